@@ -15,8 +15,8 @@ from sgrun._results import Results, experiment_of
 from sgrun.formats.document import Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
+from sgrun.planning.layers import Layer
 from sgrun.planning.questions import Question
-from sgrun.planning.settings import Layer
 from sgrun.planning.sources import Source, open_spec
 from sgrun.storage.choosing import narrowed
 from sgrun.storage.experiment import Experiment, open_experiment
@@ -220,7 +220,7 @@ def cross(
     """Pair each run's strategy for one agent with each run's for the rest. Nothing is written."""
     choice, cores = arguments.choice(learner, M, at, seeds), arguments.options(None, jobs).jobs
     chosen = crossing.entered([opened() for _, opened in found(experiments or ["results"])], choice)
-    return crossing.table(crossing.cross(chosen, cores, lambda done, total: None))
+    return crossing.table(crossing.cross(chosen, cores))
 
 
 @public

@@ -19,7 +19,7 @@ from sgrun.workflows.preflight import means_of
 
 SEEDS, A = 96, 15
 _STUDY = study_of(open_spec(Path(__file__).parent.parent / "pricing.yaml", []))
-(CELL,) = make_plan(_STUDY, "sweep", means_of(Options()), lambda game: game).cells()
+(CELL,) = make_plan(_STUDY, "sweep", means_of(Options())).cells()
 SETTINGS = CELL.series.rules[0].settings
 
 Learned = tuple[Floats, Floats, Floats]  # each run's q, last state and stages

@@ -15,6 +15,7 @@ from sgrun._notices import each_once
 from sgrun._version import __version__
 from sgrun._wording import speaking_of_flags
 from sgrun.cli import encounters, files, games, inspect, learn, solve, terminal
+from sgrun.runtime.progress import shown_by
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -56,7 +57,7 @@ def _with_statuses(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with speaking_of_flags(), each_once(afresh=True):
+            with speaking_of_flags(), each_once(afresh=True), shown_by(terminal.visible_bar):
                 command(**arguments)
             sys.stdout.flush()
         except (InputError, RunError) as error:

@@ -55,8 +55,7 @@ def cross(
     chosen = crossing.entered([opened() for _, opened in _api.found(paths)], choice)
     if measure not in (known := crossing.measures_in(chosen[0].game)):
         raise InputError(f"--measure: {unknown('measure', measure, known)}")
-    with terminal.progress_bar("Pairing") as progress:
-        crossed = crossing.cross(chosen, jobs, progress)
+    crossed = crossing.cross(chosen, jobs)
     figures: dict[str, PaperFigure] = {}
     for one in _first_few(crossed, "games"):
         with style_for(one.game, one.groups.values()):
@@ -112,8 +111,7 @@ def play(
     from sgrun.figures.encounters import deviation_figure
 
     formats = checked_formats(_arguments.formats(o.joined(format) or "png"))
-    with terminal.progress_bar("Deviating") as progress:
-        rows = playing.deviations(chosen, deviate, run, length, progress)
+    rows = playing.deviations(chosen, deviate, run, length)
     figures: dict[str, PaperFigure] = {}
     means = {}
     for name, own in _first_few(playing.by_setting(chosen, rows), "settings"):

@@ -34,9 +34,7 @@ def check(
     spec = o.open_game(
         game, assignments, plugin=plugin, learns=True, M=M, learner=learner, discount=discount
     )
-    plan = make_plan(
-        study_of(spec), "sweep", means_of(Options(plugins=plugin or ())), lambda game: game
-    )
+    plan = make_plan(study_of(spec), "sweep", means_of(Options(plugins=plugin or ())))
     found = guarantee(plan)
     warn_if_vacuous(spec.game)
     lengths = sorted({M for series in plan.series for M in series.lengths})

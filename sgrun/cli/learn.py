@@ -89,17 +89,16 @@ def _learn(
     from sgrun.workflows import preflight
     from sgrun.workflows.options import Options
 
-    with terminal.progress_bar("Learning") as progress:
-        options = Options(out, jobs, progress, plugin or (), fail_fast, reference, scheduler)
-        cleared = preflight.preflight(spec, command, options)
+    options = Options(out, jobs, plugin or (), fail_fast, reference, scheduler)
+    cleared = preflight.preflight(spec, command, options)
 
-        from sgrun.cli.summary import show_dry_run, show_results
-        from sgrun.workflows.learn import carry_out
+    from sgrun.cli.summary import show_dry_run, show_results
+    from sgrun.workflows.learn import carry_out
 
-        if dry_run:
-            show_dry_run(preflight.dry_run(cleared), json)
-            return
-        report = carry_out(cleared, options)
+    if dry_run:
+        show_dry_run(preflight.dry_run(cleared), json)
+        return
+    report = carry_out(cleared, options)
     facts = {
         "guarantee": {"holds": report.guarantee.holds, "reason": report.guarantee.line()},
         "runs": report.runs,

@@ -122,7 +122,7 @@ def open_game(
     """Unless the command `learns`, --set takes only what shapes the game."""
     from sgrun.formats.document import Place
     from sgrun.game.model import discount_words
-    from sgrun.planning.settings import Layer
+    from sgrun.planning.layers import Layer
     from sgrun.planning.sources import open_spec
 
     given: dict[str, Any] = {
@@ -130,9 +130,11 @@ def open_game(
     }
     if "episodes" in given and "stages" in given:
         raise InputError("give --episodes or --stages, not both")
+    assigned = _tree(assignments, learns)
+    _warn_of_doubles(given, assigned)
     given["vary"] = pairs("--vary", vary, "discount=0.5,0.9") or None
     layers = [
-        Layer(_tree(assignments, learns), Place("--set ", None)),
+        Layer(assigned, Place("--set ", None)),
         Layer(given, Place("--", None)),
     ]
     with terminal.progress_bar("Tabulating") as progress, reporting_to(progress):
@@ -145,21 +147,40 @@ def open_game(
     return spec
 
 
+def _warn_of_doubles(flags: dict[str, Any], assigned: dict[str, Any]) -> None:
+    """Say where a flag and --set give the same setting."""
+    same_as = {"episodes": "stages", "stages": "episodes", "learner": "learners"}
+    for flag in flags:
+        for key in assigned.keys() & {flag, same_as.get(flag)}:
+            logging.getLogger("sgrun").warning(f"--{flag} overrides --set {key}.")
+
+
 def _tree(assignments: list[str] | None, learns: bool) -> dict[str, Any]:
+    """Gather all --set flags into one mapping, as a file would have it."""
     from sgrun.formats.document import parse_document
 
     tree: dict[str, Any] = {}
-    for key, text in pairs(
-        "--set", assignments, "step.power=0.7" if learns else "game.T=4"
-    ).items():
+    given = pairs("--set", assignments, "step.power=0.7" if learns else "game.T=4")
+    for key, text in sorted(given.items(), key=lambda pair: pair[0].count(".")):
         *parents, leaf = parts = key.split(".")
         if not learns and parts[0] not in ("game", "discount"):
             raise InputError(f"--set {key}: nothing is learned here; set only game.NAME")
         node = tree
-        for parent in parents:
-            if not isinstance(node := node.setdefault(parent, {}), dict):
+        for depth, parent in enumerate(parents, start=1):
+            node[parent] = _spelled_out(parents[:depth], node.get(parent, {}))
+            node = node[parent]
+            if not isinstance(node, dict):
                 raise InputError(f"--set {key}={text}: '{parent}' was already given a value")
         if leaf in node:
             raise InputError(f"--set {key}={text}: '{key}' was already set; set it once")
         node[leaf] = parse_document(text, f"--set {key}").root if text[0] in "[{" else text
     return tree
+
+
+def _spelled_out(path: list[str], value: Any) -> Any:
+    """Turn a learner's name or a policy's file into the mapping that it is short for."""
+    if isinstance(value, str) and path[0] == "agents" and len(path) == 2:
+        return {"name": value}
+    if isinstance(value, str) and path[0] != "game" and path[-1] == "policy":
+        return {"file": value}
+    return value

@@ -52,7 +52,6 @@ def solve(
     from sgrun.workflows.options import Options
 
     question = Question(Place("--", None), o.joined(tau), stationary, concept, leader, epsilon)
-    with terminal.progress_bar("Solving") as progress:
-        experiment = solving.solve(spec, question, Options(out, jobs, progress))
+    experiment = solving.solve(spec, question, Options(out, jobs))
     found = strategies_of(experiment)
     show_results(spec, experiment, {"strategies": found} if found else {}, json)

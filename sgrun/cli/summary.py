@@ -11,8 +11,9 @@ from sgrun.cli.strategies import show_strategies
 from sgrun.formats.numbers import as_ranges
 from sgrun.planning.costs import duration, size
 from sgrun.planning.sources import Spec
+from sgrun.planning.spelling import told_apart
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import BAND_WORDS, shown, study_table, summarise
+from sgrun.storage.summary import BAND_WORDS, key_texts, study_table, summarise
 
 _ROUND_LENGTHS = {step * 10**power for power in range(6) for step in (1, 2, 5)}
 _FEW_LENGTHS = 6
@@ -29,15 +30,16 @@ def show_results(spec: Spec, experiment: Experiment, facts: dict[str, Any], json
         terminal.say_json({**head, **facts, "errors": rows, **study})
         return
     if is_study:
-        _show_study(study_table(experiment), experiment.keys)
+        _show_study(experiment)
     else:
         _show_errors(summarise(experiment), experiment.holdings.columns.own)
         show_strategies(facts.get("strategies", []))
     terminal.say_path("\nResults: ", experiment.path)
 
 
-def _show_study(table: pd.DataFrame, keys: list[str]) -> None:
+def _show_study(experiment: Experiment) -> None:
     """Differences within rounding are ties."""
+    table = study_table(experiment)
     table["nash_gap"] = table["nash_gap"].mask(
         table["nash_gap"] < _ROUNDING * table["welfare"].abs().max(), 0
     )
@@ -58,8 +60,8 @@ def _show_study(table: pd.DataFrame, keys: list[str]) -> None:
         table[name] = [
             f"{star if mark else ''}{v:.4g}" for mark, v in zip(marked, table[name], strict=True)
         ]
-    for key in keys:
-        table[key] = ["" if pd.isna(value) else shown(value) for value in table[key].tolist()]
+    for key in experiment.keys:
+        table[key] = key_texts(experiment, table[key])
     table = table.drop(columns=same)
     terminal.say(f"\n{'; '.join(words)}")
     terminal.say_table(list(table), table[kept].to_numpy().tolist(), ["learner"])
@@ -100,8 +102,9 @@ def show_dry_run(found: dict[str, Any], json: bool) -> None:
     lengths: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     usual = ("learner", "tau", "M", "stages", "seeds")
     keys = [key for cell in found["cells"][:1] for key in cell if key not in usual]
+    texts = {key: told_apart(cell[key] for cell in found["cells"]) | {None: ""} for key in keys}
     for cell in found["cells"]:
-        point = ("" if cell[key] is None else shown(cell[key]) for key in keys)
+        point = (texts[key][cell[key]] for key in keys)
         lengths[(*point, cell["learner"], cell["tau"] or "", as_ranges(cell["seeds"]))].append(
             cell["M"]
         )

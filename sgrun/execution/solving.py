@@ -14,6 +14,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.quantities import Circumstances
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
+from sgrun.planning import costs
 from sgrun.planning.solutions import Wanted
 from sgrun.runtime import halting
 from sgrun.runtime.progress import Progress
@@ -102,6 +103,8 @@ def least_length(wanted: Wanted, epsilon: float, progress: Progress) -> int:
     for done, M in enumerate(wanted.lengths):
         if solved < M:
             solved = min(max(2 * M, 16), wanted.lengths[-1])
+            needed = costs.evaluation_bytes(wanted.game, solved)
+            costs.check_memory(needed, f"no M below {M:,} will do, so ask for more error")
             induction = wanted.concept.solve(wanted.game, solved, wanted.tau, halting.check)
         if (error := float(_assessed(wanted, induction, M)["epsilon"].max())) <= epsilon:
             return M

@@ -24,6 +24,15 @@ def short(name: str, most: int = 24) -> str:
     return name if len(name) <= most else f"{name[: most - 9]}…{name[-8:]}"
 
 
+def short_apart(names: Sequence[str], most: int = 24) -> list[str]:
+    """Shorten these names, but no further than keeps them distinct."""
+    for length in range(most, max(map(len, names), default=0), 4):
+        shortened = [short(name, length) for name in names]
+        if len(set(shortened)) == len(set(names)):
+            return shortened
+    return [printable(name) or "(unnamed)" for name in names]
+
+
 def panels(
     rows: int,
     columns: int,

@@ -17,6 +17,7 @@ from sgrun.figures.study import study_figures
 from sgrun.figures.style import PaperFigure
 from sgrun.figures.view import Line, View
 from sgrun.formats.files import safe_name
+from sgrun.runtime.progress import tracked
 
 log = logging.getLogger("sgrun")
 
@@ -27,7 +28,8 @@ _Figures = Iterator[tuple[str, PaperFigure | None]]
 
 def figures_of(view: View, outcomes: pd.DataFrame) -> dict[str, PaperFigure]:
     found = study_figures(view) if view.selection.is_a_question else _usual(view, outcomes)
-    return {name: figure for name, figure in found if figure is not None}
+    with tracked("Making figures", found, total=0) as made:
+        return {name: figure for name, figure in made if figure is not None}
 
 
 def _usual(view: View, outcomes: pd.DataFrame) -> _Figures:

@@ -21,6 +21,7 @@ from sgrun.figures.style import PaperFigure, paper_style
 from sgrun.figures.view import Selection, View
 from sgrun.formats.files import atomically
 from sgrun.game.model import Game
+from sgrun.runtime.progress import tracked
 from sgrun.storage.choosing import NotHere
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.summary import missing_words, study_table, summarise
@@ -80,13 +81,14 @@ def draw_all(
     """An experiment that lacks what was selected is passed over, unless they all do."""
     formats, written, taken = checked_formats(formats), list[Path](), set[str]()
     refusals: list[InputError] = []
-    for path, opened in experiments:
-        folder = out / unique(path.resolve().name, taken) if out and experiments[1:] else out
-        try:
-            with writing_to(folder or path):
-                written += _draw(opened(), formats, selection, folder, jobs)
-        except InputError as refusal:
-            refusals.append(refusal)
+    with tracked("Drawing", experiments, len(experiments)) as each_experiment:
+        for path, opened in each_experiment:
+            folder = out / unique(path.resolve().name, taken) if out and experiments[1:] else out
+            try:
+                with writing_to(folder or path):
+                    written += _draw(opened(), formats, selection, folder, jobs)
+            except InputError as refusal:
+                refusals.append(refusal)
     if not written:
         raise refusals[0]
     for skipped in (refusal for refusal in refusals if isinstance(refusal, NotHere)):

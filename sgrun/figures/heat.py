@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from sgrun.figures import canvas
 from sgrun.figures.style import PaperFigure
-from sgrun.storage.summary import shown
+from sgrun.planning.spelling import told_apart
 
 _MOST_TICKS, _MOST_WRITTEN = 6, 7  # along an axis
 
@@ -36,14 +36,13 @@ def draw(
     )
     for axes in grid[len(maps) :]:
         axes.remove()
-    for axes, (title, table) in zip(grid, maps.items(), strict=False):
+    titles = canvas.short_apart(list(maps), 44)
+    for axes, (name, table), title in zip(grid, maps.items(), titles, strict=False):
         values = table.to_numpy(float)
         edges = (np.arange(size + 1) - 0.5 for size in values.shape[::-1])
         shades = "viridis_r" if is_error else "viridis"
         mesh = axes.pcolormesh(*edges, values, norm=norm, cmap=shades, rasterized=values.size > 900)
-        axes.set(
-            xlabel=x, ylabel=y, title=canvas.short(title, 44) if title else "", facecolor="#ddd"
-        )
+        axes.set(xlabel=x, ylabel=y, title=title if name else "", facecolor="#ddd")
         axes.grid(False)
         _ticks(axes.xaxis, table.columns.tolist())
         _ticks(axes.yaxis, table.index.tolist())
@@ -78,10 +77,8 @@ def _brief(value: float, norm: colors.Normalize) -> str:
 
 
 def _ticks(axis: Any, values: list[Any]) -> None:
-    names = [
-        canvas.short(f"{value:.3g}" if isinstance(value, float) else shown(value), 16)
-        for value in values
-    ]
+    texts = told_apart(values, digits=3)
+    names = canvas.short_apart([texts[value] for value in values], 16)
     at = range(0, len(values), -(-len(values) // _MOST_TICKS) if len(values) > _MOST_WRITTEN else 1)
     crowded = axis.axis_name == "x" and len(at) * max(len(names[k]) + 1 for k in at) > 38
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}

@@ -12,6 +12,7 @@ from scipy.spatial import distance
 from sgrun.figures import canvas
 from sgrun.figures.style import PaperFigure, colour
 from sgrun.figures.view import Line, View
+from sgrun.storage.naming import common_words, text_of, without
 from sgrun.storage.summary import settings_words
 
 ALIKE = 0.2  # the mean total variation between two groups' occupancies, below which they merge
@@ -67,7 +68,11 @@ def outcome_table(view: View) -> pd.DataFrame:
         nash_gap=("epsilon", "max"),
         welfare=("utility", "sum"),
     )
-    return runs.reset_index().merge(pd.DataFrame(told, columns=["run", "outcome", "play"]))
+    table = runs.reset_index().merge(pd.DataFrame(told, columns=["run", "outcome", "play"]))
+    series = {line.name: line.series for line in lines}
+    for key in view.experiment.manifest.keys:
+        table[key] = pd.Series([series[name].value(key) for name in table["series"]], dtype=object)
+    return table
 
 
 def _words(view: View, outcome: Outcome) -> str:
@@ -143,11 +148,13 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
 
 def _what_differs(lines: list[Line]) -> tuple[list[str], str]:
     """A short name for each line; and the keys that they all give values to, for the axis."""
-    parts = [line.name.split(", ") for line in lines]
-    own = [[word for word in one if not all(word in other for other in parts)] for one in parts]
-    keys = {tuple(word.rpartition(" = ")[0] for word in words) for words in own}
-    shared = next(iter(keys)) if len(keys) == 1 else ()
-    if shared:
-        own = [[word.rpartition(" = ")[2] for word in words] for words in own]
-    names = [canvas.short(", ".join(words), 34) if words else "" for words in own]
-    return names, ", ".join(key or "learner" for key in shared) if any(shared) else ""
+    common = common_words([line.words for line in lines])
+    names = [without(line.words, common) for line in lines]
+    keys = {tuple(word.title for word in name) for name in names}
+    if len(keys) > 1 or keys <= {(), ("learner",), ("budget",)}:
+        texts = [text_of(name) for name in names]
+        axis = ""
+    else:
+        texts = [", ".join(word.value for word in name) for name in names]
+        axis = ", ".join(keys.pop())
+    return canvas.short_apart(texts, 34) if any(texts) else texts, axis

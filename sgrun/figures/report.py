@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sgrun._errors import printable
+from sgrun._errors import listing, printable
 from sgrun.evaluation.measures import JOINT, measures_of
 from sgrun.formats.files import read_text, write_text
 from sgrun.game.classes import classify
 from sgrun.game.model import discount_words, size_words
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import BAND_WORDS, missing_words, study_table
+from sgrun.storage.summary import BAND_WORDS, key_texts, missing_words, study_table
 
 _SHORT_TABLE = 24  # rows; a longer one starts folded
 _SHORT_GAME = 20_000  # characters
@@ -42,15 +42,20 @@ def write_report(
     table = table.dropna(axis="columns", how="all")
     measures = {name: m.words for name, m in (measures_of(game) | JOINT).items()}
     if experiment.keys:
-        tables = {"By setting": (table := study_table(experiment))}
+        table = study_table(experiment)
+        for key in experiment.keys:
+            table[key] = key_texts(experiment, table[key])
+        tables = {"By setting": table}
         how = "Errors are medians over seeds, and the rest are means."
     else:
+        for key in set(experiment.holdings.columns.keys).intersection(table):
+            table[key] = key_texts(experiment, table[key])
         columns = [name for name in table if name not in ("series", "learner", "tau", "stages")]
         tables = {str(name): rows[columns] for name, rows in table.groupby("series", sort=False)}
         how = f"These are medians over seeds; epsilon_low and epsilon_high are the {BAND_WORDS}."
     learned = any(series.learned for series in experiment.series)
     page = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
-        name=_text(game.name),
+        name=_text(_title(experiment)),
         summary=_text(
             (f"The first of {games:,} games. " if games > 1 else "")
             + f"{classify(game).name.capitalize()}; {size_words(game)}; {discount_words(game)}. "
@@ -74,6 +79,13 @@ def write_report(
         versions=_each("p", versions),
     )
     write_text(path, page)
+
+
+def _title(experiment: Experiment) -> str:
+    if not experiment.keys:
+        return experiment.game.name
+    subject = f"{experiment.game_name} over {listing(experiment.keys)}"
+    return f"{experiment.manifest.study}: {subject}" if experiment.manifest.study else subject
 
 
 def _text(value: object) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -16,8 +16,10 @@ from sgrun.figures.panels import Panel, measure_panels, panels_of
 from sgrun.figures.style import PaperFigure, colour, marker
 from sgrun.figures.view import View, spaced
 from sgrun.formats.files import safe_name
-from sgrun.storage.choosing import NotHere, require, value_at
-from sgrun.storage.summary import series_names, settings_words, shown, spread, statistic
+from sgrun.planning.spelling import told_apart
+from sgrun.storage.choosing import NotHere, require
+from sgrun.storage.naming import Name, Word, common_words, line_names, text_of, without
+from sgrun.storage.summary import settings_words, spread, statistic
 
 _MOST_LINES, _MOST_MAPS, _FEW_VALUES = 8, 6, 5
 _LABELS = {"M": "episode length M", "tau": "temperature τ"}
@@ -62,63 +64,90 @@ def _of_measure(view: View, measure: str) -> Iterator[tuple[str, PaperFigure]]:
 def _count(view: View, key: str) -> int:
     if key == "M":
         return len({M for line in view.lines if not line.series.stationary for M in line.lengths})
-    return len({value_at(line.series, key) for line in view.lines} - {None})
+    return len({line.series.position(key) for line in view.lines} - {None})
 
 
-def _placed(view: View, keys: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
-    """The rows of `errors` with their values of the keys and their `group`; and what all share."""
-    names = series_names(view.experiment, tuple(keys))
-    several, tables = "M" not in keys and _count(view, "M") > 1, []
+class _Placed(NamedTuple):
+    """The rows of `errors`, each with its place `_x` (and `_y`) and the number of its `group`."""
+
+    rows: pd.DataFrame
+    names: list[Name]  # of the groups, without what they all share
+    shared: list[str]
+
+
+def _placed(view: View, keys: Sequence[str]) -> _Placed:
+    """Place the rows along the keys. Whatever else differs between them makes separate groups."""
+    line_name = line_names(view.experiment, keys)
+    several_lengths = "M" not in keys and _count(view, "M") > 1
+    axes = dict(zip(("_x", "_y"), keys, strict=False))
+    groups: dict[Name, int] = {}
+    tables = []
     for line in view.lines:
-        rows, name = line.errors, names[line.errors["series"].iloc[0]]
-        group = (
-            name + ", M = " + rows["M"].astype(str)
-            if several and not line.series.stationary
-            else name
-        )
-        places = (rows["M"] if key == "M" else value_at(line.series, key) for key in keys)
-        tables.append(rows.assign(group=group, **dict(zip(("_x", "_y"), places, strict=False))))
+        name = line_name[line.errors["series"].iloc[0]]
+        group_of_length = {}
+        for M in line.lengths:
+            tells_length = several_lengths and not line.series.stationary
+            whole_name = (*name, Word("M", str(M))) if tells_length else name
+            group_of_length[M] = groups.setdefault(whole_name, len(groups))
+        lengths = line.errors["M"]
+        places = {
+            axis: lengths if key == "M" else line.series.position(key) for axis, key in axes.items()
+        }
+        tables.append(line.errors.assign(group=lengths.map(group_of_length), **places))
     rows = pd.concat(tables, ignore_index=True)
-    if rows[["_x", "_y"][: len(keys)]].isna().any(axis=1).all():
+    if rows[list(axes)].isna().any(axis=1).all():
         raise NotHere(f"{view.experiment.path}: these runs have no {' and '.join(keys)}")
-    parts = [name.split(", ") for name in rows["group"].unique()]
-    common = [word for word in parts[0] if all(word in own for own in parts)]
-    rest = {", ".join(own): ", ".join(w for w in own if w not in common) for own in parts}
+    common = common_words(list(groups))
+    shared = [text_of(common)]
     if _count(view, "M") == 1 and "M" not in keys:
-        common.append(f"M = {rows['M'].max()}")
-    return rows.assign(group=rows["group"].map(rest)), common
+        shared.append(f"M = {rows['M'].max()}")
+    return _Placed(rows, [without(name, common) for name in groups], shared)
 
 
-def _groups(rows: pd.DataFrame, most: int) -> tuple[list[str], str]:
-    names = rows["group"].unique().tolist()
-    cure = f"{most} of {len(names)} settings ({option('at')} picks others)"
-    return spaced(names, most), cure if len(names) > most else ""
+def _groups(rows: pd.DataFrame, most: int) -> tuple[list[int], str]:
+    """Choose at most this many groups, and say so if any is left out."""
+    groups = rows["group"].unique().tolist()
+    cure = f"{most} of {len(groups)} settings ({option('at')} picks others)"
+    return spaced(groups, most), cure if len(groups) > most else ""
+
+
+def _shades(names: list[Name]) -> list[Any]:
+    """Colour many values of one key in order, and anything else by the palette."""
+    keys = {tuple(word.key for word in name) for name in names}
+    of_one_key = len(keys) == 1 and len(names[0]) == 1 and names[0][0].key != "learner"
+    if len(names) > 3 and of_one_key:
+        return list(mpl.colormaps["viridis"](np.linspace(0, 0.85, len(names))))
+    return [colour(n) for n in range(len(names))]
 
 
 def against_key(view: View, measure: str, key: str) -> PaperFigure:
-    rows, common = _placed(view, [key])
-    (groups, omitted), how = _groups(rows, _MOST_LINES), statistic(measure)
+    """Draw a line for each group. One that does not follow the key is level."""
+    rows, names, shared = _placed(view, [key])
+    groups, omitted = _groups(rows, _MOST_LINES)
+    how = statistic(measure)
     label = _LABELS.get(key, canvas.short(key, 40))
-    figure, panels = measure_panels(view, view.lines, [measure], [*common, omitted], label, how)
+    figure, panels = measure_panels(view, view.lines, [measure], [*shared, omitted], label, how)
     values = heat.ordered(rows["_x"])
     numeric = not any(isinstance(value, str) for value in values)
-    ordered = len(groups) > 3 and all(
-        group.count(" = ") == 1 and "," not in group for group in groups
-    )
-    shades = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(groups)))
+    ends = sorted({values[0], values[-1]}) if numeric else [-0.4, len(values) - 0.6]
+    shades = _shades([names[group] for group in groups])
     entries: dict[str, Any] = {}
     for panel, axes in panels.items():
-        for n, group in enumerate(groups):
+        for n, (group, shade) in enumerate(zip(groups, shades, strict=True)):
             own = panel.values(rows[rows["group"] == group])
-            if own["_x"].isna().all():  # a learner without this setting is a level line
-                own = pd.concat([own.assign(_x=end) for end in (values[0], values[-1])])
-            found, shade = spread(own, "_x", "value", how), shades[n] if ordered else colour(n)
+            name = text_of(names[group]) or "the others"
+            if own["_x"].isna().all():
+                level = spread(own, "group", "value", how).iloc[[0] * len(ends)].set_axis(ends)
+                entries[name] = canvas.band(axes, level, shade, len(groups), linestyle="--")
+                continue
+            found = spread(own, "_x", "value", how)
             if numeric:
-                entries[group] = canvas.band(axes, found, shade, len(groups), marker=marker(n))
-            for value in () if numeric else found.index:
+                entries[name] = canvas.band(axes, found, shade, len(groups), marker=marker(n))
+                continue
+            for value in found.index:
                 at = values.index(value) + 0.5 * ((n + 0.5) / len(groups) - 0.5)
                 one = found.loc[[value]].set_axis([at])
-                entries[group] = canvas.band(axes, one, shade, marker=marker(n))
+                entries[name] = canvas.band(axes, one, shade, marker=marker(n))
     if Panel(measure).is_error:
         canvas.error_axis(*panels.values())
     _key_axis(figure.axes[-1], values, numeric)
@@ -130,7 +159,7 @@ def against_key(view: View, measure: str, key: str) -> PaperFigure:
 
 def _key_axis(axes: Any, values: list[Any], numeric: bool) -> None:
     if not numeric:
-        names = [canvas.short(shown(value)) for value in values]
+        names = canvas.short_apart(list(told_apart(values).values()))
         crowded = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 40 else {}
         axes.set_xticks(range(len(values)), names, **crowded)
         axes.set_xlim(-0.5, len(values) - 0.5)
@@ -141,7 +170,7 @@ def _key_axis(axes: Any, values: list[Any], numeric: bool) -> None:
 
 
 def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
-    rows, common = _placed(view, [x, y])
+    rows, names, shared = _placed(view, [x, y])
     rows, how = rows.dropna(subset=["_x", "_y"]), statistic(measure)
     panels = [panel for panel in panels_of(view, measure) if panel.measure == measure]
     groups, omitted = _groups(rows, max(1, _MOST_MAPS // len(panels)))
@@ -150,9 +179,9 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
     for group in groups:
         for panel in panels:
             cells = panel.values(rows[rows["group"] == group]).groupby(["_y", "_x"])["value"]
-            title = ", ".join(filter(None, [panel.agent, group]))
+            title = ", ".join(filter(None, [panel.agent, text_of(names[group])]))
             maps[title] = cells.agg(how).unstack().reindex(index=up, columns=across)
-    notes = [view.heading(*common, omitted, *settings_words([line.series for line in view.lines]))]
+    notes = [view.heading(*shared, omitted, *settings_words([line.series for line in view.lines]))]
     if counts := [count for line in view.lines if line.learned for count in line.runs()]:
         notes.append(canvas.seeds_note(counts, how, banded=False))
     columns = min(len(maps), 2)

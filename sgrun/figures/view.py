@@ -12,7 +12,8 @@ from sgrun.game.model import Game, discount_words
 from sgrun.storage.choosing import Choice, NotHere, narrowed, require
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
-from sgrun.storage.summary import series_names, shown, with_series
+from sgrun.storage.naming import Name, series_names, text_of
+from sgrun.storage.summary import with_series
 
 _MOST_AGENTS = 4
 
@@ -39,9 +40,14 @@ class Selection(NamedTuple):
 
 class Line(NamedTuple):
     series: StoredSeries
-    name: str
+    words: Name
     errors: pd.DataFrame
     style: int  # the same in every figure of an experiment, whichever learners are selected
+
+    @property
+    def name(self) -> str:
+        """What tells it from the experiment's other series."""
+        return text_of(self.words)
 
     @property
     def lengths(self) -> list[int]:
@@ -50,6 +56,20 @@ class Line(NamedTuple):
     @property
     def learned(self) -> bool:
         return self.series.learned
+
+    def last_stop(self, M: int) -> int | None:
+        """Return the stage by which all its runs at M had stopped early, if they all did."""
+        stops = self.errors.loc[self.errors["M"] == M, "stopped_at"]
+        return int(stops.max()) if stops.notna().all() else None
+
+    def until_stopped(self, M: int, rows: pd.DataFrame) -> pd.DataFrame:
+        """End some checkpoints where the last run stopped. The later ones only repeat that."""
+        last_stop = self.last_stop(M)
+        if last_stop is None:
+            return rows
+        first_after = rows.loc[rows["stage"] >= last_stop, "stage"].min()
+        kept = rows[rows["stage"] <= first_after]
+        return kept.assign(stage=kept["stage"].clip(upper=last_stop))
 
     def runs(self, M: int | None = None) -> list[int]:
         """The number of runs at each M, or at one."""
@@ -87,13 +107,14 @@ class View:
 
     def heading(self, *details: str) -> str:
         """The game, the values that all lines share of a study's keys, and these details."""
-        game, keys = self.game, self.experiment.manifest.keys
-        name = (
-            game.name.partition("(")[0] if any(k.startswith("game.") for k in keys) else game.name
-        )
-        first = [short(name, 40)] + ([] if "discount" in keys else [discount_words(game)])
-        fixed = self.lines[0].series.point([key for key in keys if key not in self.experiment.keys])
-        first += [f"{key} = {shown(value)}" for key, value in fixed.items() if value is not None]
+        game = self.game
+        experiment = self.experiment
+        first = [short(experiment.game_name, 40)]
+        if "discount" not in experiment.manifest.keys:
+            first.append(discount_words(game))
+        for key in experiment.manifest.keys:
+            if len(positions := experiment.positions(key)) == 1:
+                first.append(f"{key} = {experiment.shown(key, positions[0])}")
         if len(self.agents) < len(game.agents) and not self.selection.agents:
             details = (*details, f"{len(self.agents)} of {len(game.agents)} agents")
         return "; ".join([", ".join(first), *filter(None, details)]) + "."

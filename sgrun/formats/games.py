@@ -28,6 +28,7 @@ _WRITERS: dict[str, Callable[[Game, Path], None]] = {
     ".npz": write_npz,
     **dict.fromkeys(_TABLES, write_table),
 }
+SUFFIXES = (*YAML, *_TABLES, ".txt", ".npz", ".nfg")  # of the files that can be read
 
 
 def read_game_file(path: Path, discount_follows: bool = False) -> Game:
@@ -68,7 +69,7 @@ def convert(game: Game, path: Path, overwrite: bool) -> list[str]:
                 lost += _lost_in_table(game, copy)
                 arrays = copy._arrays._replace(start=game._arrays.start)
                 copy = dataclasses.replace(copy, _arrays=arrays)
-            if copy is None or copy._fingerprint != game._fingerprint:
+            if copy is None or copy._play != game._play:
                 raise InputError(
                     f"{path}: this format cannot hold the game's names, such as a state called "
                     "'delta' or a name that is blank or has spaces at its ends; use .yaml"

@@ -35,6 +35,10 @@ class Game:
     _train: Any = None  # the settings that the game's file suggests, unchecked, and their place
     # The one-state game that this repeats, and how many of its joint actions a state remembers.
     _repeats: tuple[Game, int] | None = None
+    _family: str = ""  # its name without the parameters that were given, if any were
+    # Games that are played alike may differ in their parameters. A folder numbers such twins,
+    # so that each has runs, columns and measures of its own.
+    _twin: int = 0
 
     @staticmethod
     def from_arrays(
@@ -102,7 +106,14 @@ class Game:
 
     @functools.cached_property
     def _fingerprint(self) -> str:
-        """A digest of everything but the game's own name. Run ids and result folders rest on it."""
+        """The digest that run ids and result folders rest on."""
+        if self._twin == 0:
+            return self._play
+        return hashlib.sha256(f"{self._play} {self._twin}".encode()).hexdigest()
+
+    @functools.cached_property
+    def _play(self) -> str:
+        """A digest of all that bears on play, and of the names that results use."""
         digest = hashlib.sha256(json.dumps([self.agents, self.states, self.actions]).encode())
         a = self._arrays
         for array in (a.rewards, a.edge_start, a.successors, a.probs, a.discounts, a.start):

@@ -13,6 +13,7 @@ from sgrun.evaluation.streaming import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.model import Game
 from sgrun.planning.plan import Cell, Plan
+from sgrun.planning.recording import check_checkpoints
 from sgrun.runtime import machine
 
 MOST_RUNS = 10_000_000
@@ -95,15 +96,31 @@ def _over_runs(plan: Plan, cost: Callable[[Cell], float]) -> float:
     return total
 
 
-def check_counts(plan: Plan) -> None:
-    cells = sum(len(series.lengths) for series in plan.series)
-    if cells > MOST_CELLS or plan.runs > MOST_RUNS:
+def check_counts(cells: int, runs: int) -> None:
+    """Refuse more settings or runs than one command may have."""
+    if cells > MOST_CELLS or runs > MOST_RUNS:
         raise InputError(
-            f"this asks for {plan.runs:,} runs at {cells:,} settings, and the limits are "
+            f"this asks for {runs:,} runs at {cells:,} settings, and the limits are "
             f"{MOST_RUNS:,} and {MOST_CELLS:,}; use fewer seeds or fewer values"
         )
-    if any(series.budget.stages(series.lengths[-1]) > MOST_STAGES for series in plan.series):
-        raise InputError(f"a run may play at most {MOST_STAGES:.0e} stages; lower the budget")
+
+
+def check_solutions(count: int) -> None:
+    """Refuse more solutions than one command may have."""
+    if count > MOST_RUNS:
+        raise InputError(
+            f"this asks for {count:,} solutions, and the limit is {MOST_RUNS:,}; use fewer values"
+        )
+
+
+def check_limits(plan: Plan) -> None:
+    """Refuse a plan with too many runs, or with a run of too many stages or checkpoints."""
+    check_counts(sum(len(series.lengths) for series in plan.series), plan.runs)
+    for series in plan.series:
+        if series.budget.stages(series.lengths[-1]) > MOST_STAGES:
+            raise InputError(f"a run may play at most {MOST_STAGES:.0e} stages; lower the budget")
+        shortest = series.lengths[0]
+        check_checkpoints(series.setup.record, series.budget.stages(shortest) // shortest)
 
 
 def evaluation_bytes(game: Game, M: int) -> int:

@@ -10,8 +10,8 @@ from sgrun.formats.parameters import Maker
 from sgrun.formats.yaml_reader import remembering
 from sgrun.formats.yaml_writer import as_yaml
 from sgrun.game.model import Game, own_states
-from sgrun.planning.description import as_text
-from sgrun.planning.settings import Layer
+from sgrun.planning.layers import Layer
+from sgrun.planning.spelling import as_text
 from sgrun.planning.values import read_values
 
 
@@ -36,7 +36,9 @@ class Family(NamedTuple):
             if key in values or (key == "memory" and memory is not None)
         ]
         changed = ",".join(f"{key}={as_text(game._parameters[key])}" for key in told)
-        return dataclasses.replace(game, name=f"{game.name}({changed})") if changed else game
+        if not changed:
+            return game
+        return dataclasses.replace(game, name=f"{game.name}({changed})", _family=game.name)
 
     def _values(self, layers: Sequence[Layer]) -> tuple[dict[str, Any], Place]:
         values, last, known = {}, self.place, self.maker.parameters
@@ -62,5 +64,7 @@ class Family(NamedTuple):
 
 def of_one(game: Game, place: Place) -> Family:
     """A game with no parameters. Any that it was built with can no longer be changed."""
-    fixed = dataclasses.replace(game, _parameters={}) if game._parameters else game
+    fixed = game
+    if game._parameters:
+        fixed = dataclasses.replace(game, _parameters={}, _family="", _twin=0)
     return Family(Maker(lambda values, place: fixed), {}, place, text=lambda: as_yaml(fixed))

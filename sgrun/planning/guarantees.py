@@ -36,6 +36,12 @@ class Guarantee(NamedTuple):
         verdicts = (self.step_size, self.recurrence, self.structure)
         return not self.uncovered and all(verdict.holds for verdict in verdicts)
 
+    @property
+    def fails(self) -> bool:
+        """Whether the theorem is about some of the learners, and an assumption does not hold."""
+        verdicts = (self.step_size, self.recurrence, self.structure)
+        return self.covers_any and not all(verdict.holds for verdict in verdicts)
+
     def line(self) -> str:
         return self.where + self._verdict()
 

@@ -4,7 +4,7 @@ one M is a cell; a cell with one seed is a run.
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from sgrun.game.arrays import Floats
 from sgrun.game.graph import connectivity_of
 from sgrun.game.model import Game
 from sgrun.planning import identity
+from sgrun.planning.coordinates import Coordinates, Followers, lineup, of_game, of_rule
 from sgrun.planning.identity import Identity
 from sgrun.planning.recording import Recording, recording, substages_of
 
@@ -41,8 +42,7 @@ class Setup:
 
     @property
     def name(self) -> str:
-        names = [rule.learner.name for rule in self.rules]
-        return self.label or (names[0] if len(set(names)) == 1 else " vs ".join(names))
+        return self.label or lineup([rule.learner.name for rule in self.rules])
 
     @functools.cached_property
     def key(self) -> str:
@@ -59,6 +59,24 @@ class Series:
     asked: tuple[int, ...]  # values of M
     seeds: range
     command: str  # "train" or "sweep"
+    followers: Followers = field(default_factory=dict)
+
+    @functools.cached_property
+    def coordinates(self) -> Coordinates:
+        """What its runs are, as a folder keeps it."""
+        setup = self.setup
+        rules = zip(self.game.agents, setup.rules, strict=True)
+        record = {k: list(v) if isinstance(v, tuple) else v for k, v in setup.record.items()}
+        learning = {
+            "label": setup.label,
+            self.given_budget.unit: self.given_budget.amount,
+            "tau": self.tau,
+            "restart": setup.restart,
+            "stop": {"stable": setup.stable} if setup.stable else None,
+            "record": record,
+            "agents": {agent: of_rule(rule) for agent, rule in rules},
+        }
+        return of_game(self.game).model_copy(update=learning).with_followers(self.followers)
 
     @property
     def stationary(self) -> bool:
@@ -132,7 +150,6 @@ class Cell(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     series: tuple[Series, ...]
-    at_first_point: tuple[Series, ...] = ()  # of a study's grid; all, if there is none
 
     @property
     def runs(self) -> int:

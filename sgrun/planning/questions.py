@@ -10,11 +10,13 @@ from sgrun.formats import numbers
 from sgrun.formats.document import Place
 from sgrun.formats.names import as_spelled_in
 from sgrun.game.model import Game
-from sgrun.planning.settings import Layer, temperature
+from sgrun.planning.coordinates import is_of_game
+from sgrun.planning.layers import Layer
+from sgrun.planning.settings import temperature
 from sgrun.planning.solutions import Wanted, at_temperature
 from sgrun.planning.sources import Spec
 from sgrun.planning.stacking import chosen_lengths
-from sgrun.planning.studies import Study, is_of_game, study_of
+from sgrun.planning.studies import Study, study_of
 from sgrun.planning.values import read_values
 from sgrun.solvers.concepts import CONCEPTS, STATIONARY, Concept, stackelberg
 

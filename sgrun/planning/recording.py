@@ -50,12 +50,17 @@ def substages_of(record: Mapping[str, Any], command: str, M: int) -> Sequence[in
     return sorted({0, M - 1} if chosen == "ends" else {m for m in chosen if m < M})
 
 
-def _even_grid(episodes: int, every: int, per_decade: int) -> list[int]:
-    if episodes // every > _MOST_CHECKPOINTS:
+def check_checkpoints(record: Mapping[str, Any], episodes: int) -> None:
+    """Refuse evenly spaced checkpoints that would be too many."""
+    every = record.get("every")
+    if every and episodes // every > _MOST_CHECKPOINTS:
         raise InputError(
             f"record.every={every} makes {episodes // every:,} checkpoints, and the limit is "
             f"{_MOST_CHECKPOINTS:,}; raise it"
         )
+
+
+def _even_grid(episodes: int, every: int, per_decade: int) -> list[int]:
     return sorted({*range(every, episodes + 1, every), *_grid(episodes, per_decade, 1)})
 
 

@@ -1,24 +1,20 @@
-"""From levels of settings to the rule that each agent learns by."""
+"""From the assignments that count for an agent to the rule that it learns by."""
 
-import logging
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgrun._errors import listing, unknown
+from sgrun._errors import unknown
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import Policy
-from sgrun.formats.document import Place, locate
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.document import locate
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
-from sgrun.planning.settings import AgentSettings
-
-log = logging.getLogger("sgrun")
-_LEARNING = AgentSettings.model_fields.keys() - {"name"}
+from sgrun.planning.layers import NAME, POLICY, TAU, Assignment
+from sgrun.planning.precedence import Stack, Winners
 
 
 class Means(NamedTuple):
@@ -28,91 +24,85 @@ class Means(NamedTuple):
     read_policy: Callable[[Path, Game, str | None, int], Floats]  # of a run, for one agent
 
 
-class Level(NamedTuple):
-    values: dict[str, Any]  # only what was set
-    place: Place
-
-
 def unchanged(learner: LearnerSpec) -> dict[str, Any]:
-    """A learner's settings where the user gave none. A tau of None follows the series."""
+    """Return a learner's settings where the user gave none. A tau of None follows the series."""
     return {key: None if key == "tau" else value for key, value in learner.defaults.items()}
 
 
-def rules_for(game: Game, entry: Level, stack: list[Level], means: Means) -> tuple[Rule, ...]:
-    for values, place in stack:
-        if "agents" in values:
-            given = values["agents"].items()
-            values["agents"] = {as_spelled_in(game.agents, agent): own for agent, own in given}
-        for agent in values.get("agents", {}):
-            if agent not in game.agents:
-                raise (place / "agents" / agent).error(unknown("agent", agent, game.agents))
-    rules = tuple(_rule(game, i, entry, stack, means) for i in range(len(game.agents)))
-    _refuse_unused(entry, rules)
-    return rules
+def rules_for(game: Game, stack: Stack, means: Means) -> tuple[Rule, ...]:
+    """Return each agent's rule."""
+    for assignment in stack.assignments:
+        if assignment.path == NAME and assignment.value not in means.learners:
+            fault = unknown("learner", assignment.value, means.learners)
+            raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
+    rules = tuple(_rule(game, i, stack.of_agent[name], means) for i, name in enumerate(game.agents))
+    return rules if TAU in stack.shared else _with_own_default_taus(rules)
 
 
-def warn_of_unused(level: Level, rules: list[Rule]) -> None:
-    """For settings that are shared by many learners, and need not suit each of them."""
-    for key, message in _unused(level, rules).items():
-        log.warning(f"{level.place / key}: {message}, so it has no effect.")
-
-
-def _refuse_unused(level: Level, rules: tuple[Rule, ...]) -> None:
-    for key, message in _unused(level, list(rules)).items():
-        raise (level.place / key).error(f"{message}; remove it")
-
-
-def _unused(level: Level, rules: list[Rule]) -> dict[str, str]:
-    names = listing(dict.fromkeys(rule.learner.name for rule in rules))
-    return {
-        key: f"this is not a setting of {names}"
-        for key in level.values
-        if key in _LEARNING and not any(key in rule.settings for rule in rules)
-    }
-
-
-def _rule(game: Game, agent: int, entry: Level, stack: list[Level], means: Means) -> Rule:
-    name, learners = game.agents[agent], means.learners
-    own = [Level(v.get("agents", {}).get(name, {}), place / "agents" / name) for v, place in stack]
-    learner = learners[DEFAULT]
-    for values, place in entry, *own:
-        if "name" in values:
-            if values["name"] not in learners:
-                message = unknown("learner", values["name"], learners)
-                raise place.error(f"{message} (your own needs {option('plugin', 'FILE')})")
-            learner, chosen_at = learners[values["name"]], place
-    if reason := objection(learner, game, agent):
-        raise chosen_at.error(reason)
-
-    settings, given = unchanged(learner), dict[str, Any]()
-    for shared, private in zip(stack, own, strict=True):
-        _refuse_unused(private, (Rule(learner, settings),))
-        following = {"tau": None} if "tau" in shared.values else {}
-        for values, place in Level(shared.values | following, shared.place), private:
-            for key in settings.keys() & values.keys():
-                if key == "policy":
-                    settings[key] = _policy(game, agent, values[key], place / key, means)
-                elif isinstance(values[key], dict):
-                    given[key] = given.get(key, {}) | values[key]
-                    settings[key] = _merged(learner.defaults[key], given[key], place / key)
-                else:
-                    settings[key] = values[key]
+def _rule(game: Game, agent: int, winners: Winners, means: Means) -> Rule:
+    named = winners.get(NAME)
+    learner = means.learners[named.value if named else DEFAULT]
+    if named and (reason := objection(learner, game, agent)):
+        raise named.place.error(reason)
+    settings = unchanged(learner)
+    parts: dict[str, list[Assignment]] = {}  # of schedules and options
+    for path, assignment in winners.items():
+        key = path[0]
+        if key not in settings:
+            continue
+        if path == TAU:
+            settings[key] = None if assignment.agent is None else assignment.value
+        elif path == POLICY:
+            settings[key] = _policy(game, agent, assignment, means)
+        elif len(path) > 1:
+            parts.setdefault(key, []).append(assignment)
+        else:
+            settings[key] = assignment.value
+    for key, assignments in parts.items():
+        settings[key] = _merged(key, settings[key], assignments)
     return Rule(learner, settings)
 
 
-def _merged(defaults: dict[str, Any], given: dict[str, Any], place: Place) -> dict[str, Any]:
-    """A rate takes the place of the default schedule, and multiplies one that was given."""
-    for key in given.keys() - defaults.keys():
-        raise (place / key).error(unknown("option", key, defaults))
-    decays = place.path[-1] != "options" and given.get("rate")
-    return defaults | ({"scale": 1.0, "power": 0.0} if decays else {}) | given
+def _merged(key: str, defaults: dict[str, Any], assignments: list[Assignment]) -> dict[str, Any]:
+    """Fill in a mapping. A rate replaces the default schedule, and multiplies a given one."""
+    given = {}
+    for assignment in assignments:
+        part = assignment.path[1]
+        if part not in defaults:
+            raise (assignment.place / part).error(unknown("option", part, defaults))
+        given[part] = assignment.value
+    if key != "options" and given.get("rate"):
+        return defaults | {"scale": 1.0, "power": 0.0} | given
+    return defaults | given
 
 
-def _policy(game: Game, agent: int, given: dict[str, str], place: Place, means: Means) -> Policy:
-    path = locate(given["file"], place.folders) or place.folders[0] / os.path.expanduser(
-        given["file"]
-    )
+def policy_path(assignment: Assignment) -> Path:
+    """Return the file that an assignment of `policy` names."""
+    file = assignment.value.file
+    folders = assignment.place.folders
+    path = locate(file, folders) or folders[0] / os.path.expanduser(file)
     if not os.path.exists(path):
-        raise place.error(f"there is no file {path}; check the path")
-    profile = means.read_policy(path, game, given.get("run"), agent)
+        raise assignment.place.error(f"there is no file {path}; check the path")
+    return path
+
+
+def _policy(game: Game, agent: int, assignment: Assignment, means: Means) -> Policy:
+    path = policy_path(assignment)
+    profile = means.read_policy(path, game, assignment.value.run, agent)
     return Policy(profile[:, slice(*game._arrays.slot_start[agent, [0, -1]])], path.name)
+
+
+def follows_tau(rule: Rule) -> bool:
+    """Say whether the agent has a temperature, and takes it from the series."""
+    return "tau" in rule.settings and rule.settings["tau"] is None
+
+
+def _with_own_default_taus(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    """Give an agent its own default tau, where the series takes another agent's."""
+    defaults = [rule.learner.defaults["tau"] for rule in rules if follows_tau(rule)]
+    completed = []
+    for rule in rules:
+        if follows_tau(rule) and (tau := rule.learner.defaults["tau"]) != defaults[0]:
+            rule = rule._replace(settings={**rule.settings, "tau": tau})
+        completed.append(rule)
+    return tuple(completed)

@@ -1,6 +1,6 @@
 """The schema of settings, shared by sweep files, a game's `train:` block, flags and arguments.
 
-Everything is optional here. `stacking` puts the layers on the defaults.
+Everything is optional here. `precedence` says which of several values counts.
 """
 
 import os
@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Field, PlainValidator, create_model, model
 
 from sgrun.engine import settings as kinds
 from sgrun.formats import numbers
-from sgrun.formats.document import Place
 from sgrun.formats.schema import Schema, between, whole
 from sgrun.game.build import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
@@ -189,24 +188,5 @@ class SweepFile(Settings):
     game: Any = None
 
 
-class Layer:
-    """Validated settings, and where they came from, for the checks that need the game."""
-
-    def __init__(self, data: Any, place: Place, schema: type[Settings] = Settings) -> None:
-        self.parameters: dict[str, Any] = {}  # of the game
-        if schema is Settings and isinstance(data, dict) and isinstance(data.get("game"), dict):
-            self.parameters, data = data["game"], {k: v for k, v in data.items() if k != "game"}
-        self.settings, self.place, self.given = schema.read(data, place), place, data
-
-    @property
-    def vary_place(self) -> Place:
-        if self.place.in_file:
-            return self.place / "vary"
-        return Place(f"{self.place.source}vary ", None)
-
-
-def nested(key: str, value: Any) -> Any:
-    """`step.scale` and 1, as {step: {scale: 1}}."""
-    for part in reversed(key.split(".")):
-        value = {part: value}
-    return value
+# What belongs to a learner, which may lack it. Any other key bears on every run.
+LEARNING_KEYS = AgentSettings.model_fields.keys() - {"name"}

@@ -12,7 +12,7 @@ from sgrun.evaluation.measures import MEASURES
 from sgrun.formats import openspiel
 from sgrun.formats.document import Place, locate, read_document
 from sgrun.formats.files import read_text
-from sgrun.formats.games import YAML, read_game_file
+from sgrun.formats.games import SUFFIXES, YAML, read_game_file
 from sgrun.formats.parameters import of_function
 from sgrun.formats.table_reader import read_table
 from sgrun.formats.yaml_reader import game_maker, read_discount
@@ -20,8 +20,9 @@ from sgrun.gallery import starter
 from sgrun.gallery.catalogue import GALLERY, read_call
 from sgrun.game.model import Game, with_discount
 from sgrun.planning.families import Family, of_one
+from sgrun.planning.layers import Layer, SettingsSource, sweep_file_layer
 from sgrun.planning.modules import scripts_in
-from sgrun.planning.settings import Layer, Settings, SweepFile
+from sgrun.planning.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +50,7 @@ class Spec(NamedTuple):
     game: Game
     family: Family
     layers: list[Layer]  # weakest first
-    name: str  # for the results folder
+    sweep_name: str | None  # of a sweep file, unless it is simply sweep.yaml
     origin: str  # the files that were used
 
 
@@ -77,15 +78,17 @@ def open_spec(source: "Source | None", given: list[Layer], plugins: Sequence[obj
         elif _describes_game((top := read_document(path)).root):
             family, origin = _of_yaml(top, path), str(path)
         else:
-            layers.insert(0, Layer(top.root, top, SweepFile))
+            layers.insert(0, sweep_file_layer(top))
             named = top.root.get("game") or "game.yaml"
             family, origin = _named(named, top / "game", layers, plugins)
             name, origin = None if path.stem == "sweep" else path.stem, f"{path}, with {origin}"
         log.info(f"Using {origin}.")
     game = family.build(layers)
     check_measures(game, origin)
-    layers = [Layer(*game._train), *layers] if game._train else layers
-    return Spec(discounted(game, layers), family, layers, name or game.name, printable(origin))
+    if game._train:
+        suggested, place = game._train
+        layers.insert(0, Layer(suggested, place, SettingsSource.GAME_FILE))
+    return Spec(discounted(game, layers), family, layers, name, printable(origin))
 
 
 def discounted(game: Game, layers: list[Layer]) -> Game:
@@ -137,7 +140,8 @@ def _named(
 def _found(
     text: str, place: Place, discount_follows: bool, plugins: Sequence[object]
 ) -> tuple[Family, str]:
-    if path := locate(text, place.folders):
+    path = locate(text, place.folders)
+    if path and path.suffix.casefold() in SUFFIXES:
         if path.suffix.casefold() in YAML:
             return _of_yaml(read_document(path), path), str(path)
         return of_one(read_game_file(path, discount_follows), place), str(path)
@@ -150,6 +154,8 @@ def _found(
         return of_one(game, place), text
     functions = {name: script for script in scripts_in(plugins) for name in script.functions}
     if (call := read_call(text, [*functions, *GALLERY], place)) is None:
+        if path:  # whose reader says which suffixes are known
+            return of_one(read_game_file(path), place), str(path)
         raise _not_found(text, place, [*functions, *GALLERY])
     name, given = call
     if script := functions.get(name):
@@ -161,6 +167,12 @@ def _found(
 
 
 def _not_found(name: str, place: Place, known: list[str]) -> InputError:
+    folders = (folder / os.path.expanduser(name) for folder in place.folders)
+    if folder := next(filter(os.path.isdir, folders), None):
+        copies = [path for path in (folder / "game.yaml", folder / "game.npz") if path.exists()]
+        kind = "a folder of results" if (folder / "experiment.json").exists() else "a folder"
+        cure = f"its game is {copies[0]}" if copies else "name a game's file in it"
+        return place.error(f"this is {kind}, and no game; {cure}")
     where = f"'{name}' beside this one" if place.in_file else "here or in experiments/"
     cure = "`sgrun games` lists them, and `sgrun init` writes a game.yaml"
     if close := nearest(name.partition("(")[0], known):

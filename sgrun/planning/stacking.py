@@ -1,189 +1,230 @@
-"""Stacking layers of settings on the defaults, to get a plan."""
+"""From the layers of settings at each point of a study to a plan."""
 
 import dataclasses
 import logging
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from sgrun._errors import InputError, listing, unknown
 from sgrun._wording import command as commanded
 from sgrun._wording import option
 from sgrun.engine.agent import Rule
-from sgrun.formats.document import Place
 from sgrun.formats.names import as_spelled_in
 from sgrun.game.model import Game
-from sgrun.planning.description import Description, Value, as_text, describe, value_of
+from sgrun.planning import costs
+from sgrun.planning.coordinates import Followers
+from sgrun.planning.layers import BUDGET, LABEL, TAU, Layer, SettingPath
+from sgrun.planning.overrides import Audit, takes
 from sgrun.planning.plan import Budget, Plan, Series, Setup
-from sgrun.planning.rules import Level, Means, rules_for, warn_of_unused
-from sgrun.planning.settings import Entry, Layer
-from sgrun.planning.studies import Study
+from sgrun.planning.precedence import Stack, Winners, chosen_entries, winners
+from sgrun.planning.rules import Means, follows_tau, rules_for
+from sgrun.planning.spelling import Value, point_words
+from sgrun.planning.studies import LISTS, Point, Study, column_of
+from sgrun.runtime.progress import tracked
 
 log = logging.getLogger("sgrun")
-_DEFAULTS = {"M": (10,), "seeds": 16, "seed": 0, "restart": "auto"}
-_BUDGET = Budget(20_000, "episodes")
+
+_DEFAULTS: dict[SettingPath, Any] = {
+    ("M",): (10,),
+    ("seeds",): 16,
+    ("seed",): 0,
+    ("restart",): "auto",
+    BUDGET: Budget(20_000, "episodes"),
+}
 
 
-def make_plan(study: Study, command: str, means: Means, adopt: Callable[[Game], Game]) -> Plan:
+class Stacked(NamedTuple):
+    """A series, and the assignments that it was made from."""
+
+    series: Series
+    stack: Stack
+
+
+def check_size(study: Study, command: str, means: Means) -> None:
+    """Refuse a study that is too large, as its first point shows, before any more is built."""
     if command == "train" and study.axes:
-        key, axis = next(iter(study.axes.items()))
-        raise (axis.place / key).error(f"train varies nothing; use {commanded('sweep')}")
-    at_points = [_series_at(*point, command, means) for point in study.points(adopt)]
-    series = [one for own in at_points for one in own]
-    described: list[Description] = [describe(one) for one in series] if study.axes else []
+        axis = next(iter(study.axes.values()))
+        raise axis.place.error(f"train varies nothing; use {commanded('sweep')}")
+    cells = 0
+    runs = 0
+    for series, _ in _series_at(study.first_point, command, means):
+        copies = 1
+        for key, axis in study.axes.items():
+            copies *= len(axis.values) if series.followers.get(key) else 1
+        cells += copies * len(series.lengths)
+        runs += copies * len(series.lengths) * len(series.seeds)
+    costs.check_counts(cells, runs)
+
+
+def stack_up(
+    study: Study, command: str, means: Means, adopt: Callable[[Game], Game] = lambda game: game
+) -> list[Stacked]:
+    """List the distinct series of a study. `adopt` gives each game as its folder holds it."""
+    everything: list[Stacked] = []
+    audit = Audit()
+    with tracked("Planning", study.points(), study.size) as points:
+        for game, layers in points:
+            for stacked in _series_at(Point(adopt(game), layers), command, means):
+                audit.note(stacked.stack, stacked.series.setup.rules)
+                everything.append(stacked)
+    audit.check_unused()
+    _refuse_idle_axes(study, [series for series, _ in everything], audit)
+    audit.tell_of_surprises()
+    return list(_distinct(everything, study.keys)) if study.axes else everything
+
+
+def plan_of(stacked: Iterable[Stacked]) -> Plan:
+    """Gather series into a plan."""
+    return Plan(tuple(series for series, _ in stacked))
+
+
+def make_plan(study: Study, command: str, means: Means) -> Plan:
+    """Plan a study that is bound for no folder."""
+    check_size(study, command, means)
+    return plan_of(stack_up(study, command, means))
+
+
+def chosen_lengths(layers: Sequence[Layer]) -> tuple[int, ...]:
+    """Return the values of M that are set outside any entry of `learners`."""
+    shared = winners(one for layer in layers for one in layer.assignments)
+    return tuple(_value(shared, ("M",)))
+
+
+def _refuse_idle_axes(study: Study, everything: list[Series], audit: Audit) -> None:
+    followed = {key for series in everything for key, agents in series.followers.items() if agents}
     for key, axis in study.axes.items():
-        if all(value_of(description, key) is None for description in described):
-            names = listing(dict.fromkeys(one.setup.name for one in series))
-            raise (axis.place / key).error(f"this is not a setting of {names}; remove it")
-    distinct = _distinct(series, described, list(study.axes)) if described else series
-    return Plan(tuple(distinct), tuple(at_points[0]))
+        columns = {column_of(one) for layer in axis.layers for one in layer.assignments}
+        if columns & followed:
+            continue
+        if winner := audit.winner_over(key):
+            raise axis.place.error(
+                f"no run takes these values, since {winner.place} overrides them; remove one"
+            )
+        names = listing(dict.fromkeys(series.setup.name for series in everything))
+        raise axis.place.error(f"this is not a setting of {names}; remove it")
 
 
-def _distinct(
-    series: list[Series], described: list[Description], keys: list[str]
-) -> Iterator[Series]:
-    """A run has one value of each key, so of two points that make the same runs one is kept."""
-    first: dict[tuple[Any, ...], list[Value]] = {}
+def _distinct(everything: list[Stacked], keys: list[str]) -> Iterator[Stacked]:
+    """Keep one of the series that make the same runs, as those do that ignore a varied key."""
+    first_points: dict[tuple[Any, ...], dict[str, Value]] = {}
     seen = set()
-    for one, description in zip(series, described, strict=True):
-        runs = (one.game._fingerprint, one.setup.key, one.tau, one.budget)
-        point = [value_of(description, key) for key in keys]
-        if first.setdefault(runs, point) != point:
-            kept, same = (_point_words(keys, values) for values in (first[runs], point))
-            log.warning(f"{same} makes the same runs as {kept}, and is left out.")
-        elif (runs, one.asked, one.seeds) not in seen:
-            seen.add((runs, one.asked, one.seeds))
-            yield one
+    for stacked in everything:
+        series = stacked.series
+        pinned = tuple(filter(series.coordinates.is_pinned, keys))
+        runs = (series.game._fingerprint, series.setup.key, series.tau, series.budget, pinned)
+        point = series.coordinates.point(keys)
+        first = first_points.setdefault(runs, point)
+        if first != point:
+            kept = point_words(first)
+            log.warning(f"{point_words(point)} makes the same runs as {kept}, and is left out.")
+        elif (runs, series.asked, series.seeds) not in seen:
+            seen.add((runs, series.asked, series.seeds))
+            yield stacked
 
 
-def _point_words(keys: list[str], values: list[Value]) -> str:
-    return ", ".join(f"{key}={as_text(value)}" for key, value in zip(keys, values, strict=True))
-
-
-def _series_at(game: Game, layers: list[Layer], command: str, means: Means) -> list[Series]:
-    found: list[tuple[Series, bool]] = []  # and whether its budget is its own entry's
+def _series_at(point: Point, command: str, means: Means) -> list[Stacked]:
+    found: list[Stacked] = []
     labelled: dict[str, str] = {}
-    for entry, stack in _stacks(layers):
-        setup = _setup(game, entry, stack, means)
+    for entry in chosen_entries(point.layers):
+        stack = Stack(entry, point.layers, point.game.agents)
+        setup = _setup(point.game, stack, means)
         if setup.label and labelled.setdefault(setup.label, setup.key) != setup.key:
-            raise (entry.place / "label").error(
+            raise stack.shared[LABEL].place.error(
                 f"'{setup.label}' already stands for other settings; use another label"
             )
-        budgets = [
-            (Budget(level.values[unit], unit), level is entry)
-            for level in stack
-            for unit in ("episodes", "stages")
-            if unit in level.values
-        ]
-        budget, own = budgets[-1] if budgets else (_BUDGET, False)
-        found += [(series, own) for series in _series(game, setup, stack, budget, command)]
+        found += [Stacked(series, stack) for series in _series(point.game, setup, stack, command)]
     if command == "train" and len(found) > 1:
         raise InputError(
             f"train runs one learner; pick it with {option('learner')}, or use {commanded('sweep')}"
         )
-    for level in _levels([x for x in layers if not (x.place.in_file or "vary" in x.place.source)]):
-        warn_of_unused(level, [rule for series, _ in found for rule in series.rules])
-    return list(_matched(found))
+    return list(_with_matched_budgets(found))
 
 
-def chosen_lengths(layers: list[Layer]) -> tuple[int, ...]:
-    return tuple(_strongest(_levels(layers), "M"))
-
-
-def _matched(found: list[tuple[Series, bool]]) -> Iterator[Series]:
-    """A stationary learner plays as many stages as the longest run that it is compared with."""
-    longest = max((s.budget.stages(s.asked[-1]) for s, _ in found if not s.stationary), default=0)
-    for series, own in found:
+def _with_matched_budgets(found: list[Stacked]) -> Iterator[Stacked]:
+    """Give a stationary learner as many stages as the longest run that it is compared with."""
+    episodic = [series for series, _ in found if not series.stationary]
+    longest = max((series.budget.stages(series.asked[-1]) for series in episodic), default=0)
+    for series, stack in found:
         if series.stationary:
+            has_its_own = BUDGET in stack.shared and stack.shared[BUDGET].in_entry
             alone = series.budget.stages(series.asked[-1])
-            budget = Budget(alone if own or not longest else longest, "stages")
-            series = dataclasses.replace(series, budget=budget)
-        yield series
+            stages = alone if has_its_own or not episodic else longest
+            series = dataclasses.replace(series, budget=Budget(stages, "stages"))
+        yield Stacked(series, stack)
 
 
-def _levels(layers: list[Layer]) -> list[Level]:
-    return [Level(_set_in(layer.settings), layer.place) for layer in layers]
+def _value(shared: Winners, path: SettingPath) -> Any:
+    return shared[path].value if path in shared else _DEFAULTS.get(path)
 
 
-def _stacks(layers: list[Layer]) -> Iterator[tuple[Level, list[Level]]]:
-    """Each entry of the strongest list of learners, with its levels of settings, weakest first."""
-    levels, entries = _levels(layers), [(0, Level({}, Place("", None)))]
-    for above, layer in enumerate(layers, start=1):
-        key = "learner" if layer.settings.learner else "learners"
-        listed: list[Entry] = getattr(layer.settings, key) or []
-        place = layer.place / key
-        # A bare name may be the label of an entry in a weaker layer, and then picks that entry.
-        labels = {entry.values.get("label"): (at, entry) for at, entry in entries}
-        entries = [
-            labels[entry.name]
-            if entry.name and entry.name in labels and len(_set_in(entry)) == 1
-            else (above, Level(_set_in(entry), place / index if place.in_file else place))
-            for index, entry in enumerate(listed)
-        ] or entries
-    for above, entry in entries:
-        yield entry, [*levels[:above], entry, *levels[above:]]
-
-
-def _set_in(settings: Any) -> dict[str, Any]:
-    values = {key: value for key, value in settings if value is not None}
-    for key, value in values.items():
-        if key == "agents":
-            values[key] = {agent: _set_in(own) for agent, own in value.items()}
-        elif hasattr(value, "model_fields_set"):
-            values[key] = _set_in(value)
-    return values
-
-
-def _strongest(stack: list[Level], key: str) -> Any:
-    return next((v[key] for v, _ in reversed(stack) if key in v), _DEFAULTS.get(key))
-
-
-def _setup(game: Game, entry: Level, stack: list[Level], means: Means) -> Setup:
-    record: dict[str, Any] = {}
-    for values, place in stack:
-        record |= values.get("record", {})
-        if isinstance(states := values.get("record", {}).get("states"), tuple):
-            record["states"] = states = tuple(as_spelled_in(game.states, s) for s in states)
-            for state in set(states).difference(game.states):
-                raise (place / "record" / "states").error(unknown("state", state, game.states))
-    rules = rules_for(game, entry, stack, means)
-    if not _strongest(stack, "tau"):
-        rules = _with_own_defaults(rules)
-    stable = (_strongest(stack, "stop") or {}).get("stable")
+def _setup(game: Game, stack: Stack, means: Means) -> Setup:
+    shared = stack.shared
+    record = _record(game, shared)
+    rules = rules_for(game, stack, means)
+    stable = _value(shared, ("stop", "stable"))
     if stable and (plugins := [rule.learner.name for rule in rules if rule.learner.source]):
-        place = next(place for values, place in reversed(stack) if "stop" in values) / "stop"
-        raise place.error(
+        raise shared["stop", "stable"].place.error(
             f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
         )
-    return Setup(entry.values.get("label"), rules, _strongest(stack, "restart"), record, stable)
+    return Setup(_value(shared, LABEL), rules, _value(shared, ("restart",)), record, stable)
 
 
-def _with_own_defaults(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
-    """The series takes the first default tau, so an agent with another must not follow it."""
-    defaults = [r.learner.defaults["tau"] if r.settings.get("tau", 0) is None else 0 for r in rules]
-    first = next(filter(None, defaults), 0)
-    return tuple(
-        rule._replace(settings={**rule.settings, "tau": tau}) if tau not in (0, first) else rule
-        for rule, tau in zip(rules, defaults, strict=True)
-    )
+def _record(game: Game, shared: Winners) -> dict[str, Any]:
+    record = {path[1]: one.value for path, one in shared.items() if path[0] == "record"}
+    if isinstance(record.get("states"), tuple):
+        record["states"] = tuple(as_spelled_in(game.states, state) for state in record["states"])
+        for state in set(record["states"]).difference(game.states):
+            place = shared["record", "states"].place / "states"
+            raise place.error(unknown("state", state, game.states))
+    return record
 
 
-def _series(
-    game: Game, setup: Setup, stack: list[Level], budget: Budget, command: str
-) -> list[Series]:
-    for key in ("M", "tau"):
-        if command == "train" and len(_strongest(stack, key) or ()) > 1:
-            place = next(place for values, place in reversed(stack) if key in values)
-            raise (place / key).error(
+def _series(game: Game, setup: Setup, stack: Stack, command: str) -> list[Series]:
+    shared = stack.shared
+    for path in ("M",), TAU:
+        if command == "train" and len(_value(shared, path) or ()) > 1:
+            raise shared[path].place.error(
                 f"train takes one value; use {commanded('sweep')} for several"
             )
-    lengths, seed = _strongest(stack, "M"), _strongest(stack, "seed")
-    for policy in filter(None, (rule.settings.get("policy") for rule in setup.rules)):
+    lengths = _value(shared, ("M",))
+    _check_policies_fit(setup.rules, lengths)
+    first_seed = _value(shared, ("seed",))
+    seeds = range(first_seed, first_seed + _value(shared, ("seeds",)))
+    budget = _value(shared, BUDGET)
+    followers = _followers(stack, setup.rules)
+    return [
+        Series(game, setup, tau, budget, budget, lengths, seeds, command, followers)
+        for tau in _temperatures(setup.rules, shared)
+    ]
+
+
+def _check_policies_fit(rules: Sequence[Rule], lengths: Sequence[int]) -> None:
+    for policy in filter(None, (rule.settings.get("policy") for rule in rules)):
         if unfit := [M for M in lengths if M % len(policy.prob)]:
             raise InputError(
                 f"{policy.origin} has {len(policy.prob)} substages, which do not fit M = "
                 f"{unfit[0]}; use {option('M', len(policy.prob))} or a multiple of it"
             )
-    seeds = range(seed, seed + _strongest(stack, "seeds"))
-    following = [r.learner for r in setup.rules if r.settings.get("tau", 0) is None]
-    taus = (_strongest(stack, "tau") or [following[0].defaults["tau"]]) if following else [None]
-    return [Series(game, setup, tau, budget, budget, lengths, seeds, command) for tau in taus]
+
+
+def _temperatures(rules: Sequence[Rule], shared: Winners) -> Sequence[float | None]:
+    following = [rule.learner for rule in rules if follows_tau(rule)]
+    if not following:
+        return [None]
+    return _value(shared, TAU) or [following[0].defaults["tau"]]
+
+
+def _followers(stack: Stack, rules: Sequence[Rule]) -> Followers:
+    """Find the agents that take each varied value whole, or failing those, a part of it."""
+    wins: dict[str, dict[str, list[bool]]] = {}  # by column and agent, for each part of the value
+    for (agent, assignments), rule in zip(stack.reaching.items(), rules, strict=True):
+        for assignment in assignments:
+            if assignment.axis not in (None, *LISTS) and takes(rule, assignment):
+                won = stack.of_agent[agent][assignment.path] is assignment
+                wins.setdefault(column_of(assignment), {}).setdefault(agent, []).append(won)
+    followers = {}
+    for column, by_agent in wins.items():
+        wholly = [agent for agent, parts in by_agent.items() if all(parts)]
+        partly = [agent for agent, parts in by_agent.items() if any(parts)]
+        followers[column] = wholly or partly
+    return followers

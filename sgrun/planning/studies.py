@@ -1,19 +1,27 @@
 """A study: a grid of values for any settings, each point of which is an ordinary plan."""
 
+import functools
 import itertools
+import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.document import Place
 from sgrun.game.model import Game
-from sgrun.planning.settings import Layer, nested
+from sgrun.planning.coordinates import is_of_game
+from sgrun.planning.layers import NAME, Assignment, Layer, SettingPath, SettingsSource, nested
 from sgrun.planning.sources import Spec, check_measures, discounted
 from sgrun.planning.values import MOST, read_values
+from sgrun.runtime.progress import tracked
 
-_LISTS = {"M": "M", "tau": "tau", "learner": "learners", "learners": "learners"}
+log = logging.getLogger("sgrun")
+
+# Keys that take a list in any case, so that varying one needs no axis.
+LISTS = {"M": "M", "tau": "tau", "learner": "learners", "learners": "learners"}
 _FIXED = {
     "seed": "seeds",
     "seeds": "seeds",
@@ -21,88 +29,177 @@ _FIXED = {
     "vary": "a setting",
 }
 
+Target = tuple[str | None, SettingPath]  # an agent, or None for all; and a path
+
 
 class Axis(NamedTuple):
+    """A varied key, with its values."""
+
+    key: str
     values: list[Any]
-    place: Place  # that the key's parts are joined to, in a message
+    place: Place
+    source: SettingsSource
     layers: list[Layer]  # one for each value
+
+    @property
+    def targets(self) -> set[Target]:
+        """All that any of its values sets."""
+        return {target for layer in self.layers for target in _targets(layer)}
 
 
 class Point(NamedTuple):
+    """One combination of the varied values."""
+
     game: Game
     layers: list[Layer]
 
 
-class Study(NamedTuple):
+@dataclass(frozen=True)
+class Study:
+    """What a command was asked for. One that varies nothing has no axes, and one point."""
+
     spec: Spec  # with any M, tau and learners that were given as values to vary
-    axes: dict[str, Axis]  # the other keys; none for a plain command
+    axes: dict[str, Axis]  # the other keys
 
-    def points(self, adopt: Callable[[Game], Game]) -> Iterator[Point]:
-        """`adopt` may swap each game for the form in which a folder already holds it."""
-        shaping = [at for at, key in enumerate(self.axes) if is_of_game(key)]
-        games: dict[tuple[Layer, ...], Game] = {}
-        built: dict[tuple[Layer, ...], Game] = {(): self.spec.game}
+    @functools.cached_property
+    def keys(self) -> list[str]:
+        """The columns that tell its points apart."""
+        layers = (layer for axis in self.axes.values() for layer in axis.layers)
+        columns = (column_of(assignment) for layer in layers for assignment in layer.assignments)
+        return list(dict.fromkeys([*self.axes, *columns]))
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return math.prod(len(axis.layers) for axis in self.axes.values())
+
+    @functools.cached_property
+    def games(self) -> dict[tuple[Layer, ...], Game]:
+        """The game at each combination of the values that shape it."""
+        shaping = [axis.layers for axis in self.axes.values() if is_of_game(axis.key)]
+        count = math.prod(map(len, shaping))
+        with tracked("Building games", itertools.product(*shaping), count) as combinations:
+            return {chosen: self._game_at(chosen) for chosen in combinations}
+
+    @property
+    def first_point(self) -> Point:
+        """The first point, for which no other game is built."""
+        chosen = [axis.layers[0] for axis in self.axes.values()]
+        return Point(self._game_at(_shaping(chosen)), [*self.spec.layers, *chosen])
+
+    def points(self) -> Iterator[Point]:
+        """Give every point of the grid, with the last key changing fastest."""
         for chosen in itertools.product(*(axis.layers for axis in self.axes.values())):
-            layers, own = [*self.spec.layers, *chosen], tuple(chosen[at] for at in shaping)
-            if own not in games:
-                parameters = tuple(layer for layer in own if layer.parameters)
-                if parameters not in built:
-                    built[parameters] = self.spec.family.build(layers)
-                    check_measures(built[parameters], self.spec.origin)
-                games[own] = adopt(discounted(built[parameters], layers))
-            yield Point(games[own], layers)
+            yield Point(self.games[_shaping(chosen)], [*self.spec.layers, *chosen])
+
+    @functools.cached_property
+    def _built(self) -> dict[tuple[Layer, ...], Game]:
+        """The games so far, by the layers that give parameters. A discount needs no new one."""
+        return {(): self.spec.game}
+
+    def _game_at(self, chosen: Sequence[Layer]) -> Game:
+        layers = [*self.spec.layers, *chosen]
+        parameters = tuple(layer for layer in chosen if layer.parameters)
+        if parameters not in self._built:
+            self._built[parameters] = self.spec.family.build(layers)
+            check_measures(self._built[parameters], self.spec.origin)
+        return discounted(self._built[parameters], layers)
 
 
-def is_of_game(key: str) -> bool:
-    return key == "discount" or key.startswith("game.")
+def _shaping(chosen: Sequence[Layer]) -> tuple[Layer, ...]:
+    return tuple(layer for layer in chosen if is_of_game(str(layer.axis)))
+
+
+def column_of(assignment: Assignment) -> str:
+    """Name the column of a varied value. That of `agents.NAME` holds only the learner."""
+    key = str(assignment.axis)
+    if key in ("agents", f"agents.{assignment.agent}") and assignment.path != NAME:
+        return f"agents.{assignment.agent}.{assignment.path[0]}"
+    return key
 
 
 def study_of(spec: Spec, counts: Callable[[str], bool] = lambda key: True) -> Study:
-    """A key that a stronger layer sets or varies is not varied by a weaker one."""
+    """Read every layer's `vary`, as far as its keys count and no stronger source sets them."""
     axes: dict[str, Axis] = {}
     layers = []
     for layer in spec.layers:
-        for key in [key for key in axes if _sets(layer, key)]:
-            if axes[key].place.in_file:
-                del axes[key]
+        _drop_overridden(axes, layer)
         layers.append(layer)
-        place = layer.vary_place
         for key, given in (layer.settings.vary or {}).items():
             if not counts(key):
                 continue
-            _check_key(key, layer, spec.layers, place / key)
-            values = read_values(given, place / key)
-            if key in _LISTS:
-                layers.append(Layer({_LISTS[key]: values}, place))
+            axis = _axis(key, given, layer)
+            _refuse_one_value_too(axis, spec.layers)
+            if key in LISTS:
+                layers += axis.layers
             else:
-                axes[key] = Axis(values, place, [Layer(nested(key, v), place) for v in values])
-    for key, other in itertools.permutations(axes, 2):
-        if other.startswith(f"{key}.") or {key, other} == {"episodes", "stages"}:
-            raise (axes[other].place / other).error(f"'{key}' is varied too; vary one of them")
-    if (count := math.prod(len(axis.values) for axis in axes.values())) > MOST:
+                axes[key] = axis
+            _drop_overridden(axes, *axis.layers)
+    for axis, other in itertools.combinations(axes.values(), 2):
+        _refuse_overlap(axis, other)
+    study = Study(spec._replace(layers=layers), axes)
+    if study.size > MOST:
         raise InputError(
-            f"{option('vary')} makes {count:,} combinations, and the limit is {MOST:,}; use fewer"
+            f"{option('vary')} makes {study.size:,} combinations, and the limit is {MOST:,}; "
+            "use fewer"
         )
-    return Study(spec._replace(layers=layers), axes)
+    return study
 
 
-def _check_key(key: str, layer: Layer, layers: list[Layer], place: Place) -> None:
+def _axis(key: str, given: Any, layer: Layer) -> Axis:
+    place = layer.vary_place / key
     if key in _FIXED:
         instead = option(_FIXED[key]) if key.startswith("seed") else _FIXED[key]
         raise place.error(f"'{key}' cannot be varied; use {instead}")
-    peers = [other for other in layers if not other.place.in_file] if not place.in_file else []
-    if any(_sets(peer, key) for peer in peers):
-        raise place.error(f"'{key}' is also given one value; remove one of the two")
+    values = read_values(given, place)
+    settings = [nested(key, value) for value in values]
+    if key in LISTS:  # such a key takes all its values at once
+        settings = [{LISTS[key]: values}]
+    layers = [Layer(one, layer.vary_place, layer.vary_source, key) for one in settings]
+    return Axis(key, values, place, layer.vary_source, layers)
 
 
-def _sets(layer: Layer, key: str) -> bool:
+def _targets(layer: Layer) -> set[Target]:
+    return {(assignment.agent, assignment.path) for assignment in layer.assignments}
+
+
+def _drop_overridden(axes: dict[str, Axis], *stronger: Layer) -> None:
+    """Remove each axis of a weaker source, all of whose settings these layers replace."""
+    weaker = [axis for axis in axes.values() if axis.source < stronger[0].source]
+    replaced = set.intersection(*map(_targets, stronger)) if weaker else set()
+    for axis in weaker:
+        if all({(agent, path), (None, path)} & replaced for agent, path in axis.targets):
+            log.warning(f"{axis.place} is overridden, so '{axis.key}' is not varied.")
+            del axes[axis.key]
+
+
+def _refuse_one_value_too(axis: Axis, layers: Sequence[Layer]) -> None:
+    """Refuse a key that one command both sets and varies."""
+    for layer in layers:
+        if not (
+            layer.source is axis.source is SettingsSource.COMMAND and _mentions(layer, axis.key)
+        ):
+            continue
+        if axis.key in LISTS or axis.targets & _targets(layer):
+            raise axis.place.error(f"'{axis.key}' is also given one value; remove one of the two")
+
+
+def _mentions(layer: Layer, key: str) -> bool:
     if key.startswith("game."):
         return key.removeprefix("game.") in layer.parameters
-    budgets = ("episodes", "stages")
-    if key in budgets:
-        return any(layer.given.get(unit) is not None for unit in budgets)
+    if key in ("episodes", "stages"):
+        return bool(layer.settings.episodes or layer.settings.stages)
     node = layer.given
     for part in key.split("."):
         if not isinstance(node, dict) or (node := node.get(part)) is None:
             return False
     return True
+
+
+def _refuse_overlap(axis: Axis, later: Axis) -> None:
+    """Refuse two axes of which the later would replace a part of the other's values."""
+    contested = axis.targets
+    if later.source > axis.source:
+        contested |= {(None, path) for _, path in contested}
+    if contested & later.targets:
+        raise later.place.error(f"'{axis.key}' is varied too; vary one of them")

@@ -1,14 +1,21 @@
 """Narrowing an experiment to the runs that the user asked for."""
 
+import contextlib
+import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from sgrun._errors import InputError, listing, unknown
 from sgrun.formats import numbers
-from sgrun.planning.description import Value, as_text
+from sgrun.planning.coordinates import policy_file
+from sgrun.planning.spelling import Value, as_text, as_value, is_long, may_stand_for
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
+
+log = logging.getLogger("sgrun")
+
+_ROUNDING = 1e-11  # relative; `linspace` keeps twelve digits, and NumPy's does not
 
 
 class NotHere(InputError):
@@ -31,27 +38,13 @@ def require(experiment: Experiment, kind: str, chosen: Iterable[str], known: Ite
             raise NotHere(f"{experiment.path}: {unknown(kind, name, known)}")
 
 
-def value_at(series: StoredSeries, key: str) -> Value:
-    """Of a varied key, `tau` or `learner`."""
-    if key == "tau":
-        return series.description.get("tau") or next(
-            (t for t in series.taus if t is not None), None
-        )
-    return series.label if key == "learner" else series.point([key])[key]
-
-
 def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
     kept = experiment.series
     require(experiment, "learner", choice.learners, (series.label for series in kept))
     require(experiment, "key", choice.at, [*experiment.manifest.keys, "tau"])
     kept = [series for series in kept if series.label in (choice.learners or [series.label])]
     for key, value in choice.at.items():
-        there = dict.fromkeys(value_at(series, key) for series in kept)
-        if not (same := [known for known in there if _matches(known, value)]):
-            values = listing((as_text(known) for known in there if known is not None), 20)
-            raise NotHere(f"{experiment.path}: no run has {key} = {value}; it has {values}")
-        nearest = min(same, key=lambda known: len(as_text(known)))
-        kept = [series for series in kept if value_at(series, key) in (None, nearest)]
+        kept = _at(experiment, kept, key, value)
     found = [_cut(experiment, series, M, choice) for series in kept for M in series.cells]
     if kept and not any(found):
         there_are = numbers.as_ranges({M for series in kept for M in series.cells})
@@ -71,14 +64,48 @@ def _cut(
     return series.model_copy(update={"cells": {M: cell}, "seeds": seeds})
 
 
-def _matches(known: Value, given: object) -> bool:
-    """A number may be given to the three digits that the tables show."""
-    if isinstance(known, int | float):
-        try:
-            value = numbers.number(given)
-        except ValueError:
-            return False
-        return math.isclose(known, value, rel_tol=1e-9) or value in (
-            float(f"{known:.{digits}g}") for digits in (3, 4)
-        )
-    return known is not None and known.replace(" ", "") == str(given).replace(" ", "")
+def _at(
+    experiment: Experiment, several: list[StoredSeries], key: str, given: object
+) -> list[StoredSeries]:
+    """Keep the series with this value, and the baselines that do not follow the key."""
+    values = dict.fromkeys(series.value(key) for series in several)
+    known: list[Value] = [value for value in values if value is not None]
+    meant = _meant(known, key, given)
+    if len(meant) != 1:
+        listed = listing((experiment.shown(key, value) for value in meant or known), 20)
+        fault = f"{key} = {given} could be" if meant else f"no run has {key} = {given}; it has"
+        raise NotHere(f"{experiment.path}: {fault} {listed or 'none'}")
+    if any(series.position(key) == meant[0] for series in several):
+        return [series for series in several if series.position(key) in (None, meant[0])]
+    return [series for series in several if series.value(key) in (None, meant[0])]
+
+
+def _meant(known: list[Value], key: str, given: object) -> list[Value]:
+    """Find the values that the user may mean: the very one, or else those that round to it."""
+    text = _squeezed(as_value(given.tolist() if hasattr(given, "tolist") else given))
+    if same := [value for value in known if _squeezed(value) == text]:
+        return same
+    if key.endswith("policy"):
+        return [value for value in known if _squeezed(policy_file(str(value))) == text]
+    if text.casefold() in ("true", "false", "none"):
+        return [value for value in known if value == text.casefold()]
+    with contextlib.suppress(ValueError):
+        return _numbers_meant(known, key, numbers.number(given))
+    return []
+
+
+def _numbers_meant(known: list[Value], key: str, given: float) -> list[Value]:
+    if same := [value for value in known if value == given]:
+        return [*same]
+    floats = [value for value in known if isinstance(value, float)]
+    if close := [value for value in floats if math.isclose(value, given, rel_tol=_ROUNDING)]:
+        return [*close]
+    # Only a number that is shown rounded may be given so.
+    near: list[Value] = [v for v in floats if is_long(v) and may_stand_for(given, v)]
+    if len(near) == 1:
+        log.info(f"{key} = {as_text(given)} is taken as {as_text(near[0])}.")
+    return near
+
+
+def _squeezed(value: Value) -> str:
+    return as_text(value).replace(" ", "")

@@ -1,13 +1,13 @@
 """The columns of a folder's tables. All of a table's files have the same, so any tool reads it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
 from sgrun.evaluation.measures import MEASURES
-from sgrun.planning.description import Value, as_text
 from sgrun.planning.identity import digest
-from sgrun.storage.manifest import Manifest
+from sgrun.planning.spelling import Value, as_text
+from sgrun.storage.manifest import Manifest, StoredSeries
 
 # Text is dictionary-encoded while it waits to be written. In the files it is plain text.
 TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -63,10 +63,15 @@ class Columns:
         own = self._manifest.measures.get(self._manifest.games[game].file, {})
         return {name: measure.revision for name, measure in MEASURES.items()} | own
 
-    def meanings(self, table: str, games: Iterable[str]) -> dict[str, str]:
-        """What the measures and keys of a file stand for. Once that changes, they are stale."""
-        revisions = [self.revisions(game) for game in sorted(set(games))]
-        found = {key: str(kind) for key, kind in self.keys.items()}
+    def meanings(self, table: str, held: Sequence[StoredSeries]) -> dict[str, str]:
+        """Say what the columns of a file with these series stand for. Any change makes it stale."""
+        revisions = [self.revisions(game) for game in sorted({series.game for series in held})]
+        found = {
+            key: digest(str(kind), [series.coordinates.value(key) for series in held])
+            for key, kind in self.keys.items()
+        }
+        if any(series.formerly for series in held):
+            found["learner"] = digest([series.label for series in held])
         found |= dict.fromkeys(self._own(table), "") if table == "joint" else {}
         for name in self.measures(table):
             own = [revision.get(name) for revision in revisions]

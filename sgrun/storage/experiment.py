@@ -13,6 +13,7 @@ from sgrun._wording import option
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.planning.identity import run_id, split_run
+from sgrun.planning.spelling import Value, as_text, told_apart
 from sgrun.runtime.lazy import lazy
 from sgrun.storage.finding import find_experiments, manifest_of
 from sgrun.storage.holdings import Holdings
@@ -36,9 +37,25 @@ class Experiment:
             for cell in one.cells.values():
                 self.wanted.setdefault(cell, set()).update(one.seeds)
         self.series = list(merged.values())
-        points = [one.point(self.manifest.keys) for one in self.series]
         # Those that take several values here.
-        self.keys = [k for k in self.manifest.keys if len({p[k] for p in points} - {None}) > 1]
+        self.keys = [key for key in self.manifest.keys if len(self.positions(key)) > 1]
+        self._texts: dict[str, dict[Value, str]] = {}
+
+    def positions(self, key: str) -> list[Value]:
+        """List the values of a key that the series follow."""
+        positions = dict.fromkeys(series.position(key) for series in self.series)
+        return [position for position in positions if position is not None]
+
+    def shown(self, key: str, value: Value) -> str:
+        """Write a key's value for people, so that it differs from all its others in the folder."""
+        if key not in self._texts:
+            self._texts[key] = told_apart({series.value(key) for series in self.manifest.series})
+        return self._texts[key].get(value) or as_text(value)
+
+    @property
+    def game_name(self) -> str:
+        """The name of its game, or of their family."""
+        return self.manifest.family or self.game.name
 
     @property
     def game(self) -> Game:

@@ -10,10 +10,10 @@ import pyarrow as pa
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.files import check_nameable, is_litter
-from sgrun.planning.description import describe_game
+from sgrun.planning.coordinates import of_game
 from sgrun.planning.identity import split_run
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage import format_1
+from sgrun.storage import format_1, format_2
 from sgrun.storage.games import new_manifest, read_copy
 from sgrun.storage.inventory import Inventory
 from sgrun.storage.manifest import (
@@ -67,7 +67,11 @@ def manifest_of(folder: Path) -> Manifest:
         if (manifest := read_manifest(folder / SPARE) or _recovered(folder)) is None:
             raise InputError(f"{fault}, or not sgrun's; restore it, or use another folder")
         log.warning(f"{fault}, and is made up for. The experiment's command restores it.")
-    return format_1.upgraded(manifest, folder) if manifest.format_version == 1 else manifest
+    if manifest.format_version == 1:
+        manifest = format_1.upgraded(manifest, folder)
+    if manifest.format_version == 2:
+        manifest = format_2.upgraded(manifest)
+    return manifest
 
 
 def _recovered(folder: Path) -> Manifest | None:
@@ -84,7 +88,8 @@ def _recovered(folder: Path) -> Manifest | None:
         rows = pa.concat_tables(map(read_file, paths), promote_options="default").to_pandas()
         series = _series_in(rows)
         for one in series:
-            one.game, one.description = game._fingerprint, describe_game(game)
+            one.game = game._fingerprint
+            one.coordinates = of_game(game)
         manifest.requests = [
             Request(command="", origin=RECOVERED, guarantee=None, versions={}, series=series)
         ]

@@ -2,7 +2,6 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
@@ -13,12 +12,13 @@ from sgrun.engine.world import world_of
 from sgrun.evaluation.path import FROM_START
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
+from sgrun.planning.coordinates import Coordinates
 from sgrun.planning.identity import cell_identity
 from sgrun.planning.plan import Cell, restarts
 from sgrun.planning.recording import Recording, recording
 from sgrun.storage.columns import TRACES
 from sgrun.storage.games import stored_game
-from sgrun.storage.manifest import FORMAT, Manifest, Request, StoredGame, StoredSeries
+from sgrun.storage.manifest import Manifest, Request, StoredGame, StoredSeries
 from sgrun.storage.receipts import Batch
 
 MEASURES = ("epsilon", "epsilon_hat", "delta", "bound", "limit_bound", "residual", "utility")
@@ -26,9 +26,9 @@ _MALFORMED = (OSError, ValueError, LookupError, TypeError, AttributeError, yaml.
 
 
 def upgraded(manifest: Manifest, folder: Path) -> Manifest:
-    """A series' settings were only in its command's settings file."""
+    """Bring a manifest to format 2. A series' settings were only in its command's own file."""
     fingerprint, setups = manifest.fingerprint, {v: k for k, v in manifest.labels.items()}
-    manifest.format_version = FORMAT
+    manifest.format_version = 2
     stored = manifest.games[fingerprint] = StoredGame(name=manifest.game, file=manifest.game_file)
     with contextlib.suppress(InputError):
         stored.discount = list(stored_game(folder, manifest, fingerprint).discount)
@@ -36,24 +36,19 @@ def upgraded(manifest: Manifest, folder: Path) -> Manifest:
         entries = _entries(request, folder)
         for series, entry in zip(request.series, entries, strict=True):
             series.game, series.setup = fingerprint, setups.get(series.label, "")
-            series.description = {"game": {}, "discount": stored.discount, **entry}
+            series.coordinates = entry.model_copy(update={"discount": stored.discount})
     return manifest
 
 
-def _entries(request: Request, folder: Path) -> list[dict[str, Any]]:
+def _entries(request: Request, folder: Path) -> list[Coordinates]:
     with contextlib.suppress(*_MALFORMED):
         _, command, *_, name = request.command.split()
         if command != "solve":
             text = (folder / Path(name).name).read_text(encoding="utf-8")
-            entries = [_described(entry) for entry in yaml.safe_load(text)["learners"]]
+            entries = list(map(Coordinates.model_validate, yaml.safe_load(text)["learners"]))
             if len(entries) == len(request.series) and "*id" not in text:
                 return entries
-    return [{} for _ in request.series]
-
-
-def _described(entry: dict[str, Any]) -> dict[str, Any]:
-    own = {key: value for key, value in entry.items() if key not in ("M", "seed", "seeds")}
-    return {"record": {}, **own}
+    return [Coordinates() for _ in request.series]
 
 
 def _entry_size(game: Game, kept: Recording) -> int:
@@ -64,13 +59,15 @@ def origin(
     game: Game, series: StoredSeries, M: int, batch: Batch, state: Floats | None
 ) -> int | None:
     """Where the path of a finished run starts; None if that cannot be told."""
-    described = series.description
+    described = series.coordinates
+    if described.restart is None:
+        return None
     with contextlib.suppress(*_MALFORMED):
-        if restarts(game, described["restart"], M):
+        if restarts(game, described.restart, M):
             return FROM_START
-        named = (game, series.setup, described.get("tau"), M, batch.stages)
+        named = (game, series.setup, described.tau, M, batch.stages)
         lineages = {cell_identity(*named, name, False).lineage: name for name in ("train", "sweep")}
-        kept = recording(game, described["record"], lineages[batch.lineage], M, batch.stages)
+        kept = recording(game, described.record, lineages[batch.lineage], M, batch.stages)
         if state is not None:
             return range(len(game.states)).index(state[len(kept.grid) * _entry_size(game, kept)])
     return None

@@ -13,6 +13,8 @@ from sgrun.formats.verbatim import verbatim
 from sgrun.game.build import edges_as_listed
 from sgrun.game.memory import in_brief
 from sgrun.game.model import Game, with_discount
+from sgrun.planning.identity import digest
+from sgrun.runtime.progress import tracked
 from sgrun.storage.manifest import Manifest, StoredGame
 
 # Writes a file of the folder, unless it is there unharmed and need not be written `anew`.
@@ -37,9 +39,13 @@ def _suffix(game: Game) -> str:
 
 
 def _stored(game: Game, file: str) -> StoredGame:
-    parameters = dict(game._parameters)
     return StoredGame(
-        name=game.name, file=file, discount=list(game.discount), parameters=parameters
+        name=game.name,
+        file=file,
+        discount=list(game.discount),
+        parameters=dict(game._parameters),
+        twin=game._twin,
+        twin_of=game._play if game._twin else None,
     )
 
 
@@ -54,8 +60,10 @@ def stored_game(folder: Path, manifest: Manifest, fingerprint: str) -> Game:
         with reading, contextlib.suppress(InputError):
             game = read_copy(folder / stored.file)
             game = with_discount(game, stored.discount or game.discount)
-            if game._fingerprint == fingerprint:
-                return dataclasses.replace(game, name=stored.name, _parameters=stored.parameters)
+            if game._play == (stored.twin_of or fingerprint):
+                return dataclasses.replace(
+                    game, name=stored.name, _parameters=stored.parameters, _twin=stored.twin
+                )
     fault = "is not the game of these results any more"
     raise InputError(
         f"{folder / stored.file} {fault if (folder / stored.file).exists() else 'is missing'}; "
@@ -63,43 +71,36 @@ def stored_game(folder: Path, manifest: Manifest, fingerprint: str) -> Game:
     )
 
 
-def adopted(folder: Path, manifest: Manifest, game: Game) -> Game:
-    """The game as this folder has it: with its further measures, and its order of transitions."""
-    with contextlib.suppress(InputError):
-        if stored := manifest.games.get(game._fingerprint):
-            if manifest.measures.get(stored.file, {}).keys() - game._measures.keys():
-                before = stored_game(folder, manifest, game._fingerprint)._measures
-                return dataclasses.replace(
-                    game, _measures={**before, **game._measures}, _repeats=None
-                )
-        elif len(manifest.games) == 1:
-            first = stored_game(folder, manifest, manifest.fingerprint)
-            if read_copy(folder / manifest.game_file)._fingerprint == game._fingerprint:
-                return dataclasses.replace(game, _arrays=first._arrays)
-    return game
+def own_revisions(game: Game) -> dict[str, str]:
+    """Return the revision of each of the game's own measures, which changes with its values."""
+    measures = measures_of(game)
+    return {name: measures[name].revision for name in game._measures}
 
 
 def enter_games(folder: Path, manifest: Manifest, games: Iterable[Game], keep: Keep) -> None:
+    """Note these games, and keep copies. Those that differ only in discount share a file."""
     files: dict[str, list[Game]] = {}
     for game in games:
-        files.setdefault(with_discount(game, 0)._fingerprint, []).append(game)
-    for shape, alike in files.items():
-        known = (manifest.games.get(game._fingerprint) for game in alike)
-        suffix = _suffix(alike[0]) if len(files) <= _FEW or alike[0]._repeats else "npz"
-        new = f"games/{shape[:16]}.{suffix}"
-        file = next((stored.file for stored in known if stored), new)
-        for game in alike:
-            stored = manifest.games.setdefault(game._fingerprint, _stored(game, file))
-            stored.parameters = stored.parameters or dict(game._parameters)
-            stored.discount, stored.agents = list(game.discount), list(game.agents)
-        for game in {manifest.games[game._fingerprint].file: game for game in alike}.values():
-            _keep_copy(folder, manifest, game, keep)
+        shape = digest(with_discount(game, 0)._play, dict(game._parameters))
+        files.setdefault(shape, []).append(game)
+    with tracked("Copying games", files.items(), len(files)) as shapes:
+        for shape, alike in shapes:
+            known = (manifest.games.get(game._fingerprint) for game in alike)
+            suffix = _suffix(alike[0]) if len(files) <= _FEW or alike[0]._repeats else "npz"
+            file = next((stored.file for stored in known if stored), f"games/{shape}.{suffix}")
+            for game in alike:
+                stored = manifest.games.setdefault(game._fingerprint, _stored(game, file))
+                stored.parameters = {**game._parameters, **stored.parameters}
+                stored.discount = list(game.discount)
+                stored.agents = list(game.agents)
+            for game in {manifest.games[game._fingerprint].file: game for game in alike}.values():
+                _keep_copy(folder, manifest, game, keep)
 
 
 def _keep_copy(folder: Path, manifest: Manifest, game: Game, keep: Keep) -> None:
     file = manifest.games[game._fingerprint].file
     before = manifest.measures.get(file, {})
-    own = {name: measures_of(game)[name].revision for name in game._measures}
+    own = own_revisions(game)
     anew = before | own != before
     if file not in manifest.copies and not anew:  # format 1 kept no checksum
         try:

@@ -37,9 +37,10 @@ class Holdings:
     def _game(self, fingerprint: str) -> Game:
         return stored_game(self.folder, self.manifest, fingerprint)
 
-    def games_in(self, part: Part) -> set[str]:
-        cells = (batch.cell for batch in part.receipt.batches)
-        return {self.cells[cell][0].game for cell in cells if cell in self.cells}
+    def series_in(self, part: Part) -> list[StoredSeries]:
+        """List the series of each cell that the part has runs of."""
+        cells = dict.fromkeys(batch.cell for batch in part.receipt.batches)
+        return [self.cells[cell][0] for cell in cells if cell in self.cells]
 
     def stored_rows(
         self,

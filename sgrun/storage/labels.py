@@ -1,77 +1,102 @@
-"""In one folder a label has one meaning, apart from the keys that have columns of their own.
+"""A label names who plays, and in one folder it has one meaning apart from the varied keys.
 
-So grouping by the columns never pools different settings.
+So grouping by the columns never pools different runs.
 """
 
-import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sgrun.planning.description import Description, apart_from, is_under
-from sgrun.planning.plan import Series, Setup
-from sgrun.planning.rules import unchanged
+from sgrun.engine.agent import LearnerSpec
+from sgrun.learners.catalogue import LEARNERS
+from sgrun.planning.coordinates import policy_file
+from sgrun.planning.layers import LABEL, POLICY, SettingPath
+from sgrun.planning.likeness import Remainder, are_alike, changes, remainder
+from sgrun.planning.spelling import as_text, as_value
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage.manifest import Manifest
-
-log = logging.getLogger("sgrun")
+from sgrun.storage.manifest import StoredSeries
 
 
 class Labels:
-    def __init__(self, manifest: Manifest) -> None:
-        self._of_setup, self._keys = manifest.labels, manifest.keys
-        known = manifest.series
-        self._of_cell = {cell: series.label for series in known for cell in series.cells.values()}
-        self._taken = {*manifest.labels.values(), *self._of_cell.values(), *CONCEPTS}
-        self._of_meaning = {
-            apart_from(series.description, self._keys): series.label
-            for series in reversed(known)
-            if "agents" in series.description
-        }
+    """The labels of a folder that varies these keys, and what each stands for."""
 
-    def of(self, series: Series, description: Description) -> str:
-        setup, meaning = series.setup, apart_from(description, self._keys)
-        if setup.key not in self._of_setup:
-            stored = (self._of_cell.get(cell.id) for cell in series.cells())
-            label = next(filter(None, stored), None) or self._of_meaning.get(meaning)
-            self._of_setup[setup.key] = label or self._new(setup, series.game.agents)
-        label = self._of_setup[setup.key]
-        self._of_meaning.setdefault(meaning, label)
+    def __init__(
+        self,
+        keys: list[str],
+        holders: Iterable[StoredSeries],
+        plugins: Mapping[str, LearnerSpec] | None = None,
+    ) -> None:
+        self._keys = keys
+        self._learners = {**LEARNERS, **(plugins or {})}
+        self._taken = set(CONCEPTS)
+        self._of_name: dict[str, dict[str, list[Remainder]]] = {}  # each label's meanings
+        self._of_setup: dict[tuple[Any, ...], str] = {}
+        self._of_cell: dict[str, str] = {}  # of series whose settings were lost
+        self._occupant: dict[tuple[Any, ...], str] = {}  # the setup that a row's columns stand for
+        for series in holders:
+            self._note(series)
+
+    def give(self, series: StoredSeries) -> None:
+        """Set the series' label: that of its like if the folder has one, and else a new one."""
+        rest = remainder(series.coordinates, self._keys)
+        options = (label for label in self._fitting(series, rest) if self._is_vacant(label, series))
+        series.label = next(options, None) or self._new(series, rest)
+        self._note(series)
+
+    def _note(self, series: StoredSeries) -> None:
+        label = series.label
         self._taken.add(label)
-        if label != setup.name:
-            log.info(
-                f"'{setup.name}' has other settings in this folder, so these runs are '{label}'."
-            )
-        return label
+        if not series.learned:
+            return
+        self._of_setup.setdefault(_setup_of(series), label)
+        if not series.coordinates.agents:
+            self._of_cell |= dict.fromkeys(series.cells.values(), label)
+            return
+        self._occupant.setdefault(self._row(label, series), series.setup)
+        meanings = self._of_name.setdefault(series.coordinates.name, {}).setdefault(label, [])
+        if (rest := remainder(series.coordinates, self._keys)) not in meanings:
+            meanings.append(rest)
 
-    def _new(self, setup: Setup, agents: tuple[str, ...]) -> str:
-        keys = [*self._keys, *(key.removeprefix("agents.") for key in self._keys)]
-        changes = [c for c in _changes(setup, agents) if not is_under(c.partition("=")[0], keys)]
-        details = (", ".join(changes) or "defaults", setup.key)
-        options = (setup.name, *(f"{setup.name} ({detail})" for detail in details))
-        return next(label for label in options if label not in self._taken)
+    def _fitting(self, series: StoredSeries, rest: Remainder) -> Iterator[str]:
+        yield from (self._of_cell[cell] for cell in series.cells.values() if cell in self._of_cell)
+        if _setup_of(series) in self._of_setup:
+            yield self._of_setup[_setup_of(series)]
+        for label, meanings in self._of_name.get(series.coordinates.name, {}).items():
+            if all(are_alike(rest, meaning) for meaning in meanings):
+                yield label
+
+    def _row(self, label: str, series: StoredSeries) -> tuple[Any, ...]:
+        return (label, series.game, *series.taus, *series.point(self._keys).values())
+
+    def _is_vacant(self, label: str, series: StoredSeries) -> bool:
+        """Say whether no other setup has rows that would read the same under this label."""
+        return self._occupant.get(self._row(label, series), series.setup) == series.setup
+
+    def _new(self, series: StoredSeries, rest: Remainder) -> str:
+        name = series.coordinates.name
+        options = [name, f"{name} ({variant(rest, self._learners)})", f"{name} ({series.setup})"]
+        numbered = (f"{options[-1]} {number}" for number in range(2, len(self._taken) + 3))
+        return next(label for label in (*options, *numbered) if label not in self._taken)
 
 
-def _changes(setup: Setup, agents: tuple[str, ...]) -> list[str]:
-    own = [
-        [c for c in _flat(rule.settings) if c not in list(_flat(unchanged(rule.learner)))]
-        for rule in setup.rules
-    ]
-    common = [change for change in own[0] if all(change in changes for changes in own)]
-    private = [
-        f"{agent}.{change}"
-        for agent, changes in zip(agents, own, strict=True)
-        for change in changes
-        if change not in common
-    ]
-    restart = [] if setup.restart == "auto" else [f"restart={str(setup.restart).lower()}"]
-    stop = [f"stop.stable={setup.stable}"] if setup.stable else []
-    return [*common, *private, *restart, *stop, *_flat(setup.record, "record.")]
+def _setup_of(series: StoredSeries) -> tuple[Any, ...]:
+    return (series.setup, series.coordinates.followers_key)
 
 
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            value = getattr(value, "origin", value)
-            yield f"{prefix}{key}={format(value, 'g' if isinstance(value, float) else '')}"
+def variant(rest: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> str:
+    """Say how these settings differ from the defaults, as `--set` would."""
+    own = {}
+    for agent, one in rest.agents.items():
+        defaults = learners[one.learner].defaults if one.learner in learners else {}
+        own[agent] = [_assignment(*change) for change in changes(one, defaults).items()]
+    first = next(iter(own.values()))
+    words = [change for change in first if all(change in other for other in own.values())]
+    words += [f"{agent}.{change}" for agent in own for change in own[agent] if change not in words]
+    for path, value in rest.shared.items():
+        if path != LABEL and (path, value) != (("restart",), "auto"):
+            words.append(_assignment(path, value))
+    return ", ".join(words) or "defaults"
+
+
+def _assignment(path: SettingPath, value: Any) -> str:
+    text = policy_file(value) if path == POLICY else as_text(as_value(value))
+    return f"{'.'.join(path)}={text}"

@@ -2,22 +2,24 @@
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import AliasChoices, BaseModel, Field
 
 from sgrun._errors import InputError
 from sgrun._version import __version__
 from sgrun.formats.files import atomically
-from sgrun.planning.description import Value, value_of
+from sgrun.planning.coordinates import Coordinates, is_of_game
+from sgrun.planning.spelling import Value
 from sgrun.runtime.release import libraries, release
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage.receipts import RECEIPTS
 
 MANIFEST = "experiment.json"
 SPARE = f"{RECEIPTS}/manifest.json"  # a copy
-FORMAT = 2
+FORMAT = 3
 
 _GameFile = Annotated[str, Field(pattern=r"^(game|games/[0-9a-f]+)\.(yaml|npz)$")]
 
@@ -28,6 +30,13 @@ class StoredGame(BaseModel):
     discount: list[float] | None = None  # None: the file's own
     parameters: dict[str, Any] = {}
     agents: list[str] = []
+    twin: int = 0  # its number among the folder's games that are played alike
+    twin_of: str | None = None  # the fingerprint of the first of those
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """Its parameters and discount."""
+        return Coordinates(game=self.parameters, discount=self.discount)
 
 
 class StoredSeries(BaseModel):
@@ -42,7 +51,10 @@ class StoredSeries(BaseModel):
     seeds: list[tuple[int, int]]  # the half-open ranges that were asked for
     game: str = ""  # its fingerprint
     setup: str = ""  # its key; of a solution, any leader but the first agent
-    description: dict[str, Any] = {}
+    coordinates: Coordinates = Field(
+        default_factory=Coordinates, validation_alias=AliasChoices("coordinates", "description")
+    )
+    formerly: str | None = None  # a wrong label, which files of format 2 may still hold
 
     @property
     def learned(self) -> bool:
@@ -56,10 +68,30 @@ class StoredSeries(BaseModel):
     @property
     def identity(self) -> tuple[Any, ...]:
         """Shared by the series that add values of M or seeds to each other."""
-        return (self.label, *self.taus, self.budget, self.game, self.setup)
+        followers = self.coordinates.followers_key
+        return (self.label, *self.taus, self.budget, self.game, self.setup, followers)
 
-    def point(self, keys: list[str]) -> dict[str, Value]:
-        return {key: value_of(self.description, key) for key in keys}
+    @property
+    def tau(self) -> float | None:
+        """The temperature that its agents share; or else the first that one of them has."""
+        return self.coordinates.tau or next((tau for tau in self.taus if tau is not None), None)
+
+    def point(self, keys: Iterable[str]) -> dict[str, Value]:
+        """Return what the columns of these keys hold."""
+        return self.coordinates.point(keys)
+
+    def value(self, key: str) -> Value:
+        """Return its value of a varied key, `tau` or `learner`."""
+        if key == "learner":
+            return self.label
+        return self.tau if key == "tau" else self.coordinates.value(key)
+
+    def position(self, key: str) -> Value:
+        """Return where it lies along a key: its value, or None if it did not follow the key."""
+        has_own_taus = bool(self.coordinates.agents) and self.coordinates.tau is None
+        if self.coordinates.is_pinned(key) or (key == "tau" and has_own_taus):
+            return None
+        return self.value(key)
 
 
 class Request(BaseModel):
@@ -81,12 +113,14 @@ class References(BaseModel):
 class Manifest(BaseModel):
     format_version: int = FORMAT
     game: str  # the first game's name
+    family: str | None = None  # that name without its parameters, once any is varied
+    study: str | None = None  # the name of the sweep file that began the folder
     game_file: _GameFile
     fingerprint: str
     games: dict[str, StoredGame] = {}  # by fingerprint
     measures: dict[str, dict[str, str]] = {}  # by game file, the revision of each of its own
     keys: list[str] = []  # all that were ever varied
-    labels: dict[str, str] = {}  # from a setup's key
+    labels: dict[str, str] = Field(default={}, exclude=True)  # by setup; only format 1 needs them
     requests: list[Request] = []
     failures: dict[str, str] = {}  # from a run's id
     references: dict[str, References] = {}  # by fingerprint
@@ -95,6 +129,11 @@ class Manifest(BaseModel):
     @property
     def series(self) -> list[StoredSeries]:
         return [series for request in self.requests for series in request.series]
+
+    @property
+    def game_keys(self) -> list[str]:
+        """The keys in which its games may differ."""
+        return list(filter(is_of_game, self.keys))
 
     def save(self, folder: Path) -> None:
         """Touches nothing that is right already."""

@@ -43,7 +43,7 @@ def _updated(holdings: Holdings, rows: pa.Table) -> dict[str, pa.Array]:
     game_of = {run: game for game, own in manifest.references.items() for run in own.runs}
     coded = rows["run"].combine_chunks().dictionary_encode()
     games = [game_of.get(run, manifest.fingerprint) for run in coded.dictionary.to_pylist()]
-    shaping = [key for key in columns.keys if key == "discount" or key.startswith("game.")]
+    shaping = manifest.game_keys
     points = {series.game: columns.cells(series.point(shaping)) for series in manifest.series}
     found = {
         key: pa.array([points.get(game, {}).get(key) for game in games]).take(coded.indices)

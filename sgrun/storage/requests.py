@@ -1,64 +1,131 @@
-"""Entering a request in a folder: its series, and the files that repeat it."""
+"""Entering a request in a folder's manifest: its series, and the command that repeats it."""
 
 import functools
-import json
+import logging
 import shlex
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import yaml
 
-from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.formats.files import write_text
-from sgrun.formats.numbers import as_ranges
-from sgrun.formats.policy import write_policy
-from sgrun.game.model import Game
-from sgrun.planning.description import describe, describe_game
-from sgrun.planning.identity import digest, policy_digest
-from sgrun.planning.plan import Plan, Series
+from sgrun.planning.coordinates import Followers, of_game
+from sgrun.planning.plan import Series
 from sgrun.planning.solutions import Wanted
+from sgrun.planning.spelling import point_words
+from sgrun.planning.stacking import Stacked
 from sgrun.planning.studies import Study
 from sgrun.storage.finding import RECOVERED
 from sgrun.storage.labels import Labels
-from sgrun.storage.manifest import Request, StoredSeries, versions
+from sgrun.storage.manifest import Manifest, Request, StoredSeries, versions
+from sgrun.storage.repeating import Repetition, repetition
 from sgrun.storage.store import Store
+
+log = logging.getLogger("sgrun")
 
 
 class Asked(NamedTuple):
-    command: list[str]  # without the settings file
-    settings: dict[str, Any]
+    """One command, as the manifest is to note it."""
+
+    command: list[str]  # without plugins and the settings file
+    repetition: Repetition
     series: list[StoredSeries]
     guarantee: str | None = None
 
 
-def enter_plan(store: Store, study: Study, plan: Plan, guarantee: str) -> list[StoredSeries]:
-    _add_keys(store, study)
-    labels, stored = Labels(store.manifest), []
-    for series in plan.series:
-        description = describe(series)
-        one = StoredSeries(
-            label=labels.of(series, description),
-            taus=[None if np.isnan(tau) else tau for tau in series.taus],
-            budget=str(series.budget),
-            stationary=series.stationary,
-            logit=len(set(series.taus)) == 1 and all(r.learner.logit for r in series.rules),
-            cells={cell.M: cell.id for cell in series.cells()},
-            seeds=[(series.seeds.start, series.seeds.stop)],
-            game=series.game._fingerprint,
-            setup=series.setup.key,
-            description=description,
-        )
-        stored.append(one)
-    learners = {r.learner.source: r.learner for series in plan.series for r in series.rules}
-    plugins = [word for learner in learners.values() for word in _plugin(store, learner)]
-    entries = [_entry(series, store) for series in plan.at_first_point]
-    command = [plan.series[0].command, *plugins]
-    _enter(store, study, plan.games[0], Asked(command, {"learners": entries}, stored, guarantee))
+def enter_plan(
+    store: Store, study: Study, stacked: Sequence[Stacked], guarantee: str
+) -> list[StoredSeries]:
+    """Note a request to learn, and return its series as the folder labels them."""
+    planned = [series for series, _ in stacked]
+    stored = list(map(_learned_series, planned))
+    _share_followers(store.manifest, stored, study.keys)
+    _label(store, stored, planned)
+    repeated = repetition(store, study, planned[0].game, stacked)
+    _enter(store, study, Asked([planned[0].command], repeated, stored, guarantee))
+    _warn_of_shared_runs(store, stored)
     return stored
 
 
+def _learned_series(series: Series) -> StoredSeries:
+    return StoredSeries(
+        label=series.setup.name,
+        taus=[None if np.isnan(tau) else tau for tau in series.taus],
+        budget=str(series.budget),
+        stationary=series.stationary,
+        logit=len(set(series.taus)) == 1 and all(rule.learner.logit for rule in series.rules),
+        cells={cell.M: cell.id for cell in series.cells()},
+        seeds=[(series.seeds.start, series.seeds.stop)],
+        game=series.game._fingerprint,
+        setup=series.setup.key,
+        coordinates=series.coordinates,
+    )
+
+
+def _share_followers(manifest: Manifest, new: list[StoredSeries], varied: list[str]) -> None:
+    """Let runs that were made alone take their place in a study, whichever came first."""
+    earlier: dict[tuple[str, ...], list[StoredSeries]] = {}
+    for old in manifest.series:
+        earlier.setdefault((old.setup, *old.coordinates.agents), []).append(old)
+    for series in new:
+        alike = earlier.get((series.setup, *series.coordinates.agents), [])
+        if not alike:
+            continue
+        known = alike[0].coordinates.followers
+        _add_followers(series, {key: known[key] for key in known if key not in varied})
+        own = series.coordinates.followers
+        for old in alike if own else ():
+            lacking = [key for key in own if old.coordinates.value(key) is None]
+            _add_followers(old, {key: own[key] for key in lacking})
+
+
+def _add_followers(series: StoredSeries, followers: Followers) -> None:
+    if followers:
+        series.coordinates = series.coordinates.with_followers(followers)
+
+
+def _label(store: Store, new: list[StoredSeries], planned: list[Series]) -> None:
+    """Give out labels. One under which no run has finished is free again."""
+    parts = store.inventory.parts.values()
+    finished = {batch.cell for part in parts for batch in part.receipt.batches}
+    earlier = store.manifest.series
+    in_use = {old.label for old in earlier if not finished.isdisjoint(old.cells.values())}
+    in_use |= {old.label for old in earlier if not old.coordinates.agents}
+    plugins = {rule.learner.name: rule.learner for series in planned for rule in series.rules}
+    holders = [old for old in earlier if old.label in in_use]
+    unfinished = [old for old in earlier if old.label not in in_use]
+    labels = Labels(store.manifest.keys, holders, plugins)
+    for series in [*new, *unfinished]:
+        labels.give(series)
+    for name, label in dict.fromkeys((one.coordinates.name, one.label) for one in new):
+        if label != name:
+            log.info(f"'{name}' has other settings in this folder, so these runs are '{label}'.")
+
+
+def _warn_of_shared_runs(store: Store, new: list[StoredSeries]) -> None:
+    """A run has one row, so say where that reads otherwise than this request would have it."""
+    keys = store.manifest.keys
+    for series in new:
+        for cell in series.cells.values():
+            holder, _ = store.holdings.cells[cell]
+            if holder is series:
+                continue
+            if (holder.label, holder.point(keys)) != (series.label, series.point(keys)):
+                log.warning(
+                    f"Runs such as those of {_row_words(series, keys)} are the same as those of "
+                    f"{_row_words(holder, keys)}, and stand in the tables once, as the latter."
+                )
+                return
+
+
+def _row_words(series: StoredSeries, keys: list[str]) -> str:
+    point = point_words(series.point(keys))
+    return f"'{series.label}' at {point}" if point else f"'{series.label}'"
+
+
 def solution_series(wanted: Wanted) -> StoredSeries:
+    """Describe one kind of solution of one game."""
     game = wanted.game
     return StoredSeries(
         label=wanted.concept.name,
@@ -69,35 +136,37 @@ def solution_series(wanted: Wanted) -> StoredSeries:
         seeds=[],
         game=game._fingerprint,
         setup=game.agents[1] if wanted.concept.leader else "",
-        description=describe_game(game),
+        coordinates=of_game(game),
     )
 
 
 def enter_solutions(
     store: Store, study: Study, wanted: list[Wanted], flags: list[str]
 ) -> list[StoredSeries]:
-    _add_keys(store, study)
+    """Note a request to solve, and return its series."""
     stored = list(map(solution_series, wanted))
+    leaders = {(series.label, series.setup) for series in store.manifest.series}
     for one, (game, concept, *_) in zip(stored, wanted, strict=True):  # a label has one leader
-        if any(s.label == one.label and s.setup != one.setup for s in store.manifest.series):
+        if any(label == one.label and leader != one.setup for label, leader in leaders):
             one.label += f" ({game.agents[concept.leader]} leads)"
-    _enter(store, study, wanted[0].game, Asked(["solve", *flags], {}, stored))
+    repeated = repetition(store, study, wanted[0].game, [])
+    _enter(store, study, Asked(["solve", *flags], repeated, stored))
     return stored
 
 
-def _add_keys(store: Store, study: Study) -> None:
-    store.manifest.keys = list(dict.fromkeys([*store.manifest.keys, *study.axes]))
-
-
-def _enter(store: Store, study: Study, game: Game, asked: Asked) -> None:
+def _enter(store: Store, study: Study, asked: Asked) -> None:
     """Note a request, unless the same one was made before with the same packages."""
-    manifest, packages = store.manifest, versions()
-    _complete_earlier(manifest.requests, asked.series)
+    manifest = store.manifest
+    packages = versions()
+    _drop_recovered(manifest, asked.series)
+    for series in [*manifest.series, *asked.series]:  # the folder's record of a game is the fullest
+        parameters = manifest.games[series.game].parameters
+        if series.coordinates.game != parameters:
+            series.coordinates = series.coordinates.model_copy(update={"game": parameters})
     same = (r for r in manifest.requests if r.series == asked.series and r.versions == packages)
     known = next(same, None)
-    settings, plugins = _repeating(store, study, game)
-    settings |= asked.settings
-    if settings.keys() == {"game"}:
+    settings, plugins = asked.repetition
+    if settings.keys() == {"game"} and isinstance(settings["game"], str):
         name = settings["game"]
     else:
         name = known.command.split()[-1] if known else _free_name(store)
@@ -106,9 +175,9 @@ def _enter(store: Store, study: Study, game: Game, asked: Asked) -> None:
         )
         store.keep(name.rpartition("/")[2], functools.partial(write_text, text=text))
     if known is None:
-        words = [*asked.command, *([] if set(plugins) <= set(asked.command) else plugins)]
+        flags = [word for file in plugins for word in ("--plugin", file)]
         request = Request(
-            command=shlex.join(["sgrun", *words, name]),
+            command=shlex.join(["sgrun", *asked.command, *flags, name]),
             origin=study.spec.origin,
             guarantee=asked.guarantee,
             versions=packages,
@@ -118,17 +187,14 @@ def _enter(store: Store, study: Study, game: Game, asked: Asked) -> None:
     store.settle()
 
 
-def _complete_earlier(requests: list[Request], series: list[StoredSeries]) -> None:
-    """The first format, and series recovered from the tables, say less than a request does."""
-    parameters = {one.game: one.description["game"] for one in series}
-    cells = {cell for one in series for cell in one.cells.values()}
-    for request in requests:
-        for old in request.series:
-            if not old.description.get("game") and parameters.get(old.game):
-                old.description["game"] = parameters[old.game]
-            if request.origin == RECOVERED:
+def _drop_recovered(manifest: Manifest, new: list[StoredSeries]) -> None:
+    """Let a request replace the series that were recovered from the tables, which say less."""
+    cells = {cell for series in new for cell in series.cells.values()}
+    for request in manifest.requests:
+        if request.origin == RECOVERED:
+            for old in request.series:
                 old.cells = {M: cell for M, cell in old.cells.items() if cell not in cells}
-        request.series = [old for old in request.series if old.cells]
+            request.series = [old for old in request.series if old.cells]
 
 
 def _free_name(store: Store) -> str:
@@ -136,77 +202,3 @@ def _free_name(store: Store) -> str:
     while (store.folder / f"settings-{number}.yaml").exists():
         number += 1
     return f"settings-{number}.yaml"
-
-
-def _repeating(store: Store, study: Study, game: Game) -> tuple[dict[str, Any], list[str]]:
-    """The game and the grid, as a sweep file in the folder says them; and the flags it needs."""
-    family, stored = study.spec.family, store.manifest.games[game._fingerprint]
-    settings: dict[str, Any] = {"game": stored.file}
-    flags: list[str] = []
-    if any(key.startswith("game.") for key in study.axes):
-        name = family.name
-        if name is None and family.text:
-            name = _copy(store, "family", family.text(), ".yaml")
-        elif not family.is_bundled:
-            file = (
-                _copy(store, "plugin", family.text(), ".py")
-                if family.text
-                else f"FILE-WITH-{name}.py"
-            )
-            flags = ["--plugin", file]
-        settings["game"] = {"name": name, **_given(game._parameters)}
-    given = any(layer.settings.discount is not None for layer in study.spec.layers)
-    shared = settings["game"] == stored.file and len(store.manifest.games) > 1
-    if "discount" not in study.axes and (shared or (given and settings["game"] != stored.file)):
-        settings["discount"] = list(game.discount)
-    grid = {key: axis.values for key, axis in study.axes.items()}
-    return json.loads(json.dumps(_given(settings | {"vary": grid or None}), default=str)), flags
-
-
-def _copy(store: Store, kind: str, text: str, suffix: str) -> str:
-    store.keep(name := f"{kind}-{digest(text)}{suffix}", functools.partial(write_text, text=text))
-    return name
-
-
-def _plugin(store: Store, learner: LearnerSpec) -> list[str]:
-    if not learner.source:
-        return []
-    if not learner.from_file:  # a record of the class, which cannot be run
-        _copy(store, "plugin", learner.source, ".txt")
-        return ["--plugin", f"FILE-WITH-{learner.name}.py"]
-    return ["--plugin", _copy(store, "plugin", learner.source, ".py")]
-
-
-def _entry(series: Series, store: Store) -> dict[str, Any]:
-    """Every setting, spelled out, so that it does not rest on the defaults."""
-    setup, game = series.setup, series.game
-    entry = {
-        "label": setup.label,
-        "M": as_ranges(series.asked),
-        "tau": series.tau,
-        series.budget.unit: series.budget.amount,
-        "seed": series.seeds.start,
-        "seeds": len(series.seeds),
-        "restart": setup.restart,
-        "stop": {"stable": setup.stable} if setup.stable else None,
-        "record": dict(setup.record) or None,
-        "agents": {
-            game.agents[i]: _given({"name": rule.learner.name, **rule.settings})
-            | _copy_policy(rule, game, i, store)
-            for i, rule in enumerate(setup.rules)
-        },
-    }
-    return _given(entry)
-
-
-def _copy_policy(rule: Rule, game: Game, agent: int, store: Store) -> dict[str, str]:
-    if (policy := rule.settings.get("policy")) is None:
-        return {}
-    name = f"policy-{agent}-{policy_digest(policy)}.parquet"
-    store.keep(name, lambda path: write_policy(path, game, agent, policy.prob))
-    return {"policy": name}
-
-
-def _given(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Without what is unset; mappings are copied, or YAML would write them as aliases."""
-    return {k: dict(v) if isinstance(v, dict) else v for k, v in values.items() if v is not None}

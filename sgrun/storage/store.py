@@ -35,7 +35,7 @@ _LONGEST_WAIT = 30.0  # seconds for which finished rows may stay uncommitted
 
 @contextlib.contextmanager
 def open_store(
-    folder: Path, games: Sequence[Game], check: Callable[[Manifest], None]
+    folder: Path, games: Sequence[Game], check: Callable[[Manifest | None], None]
 ) -> Iterator["Store"]:
     """`check` refuses a folder that these games do not belong in."""
     # The system frees this lock when its process dies, however it dies.
@@ -52,7 +52,9 @@ def open_store(
             f"{folder}: cannot write ({error.strerror}); give another {option('out')}"
         ) from None
     try:
-        check(manifest := inspect(folder) or new_manifest(games[0]))
+        found = inspect(folder)
+        check(found)
+        manifest = found or new_manifest(games[0])
         with contextlib.closing(Store(folder, manifest, games)) as store:
             yield store
             store.commit()
@@ -124,9 +126,10 @@ class Store:
     def commit(self) -> None:
         if self._writer:
             part = Part(self.inventory.last + 1, Receipt(release(), self._batches, {}), {})
-            games, columns = self.holdings.games_in(part), self.holdings.columns
+            held = self.holdings.series_in(part)
+            columns = self.holdings.columns
             drafts = {
-                table: File(0, {} if table == STATE else columns.meanings(table, games))
+                table: File(0, {} if table == STATE else columns.meanings(table, held))
                 for table in self._writer.tables
             }
             self.inventory.add(part := self._writer.commit(part, drafts))

@@ -8,10 +8,9 @@ import pandas as pd
 from sgrun._errors import counted
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.numbers import as_ranges
-from sgrun.planning.description import Value, as_text
-from sgrun.storage.choosing import value_at
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
+from sgrun.storage.naming import Word, series_texts, temperature_text
 
 BAND = (0.1, 0.9)
 BAND_WORDS = "10th to 90th percentile"
@@ -35,40 +34,12 @@ def spread(rows: pd.DataFrame, by: Any, column: str, how: str = "median") -> pd.
     return pd.DataFrame({"middle": groups.agg(how), "low": low, "high": high})
 
 
-def series_names(experiment: Experiment, apart_from: tuple[str, ...] = ()) -> list[str]:
-    """A name for each series, saying only what tells it from the others but for these keys."""
-    everything, keys = experiment.series, [k for k in experiment.keys if k not in apart_from]
-    shows_tau = len({_temperature(series) for series in everything} - {""}) > 1
-    shows_tau &= not any(key.rpartition(".")[2] == "tau" for key in (*keys, *apart_from))
-    budgets: dict[tuple[Any, ...], set[str | None]] = {}
-    for series in everything:
-        budgets.setdefault(_but_for_budget(series, experiment), set()).add(series.budget)
-    names = []
-    for series in everything:
-        words = [
-            "" if "learner" in apart_from else series.label,
-            _temperature(series) if shows_tau else "",
-            series.budget if len(budgets[_but_for_budget(series, experiment)]) > 1 else "",
-            *(f"{k} = {shown(v)}" for k, v in series.point(keys).items() if v is not None),
-        ]
-        names.append(", ".join(filter(None, words)))
-    return names
-
-
-def shown(value: Value) -> str:
-    """A key's value, for people."""
-    return f"{value:.4g}" if isinstance(value, float) and len(repr(value)) > 10 else as_text(value)
-
-
-def _but_for_budget(series: StoredSeries, experiment: Experiment) -> tuple[Any, ...]:
-    return (series.label, *series.taus, *series.point(experiment.keys).values())
-
-
 def settings_words(several: list[StoredSeries]) -> list[str]:
     """The temperature and the budget, each if these series agree on it."""
-    taus = {_temperature(series) for series in several} - {""}
+    texts = {temperature_text(series.taus) for series in several} - {""}
+    taus = {str(Word("tau", text)) for text in texts}
     episodic = [series for series in several if not series.stationary] or several
-    most = "at most " * any(series.description.get("stop") for series in episodic)
+    most = "at most " * any(series.coordinates.stop for series in episodic)
     budgets = {most + series.budget for series in episodic if series.budget}
     return [words.pop() for words in (taus, budgets) if len(words) == 1]
 
@@ -76,7 +47,7 @@ def settings_words(several: list[StoredSeries]) -> list[str]:
 def missing_words(experiment: Experiment) -> str:
     """Which of the runs that were asked for are not there; empty if all are."""
     gaps, count = [], 0
-    for series, name in zip(experiment.series, series_names(experiment), strict=True):
+    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
         cells = series.cells.items()
         short = {M: len(experiment.seeds(cell)) - len(experiment.done(cell)) for M, cell in cells}
         if any(short.values()):
@@ -84,11 +55,6 @@ def missing_words(experiment: Experiment) -> str:
             count += sum(short.values())
     shown = "; ".join(gaps[:_MOST_GAPS]) + ("; and more" if gaps[_MOST_GAPS:] else "")
     return f"{counted(count, 'run')} missing: {shown}." if gaps else ""
-
-
-def _temperature(series: StoredSeries) -> str:
-    taus = [f"{tau:.12g}" for tau in series.taus if tau]
-    return f"τ = {taus[0] if len(set(taus)) == 1 else ' / '.join(taus)}" if taus else ""
 
 
 def with_series(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
@@ -109,7 +75,7 @@ def summarise(experiment: Experiment) -> pd.DataFrame:
     table = groups[["learner", "tau", "stages", *columns.keys]].first().assign(runs=groups.size())
     table["epsilon_low"], table["epsilon_high"] = (groups["epsilon"].quantile(q) for q in BAND)
     table = table.join(groups[[*MEASURES, *columns.own]].median()).reset_index()
-    table["series"] = np.array(series_names(experiment), object)[table["series"]]
+    table["series"] = np.array(series_texts(experiment), object)[table["series"]]
     first = ["series", "learner", "M", "agent", "tau", "stages", "runs", *_FIRST]
     order = dict.fromkeys([*first, *MEASURES, *columns.own, *columns.keys])
     return table[list(order)].astype({"stages": "Int64", "agent": str})
@@ -142,10 +108,15 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     table = groups.agg({name: statistic(name) for name in measures})
     table = table.assign(runs=groups.size()).reset_index()
     series, keys = [experiment.series[n] for n in table["series"]], experiment.keys
-    told = {key: [value_at(one, key) for one in series] for key in keys}
-    told["learner"] = np.array(series_names(experiment, tuple(keys)), object)[
-        table["series"]
-    ].tolist()
+    told = {key: [one.value(key) for one in series] for key in keys}
+    names = series_texts(experiment, keys)
+    told["learner"] = [names[number] for number in table["series"]]
     table = table.assign(**told)[[*keys, "learner", "M", "runs", *measures]]
     numeric = [key for key in keys if pd.api.types.is_numeric_dtype(table[key])]
     return table.sort_values(keys, kind="stable") if numeric == keys else table
+
+
+def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:
+    """Write the column of a varied key for people."""
+    key = str(column.name)
+    return ["" if pd.isna(value) else experiment.shown(key, value) for value in column.tolist()]

@@ -17,13 +17,17 @@ from sgrun.evaluation.measures import measures_of
 from sgrun.evaluation.path import FROM_START
 from sgrun.evaluation.quantities import Circumstances
 from sgrun.evaluation.streaming import profiles_at_once
+from sgrun.formats.policy import read_joint
 from sgrun.game.arrays import Floats
+from sgrun.game.joint import marginals
 from sgrun.game.profile import Profiles
 from sgrun.planning.identity import split_run
+from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage import format_1
 from sgrun.storage.columns import plain
 from sgrun.storage.holdings import Holdings
 from sgrun.storage.inventory import Holding, Part
+from sgrun.storage.manifest import StoredSeries
 from sgrun.storage.receipts import FIRST_RELEASE, Batch
 from sgrun.storage.tables import Runs, Tabulator
 
@@ -38,7 +42,7 @@ class Updater:
         self._measured = functools.lru_cache(maxsize=1)(self._measure)
 
     def meanings(self, part: Part, table: str) -> dict[str, str]:
-        return self._columns.meanings(table, self._holdings.games_in(part))
+        return self._columns.meanings(table, self._holdings.series_in(part))
 
     def stale(self, part: Part, table: str) -> list[str]:
         stored = part.files[table].columns
@@ -59,26 +63,27 @@ class Updater:
             return self._holdings.stored_rows(part, table, keep, schema.names).cast(schema)
         rows = self._holdings.stored_rows(part, table, keep)
         found = {name: rows[name] for name in rows.schema.names if name not in stale}
-        found |= self.key_columns(rows["run"])
+        found |= self._coordinate_columns(rows["run"])
         if stale.intersection(self._columns.measures(table)):
             found |= self._measure_columns(part, table, rows, stale)
         arrays = [found.get(name, pa.nulls(len(rows))) for name in schema.names]
         return pa.table(arrays, names=schema.names).cast(schema)
 
-    def key_columns(self, runs: pa.ChunkedArray) -> dict[str, Any]:
-        coded, keys = runs.combine_chunks().dictionary_encode(), list(self._columns.keys)
-        cells = [split_run(run)[0] for run in coded.dictionary.to_pylist()] if keys else []
-        points = {
-            cell: self._columns.cells(self._holdings.cells[cell][0].point(keys))
-            for cell in set(cells)
-        }
+    def _coordinate_columns(self, runs: pa.ChunkedArray) -> dict[str, Any]:
+        """Make the label and the varied keys of these runs."""
+        coded = runs.combine_chunks().dictionary_encode()
+        cells = [split_run(run)[0] for run in coded.dictionary.to_pylist()]
+        rows = {}
+        for cell in set(cells):
+            series, _ = self._holdings.cells[cell]
+            point = self._columns.cells(series.point(self._columns.keys))
+            rows[cell] = {"learner": series.label, **point}
         types = self._columns.empty("errors").schema
-        return {
-            key: pa.array([points[c][key] for c in cells], types.field(key).type).take(
-                coded.indices
-            )
-            for key in keys
-        }
+        columns = {}
+        for name in ("learner", *self._columns.keys):
+            by_run = pa.array([rows[cell][name] for cell in cells], types.field(name).type)
+            columns[name] = by_run.take(coded.indices)
+        return columns
 
     def _measure_columns(
         self, part: Part, table: str, rows: pa.Table, stale: set[str]
@@ -91,7 +96,8 @@ class Updater:
         if table == "curves":
             fresh = fresh[self._columns.measures(table)].astype(float)
             fresh[pc.not_equal(rows["stage"], rows["stages"]).to_numpy()] = np.nan
-        found = {name: fresh[name].to_numpy(float) for name in stale - self._columns.keys.keys()}
+        measured = stale.intersection(self._columns.measures(table))
+        found = {name: fresh[name].to_numpy(float) for name in measured}
         if part.files[table].columns is None:
             found |= self._corrected(rows, fresh)
         return {name: pa.array(values, from_pandas=True) for name, values in found.items()}
@@ -131,6 +137,7 @@ class Updater:
             return
         series, M = holdings.cells[batch.cell]
         if series.is_joint:  # its marginals do not tell
+            yield from self._measure_joint(series, M)
             return
         game, origins = holdings.game(series.game), holdings.origins(Holding(part, batch))
         starts, make = np.array(origins or [FROM_START] * len(prob)), Tabulator(game, self._columns)
@@ -144,3 +151,21 @@ class Updater:
             yield "errors", make.errors(runs, found.take(possible))
             if origins:
                 yield "occupancy", make.occupancy(runs, found.play.shares)
+
+    def _measure_joint(
+        self, series: StoredSeries, M: int
+    ) -> Iterator[tuple[str, Iterator[pa.Table]]]:
+        holdings = self._holdings
+        run = series.cells[M]
+        holding = holdings.inventory.held("joint").get(run, {}).get(None)
+        if holding is None:
+            return
+        game = holdings.game(series.game)
+        rows = holdings.stored_rows(holding.part, "joint", pc.field("run") == run)
+        joint = read_joint(rows.to_pandas(), game)
+        profile = Profiles(marginals(game._arrays, joint)[None])
+        circumstances = Circumstances(joint=joint, told=CONCEPTS[series.label].told)
+        possible = [measure for measure in measures_of(game).values() if not measure.of_runs]
+        measured = Assessment(game, profile, circumstances).take(possible)
+        runs = Runs(series, M, [None], None)
+        yield "errors", Tabulator(game, self._columns).errors(runs, measured)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from sgrun._errors import InputError, listing
 from sgrun.formats.files import UNFINISHED, flush_folder
+from sgrun.runtime.progress import tracked
 from sgrun.storage.holdings import Holdings
 from sgrun.storage.inventory import Holding, Inventory, Part
 from sgrun.storage.parts import PartWriter
@@ -54,30 +55,36 @@ def update_parts(holdings: Holdings) -> None:
         for part in inventory.parts.values()
         for table in part.files.keys() - {STATE}
     }
-    held, updated = inventory.held("occupancy"), []
-    for part in list(inventory.parts.values()):
-        if all(batch.cell in holdings.cells for batch in part.receipt.batches):
+    parts = [
+        part
+        for part in inventory.parts.values()
+        if all(batch.cell in holdings.cells for batch in part.receipt.batches)
+    ]
+    updated = []
+    with tracked("Updating stored tables", parts, len(parts)) as each_part:
+        for part in each_part:
             drafts = {
                 table: File(0, updater.meanings(part, table), superseded[part.number, table])
                 for table in part.files.keys() - {STATE}
                 if updater.stale(part, table)
                 or not set(superseded[part.number, table]) <= set(part.files[table].without)
             }
-            lacking = not any(
-                set(b.seeds) & held.get(b.cell, {}).keys() for b in part.receipt.batches
-            )
-            derives = lacking and {"errors", "policies"} <= part.files.keys()
-            derives &= "joint" not in part.receipt.files
+            derives = _needs_occupancy(part, inventory)
             try:
-                updated += (
-                    [_rewritten(holdings, updater, part, drafts, derives)]
-                    if drafts or derives
-                    else []
-                )
+                if drafts or derives:
+                    updated.append(_rewritten(holdings, updater, part, drafts, derives))
             except InputError as error:  # the game of another command's runs is lost
                 log.warning(f"Some stored runs lack the new columns, since {error}.")
     for part in updated:
         inventory.add(part)
+
+
+def _needs_occupancy(part: Part, inventory: Inventory) -> bool:
+    """Say whether none of the part's runs has an occupancy, though its strategies would tell."""
+    held = inventory.held("occupancy")
+    if any(held.get(batch.cell, {}).keys() & batch.seeds for batch in part.receipt.batches):
+        return False
+    return {"errors", "policies"} <= part.files.keys() and "joint" not in part.receipt.files
 
 
 def _rewritten(

@@ -17,14 +17,13 @@ from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
-from sgrun.planning.description import Value
 from sgrun.planning.identity import split_run
-from sgrun.planning.studies import is_of_game
+from sgrun.planning.spelling import Value
 from sgrun.runtime.halting import halting_pool
-from sgrun.runtime.progress import Progress
+from sgrun.runtime.progress import activity
 from sgrun.storage.choosing import Choice, narrowed, require
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import series_names
+from sgrun.storage.naming import series_texts
 
 log = logging.getLogger("sgrun")
 
@@ -66,7 +65,7 @@ def table(crossed: Sequence[Crossed]) -> pd.DataFrame:
     return pd.concat([one.rows for one in crossed], ignore_index=True)
 
 
-def cross(experiments: Sequence[Experiment], jobs: int | None, progress: Progress) -> list[Crossed]:
+def cross(experiments: Sequence[Experiment], jobs: int | None) -> list[Crossed]:
     fields = _entrants(experiments)
     total = sum(_pairings_of(len(runs), len(experiments[0].game.agents)) for runs in fields)
     if total > _MOST_PAIRINGS:
@@ -74,16 +73,21 @@ def cross(experiments: Sequence[Experiment], jobs: int | None, progress: Progres
             f"these runs make {total:,} pairings, and the limit is {_MOST_PAIRINGS:,}; choose "
             f"fewer with {option('M')}, {option('learner')} or {option('seeds')}"
         )
-    found, done = [], 0
-    for entrants in fields:
-        run, *_, experiment = entrants[0]
-        game, tables = experiment.game_of(run), []
-        for rows in _evaluated(game, entrants, jobs):
-            tables.append(rows)
-            progress(done := done + len(rows) // len(game.agents), total)
-        point = experiment.series_of(run).point(list(filter(is_of_game, experiment.manifest.keys)))
-        rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True).assign(**point)
-        found.append(Crossed(game, point, {e.run: e.group for e in entrants}, rows))
+    found = []
+    done = 0
+    with activity("Pairing") as progress:
+        for entrants in fields:
+            run, *_, experiment = entrants[0]
+            game = experiment.game_of(run)
+            tables = []
+            for rows in _evaluated(game, entrants, jobs):
+                tables.append(rows)
+                done += len(rows) // len(game.agents)
+                progress(done, total)
+            point = experiment.series_of(run).point(experiment.manifest.game_keys)
+            rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+            groups = {entrant.run: entrant.group for entrant in entrants}
+            found.append(Crossed(game, point, groups, rows.assign(**point)))
     return found
 
 
@@ -103,7 +107,7 @@ def _entrants(experiments: Sequence[Experiment]) -> list[list[Entrant]]:
     found: dict[str, dict[str, Entrant]] = {}
     for experiment in experiments:
         experiment.one_run(next(iter(runs := experiment.runs()), None))
-        names = series_names(experiment, tuple(filter(is_of_game, experiment.keys)))
+        names = series_texts(experiment, experiment.manifest.game_keys)
         groups = {
             cell: ", ".join(
                 [experiment.path.resolve().name] * (len(experiments) > 1)

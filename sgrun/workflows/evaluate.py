@@ -78,9 +78,9 @@ def _stored_run(source: Path, game: Game, run: str | None) -> tuple[Experiment, 
         return None
     experiment = open_experiment(folder)
     stored = experiment.game_of(run := experiment.one_run(run))
-    if stored._fingerprint != game._fingerprint:
+    if stored._play != game._play:
         cause = f"another game ('{stored.name}')"
-        if with_discount(stored, 0)._fingerprint == with_discount(game, 0)._fingerprint:
+        if with_discount(stored, 0)._play == with_discount(game, 0)._play:
             cause = f"another discount, {discount_words(stored)}; {option('discount')} sets it"
         log.warning(
             f"The run in {folder} is used here in '{game.name}' with {discount_words(game)}, but "
@@ -91,7 +91,7 @@ def _stored_run(source: Path, game: Game, run: str | None) -> tuple[Experiment, 
 
 def _strategy_of(experiment: Experiment, run: str, game: Game, only: int | None = None) -> Floats:
     strategy = experiment.strategy(run)
-    if experiment.series_of(run).game == game._fingerprint:
+    if experiment.game_of(run)._play == game._play:
         return strategy
     return read_policy(_rows_of(experiment, "policies", run), game, run, only)
 

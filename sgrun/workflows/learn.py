@@ -16,6 +16,7 @@ from sgrun.execution.playing import Task
 from sgrun.execution.threads import failure_words, threads
 from sgrun.planning.guarantees import Guarantee
 from sgrun.planning.identity import run_id
+from sgrun.runtime.progress import activity
 from sgrun.runtime.release import is_this_version, release
 from sgrun.solvers.warming import compiling_meanwhile
 from sgrun.storage.experiment import Experiment
@@ -52,20 +53,25 @@ class Report(NamedTuple):
 
 
 def carry_out(cleared: Cleared, options: Options) -> Report:
-    study, plan, destination, verdict, jobs = cleared
+    study, stacked, plan, destination, verdict, jobs = cleared
     pool = cluster(options.scheduler) if options.scheduler else threads(jobs)
     with pool as workers, destination.open(plan.games) as store:
-        series = enter_plan(store, study, plan, verdict.line())
+        series = enter_plan(store, study, stacked, verdict.line())
         backlog = Backlog(plan, store.inventory)
         set_aside(store.folder, backlog.states.damaged, "damaged")
         _describe(backlog)
         sink, played = _Sink(store, backlog.states, options.fail_fast), 0
         if backlog.runs or backlog.mended:
             ahead = jobs > 1 and options.reference is not False
-            with compiling_meanwhile(ahead), deferred_interrupt() as stop, sink:
+            with (
+                activity("Learning") as progress,
+                compiling_meanwhile(ahead),
+                deferred_interrupt() as stop,
+                sink,
+            ):
                 played = Dispatcher(workers, sink, stop).run(
                     _noticing_other_code(backlog.tasks(workers.capacity())),
-                    lambda done: options.progress(done, backlog.stages),
+                    lambda done: progress(done, backlog.stages),
                 )
         write_reference(plan, store, jobs, options.reference)
         experiment = store.experiment(series)

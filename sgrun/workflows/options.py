@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sgrun.planning.plugins import Plugin
-from sgrun.runtime.progress import Progress
 
 
 @dataclass(frozen=True)
 class Options:
     out: Path | None = None
     jobs: int | None = None  # None: all the cores that this process may use, as memory allows
-    progress: Progress = lambda done, total: None
     plugins: Sequence[Plugin] = ()
     fail_fast: bool = False
     reference: bool | None = None  # None: unless it would cost more than the runs

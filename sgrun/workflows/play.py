@@ -1,6 +1,9 @@
 """`play`: one seeded play of a stored profile, and what follows a forced deviation."""
 
+import itertools
 import logging
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +16,16 @@ from sgrun.formats import numbers
 from sgrun.formats.names import as_spelled_in
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.model import Game, own_states
-from sgrun.runtime.progress import Progress
+from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import series_names, with_series
+from sgrun.storage.naming import series_texts
+from sgrun.storage.summary import with_series
 
 log = logging.getLogger("sgrun")
 
 MOST_STAGES_SHOWN = 1_000_000
+_MOST_STAGES_AFTER = 10_000  # a deviation
+_MOST_DEVIATION_ROWS = 10_000_000
 
 
 def one_play(experiment: Experiment, run: str | None, stages: int, seed: int) -> pd.DataFrame:
@@ -30,23 +36,29 @@ def one_play(experiment: Experiment, run: str | None, stages: int, seed: int) ->
             f"Playing {runs[0]}, the first of {len(runs):,} runs; {option('run')} picks another."
         )
     run = experiment.one_run(run or next(iter(runs), None))
-    game, profile, state = (
-        experiment.game_of(run),
-        experiment.strategy(run),
-        _origin(experiment, run),
-    )
-    arrays, rng, rows, substage = game._arrays, np.random.RandomState(seed), [], 0
+    game = experiment.game_of(run)
+    played = _played_stages(game, experiment.strategy(run), _origin(experiment, run), seed)
+    with tracked("Playing", itertools.islice(played, stages), stages) as rows:
+        return pd.DataFrame(list(rows))
+
+
+def _played_stages(game: Game, profile: Floats, state: int, seed: int) -> Iterator[dict[str, Any]]:
+    """Give a row for each stage of an endless play from this state."""
+    arrays = game._arrays
+    rng = np.random.RandomState(seed)
+    substage = 0
 
     def draw(chances: Floats) -> int:
         return int(rng.choice(len(chances), p=chances / chances.sum()))
 
-    for stage in range(stages):
+    for stage in itertools.count():
         if not 0 <= state < len(own_states(game)):
-            state, substage = draw(arrays.start), 0
+            state = draw(arrays.start)
+            substage = 0
         actions = [draw(profile[substage, a:b]) for a, b in arrays.slot_start[:, state : state + 2]]
         joint = arrays.joint_start[state] + np.ravel_multi_index(actions, arrays.counts[:, state])
         names = (own[a] for own, a in zip(game.actions[state], actions, strict=True))
-        rows.append(
+        yield (
             {"stage": stage, "substage": substage, "state": game.states[state]}
             | {f"action_{agent}": name for agent, name in zip(game.agents, names, strict=True)}
             | {f"reward_{a}": r for a, r in zip(game.agents, arrays.rewards[:, joint], strict=True)}
@@ -55,7 +67,6 @@ def one_play(experiment: Experiment, run: str | None, stages: int, seed: int) ->
         edges = slice(*arrays.edge_start[joint : joint + 2])
         state = int(arrays.successors[edges][draw(arrays.probs[edges])])
         substage = (substage + 1) % len(profile)
-    return pd.DataFrame(rows)
 
 
 def _origin(experiment: Experiment, run: str) -> int:
@@ -64,34 +75,42 @@ def _origin(experiment: Experiment, run: str) -> int:
     return FROM_START if origin is None else origin
 
 
-def deviations(
-    experiment: Experiment,
-    deviate: str,
-    run: str | None,
-    stages: int,
-    progress: Progress = lambda done, total: None,
-) -> pd.DataFrame:
+def _check_deviation_size(runs: int, agents: int, stages: int) -> None:
+    if stages > _MOST_STAGES_AFTER:
+        raise InputError(
+            f"{option('stages')}: a deviation is followed for at most {_MOST_STAGES_AFTER:,} "
+            f"stages, not {stages:,}; use fewer"
+        )
+    if (rows := runs * agents * (stages + 1)) > _MOST_DEVIATION_ROWS:
+        raise InputError(
+            f"this asks for {rows:,} rows, and the limit is {_MOST_DEVIATION_ROWS:,}; lower "
+            f"{option('stages')}, or choose runs with {option('at')}, {option('M')} or "
+            f"{option('run')}"
+        )
+
+
+def deviations(experiment: Experiment, deviate: str, run: str | None, stages: int) -> pd.DataFrame:
     """One row per run, stage and agent."""
     runs = experiment.runs() if run is None else [experiment.one_run(run)]
     experiment.one_run(next(iter(runs), None))
+    _check_deviation_size(len(runs), len(experiment.game.agents), stages)
     first = experiment.errors.drop_duplicates(["run", "agent"]).set_index("run", drop=False)
     first = first[
         [*first.columns[: first.columns.get_loc("agent") + 1], *experiment.holdings.columns.keys]
     ]
     found, prepared = [], dict[Game, _Deviation]()
-    for done, run in enumerate(runs):
-        progress(done, len(runs))
-        if (game := experiment.game_of(run)) not in prepared:
-            prepared = {game: _Deviation(game, deviate)}
-        found.append(
-            prepared[game].rows(experiment.strategy(run), _origin(experiment, run), stages)
-        )
+    with tracked("Deviating", runs, len(runs)) as each_run:
+        for run in each_run:
+            if (game := experiment.game_of(run)) not in prepared:
+                prepared = {game: _Deviation(game, deviate)}
+            origin = _origin(experiment, run)
+            found.append(prepared[game].rows(experiment.strategy(run), origin, stages))
     rows = pd.concat(found, keys=runs, names=["run", None]).reset_index("run")
     return first.reset_index(drop=True).merge(rows, on=["run", "agent"], how="right")
 
 
 def by_setting(experiment: Experiment, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    names, found = series_names(experiment), []
+    names, found = series_texts(experiment), []
     for (number, M), own in with_series(experiment, rows).groupby(["series", "M"]):
         length = "" if experiment.series[number].stationary else f", M = {M}"
         found.append((names[number] + length, own))

@@ -10,15 +10,15 @@ from sgrun.execution.backlog import Backlog
 from sgrun.execution.timing import Stopwatch
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.description import describe, value_of
 from sgrun.planning.guarantees import Guarantee, guarantee, warn_if_vacuous
 from sgrun.planning.plan import Plan
 from sgrun.planning.plugins import available_learners, try_plugins
 from sgrun.planning.recording import least_gap, recorded_states
 from sgrun.planning.rules import Means
 from sgrun.planning.sources import Spec
-from sgrun.planning.stacking import make_plan
+from sgrun.planning.stacking import Stacked, check_size, plan_of, stack_up
 from sgrun.planning.studies import Study, study_of
+from sgrun.runtime.progress import tracked
 from sgrun.storage.inventory import Inventory
 from sgrun.workflows.destination import Destination
 from sgrun.workflows.evaluate import read_strategy
@@ -28,7 +28,10 @@ log = logging.getLogger("sgrun")
 
 
 class Cleared(NamedTuple):
+    """Work that nothing stands against."""
+
     study: Study
+    stacked: list[Stacked]
     plan: Plan
     destination: Destination
     guarantee: Guarantee
@@ -41,9 +44,12 @@ def means_of(options: Options) -> Means:
 
 def preflight(spec: Spec, command: str, options: Options) -> Cleared:
     study = study_of(spec)
+    means = means_of(options)
+    check_size(study, command, means)
     destination = Destination(study, command, options.out)
-    plan = make_plan(study, command, means_of(options), destination.adopt)
-    costs.check_counts(plan)
+    stacked = stack_up(study, command, means, destination.adopt)
+    plan = plan_of(stacked)
+    costs.check_limits(plan)
     each = max(
         costs.widest(cell) * costs.run_bytes(cell).memory
         + costs.evaluation_bytes(cell.game, cell.M)
@@ -52,19 +58,18 @@ def preflight(spec: Spec, command: str, options: Options) -> Cleared:
     jobs = costs.threads_that_fit(each, options.jobs)
     at_once = 1 if options.scheduler else min(jobs, plan.runs)
     costs.check_memory(at_once * each, f"lower {option('M')} or {option('jobs')}")
-    destination.check(plan.games)
     cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
     stored = sum(path.stat().st_size for path in destination.folder.glob("*/part-*"))
     costs.check_disk(costs.plan_disk(plan) - stored, destination.folder, cure)
     try_plugins(plan)
     verdict = guarantee(plan)
-    log.log(logging.INFO if verdict.holds else logging.WARNING, verdict.line(), extra=STANDING)
+    log.log(logging.WARNING if verdict.fails else logging.INFO, verdict.line(), extra=STANDING)
     if verdict.restarts:
         log.warning(verdict.restart_notice(), extra=STANDING)
     for game in plan.games:
         warn_if_vacuous(game)
     _describe_recording(plan, max(plan.games, key=lambda game: len(game._arrays.probs)))
-    return Cleared(study, plan, destination, verdict, jobs)
+    return Cleared(study, stacked, plan, destination, verdict, jobs)
 
 
 def _describe_recording(plan: Plan, game: Game) -> None:
@@ -88,10 +93,14 @@ def dry_run(cleared: Cleared) -> dict[str, Any]:
     plan, folder = cleared.plan, cleared.destination.folder
     backlog, watch = Backlog(plan, Inventory(folder)), Stopwatch(costs.plan_seconds(plan))
     cells, seconds, disk = [], 0.0, 0
-    for cell, _, missing in backlog.cells():
-        if seeds := sorted(seed for group in missing.values() for seed in group):
+    count = sum(len(series.lengths) for series in plan.series)
+    with tracked("Timing", backlog.cells(), count) as lacks:
+        for cell, _, missing in lacks:
+            seeds = sorted(seed for group in missing.values() for seed in group)
+            if not seeds:
+                continue
             key = {"learner": cell.series.setup.name, "tau": cell.series.tau, "M": cell.M}
-            point = {name: value_of(describe(cell.series), name) for name in cleared.study.axes}
+            point = cell.series.coordinates.point(cleared.study.keys)
             cells.append({**key, **point, "stages": cell.stages, "seeds": seeds})
             left = sum(len(own) * (1 - lack.stage / cell.stages) for lack, own in missing.items())
             seconds += left * watch.run_seconds(cell, len(seeds))

@@ -12,6 +12,7 @@ from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.plan import Plan
 from sgrun.planning.solutions import Wanted, at_temperature
+from sgrun.runtime.progress import activity
 from sgrun.storage.manifest import References
 from sgrun.storage.requests import solution_series
 from sgrun.storage.store import Store
@@ -34,11 +35,12 @@ def write_reference(plan: Plan, store: Store, jobs: int, asked: bool | None) -> 
         missing = []
     new: dict[str, dict[str, list[pa.Table]]] = {name: {} for name in tables}  # by run
     replaced: list[str] = []
-    for found in solutions(missing, jobs):
-        if isinstance(found, Failure):
-            log.warning(f"No reference curve for τ = {found.wanted.tau:g}: {found.error}.")
-        else:
-            replaced += _take(found, store, new)
+    with activity("Solving for reference") as progress:
+        for found in solutions(missing, jobs, progress):
+            if isinstance(found, Failure):
+                log.warning(f"No reference curve for τ = {found.wanted.tau:g}: {found.error}.")
+            else:
+                replaced += _take(found, store, new)
     for name, rows in tables.items():
         gone = pa.array([*new[name], *(replaced if name == "limits" else ())], pa.string())
         more = (chunk for chunks in new[name].values() for chunk in chunks)

@@ -8,13 +8,15 @@ from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.sizes import has_outliers
 from sgrun.planning import costs
-from sgrun.planning.description import as_text, describe_game, value_of
+from sgrun.planning.coordinates import of_game
 from sgrun.planning.guarantees import warn_if_vacuous
 from sgrun.planning.questions import Question, as_flags, study_for, wanted_in
 from sgrun.planning.solutions import Wanted
 from sgrun.planning.sources import Spec
+from sgrun.planning.spelling import point_words
 from sgrun.planning.studies import Study
 from sgrun.runtime.halting import Halted, heeding
+from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.receipts import FIRST_RELEASE, Batch
 from sgrun.storage.requests import enter_solutions
@@ -26,16 +28,19 @@ from sgrun.workflows.options import Options
 
 
 def solve(spec: Spec, question: Question, options: Options) -> Experiment:
+    """Solve every game of the study that its folder does not yet have the solution of."""
     study, question = study_for(spec, question)
+    at_first_point = wanted_in(study.first_point.game, study.spec.layers, question)
+    if question.most_error is None:
+        solutions_asked = study.size * sum(len(one.lengths) for one in at_first_point)
+        costs.check_solutions(solutions_asked)
     destination = Destination(study, "solve", options.out)
-    games = list({p.game._fingerprint: p.game for p in study.points(destination.adopt)}.values())
+    held = map(destination.adopt, study.games.values())
+    games = list({game._fingerprint: game for game in held}.values())
     wanted = [one for game in games for one in wanted_in(game, study.spec.layers, question)]
     flags = as_flags(wanted, question)
-    destination.check(games)
     if (most := question.most_error) is not None:
-        wanted = [
-            one._replace(lengths=[least_length(one, most, options.progress)]) for one in wanted
-        ]
+        wanted = _at_least_lengths(wanted, most)
     each = max(costs.evaluation_bytes(one.game, one.lengths[-1]) for one in wanted)
     jobs = costs.threads_that_fit(each, options.jobs)
     costs.check_memory(jobs * each, f"lower {option('M')}")
@@ -45,7 +50,7 @@ def solve(spec: Spec, question: Question, options: Options) -> Experiment:
         warn_if_vacuous(game)
     with destination.open(games) as store:
         series = enter_solutions(store, study, wanted, flags)
-        failures = _fill(store, wanted, jobs, options)
+        failures = _fill(store, wanted, jobs)
         experiment = store.experiment(series)
     if failures:
         raise _failed(failures, study, experiment)
@@ -53,7 +58,20 @@ def solve(spec: Spec, question: Question, options: Options) -> Experiment:
     return experiment
 
 
-def _fill(store: Store, wanted: list[Wanted], jobs: int, options: Options) -> list[Failure]:
+def _at_least_lengths(wanted: list[Wanted], most_error: float) -> list[Wanted]:
+    """Cut each one's values of M down to the least that has at most this error."""
+    with activity("Searching for M") as progress:
+        found = []
+        for done, one in enumerate(wanted):
+
+            def report(tried: int, lengths: int, done: int = done) -> None:
+                progress(done * lengths + tried, len(wanted) * lengths)
+
+            found.append(one._replace(lengths=[least_length(one, most_error, report)]))
+    return found
+
+
+def _fill(store: Store, wanted: list[Wanted], jobs: int) -> list[Failure]:
     def is_stored(one: Wanted, M: int) -> bool:
         tables = ("errors", "policies", *(("occupancy", "joint") if one.concept.is_joint else ()))
         found = [store.inventory.held(table).get(one.id(M), {}).get(None) for table in tables]
@@ -65,10 +83,10 @@ def _fill(store: Store, wanted: list[Wanted], jobs: int, options: Options) -> li
 
     todo = (w._replace(lengths=[M for M in w.lengths if not is_stored(w, M)]) for w in wanted)
     missing, failures = [one for one in todo if one.lengths], []
-    with deferred_interrupt() as stop, heeding(stop):
+    with activity("Solving") as progress, deferred_interrupt() as stop, heeding(stop):
         stop.cores = jobs
         with contextlib.suppress(Halted):
-            for found in solutions(missing, jobs, options.progress):
+            for found in solutions(missing, jobs, progress):
                 if isinstance(found, Failure):
                     failures.append(found)
                 else:
@@ -95,8 +113,8 @@ def _failed(failures: list[Failure], study: Study, experiment: Experiment) -> Ru
     wanted, error = failures[0]
     if not study.axes:
         return error
-    point = (f"{key}={as_text(value_of(describe_game(wanted.game), key))}" for key in study.axes)
+    point = point_words(of_game(wanted.game).point(study.keys))
     return RunError(
         f"{counted(len(failures), 'solution')} failed, and the others are stored in "
-        f"{experiment.path}. The first was at {', '.join(point)}: {error}"
+        f"{experiment.path}. The first was at {point}: {error}"
     )

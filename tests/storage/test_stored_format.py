@@ -84,6 +84,51 @@ def test_a_study_in_format_2_opens_repeats_and_extends():
     cli("plot", "old", "--learner", "anytime-q")
 
 
+def rows_of(table, *columns):
+    return sorted(table[list(columns)].drop_duplicates().to_numpy().tolist())
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "expected"),
+    [
+        ("pooled", ["game.tax", "game.c"], [[0, 1], [0.5, 1], [0.5, 1.5]]),
+        (
+            "mislabelled",
+            ["learner", "agents.mismatcher"],
+            [["episodic-q", "episodic-q"], ["episodic-q vs fixed", "fixed"]],
+        ),
+        (
+            "steps",
+            ["step", "agents.matcher.step"],
+            [[0.1, 0.1], [0.1, 0.3], [0.3, 0.1], [0.3, 0.3]],
+        ),
+    ],
+)
+def test_what_format_2_said_wrongly_is_corrected_and_nothing_is_played(name, columns, expected):
+    copy(f"format-2-{name}")
+    before, stored = contents("old"), read_table("old", "errors")
+    seen = sgrun.load_results("old").errors
+    assert rows_of(seen, *columns) == expected
+    untouched = [column for column in stored if column not in columns]
+    pd.testing.assert_frame_equal(seen[untouched], stored[untouched], check_exact=True)
+    assert contents("old") == before
+    if name == "pooled":
+        cli("solve", "old/settings-2.yaml", "--M", 1, "--out", "old")
+        assert rows_of(read_table("old", "errors"), *columns) == sorted([*expected, [0, 1.5]])
+    else:
+        assert cli_json(*AGAIN)["computed"] == 0
+        pd.testing.assert_frame_equal(read_table("old", "errors"), seen, check_exact=True)
+        assert rows_of(read_table("old", "policies"), *columns) == expected
+
+
+def test_games_that_format_2_pooled_and_no_parameter_tells_apart_are_numbered():
+    copy("format-2-pooled")
+    manifest = Path("old/experiment.json")
+    manifest.write_text(manifest.read_text().replace('"c": 1.5', '"c": 1.0'))
+    errors = sgrun.load_results("old").errors
+    assert rows_of(errors, "game.tax", "game.version") == [[0, 1], [0.5, 1], [0.5, 2]]
+
+
 class Killed(BaseException):
     pass
 

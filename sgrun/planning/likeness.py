@@ -1,0 +1,102 @@
+"""Whether two series are alike, apart from what some columns show.
+
+Series that are alike may share a label, or a line in a figure.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from sgrun.learners.catalogue import LEARNERS
+from sgrun.planning.coordinates import Coordinates, is_of_learners
+from sgrun.planning.layers import NAME, SettingPath
+from sgrun.planning.spelling import is_constant
+
+Leaves = dict[SettingPath, Any]
+
+
+class AgentRemainder(NamedTuple):
+    """What the columns leave unsaid of one agent."""
+
+    learner: str
+    leaves: Leaves
+
+
+class Remainder(NamedTuple):
+    """What the columns leave unsaid of a series. M, tau, the budget and the game have their own."""
+
+    shared: Leaves
+    agents: dict[str, AgentRemainder]
+
+
+def leaves_of(settings: Mapping[str, Any], path: SettingPath = ()) -> Iterator[tuple[Any, Any]]:
+    """Give the path and the value of every part of these settings that is set."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from leaves_of(value, (*path, key))
+        elif value is not None:
+            yield (*path, key), value
+
+
+def remainder(coordinates: Coordinates, keys: Iterable[str]) -> Remainder:
+    """Return the coordinates without what the columns of these keys show."""
+    shared = {key: getattr(coordinates, key) for key in ("label", "restart", "stop", "record")}
+    rest = Remainder(dict(leaves_of(shared)), {})
+    for agent, own in coordinates.agents.items():
+        rest.agents[agent] = AgentRemainder(own["name"], dict(leaves_of(own)))
+    for key in keys:
+        if key == "agents":
+            for own_rest in rest.agents.values():
+                _remove(own_rest.leaves, NAME)
+        elif is_of_learners(key):
+            agents, path, setting = coordinates.shown_by(key)
+            for agent in agents:
+                for shown in _paths_shown(tuple(path), setting):
+                    _remove(rest.agents[agent].leaves, shown)
+        else:
+            _remove(rest.shared, tuple(key.split(".")))
+    return rest
+
+
+def _paths_shown(path: SettingPath, setting: Any) -> list[SettingPath]:
+    if setting is None:
+        return []
+    if isinstance(setting, Mapping) and not is_constant(setting):
+        return [(*path, part) for part in setting]
+    return [path]
+
+
+def _remove(leaves: Leaves, path: SettingPath) -> None:
+    for leaf in [leaf for leaf in leaves if leaf[: len(path)] == path]:
+        del leaves[leaf]
+
+
+def changes(own: AgentRemainder, defaults: Mapping[str, Any]) -> Leaves:
+    """Return the agent's settings that are not these defaults."""
+    usual = dict(leaves_of({**defaults, "tau": None}))
+    settings = {path: value for path, value in own.leaves.items() if path[0] in defaults}
+    return {path: value for path, value in settings.items() if usual.get(path) != value}
+
+
+def are_alike(one: Remainder, other: Remainder) -> bool:
+    """Say whether they agree. An agent that only one of their games has makes no difference."""
+    both = one.agents.keys() & other.agents.keys()
+    agree = (_agents_are_alike(one.agents[agent], other.agents[agent]) for agent in both)
+    return one.shared == other.shared and all(agree)
+
+
+def _agents_are_alike(one: AgentRemainder, other: AgentRemainder) -> bool:
+    """Two learners that a column names are alike unless a setting of both was changed in one."""
+    if one.learner == other.learner:
+        return one.leaves == other.leaves
+    if NAME in one.leaves or NAME in other.leaves:
+        return False
+    changed = _changed_paths(one) | _changed_paths(other)
+    comparable = changed & one.leaves.keys() & other.leaves.keys()
+    return all(one.leaves[path] == other.leaves[path] for path in comparable)
+
+
+def _changed_paths(own: AgentRemainder) -> set[SettingPath]:
+    """Find what differs from the defaults, which a folder does not know for a plugin."""
+    if own.learner not in LEARNERS:
+        return set()
+    return set(changes(own, LEARNERS[own.learner].defaults))

@@ -1,0 +1,11 @@
+name: "tax(tax=0.5,c=1.5)"
+agents: [a]
+discount: [0.9]
+payoffs: identical
+actions: {a: [work, rest]}
+states:
+  s:
+    rewards: [0.25, 0.0]
+    next: {s: 1.0}
+    measures:
+      floor: 0.0
