@@ -28,15 +28,18 @@ def against_stage(view: View, measures: Sequence[str]) -> PaperFigure | None:
         return None
     curves, detail = _one_learner(lines[0]) if len(lines) == 1 else _several_learners(lines)
     columns = dict.fromkeys(["run", "agent", "stage", *(Panel(name).source for name in measures)])
-    tables = [
-        view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=list(columns))
-        for curve in curves
-    ]
+    tables = []
+    for _, line, M, _ in curves:
+        rows = view.experiment.read("curves", [line.series.cells[M]], columns=list(columns))
+        tables.append(line.until_stopped(M, rows))
     measures = [m for m in measures if any(t[Panel(m).source].notna().any() for t in tables)]
     if not measures:
         return None
     how = statistic(measures[0])
-    figure, panels = measure_panels(view, lines, measures, [detail], "stages played", how)
+    details = [detail]
+    if any(curve.line.last_stop(curve.M) for curve in curves):
+        details.append("drawn until the last seed stopped")
+    figure, panels = measure_panels(view, lines, measures, details, "stages played", how)
     entries: dict[str, Any] = {}
     for panel, axes in panels.items():
         for (name, line, M, style), rows in zip(curves, tables, strict=True):

@@ -47,6 +47,7 @@ def q_and_v(view: View, line: Line, M: int, unsettled: list[str]) -> dict[str, P
     states = chosen_states(view, cell, recorded["state"].unique().tolist())
     substages = chosen_substages(view, line, M, sorted(set(recorded["substage"].tolist())))
     rows = experiment.read("trajectories", [cell], {"state": states, "substage": substages})
+    rows = line.until_stopped(M, rows)
     rows = rows.assign(left=M - rows["substage"]).merge(_limits(view, line), "left")
     first = rows[rows["substage"] == substages[0]]
     figures = {}

@@ -73,7 +73,7 @@ def _traces(view: View, line: Line, M: int) -> pd.DataFrame | None:
         "substage": chosen_substages(view, line, M, sorted(set(recorded["substage"])))[:1],
     }
     columns = ["seed", "agent", "state", "substage", "stage", "action", "prob"]
-    return experiment.read("trajectories", [cell], where, columns)
+    return line.until_stopped(M, experiment.read("trajectories", [cell], where, columns))
 
 
 def _draw(axes: Axes, points: pd.DataFrame, seed: int) -> LineCollection:
