@@ -102,7 +102,10 @@ class Results:
         from sgrun.figures.drawing import drawn
 
         chosen = arguments.selection(state, agent, learner, substage, M, at, x, y, measure, caption)
-        return dict(drawn(self._experiment, chosen).figures)
+        figures = drawn(self._experiment, chosen).figures
+        for figure in figures.values():
+            figure.allow_mathematics()
+        return dict(figures)
 
     def __repr__(self) -> str:
         return f"<Results in {str(self.path)!r}>"

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 log = logging.getLogger("sgrun")
 COLUMN = 3.5  # inches
@@ -67,6 +68,12 @@ class PaperFigure(Figure):
                 self.set_dpi(_SETTINGS["savefig.dpi"])
                 engine.execute(self)
                 self.set_layout_engine(None)
+
+    def allow_mathematics(self) -> None:
+        """Let the caller write mathematics in any text. One of ours with a $ in it stays text."""
+        with _under(self._settings):
+            for text in self.findobj(Text):
+                text.set_parse_math("$" not in text.get_text())
 
     def _repr_png_(self) -> bytes:
         """For a notebook in which pyplot has not been used."""

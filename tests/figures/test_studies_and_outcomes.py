@@ -149,6 +149,29 @@ def test_in_a_real_jupyter_kernel():
     assert ran.returncode == 0, ran.stderr
     shown = json.loads(ran.stdout)
     text = "".join(output.get("text", "") for output in shown)
-    assert text.count("Theorem 3 does not cover") == 1
+    assert "Theorem 3" not in text  # which is no warning for a learner that it is not about
     assert f"(2, 3, 2) {sgrun.load_game('patrol').actions[0][0]}" in text
     assert any("image/png" in output.get("data", {}) for output in shown)
+
+
+@pytest.mark.parametrize("record", [{}, {"per_decade": 0}])
+def test_runs_that_stopped_early_are_drawn_until_they_stopped(record):
+    stop = {"stable": 500}
+    results = sgrun.train(
+        DILEMMA, learner="independent-q", stages=1e9, seeds=3, stop=stop, record=record
+    )
+    figures = results.figures()
+    for name in "epsilon_vs_stage", "reward_vs_stage", "q_vs_stage":
+        assert figures[name].axes[0].lines[0].get_xdata()[-1] == results.errors["stopped_at"].max()
+    gaps = results.errors.groupby("run")["epsilon"].max()
+    assert figures["epsilon_vs_stage"].axes[2].lines[0].get_ydata()[-1] == gaps.median()
+
+
+def test_the_caller_may_write_mathematics_while_our_names_stay_text():
+    game = sgrun.Game.from_arrays([[[1, 0]]], [[[1], [1]]], 0.5, agents=["$\\bad{$"])
+    figure = sgrun.solve(game, M="1..3").figures()["epsilon_vs_M"]
+    figure.axes[0].set_xlabel("$\\alpha$")
+    figure.savefig("figure.svg")
+    drawing = Path("figure.svg").read_text()
+    assert "DejaVuSans-Oblique" in drawing  # which only mathematics is set in
+    assert figure.axes[0].get_title() == "$\\bad{$"
