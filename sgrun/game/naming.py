@@ -21,6 +21,11 @@ def name_of(value: Any) -> str:
     return name if own_words else _steady(value)
 
 
+def one_line(value: Any) -> str:
+    """Return the repr for a message, since that of an array or a table has several lines."""
+    return " ".join(repr(value).split())
+
+
 def _steady(value: Any) -> str:
     kind = type(value).__name__
     if isinstance(value, frozenset | set):

@@ -1,104 +1,112 @@
 """Collecting what a user's `step` returns.
 
-It is called millions of times, so a state's results are taken apart by the interpreter's own
-loops. Only where that fails are they looked at one by one, to mend their form or name the fault.
+Each outcome's numbers are copied as soon as it arrives, since `step` may refill the same list or
+array for the next. It is called millions of times, so plain tuples and lists are tested for first.
 """
 
-import numbers
 from array import array
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain, count
+from collections.abc import Iterable, Sequence, Sized
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from sgrun._errors import InputError
 from sgrun.game.arrays import Floats, Ints, offsets
+from sgrun.game.labelled import by_name, is_labelled
+from sgrun.game.naming import one_line
+from sgrun.game.states import States
 
 _FORMS = "return (rewards, next state), or a list of (probability, rewards, next state)"
-
-
-class Malformed(Exception):
-    def __init__(self, joint: int, cause: str) -> None:
-        self.joint, self.cause = joint, cause
+_PLAIN_LISTS = frozenset({tuple, list})
+_ROUNDING = 1e-12  # a probability this far below 0 is 0
+NOT_A_NUMBER = (TypeError, ValueError, OverflowError)  # what converting to a float may raise
 
 
 class Outcomes:
-    def __init__(self, agents: Sequence[str]) -> None:
+    """The outcomes of every joint action so far, in the order in which they were explored."""
+
+    def __init__(self, agents: Sequence[str], states: States) -> None:
         self._agents = agents
-        self.number: dict[Any, int] = defaultdict(count().__next__, {None: -1})  # of each state
-        self._sizes, self._successors = array("i"), array("i")
-        self._probs, self._rewards = array("d"), array("d")
+        self._states = states
+        self._sizes = array("i")  # how many outcomes each joint action has
+        self._successors = array("i")
+        self._probs = array("d")
+        self._rewards = array("d")
 
     def __len__(self) -> int:
         return len(self._successors)
 
-    def add(self, results: list[Any]) -> None:
-        """One for each of a state's joint actions. May raise Malformed."""
-        try:
-            self._add(results)
-        except (TypeError, ValueError, OverflowError):
-            self._add([self._mended(result, joint) for joint, result in enumerate(results)])
+    def add(self, result: Any) -> None:
+        """Record what `step` returned for the next joint action."""
+        size = 0
+        for outcome in self._outcomes_in(result):
+            if not _is_triple(outcome):
+                raise _wrong_form(result)
+            chance, rewards, state = outcome
+            if type(chance) is not float or not chance > 0:
+                chance = _probability(chance)
+                if chance <= 0:
+                    continue
+            self._add_rewards(rewards)
+            self._probs.append(chance)
+            self._successors.append(self._states.number(state))
+            size += 1
+        if size == 0:
+            raise InputError("the probabilities sum to 0; make them sum to 1")
+        self._sizes.append(size)
 
-    def _add(self, results: list[Any]) -> None:
-        kinds = set(map(type, results))
-        if kinds == {tuple}:
-            rewards, states = zip(*results, strict=True)
-            sizes, probs = array("i", [1]) * len(results), array("d", [1]) * len(results)
-        elif kinds <= {tuple, list}:
-            lists = (
-                results
-                if len(kinds) == 1
-                else [r if type(r) is list else [(1, *r)] for r in results]
-            )
-            chances, rewards, states = zip(*chain.from_iterable(lists), strict=True)
-            sizes, probs = array("i", list(map(len, lists))), array("d", chances)
-            if not (min(probs) > 0 and min(sizes) > 0):
-                raise ValueError
-        else:
-            raise TypeError
-        if set(map(len, rewards)) != {len(self._agents)} or {dict, set} & set(map(type, rewards)):
-            raise ValueError
-        paid = array("d", list(chain.from_iterable(rewards)))
-        self._successors += array("i", list(map(self.number.__getitem__, states)))
-        self._sizes += sizes
-        self._probs += probs
-        self._rewards += paid
-
-    def _mended(self, result: Any, joint: int) -> list[tuple[float, list[float], Any]]:
-        try:
-            items = list(result) if _is_list(result) else None
-            if items and len(items) == 2 and not self._is_outcome(items[0]):
-                items = [(1, *items)]
-            if not items or not all(_is_list(item) and len(item) == 3 for item in items):
-                raise ValueError(f"step returned {result!r:.80}; {_FORMS}")
-            found = [
-                (_chance(p), self._paid(rewards), _hashable(state)) for p, rewards, state in items
-            ]
-            if not any(p > 0 for p, _, _ in found):
-                raise ValueError("the probabilities sum to 0; make them sum to 1")
-        except (ValueError, TypeError, OverflowError) as error:
-            raise Malformed(joint, str(error)) from None
-        return [outcome for outcome in found if outcome[0] > 0]
+    def _outcomes_in(self, result: Any) -> Iterable[Any]:
+        """Return the (probability, rewards, next state) of each outcome, reading none ahead."""
+        if type(result) is tuple and len(result) == 2 and not self._is_outcome(result[0]):
+            return [(1.0, *result)]
+        if type(result) is list and result and self._is_outcome(result[0]):
+            return result
+        if not _is_list(result):
+            raise _wrong_form(result)
+        rest = iter(result)
+        first = list(islice(rest, 1))
+        if not first:
+            raise _wrong_form(result)
+        if self._is_outcome(first[0]):
+            return chain(first, rest)
+        return [(1.0, *first, *islice(rest, 2))]
 
     def _is_outcome(self, item: Any) -> bool:
-        """And not three rewards."""
-        return (
-            _is_list(item)
-            and len(item) == 3
-            and (len(self._agents) != 3 or _is_list(item[1]) or isinstance(item[1], Mapping))
-        )
+        """Tell an outcome from rewards, which for three agents are three items too."""
+        if not _is_triple(item):
+            return False
+        if len(self._agents) != 3:
+            return True
+        _, second, _ = item
+        return not isinstance(second, int | float) and (_is_list(second) or is_labelled(second))
 
-    def _paid(self, rewards: Any) -> list[float]:
-        N, given = len(self._agents), rewards
-        if isinstance(rewards, Mapping) and set(map(str, rewards)) == set(self._agents):
-            rewards = list(map({str(k): v for k, v in rewards.items()}.get, self._agents))
-        rewards = list(rewards) if _is_list(rewards) else [rewards]
-        if len(rewards) != N or not all(isinstance(r, numbers.Real | np.bool_) for r in rewards):
-            raise ValueError(
-                f"the rewards are {given!r:.60}; give {N} numbers, one for each agent, and {_FORMS}"
-            )
-        return list(map(float, rewards))
+    def _add_rewards(self, given: Any) -> None:
+        rewards = given if type(given) in _PLAIN_LISTS else self._listed(given)
+        if len(rewards) != len(self._agents):
+            raise self._wrong_rewards(given)
+        try:
+            self._rewards.extend(rewards)
+        except NOT_A_NUMBER:
+            raise self._wrong_rewards(given) from None
+
+    def _listed(self, given: Any) -> list[Any]:
+        """List rewards of any form in the agents' order. One agent's may be a bare number."""
+        if type(given) is np.ndarray and given.ndim == 1:
+            return list(given.tolist())
+        if isinstance(given, int | float):
+            return [given]
+        try:
+            rewards = by_name(given, self._agents, "agent")
+        except InputError as error:
+            raise InputError(f"in the rewards, {error}") from None
+        return list(rewards) if _is_list(rewards) else [rewards]
+
+    def _wrong_rewards(self, given: Any) -> InputError:
+        return InputError(
+            f"the rewards are {one_line(given):.60}; give {len(self._agents)} numbers, one for "
+            f"each agent, and {_FORMS}"
+        )
 
     def first_reaching(self, state: int) -> int:
         """The joint action, counted over all states."""
@@ -139,21 +147,27 @@ def _mean(values: Floats, shares: Floats, joint: Ints, first: Ints) -> Floats:
 
 
 def _is_list(value: Any) -> bool:
-    is_sequence = isinstance(value, Iterable) and not isinstance(
-        value, str | bytes | Mapping | set | frozenset
-    )
-    return is_sequence and getattr(value, "ndim", 1) > 0
+    """Say whether this is several things in an order, with no labels."""
+    if isinstance(value, str | bytes | set | frozenset) or is_labelled(value):
+        return False
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
 
 
-def _chance(value: Any) -> float:
-    if not (isinstance(value, numbers.Real | np.bool_) and float(value) >= -1e-12):
-        raise ValueError(f"a probability must be a number from 0 to 1, not {value!r:.40}")
-    return float(value)
+def _is_triple(value: Any) -> bool:
+    if type(value) in _PLAIN_LISTS:
+        return len(value) == 3
+    return _is_list(value) and isinstance(value, Sized) and len(value) == 3
 
 
-def _hashable(state: Any) -> Any:
+def _wrong_form(result: Any) -> InputError:
+    return InputError(f"step returned {one_line(result):.80}; {_FORMS}")
+
+
+def _probability(value: Any) -> float:
     try:
-        hash(state)
-    except TypeError:
-        raise ValueError(f"the next state {state!r:.60} cannot be a key; use a tuple") from None
-    return state
+        chance: float = array("d", [value])[0]  # unlike float(), this takes no text
+    except NOT_A_NUMBER:
+        chance = np.nan
+    if not chance >= -_ROUNDING:
+        raise InputError(f"a probability must be a number from 0 to 1, not {one_line(value):.40}")
+    return chance

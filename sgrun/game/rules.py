@@ -13,8 +13,10 @@ from sgrun._errors import InputError, listing, raised_by_user
 from sgrun.game.arrays import offsets, spans
 from sgrun.game.build import Parts, canonical, check_size
 from sgrun.game.dense import real_array
-from sgrun.game.naming import in_order, name_of, names_of
-from sgrun.game.outcomes import Malformed, Outcomes
+from sgrun.game.labelled import aligned, by_name, is_labelled
+from sgrun.game.naming import in_order, name_of, names_of, one_line
+from sgrun.game.outcomes import NOT_A_NUMBER, Outcomes
+from sgrun.game.states import States
 from sgrun.runtime.progress import Remarks
 
 _LONGEST_NAME = 10_000  # characters; a state that keeps growing never repeats
@@ -49,8 +51,7 @@ def from_rules(rules: Rules, discount: Any, start: Any) -> Parts:
     for name, values in explorer.measures.items():
         measures[name][joints] = np.frombuffer(values)
     del explorer
-    if isinstance(discount, Mapping) and set(discount) == set(rules.agents):
-        discount = [discount[agent] for agent in rules.agents]
+    discount = aligned(discount, rules.agents, "agent", "discount")
     chances = np.pad(list(starts.values()), (0, len(states) - len(starts)))
     named = (rules.agents, [names[s] for s in order], [menus[s].names for s in order])
     return canonical(
@@ -60,63 +61,58 @@ def from_rules(rules: Rules, discount: Any, start: Any) -> Parts:
 
 def _starts(start: Any) -> dict[Any, float]:
     try:
-        given = start if isinstance(start, Mapping) else {start: 1}
+        given = start if is_labelled(start) else {start: 1}
         found = {state: float(chance) for state, chance in given.items() if chance != 0}
     except (TypeError, ValueError, OverflowError):
         found = {}
     if None in found or not (abs(sum(found.values()) - 1) <= 1e-6 and min(found.values()) > 0):
         raise InputError(
             "start must be a state, such as a number or a tuple, or {state: probability} with "
-            f"probabilities that sum to 1; found {start!r:.80}"
+            f"probabilities that sum to 1; found {one_line(start):.80}"
         )
     return found
 
 
 class _Explorer:
     def __init__(self, rules: Rules, starts: list[Any]) -> None:
-        self._rules, self.outcomes = rules, Outcomes(rules.agents)
+        self._rules = rules
+        self._states = States()
+        self.outcomes = Outcomes(rules.agents, self._states)
         self.measures = {name: array("d") for name in rules.measures}
-        self._states: list[Any] = []
         self._menus: list[_Menu] = []
         self._known_menu = functools.lru_cache(maxsize=4096)(self._menu)
         for state in starts:
-            self.outcomes.number[state]
+            self._states.number(state)
 
     def explore(self) -> tuple[list[Any], list[_Menu]]:
-        states, number, look = self._states, self.outcomes.number, 0
+        """Return every state that can be reached, and the actions in each."""
+        states = self._states.found
+        next_look = 0
         progress = Remarks("Explored {done:,} of {total:,} states found so far.")
-        while (new := len(number) - 1 - len(states)) > 0:
-            batch = list(itertools.islice(reversed(number), new))[::-1]
-            states += batch
-            for state in batch:
-                self._expand(state)
-                if len(self.outcomes) >= look or len(number) > self._rules.most + 1:
-                    look = min(2 * len(self.outcomes), len(self.outcomes) + _BETWEEN_LOOKS)
-                    self._check_growth()
-                    progress(len(self._menus), len(number) - 1)
+        for state in states:  # the list grows as states are found
+            self._expand(state)
+            if len(self.outcomes) >= next_look or len(states) > self._rules.most:
+                next_look = min(2 * len(self.outcomes), len(self.outcomes) + _BETWEEN_LOOKS)
+                self._check_growth()
+                progress(len(self._menus), len(states))
+        self._states.check_all_unchanged()
         return states, self._menus
 
     def _expand(self, state: Any) -> None:
-        self._menus.append(menu := self._menu_in(state))
-        try:
-            self.outcomes.add(self._called("step", self._rules.step, state, menu))
-            for name, rule in self._rules.measures.items():
-                self.measures[name] += _numbers(
-                    self._called(f"the measure '{name}'", rule, state, menu), name
-                )
-        except Malformed as fault:
-            raise InputError(f"{_place(state, menu.joints[fault.joint])}: {fault.cause}") from None
+        menu = self._menu_in(state)
+        self._menus.append(menu)
+        _call_each("step", self._rules.step, state, menu, self.outcomes.add)
+        for name, rule in self._rules.measures.items():
+            record = functools.partial(self._add_measure, name)
+            _call_each(f"the measure '{name}'", rule, state, menu, record)
 
-    def _called(self, what: str, rule: Rule, state: Any, menu: _Menu) -> list[Any]:
-        results: list[Any] = []
+    def _add_measure(self, name: str, value: Any) -> None:
         try:
-            for joint in menu.joints:
-                results.append(rule(state, joint))
-        except Exception as error:
+            self.measures[name].append(value)
+        except NOT_A_NUMBER:
             raise InputError(
-                f"{_place(state, joint)}: {what} raised {raised_by_user(error)}"
-            ) from error
-        return results
+                f"the measure '{name}' is {one_line(value):.40}; return a number"
+            ) from None
 
     def _menu_in(self, state: Any) -> _Menu:
         agents, given = self._rules.agents, self._rules.actions
@@ -125,15 +121,17 @@ class _Explorer:
         except Exception as error:
             raise InputError(f"{_place(state)}: actions raised {raised_by_user(error)}") from error
         try:
-            lists = [given[agent] for agent in agents] if isinstance(given, Mapping) else given
-            lists = tuple(map(_listed, lists))
-            if len(lists) != len(agents) or not all(lists):
-                raise TypeError
-        except (TypeError, KeyError):
+            lists = tuple(map(_listed, by_name(given, agents, "agent", may_have_others=True)))
+        except InputError as error:
+            raise InputError(f"{_place(state)}: in the actions, {error}") from None
+        except TypeError:
+            lists = ()
+        is_unordered = isinstance(given, set | frozenset) and len(agents) > 1
+        if is_unordered or len(lists) != len(agents) or not all(lists):
             raise InputError(
-                f"{_place(state)}: the actions are {given!r:.80}; give a list of one or more for "
-                f"each of {len(agents)} agents"
-            ) from None
+                f"{_place(state)}: the actions are {one_line(given):.80}; give a list of one or "
+                f"more for each of {len(agents)} agents"
+            )
         try:
             return self._known_menu(lists, repr(lists))  # 1 and True are equal, but not alike
         except TypeError:  # an action that cannot be a key
@@ -146,7 +144,8 @@ class _Explorer:
         return _Menu([names_of(own, "action") for own in lists], list(itertools.product(*lists)))
 
     def _check_growth(self) -> None:
-        found, latest = len(self.outcomes.number) - 1, next(reversed(self.outcomes.number))
+        found = len(self._states.found)
+        latest = self._states.found[-1]
         try:
             check_size(len(self._rules.agents), len(self.outcomes), len(self.outcomes))
             if found > self._rules.most:
@@ -166,7 +165,22 @@ class _Explorer:
             return "start"
         bounds = offsets([len(menu.joints) for menu in self._menus])
         s = int(np.searchsorted(bounds, joint, "right")) - 1
-        return _place(self._states[s], self._menus[s].joints[joint - bounds[s]])
+        return _place(self._states.found[s], self._menus[s].joints[joint - bounds[s]])
+
+
+def _call_each(
+    what: str, rule: Rule, state: Any, menu: _Menu, record: Callable[[Any], None]
+) -> None:
+    """Call a rule on each joint action, and record its result before the next call can alter it."""
+    try:
+        for joint in menu.joints:
+            record(rule(state, joint))
+    except InputError as error:
+        raise InputError(f"{_place(state, joint)}: {error}") from None
+    except Exception as error:  # a generator's code runs only as it is recorded
+        raise InputError(
+            f"{_place(state, joint)}: {what} raised {raised_by_user(error)}"
+        ) from error
 
 
 def _listed(actions: Collection[Any]) -> tuple[Any, ...]:
@@ -178,23 +192,6 @@ def _listed(actions: Collection[Any]) -> tuple[Any, ...]:
     if isinstance(actions, str):
         raise TypeError
     return tuple(actions.tolist() if isinstance(actions, np.ndarray) else actions)
-
-
-def _numbers(values: list[Any], name: str) -> "array[float]":
-    try:
-        return array("d", values)
-    except (TypeError, ValueError, OverflowError):
-        joint = next(at for at, value in enumerate(values) if not _is_number(value))
-        raise Malformed(
-            joint, f"the measure '{name}' is {values[joint]!r:.40}; return a number"
-        ) from None
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        return bool(array("d", [value]))
-    except (TypeError, ValueError, OverflowError):
-        return False
 
 
 def _place(state: Any, joint: Sequence[Any] | None = None) -> str:
