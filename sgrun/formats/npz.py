@@ -13,8 +13,9 @@ from sgrun._errors import InputError, listing, unknown
 from sgrun.formats.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import MOST_ENTRIES, check_size, checked_name
-from sgrun.game.dense import from_dense, real_array
+from sgrun.game.dense import from_dense
 from sgrun.game.model import Game, assemble, own_states
+from sgrun.game.stages import real_array
 
 LAYOUT = 1
 _DENSE = ("rewards", "transitions", "discount")

@@ -1,6 +1,6 @@
 """Games as arrays, in the forms that other tools write."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from sgrun._errors import InputError
 from sgrun.game.arrays import Floats, Ints, kernel_of, stage_rewards
 from sgrun.game.build import EXACT_SUM, MOST_ENTRIES, Parts, canonical
+from sgrun.game.by_action import is_sparse_by_action, stages_by_action
+from sgrun.game.labelled import aligned, check_table_order
+from sgrun.game.stages import Stage, each_state, is_list, real_array, stages_by_state
 
 
 def from_dense(
@@ -22,37 +25,51 @@ def from_dense(
     measures: Mapping[str, Any] | None = None,
     can_end: bool = False,
     by_state: bool = False,
+    by_action: bool = False,
 ) -> Parts:
-    moves = _each_state(transitions, "transitions")
-    paid, S = _rewards_by_state(rewards, moves, by_state), len(moves)
-    N = len(paid[0])
-    state_names, agent_names = _names(states, "states", "s", S), _names(agents, "agents", "p", N)
-    own_measures, listed = _measures(measures, S), _action_names(actions, moves)
-    rows, columns, named, kept_measures = [], [], [], dict[str, list[Floats]]()
-    for s, (r, p) in enumerate(zip(paid, moves, strict=True)):
-        available = _available(r, state_names[s], agent_names)
+    """Check the arguments of `Game.from_arrays`, and return the game's parts."""
+    stages = _stages(rewards, transitions, by_state, by_action)
+    S = len(stages)
+    N = len(stages[0].rewards)
+    state_names = _names(states, "states", "s", S)
+    agent_names = _names(agents, "agents", "p", N)
+    given_measures = _measures(measures, state_names)
+    given_actions = _action_names(actions, S, N)
+
+    action_names = []
+    expected = []
+    kept_probs = []
+    kept_measures: dict[str, list[Floats]] = {name: [] for name in given_measures}
+    for s, stage in enumerate(stages):
+        counts = stage.probs.shape[:-1]
+        available = _available(stage.rewards, state_names[s], agent_names)
         cells: Any = np.ix_(*available)
-        r, p = r[:, *cells], p[cells]
-        rows.append(p.reshape(-1, S))
-        columns.append(_expected(r, p, can_end).reshape(N, -1))
-        named.append(list(map(_kept, listed[s], available, moves[s].shape)))
-        for name, values in own_measures.items():
-            whole = _fitted(values[s], moves[s].shape[:-1], name)
-            kept_measures.setdefault(name, []).append(whole[cells].ravel())
-    kernel = np.vstack(rows)
-    if can_end:
-        rest = 1 - kernel.sum(axis=1)
-        kernel = np.column_stack([kernel, np.where(rest > EXACT_SUM, rest, 0)])
-    joint, successor = kernel.nonzero()
+        probs = stage.probs[cells]
+        action_names.append(list(map(_kept, given_actions[s], available, counts)))
+        expected.append(_expected(stage.rewards[:, *cells], probs, can_end).reshape(N, -1))
+        kept_probs.append(probs.reshape(expected[-1].shape[1], len(stage.successors)))
+        for name, values in given_measures.items():
+            kept_measures[name].append(_fitted(values[s], counts, name)[cells].ravel())
+
+    orders = {tuple(agent_names), tuple(state_names)}
+    orders.update(tuple(own) for row in action_names for own in row)
+    check_table_order(rewards, orders, "rewards")
+    check_table_order(transitions, orders, "transitions")
+    for name, values in (measures or {}).items():
+        check_table_order(aligned(values, state_names, "state", name), orders, f"'{name}'")
+
+    discount = real_array(aligned(discount, agent_names, "agent", "discount"), "discount")
+    if start is not None:
+        start = real_array(aligned(start, state_names, "state", "start"), "start")
     try:
         return canonical(
             agent_names,
             state_names,
-            named,
-            np.hstack(columns),
-            (joint, successor, kernel[joint, successor]),
-            real_array(discount, "discount"),
-            None if start is None else real_array(start, "start"),
+            action_names,
+            np.hstack(expected),
+            _edges(stages, kept_probs, can_end),
+            discount,
+            start,
             {name: np.hstack(values) for name, values in kept_measures.items()},
         )
     except InputError as error:
@@ -62,65 +79,37 @@ def from_dense(
         ) from None
 
 
-def real_array(values: ArrayLike, what: str) -> Floats:
-    try:
-        return np.asarray(values).astype(float, casting="same_kind", copy=False)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{what} must be a rectangular array of real numbers") from None
+def _stages(rewards: Any, transitions: Any, by_state: bool, by_action: bool) -> list[Stage]:
+    if by_state and by_action:
+        raise InputError("give by_state=True or by_action=True, not both")
+    if by_action or (not by_state and is_sparse_by_action(transitions)):
+        return stages_by_action(rewards, transitions)
+    return stages_by_state(rewards, transitions, by_state)
 
 
-def _is_list(value: object) -> bool:
-    is_sequence = isinstance(value, Collection) and not isinstance(value, Mapping)
-    return is_sequence and getattr(value, "ndim", 1) > 0
+def _edges(
+    stages: list[Stage], kept_probs: list[Floats], can_end: bool
+) -> tuple[Ints, Ints, Floats]:
+    """List the joint action, the successor and the probability of each transition.
 
-
-def _each_state(values: Any, what: str) -> list[Floats]:
-    if not _is_list(values) or not len(values):
-        raise InputError(f"{what} must be an array, or a list with an entry for each state")
-    whole = values if isinstance(values, list | tuple) else real_array(values, what)
-    return [real_array(own, what) for own in whole]
-
-
-def _rewards_by_state(rewards: Any, moves: list[Floats], by_state: bool) -> list[Floats]:
-    """Each [N, A1…AN], or with a last axis for the next state."""
-    S, N = len(moves), moves[0].ndim - 1
-    for p in moves:
-        if p.ndim != N + 1 or N < 1 or p.shape[-1] != S or p.size == 0:
-            raise InputError(
-                f"transitions has shape {(S, *p.shape)}; it must be [states, then one axis of "
-                "actions per agent, then states]"
-            )
-    if isinstance(rewards, np.ndarray) and rewards.ndim < 2:
-        shape = real_array(rewards, "rewards").shape
-        raise InputError(f"rewards has shape {shape}; it must be [agents, states, …]")
-    if by_state or (len({p.shape for p in moves}) > 1 and _is_by_state(rewards, moves)):
-        found = _each_state(rewards, "rewards")
-    elif N == 1 and getattr(rewards, "ndim", 0) == 2:
-        found = [own[None] for own in _each_state(rewards, "rewards")]
-    else:
-        each = [_each_state(own, "rewards") for own in (rewards if _is_list(rewards) else [None])]
-        found = [real_array(own, "rewards") for own in zip(*each, strict=False)]
-        if len({len(own) for own in each}) != 1:
-            found = []
-    for r, p in zip(found, moves, strict=False):
-        if len(found) != S or r.shape not in ((N, *p.shape[:-1]), (N, *p.shape)):
-            cure = "; if its first axis is the state, give by_state=True" if len(r) == S else ""
-            raise InputError(
-                f"rewards has shape {(len(r), len(found), *r.shape[1:])} as [agents, states, …], "
-                f"and transitions has shape {(S, *p.shape)}, which needs "
-                f"{(N, S, *p.shape[:-1])}{cure}"
-            )
-    if not found:
-        raise InputError("rewards must have an entry for each agent and state")
-    return found
-
-
-def _is_by_state(rewards: Any, moves: list[Floats]) -> bool:
-    """Where states differ in shape, only a list by state can be a list of rectangular arrays."""
-    try:
-        return len(_each_state(rewards, "rewards")) == len(moves)
-    except InputError:
-        return False
+    `kept_probs` has each state's [available joint actions, successors].
+    """
+    joints = []
+    successors = []
+    chances = []
+    first_joint = 0
+    for stage, probs in zip(stages, kept_probs, strict=True):
+        targets = stage.successors
+        if can_end:
+            rest = 1 - probs.sum(axis=1)
+            probs = np.column_stack([probs, np.where(rest > EXACT_SUM, rest, 0)])
+            targets = np.append(targets, len(stages))
+        rows, columns = probs.nonzero()
+        joints.append(first_joint + rows)
+        successors.append(targets[columns])
+        chances.append(probs[rows, columns])
+        first_joint += len(probs)
+    return np.concatenate(joints), np.concatenate(successors), np.concatenate(chances)
 
 
 def _available(rewards: Floats, state: str, agents: list[str]) -> list[Ints]:
@@ -145,13 +134,17 @@ def _expected(rewards: Floats, moves: Floats, can_end: bool) -> Floats:
     return expected
 
 
-def _measures(given: Mapping[str, Any] | None, S: int) -> dict[str, list[Floats]]:
+def _measures(given: Mapping[str, Any] | None, states: list[str]) -> dict[str, list[Floats]]:
     if not isinstance(given, Mapping | None):
         raise InputError("measures must map names to arrays, shaped like one agent's rewards")
-    found = {str(name): _each_state(values, f"'{name}'") for name, values in (given or {}).items()}
-    for name, values in found.items():
-        if len(values) != S:
-            raise InputError(f"the measure '{name}' needs an entry for each of {S} states")
+    found = {}
+    for name, values in (given or {}).items():
+        by_state = each_state(aligned(values, states, "state", f"'{name}'"), f"'{name}'")
+        if len(by_state) != len(states):
+            raise InputError(
+                f"the measure '{name}' needs an entry for each of {len(states)} states"
+            )
+        found[str(name)] = by_state
     return found
 
 
@@ -163,28 +156,27 @@ def _fitted(values: Floats, shape: tuple[int, ...], name: str) -> Floats:
     return np.broadcast_to(values, shape)
 
 
-def _action_names(given: Any, moves: list[Floats]) -> list[list[Any]]:
+def _action_names(given: Any, S: int, N: int) -> list[list[Any]]:
     """[state][agent], from one list for each agent, or from such lists for each state."""
-    S, N = len(moves), moves[0].ndim - 1
     if given is None:
         return [[None] * N] * S
     rows = [given] * S
-    first: Any = next(iter(given), None) if _is_list(given) else None
+    first: Any = next(iter(given), None) if is_list(given) else None
     if (
-        _is_list(first)
+        is_list(first)
         and len(given) == S
         and len(first) == N
         and all(isinstance(own, list) for own in first)
     ):
         rows = list(given)
-    if not all(_is_list(row) and len(row) == N for row in rows):
+    if not all(is_list(row) and len(row) == N for row in rows):
         raise InputError(f"actions must hold one list of names for each of {N} agents")
     return [list(row) for row in rows]
 
 
 def _kept(given: Any, available: Ints, count: int) -> list[str]:
     """The names may be of all the actions, or of the available ones alone."""
-    if _is_list(given) and len(given) == len(available):
+    if is_list(given) and len(given) == len(available):
         return _names(given, "actions", "a", len(available))
     names = _names(given, "actions", "a", count)
     return [names[a] for a in available]
@@ -193,7 +185,7 @@ def _kept(given: Any, available: Ints, count: int) -> list[str]:
 def _names(given: Sequence[str] | None, what: str, prefix: str, count: int) -> list[str]:
     if given is None:
         return [f"{prefix}{index}" for index in range(count)]
-    if not _is_list(given):
+    if not is_list(given):
         raise InputError(f"{what} must be a list of names, not {given!r:.40}")
     if len(given) != count:
         raise InputError(f"{what} has {len(given)} names, and the arrays need {count}")

@@ -54,17 +54,33 @@ class Game:
         measures: Mapping[str, ArrayLike] | None = None,
         can_end: bool = False,
         by_state: bool = False,
+        by_action: bool = False,
     ) -> Game:
         """Build a game from `rewards[N, S, A1…AN]` and `transitions[S, A1…AN, S]`.
 
         `actions` lists each agent's action names. Names default to p0…, s0… and a0….
         A reward of -inf marks an action that is not available. With `can_end`, what a row of
         transitions leaves short of 1 ends the game. With `by_state`, rewards are [S, N, A1…AN].
+
+        One agent's rewards may be [S, A] or [S, A, S]. With `by_action`, as in pymdptoolbox, its
+        transitions are [A, S, S], dense or sparse, and its rewards [S], [S, A] or [A, S, S].
         """
-        if not all(isinstance(switch, bool | np.bool_) for switch in (can_end, by_state)):
-            raise InputError("can_end and by_state must be True or False")
-        names, forms = (agents, states, actions), (measures, can_end, by_state)
-        parts = from_dense(rewards, transitions, discount, start, *names, *forms)
+        switches = (can_end, by_state, by_action)
+        if not all(isinstance(switch, bool | np.bool_) for switch in switches):
+            raise InputError("can_end, by_state and by_action must be True or False")
+        parts = from_dense(
+            rewards,
+            transitions,
+            discount,
+            start=start,
+            agents=agents,
+            states=states,
+            actions=actions,
+            measures=measures,
+            can_end=can_end,
+            by_state=by_state,
+            by_action=by_action,
+        )
         return Game(build.checked_name(name), *parts)
 
     @staticmethod

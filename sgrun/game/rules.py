@@ -12,10 +12,10 @@ import numpy as np
 from sgrun._errors import InputError, listing, raised_by_user
 from sgrun.game.arrays import offsets, spans
 from sgrun.game.build import Parts, canonical, check_size
-from sgrun.game.dense import real_array
 from sgrun.game.labelled import aligned, by_name, is_labelled
 from sgrun.game.naming import in_order, name_of, names_of, one_line
 from sgrun.game.outcomes import NOT_A_NUMBER, Outcomes
+from sgrun.game.stages import real_array
 from sgrun.game.states import States
 from sgrun.runtime.progress import Remarks
 
