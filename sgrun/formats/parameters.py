@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import inspect
+import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +16,9 @@ from sgrun.formats.document import Place
 from sgrun.game.model import Game
 
 _SWITCH = {"true": True, "false": False}
+_NONE = ("none", "null", "~")
+_PLAIN_TYPES = ("bool", "int", "float", "str")
+_WHOLE_IF_IT_CAN_BE = "whole if it can be"
 
 
 class Maker(NamedTuple):
@@ -41,8 +46,7 @@ def _call(
     place: Place,
 ) -> Game:
     values = {
-        key: (place / key).parse(_typed, value, _kind(parameters[key]))
-        for key, value in given.items()
+        key: (place / key).parse(_argument, value, parameters[key]) for key, value in given.items()
     }
     everything = {key: values.get(key, parameter.default) for key, parameter in parameters.items()}
     call = f"{name}({', '.join(f'{key}={value!r:.40}' for key, value in values.items())})"
@@ -66,14 +70,63 @@ def _call(
     )
 
 
+def means_none(value: Any) -> bool:
+    """Say whether this is None as a flag or YAML spells it."""
+    return isinstance(value, str) and value.strip().casefold() in _NONE
+
+
+def _argument(value: Any, parameter: inspect.Parameter) -> Any:
+    """Return what the function is to be called with, for a value that the user gave."""
+    if parameter.default is None and isinstance(value, float) and math.isinf(value):
+        return value  # an optional limit may be infinite
+    if _takes_none(parameter):
+        value = _with_nones(value, _annotation(parameter) + repr(parameter.default))
+    return _typed(value, _kind(parameter))
+
+
+def _with_nones(value: Any, declaration: str) -> Any:
+    """Turn the words for None into None, unless the parameter's declaration has them as text."""
+    if isinstance(value, list | tuple):
+        items = [_with_nones(item, declaration) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    if means_none(value) and repr(value) not in declaration.replace('"', "'"):
+        return None
+    return value
+
+
+def _annotation(parameter: inspect.Parameter) -> str:
+    """Return the annotation as text, which is all there is of one that was postponed."""
+    if parameter.annotation is parameter.empty:
+        return ""
+    if isinstance(parameter.annotation, str):
+        return parameter.annotation
+    return inspect.formatannotation(parameter.annotation)
+
+
+def _type_names(parameter: inspect.Parameter) -> set[str]:
+    """Return the names in the annotation: {int, None} for `int | None` or `Optional[int]`."""
+    names = set(re.findall(r"\b\w+\b(?!\.)", _annotation(parameter))) - {"Union"}
+    return {"None" if name in ("Optional", "NoneType") else name for name in names}
+
+
+def _takes_none(parameter: inspect.Parameter) -> bool:
+    names = _type_names(parameter)
+    if parameter.default is None or "None" in names:
+        return True
+    says_nothing = names <= {"Any", "object"}
+    return says_nothing and not isinstance(parameter.default, str)
+
+
 def _kind(parameter: inspect.Parameter) -> str:
-    """By its annotation, or else by its default."""
-    annotated = getattr(parameter.annotation, "__name__", parameter.annotation)
-    known = ("bool", "int", "float", "str")
-    if isinstance(annotated, str) and annotated in known:
-        return str(annotated)
-    kind = type(parameter.default).__name__
-    return "whole if it can be" if kind == "int" else kind
+    """Name the type that values are given, by the annotation or else by the default."""
+    names = _type_names(parameter)
+    by_default = type(parameter.default).__name__
+    if names == {"float", "None"} and by_default != "float":
+        return _WHOLE_IF_IT_CAN_BE  # 1 and 1.0 would name a state differently, and change run ids
+    for kind in _PLAIN_TYPES:
+        if names - {"None"} == {kind}:
+            return kind
+    return _WHOLE_IF_IT_CAN_BE if by_default == "int" else by_default
 
 
 def _typed(value: Any, kind: str) -> Any:
@@ -96,7 +149,7 @@ def _typed(value: Any, kind: str) -> Any:
     try:
         number = numbers.number(value)
     except ValueError:
-        if kind in ("float", "whole if it can be"):
+        if kind in ("float", _WHOLE_IF_IT_CAN_BE):
             raise
         return value
     if kind == "float" or not number.is_integer() or abs(number) > 2**63:

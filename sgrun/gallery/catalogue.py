@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgrun.formats.document import Place, read_document
-from sgrun.formats.parameters import Maker, of_function
+from sgrun.formats.parameters import Maker, means_none, of_function
 from sgrun.formats.schema import Schema
 from sgrun.formats.yaml_reader import game_maker
 from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, soccer
@@ -32,7 +32,11 @@ def _file(name: str) -> Maker:
 
 def _generator(build: Callable[[Any], Game], schema: type[Schema]) -> Maker:
     def make(given: Mapping[str, Any], place: Place) -> Game:
-        parameters = schema.read(dict(given), place)
+        values = dict(given)
+        for key, field in schema.model_fields.items():
+            if field.default is None and means_none(values.get(key)):
+                values[key] = None
+        parameters = schema.read(values, place)
         return dataclasses.replace(place.parse(build, parameters), _parameters=dict(parameters))
 
     return Maker(make, list(schema.model_fields))

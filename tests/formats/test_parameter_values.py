@@ -1,0 +1,132 @@
+"""The values that reach a game: None, ranges, and arithmetic that looks like a date."""
+
+import math
+from typing import Literal, Optional
+
+import pytest
+
+import sgrun
+from sgrun.formats.document import Place
+from sgrun.planning.values import read_values
+from tests.support import cli, write
+
+RULES = """
+import sgrun
+
+def capped(cap{declaration}):
+    reward = 100 if cap is None else cap
+    return sgrun.Game.from_arrays([[reward]], [[[1]]], 0)
+"""
+
+
+def received(value, annotation, default):
+    seen = []
+
+    def game(cap=default):
+        seen.append(cap)
+        return sgrun.Game.from_arrays([[1]], [[[1]]], 0)
+
+    if annotation is not None:
+        game.__annotations__["cap"] = annotation
+    sgrun.load_game(game, parameters={"cap": value})
+    return seen[0]
+
+
+def solved_rewards(folder):
+    return sorted(sgrun.load_results(folder).policies["v"])
+
+
+@pytest.mark.parametrize(
+    ("value", "annotation", "default", "expected"),
+    [
+        ("none", int | None, 3, None),
+        ("None", "int | None", 3, None),
+        ("null", Optional[float], 0.5, None),  # noqa: UP045
+        ("~", "typing.Optional[int]", 3, None),
+        ("none", str | None, "a", None),
+        ("none", None, 3, None),
+        ("none", None, None, None),
+        (["1", "none"], None, (), (1, None)),
+        ("none", None, "linear", "none"),
+        ("none", str, "linear", "none"),
+        ("none", str | None, "none", "none"),
+        ("none", Literal["none", "some"] | None, None, "none"),
+        ("2e1", int | None, None, 20),
+        ("01", str | None, None, "01"),
+        ("1", bool | None, None, True),
+        ("1", float | None, None, 1),
+        ("1", float | None, 0.5, 1.0),
+        (math.inf, float | None, None, math.inf),
+    ],
+)
+def test_a_value_takes_the_declared_type(value, annotation, default, expected):
+    assert repr(received(value, annotation, default)) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("value", "annotation"), [("none", int), ("2.5", int | None), ("nil", float | None)]
+)
+def test_a_value_of_another_type_is_refused(value, annotation):
+    with pytest.raises(sgrun.InputError, match="cap: expected a"):
+        received(value, annotation, 3)
+
+
+@pytest.mark.parametrize("declaration", [": int | None = 3", "=3", ""])
+def test_none_and_negative_ranges_as_flags(declaration):
+    write("rules.py", RULES.format(declaration=declaration))
+    words = ("--plugin", "rules.py", "--M", 1, "--out", "o")
+    cli("solve", "capped", "--vary", "game.cap=-2..0,none", *words)
+    assert solved_rewards("o") == [-2, -1, 0, 100]
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        (["capped", "--set", "game.cap=none"], [100]),
+        (["capped(cap=none)"], [100]),
+        ("game: {name: capped, cap: null}", [100]),
+        ("{game: capped, vary: {game.cap: [1, null]}}", [1, 100]),
+    ],
+)
+def test_none_wherever_a_parameter_is_given(source, expected):
+    write("rules.py", RULES.format(declaration="=3"))
+    words = [write("study.yaml", source)] if isinstance(source, str) else source
+    cli("solve", *words, "--plugin", "rules.py", "--M", 1, "--out", "o")
+    assert solved_rewards("o") == expected
+
+
+def test_none_from_python_is_for_the_game_alone():
+    exec(RULES.format(declaration="=3"), names := {})
+    results = sgrun.solve(names["capped"], M=1, vary={"game.cap": [None, 1]})
+    assert sorted(results.policies["v"]) == [1, 100]
+    with pytest.raises(sgrun.InputError, match="blank"):
+        sgrun.solve("patrol", M=1, vary={"discount": [None, 0.5]})
+
+
+def test_a_generator_takes_none_where_it_is_the_default():
+    game = sgrun.load_game("random-general(successors=none)")
+    assert game._fingerprint == sgrun.load_game("random-general")._fingerprint
+    assert "whole number" in cli("check", "random-general(states=none)", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-3..-1", [-3, -2, -1]),
+        ("-1 .. +1", [-1, 0, 1]),
+        ("\u22121..0,2..3", [-1, 0, 2, 3]),
+        ("200000..200001", [200_000, 200_001]),
+        ("../policy.csv", ["../policy.csv"]),
+    ],
+)
+def test_ranges(text, expected):
+    assert read_values(text, Place("--vary ", None) / "game.S") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("0..-2", "write -2..0"), ("0.1..0.5", "linspace"), ("-1e9..0", "use fewer")],
+)
+def test_bad_ranges(text, message):
+    with pytest.raises(sgrun.InputError, match=message):
+        read_values(text, Place("--vary ", None) / "game.S")
