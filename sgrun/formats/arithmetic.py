@@ -20,6 +20,7 @@ LONGEST, DEEPEST = 1000, 50  # characters; levels
 
 _TOKEN = re.compile(rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME.pattern}|\*\*|\S")
 _SPELLINGS = str.maketrans({"\u2212": "-", "×": "*", "·": "*"})
+_THREE_NUMBERS = re.compile(r"(\d+)([-/])(\d+)\2(\d+)")
 _MOST_BITS = 4000
 _SUMS = {"+": operator.add, "-": operator.sub}
 _PRODUCTS = {"*": operator.mul, "/": operator.truediv}
@@ -43,17 +44,20 @@ class Arithmetic:
             return value
         try:
             numbers.number(value)
-        except ValueError:
-            return self._value(value) if self._is_arithmetic(value) else value
+        except ValueError as error:
+            if self._is_arithmetic(value):
+                return self._value(value)
+            if _THREE_NUMBERS.fullmatch(value.strip()):
+                raise ValueError(f"{error}; if it is arithmetic, put spaces in it") from None
         return value
 
     def _is_arithmetic(self, text: str) -> bool:
         if not self._parameters.keys().isdisjoint(NAME.findall(text)):
             return True
-        signed = any(sign in text[1:] for sign in "+-\u2212*/^(×·")
-        return bool(signed or (self._parameters and NAME.search(text))) and not numbers.is_date(
-            text
-        )
+        if _could_be_date(text):
+            return False
+        has_operator = any(sign in text[1:] for sign in "+-\u2212*/^(×·")
+        return has_operator or bool(self._parameters and NAME.search(text))
 
     def _evaluate(self, text: str) -> float:
         try:
@@ -67,6 +71,29 @@ class Arithmetic:
         except ValueError as error:
             cause = "it is not a real number" if "domain" in str(error) else str(error)
         raise ValueError(f"cannot work out {numbers.shown(text)}: {cause}")
+
+
+def _could_be_date(text: str) -> bool:
+    """Say whether a spreadsheet could have written this for a day, as 1/4/24 and unlike 10-3-2."""
+    three = _THREE_NUMBERS.fullmatch(text.strip())
+    if three is None:
+        return numbers.is_date(text) and " - " not in text
+    first, _, middle, last = three.groups()
+    if any(len(part) > 1 and part.startswith("0") for part in (first, middle, last)):
+        return True
+    if _is_full_year(first):
+        return _are_day_and_month(middle, last)
+    return (len(last) == 2 or _is_full_year(last)) and _are_day_and_month(first, middle)
+
+
+def _is_full_year(digits: str) -> bool:
+    return len(digits) == 4 and digits.startswith(("19", "20"))
+
+
+def _are_day_and_month(one: str, other: str) -> bool:
+    """Say whether these are a day and a month, in either order."""
+    smaller, larger = sorted([float(one), float(other)])
+    return 1 <= smaller <= 12 and larger <= 31
 
 
 def _exact(value: float | Fraction) -> Fraction:

@@ -17,6 +17,7 @@ def capped(cap{declaration}):
     reward = 100 if cap is None else cap
     return sgrun.Game.from_arrays([[reward]], [[[1]]], 0)
 """
+ONE_REWARD = "{{agents: [a], discount: 0, actions: {{a: [x]}}, states: {{s: {{rewards: {}}}}}}}"
 
 
 def received(value, annotation, default):
@@ -130,3 +131,20 @@ def test_ranges(text, expected):
 def test_bad_ranges(text, message):
     with pytest.raises(sgrun.InputError, match=message):
         read_values(text, Place("--vary ", None) / "game.S")
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("10-3-2", 5), ("12/3/2", 2), ("100-10-20", 70), ("1000-10-5", 985), ("12 / 3 / 16", 0.25)],
+)
+def test_arithmetic_that_is_no_date(text, value):
+    game = sgrun.load_game(write("g.yaml", ONE_REWARD.format(text)))
+    assert game._arrays.rewards.tolist() == [[value]]
+
+
+@pytest.mark.parametrize(
+    "text", ["2024-01-04", "2024/1/4", "1/4/2024", "1/4/24", "24-01-04", "1.4.24", "4-Jan", "Jan-4"]
+)
+def test_a_date_is_refused(text):
+    with pytest.raises(sgrun.InputError, match="made a date of a fraction"):
+        sgrun.load_game(write("g.yaml", ONE_REWARD.format(text)))
