@@ -15,7 +15,7 @@ from sgrun.formats.files import atomically
 from sgrun.formats.names import MISSING, composed
 from sgrun.formats.sheet import Faults, Layout, Sheet
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import EXACT_SUM, MOST_ENTRIES
+from sgrun.game.build import EXACT_SUM, MOST_AGENTS, MOST_ENTRIES
 from sgrun.game.joint import MEDIATOR, joint_name, mediated, product
 from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
@@ -30,7 +30,7 @@ def read_policy(
     source: Path | pd.DataFrame, game: Game, run: str | None = None, only: int | None = None
 ) -> Floats:
     """[M, K]. With `only`, just that agent's rows have to be present."""
-    name, table = _rows(source, run)
+    name, table = _rows(source, run, _WANTED)
     if not set(_NEEDED) <= set(table.columns):
         joint = any(column.startswith("a_") for column in table)
         cure = f"; for a table of joint actions, give {option('concept')}" if joint else ""
@@ -40,14 +40,22 @@ def read_policy(
 
 def read_joint(source: Path | pd.DataFrame, game: Game, run: str | None = None) -> Floats:
     """[M, J], from a table of joint actions or from an ordinary policy."""
-    name, table = _rows(source, run)
+    headings = [f"a_{agent}" for agent in game.agents]
+    wanted = (
+        f"state, {listing(headings, MOST_AGENTS)} and prob, and may have substage; "
+        "if the agents play independently, agent, state, action and prob will do"
+    )
+    name, table = _rows(source, run, wanted)
     if set(_NEEDED) <= set(table.columns):
         return product(game._arrays, _profile(table, game, name, None))
-    columns = [f"a_{agent}".strip().casefold() for agent in game.agents]
-    if not {"state", *columns} <= set(table.columns) or len(set(columns)) < len(columns):
+    columns = [heading.strip().casefold() for heading in headings]
+    if len(set(columns)) < len(columns):
         raise InputError(
-            f"{name}: a joint policy needs the columns state, {listing(columns, 30)} and prob"
+            f"{name}: the columns {listing(headings, MOST_AGENTS)} cannot be told apart, since "
+            "case is ignored; rename an agent"
         )
+    if not {"state", *columns} <= set(table.columns):
+        raise InputError(f"{name}: a joint policy needs the columns {wanted}")
     actions = table[columns].astype(object).fillna("").astype(str).itertuples(index=False)
     table = table.assign(agent=MEDIATOR, action=list(map(joint_name, actions)))
     return _profile(table, mediated(game), name, None)
@@ -63,16 +71,20 @@ def _is_wanted(column: str) -> bool:
     return column in _COLUMNS or column.startswith("a_")
 
 
-def _rows(source: Path | pd.DataFrame, run: str | None) -> tuple[str, pd.DataFrame]:
+def _rows(source: Path | pd.DataFrame, run: str | None, wanted: str) -> tuple[str, pd.DataFrame]:
+    """Return the table's name and one run's rows. `wanted` names the columns, for a refusal."""
     if isinstance(source, pd.DataFrame):
         name, table = "the policy table", source.set_axis(range(1, len(source) + 1))
     elif source.is_dir() or source.suffix.casefold() in (".parquet", ".pq"):
         name, table = str(source), _from_parquet(source, run)
     else:
-        name, table = str(source), _from_sheet(source)
+        name, table = str(source), _from_sheet(source, wanted)
     table = table.rename(columns=lambda column: str(column).strip().casefold())
-    if "prob" not in table or table.columns.has_duplicates or table.empty:
-        raise InputError(f"{name}: a policy needs rows with the columns {_WANTED}")
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"{name}: the column '{repeated}' appears twice; remove one")
+    if "prob" not in table or table.empty:
+        raise InputError(f"{name}: a policy needs rows with the columns {wanted}")
     if "run" in table:
         runs = table["run"].astype(str)
         table = table[runs == _one_run(runs.unique().tolist(), run, name)]
@@ -119,8 +131,8 @@ def _from_parquet(path: Path, run: str | None) -> pd.DataFrame:
     return table.set_axis(range(1, len(table) + 1))
 
 
-def _from_sheet(path: Path) -> pd.DataFrame:
-    sheet = Sheet(path, Layout(_is_header, _is_wanted, _WANTED))
+def _from_sheet(path: Path, wanted: str) -> pd.DataFrame:
+    sheet = Sheet(path, Layout(_is_header, _is_wanted, wanted))
     names = filter(_is_wanted, map(str.casefold, sheet.header))
     columns = {name: at for name in names if (at := sheet.column(name)) is not None}
     rows: dict[int, dict[str, Any]] = {}

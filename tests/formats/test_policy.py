@@ -73,3 +73,17 @@ def test_a_stored_run_evaluates_to_its_stored_error():
     found = cli_json("eval", results.path / "game.yaml", policies, "--run", row["run"])
     assert (found["M"], found["agents"][row["agent"]]["epsilon"]) == (3, row["epsilon"])
     assert "holds 4 runs; pick one with --run" in cli("eval", PATROL, policies, status=2).stderr
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "frame"])
+@pytest.mark.parametrize(
+    "header",
+    ["state,row,col,prob", "state,a_row,a_col,p", "s,a_row,a_col,prob", "state,a_row,a_c,prob"],
+)
+def test_a_joint_table_with_a_bad_header_is_asked_for_its_own_columns(header, form):
+    table = pd.DataFrame([["play", "C", "C", 1]], columns=header.split(","))
+    table.to_csv("joint.csv", index=False)
+    table.to_parquet("joint.parquet")
+    source = table if form == "frame" else f"joint.{form}"
+    with pytest.raises(sgrun.InputError, match="the columns state, a_row, a_col and prob"):
+        sgrun.evaluate("prisoners-dilemma", source, concept="correlated")
