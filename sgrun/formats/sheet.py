@@ -21,6 +21,7 @@ log = logging.getLogger("sgrun")
 Row = tuple[int, list[str]]  # the number that an editor shows, and the stripped cells
 MOST_FAULTS = 20
 _TITLE_ROWS = 100
+_CLOSING_FENCE = ["```"]  # of a table pasted from Markdown; the opening one passes for a title
 # What a spreadsheet would run. A plain number is safe.
 FORMULA = re.compile(r"'*(?:[=@]|[-+](?![\d.]+$))")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or one
@@ -92,6 +93,8 @@ class Sheet:
         """The rows that hold something, each as wide as the header."""
         width = len(self.header)
         for row, cells in self._rows:
+            if cells == _CLOSING_FENCE:
+                continue
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
             if not "".join(cells).isascii():

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import sgrun
+from sgrun.formats.policy import read_joint
 from tests.support import CASES, PATROL, cli, cli_json, write
 
 CASE = CASES / "evaluate" / "ragged"
@@ -87,3 +88,15 @@ def test_a_joint_table_with_a_bad_header_is_asked_for_its_own_columns(header, fo
     source = table if form == "frame" else f"joint.{form}"
     with pytest.raises(sgrun.InputError, match="the columns state, a_row, a_col and prob"):
         sgrun.evaluate("prisoners-dilemma", source, concept="correlated")
+
+
+def test_a_table_may_keep_its_markdown_fence():
+    table = "```csv\nstate,a_row,a_col,prob\nplay,C,D,0.25\nplay,D,D,0.75\n```\n"
+    game = sgrun.Game.from_rules(
+        agents=["row", "col"],
+        discount=0,
+        start="play",
+        actions=[["C", "D"], ["C", "D"]],
+        step=lambda state, joint: ((0, 0), state),
+    )
+    assert read_joint(write("joint.csv", table), game).tolist() == [[0, 0.25, 0, 0.75]]
