@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import psutil
+
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
@@ -23,10 +25,8 @@ def cores() -> int:
 
 
 def memory() -> float:
-    """In bytes."""
-    limits = [_variable("SLURM_MEM_PER_NODE") * 2**20]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    """The bytes that this process may use, which is never more than the machine has."""
+    limits = [float(psutil.virtual_memory().total), _variable("SLURM_MEM_PER_NODE") * 2**20]
     for group in _groups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     return min(limits)
