@@ -7,11 +7,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-import filelock
 import pyarrow as pa
 
-from sgrun._errors import InputError, RunError
-from sgrun._wording import option
+from sgrun._errors import RunError
 from sgrun.game.model import Game
 from sgrun.runtime.release import release
 from sgrun.storage.experiment import Experiment
@@ -19,6 +17,7 @@ from sgrun.storage.finding import inspect
 from sgrun.storage.games import enter_games, new_manifest
 from sgrun.storage.holdings import Holdings
 from sgrun.storage.inventory import Inventory, Part
+from sgrun.storage.lock import lock_folder
 from sgrun.storage.manifest import MANIFEST, Manifest, StoredSeries, read_manifest
 from sgrun.storage.parts import PartWriter
 from sgrun.storage.receipts import STATE, Batch, File, Receipt, checksum
@@ -28,7 +27,6 @@ from sgrun.storage.upkeep import set_aside, tidy, update_parts
 
 log = logging.getLogger("sgrun")
 
-_LOCK = ".lock"
 _PART_SIZE = 2**27  # bytes, before compression
 _LONGEST_WAIT = 30.0  # seconds for which finished rows may stay uncommitted
 
@@ -38,19 +36,7 @@ def open_store(
     folder: Path, games: Sequence[Game], check: Callable[[Manifest | None], None]
 ) -> Iterator["Store"]:
     """`check` refuses a folder that these games do not belong in."""
-    # The system frees this lock when its process dies, however it dies.
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(
-            f"{folder} is in use by another sgrun command; wait, or give another {option('out')}"
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write ({error.strerror}); give another {option('out')}"
-        ) from None
+    lock = lock_folder(folder)
     try:
         found = inspect(folder)
         check(found)
@@ -64,7 +50,7 @@ def open_store(
             "same command again"
         ) from error
     finally:
-        lock.release()
+        lock.close()
 
 
 class Store:
