@@ -6,5 +6,6 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["dask"], *extras["openspiel"]):
-    name, oldest = requirement.split(">=")
+    name, bounds = requirement.split(">=")
+    oldest = bounds.partition(",")[0]  # an upper bound may follow
     print(f"{name}=={oldest}")

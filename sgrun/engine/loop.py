@@ -7,12 +7,12 @@ from sgrun.engine.agent import Agent
 from sgrun.engine.draws import key_of, uniform
 from sgrun.engine.lookup import look
 from sgrun.engine.memory import greedy_entry
-from sgrun.engine.methods import for_each, method
 from sgrun.engine.world import World, draw_start, draw_successor, foresee, reward_of
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, from_tuple, spread, to_int, where
+from sgrun.runtime.methods import for_each, method
 
 # Stage k owns N + 2 draws, from k·(N + 2) on, used or not. Stored results rest on this order.
 START, TRANSITION, ACTIONS = 0, 1, 2

@@ -7,7 +7,6 @@ action, and a bound on the other actions' q. The row is scanned only when that b
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Seat, Settings
 from sgrun.engine.lookup import look
@@ -46,6 +45,7 @@ from sgrun.runtime.lanes import (
     lane_numbers,
     to_float,
     to_int,
+    trailing_zeros,
     where,
 )
 

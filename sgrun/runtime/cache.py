@@ -4,6 +4,9 @@ Numba's own cache numbers its files and lists them in an index, so two processes
 can pair one's entry with the other's code. Here a file is named after all that decides its
 content, is written whole by a rename, and carries its name and a checksum inside. Writers need no
 lock, and whatever fails the check is compiled again.
+
+This rests on private hooks of Numba's: a dispatcher's `_cache`, a result's `_reduce` and
+`_rebuild`, and `serialize`. If one of them fails, the process goes on without a cache and says so.
 """
 
 import contextlib
@@ -23,8 +26,6 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
 from sgrun.runtime.release import PACKAGE, code_digest
 
@@ -32,6 +33,27 @@ log = logging.getLogger("sgrun")
 PASSING = "Passing"  # begins the name of a type whose code must not be kept
 _UNUSED = 30 * 86_400  # seconds after which another release's code is deleted
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT")
+
+
+_faults: list[str] = []  # of Numba's hooks, in this process
+
+
+def attach_cache(dispatcher: Any) -> None:
+    """Have Numba keep this function's code here, if it still has the hook for that."""
+    try:
+        if not hasattr(dispatcher._cache, "load_overload"):
+            raise TypeError("a dispatcher's cache has no load_overload")
+        dispatcher._cache = CodeCache(dispatcher.py_func)
+    except Exception as error:
+        _faults.append(type(error).__name__)  # said only once something is compiled
+
+
+def is_keeping_code() -> bool:
+    """Whether what is compiled now will be kept. If not, a notice says why, once."""
+    if _faults:
+        _report_fault(_faults[0])
+        return False
+    return cache_folder() is not None
 
 
 class CodeCache:
@@ -44,7 +66,17 @@ class CodeCache:
     def cache_path(self) -> str:
         return str(cache_folder())
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **named: Any) -> Any:
+        """The stored code for a signature, or None to have Numba compile it."""
+        return _unless_hooks_fail(lambda: self._load(*arguments, **named))
+
+    def save_overload(self, *arguments: Any, **named: Any) -> None:
+        """Store what Numba has just compiled."""
+        _unless_hooks_fail(lambda: self._save(*arguments, **named))
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         if (path := self._path(signature, context.codegen())) is None:
             return None
@@ -54,10 +86,15 @@ class CodeCache:
             return None
         if data[:32] != _seal(path, data[32:]):
             return None
-        stored, payload = pickle.loads(data[32:])
+        try:
+            stored, payload = pickle.loads(data[32:])
+        except ModuleNotFoundError:  # the same learner, but from a module that is not here
+            return None
         return CompileResult._rebuild(context, *payload) if stored == signature else None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
         path = self._path(signature, result.codegen)
         if path is None or result.library.has_dynamic_globals:
             return
@@ -84,6 +121,26 @@ class CodeCache:
         return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.code"
 
 
+def _unless_hooks_fail(use_hooks: Callable[[], Any]) -> Any:
+    """The call's result, or None from the first failure on."""
+    if not is_keeping_code():
+        return None
+    try:
+        return use_hooks()
+    except Exception as error:
+        _faults.append(type(error).__name__)
+        _report_fault(_faults[0])
+        return None
+
+
+@functools.cache
+def _report_fault(fault: str) -> None:
+    log.warning(
+        f"Compiled code cannot be kept with Numba {numba.__version__} ({fault}), so each command "
+        "compiles it. Results are the same. Install sgrun again to get a Numba that it supports."
+    )
+
+
 def is_passing(signature: Any) -> bool:
     return any(PASSING in str(kind) for kind in signature)
 
@@ -98,8 +155,9 @@ def _seal(path: Path, data: bytes) -> bytes:
 
 def awaits_caching(function: Callable[..., Any]) -> bool:
     """Whether there is a cache, and no form of this compiled function is in it yet."""
-    folder, name = cache_folder(), _name(function.__module__, function.__qualname__)
-    return folder is not None and not any(folder.glob(f"{name}-*"))
+    folder = cache_folder()
+    name = _name(function.__module__, function.__qualname__)
+    return not _faults and folder is not None and not any(folder.glob(f"{name}-*"))
 
 
 @functools.cache

@@ -2,7 +2,8 @@
 
 Compiled code computes with lanes as it does with scalars, and each operation becomes a vector
 instruction. No lane ever affects another, and nothing is reordered or fused unasked, so a run has
-the same bits in a block of any width. Only this file and `access` speak LLVM.
+the same bits in a block of any width. Only `runtime` speaks LLVM: this file, `access`, `halting`,
+`instances` and `methods`.
 
 Lanes hold float64, int64 or booleans. Integers wrap, `>>` shifts zeros in, and scalars broadcast.
 """
@@ -189,6 +190,17 @@ def as_bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+@intrinsic
+def trailing_zeros(typing: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set: the first true lane, given `as_bits` of a mask."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero_is_undefined = ir.IntType(1)(0)
+        return builder.cttz(args[0], zero_is_undefined)
+
+    return types.int64(types.int64), emit
 
 
 def _float_function(name: str, *kinds: Any) -> Any:

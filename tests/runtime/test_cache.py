@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from sgrun.runtime import cache, release
-from tests.support import finish, wait_for, write
+from tests.support import PATROL, assert_same_tables, cli, finish, wait_for, write
 
 # Two classes of one layout, as learners often are, and one function compiled for each.
 RIVALS = """
 from typing import NamedTuple
-from sgrun.engine.methods import method
+from sgrun.runtime.methods import method
 from sgrun.runtime.compiling import compiled
 
 class Double(NamedTuple):
@@ -45,9 +45,10 @@ def together(*arguments):
 CodeCache.save_overload = together
 rivals.run(getattr(rivals, sys.argv[1])(1.0))
 """
-BOTH = """
+HITS = "sum(run.stats.cache_hits.values())"
+BOTH = f"""
 from rivals import *
-print(run(Double(1.0)), run(Triple(1.0)), run(Double(1.0)), sum(run.stats.cache_hits.values()))
+print(run(Double(1.0)), run(Triple(1.0)), run(Double(1.0)), {HITS})
 """
 
 
@@ -87,6 +88,61 @@ def test_without_a_writable_folder_it_says_so_and_works():
     out, err = finish(start(BOTH, NUMBA_CACHE_DIR="file/a", XDG_CACHE_HOME="file/b"))
     assert out.split()[:2] == ["2.0", "3.0"]
     assert "No folder can keep the compiled code" in err
+
+
+# Numba uses some of these hooks itself, so they are broken for sgrun's purposes alone.
+BROKEN = {
+    "_rebuild": "del numba.core.compiler.CompileResult._rebuild",
+    "_reduce": "del numba.core.compiler.CompileResult._reduce",
+    "serialize": """
+lacking = sys.modules['numba.core.serialize'] = type(sys)('numba.core.serialize')
+vars(lacking).update(vars(numba.core.serialize))
+del lacking.dumps
+""",
+    "_cache": """
+import inspect, textwrap
+for method in '__init__', 'compile':
+    source = textwrap.dedent(inspect.getsource(getattr(dispatcher.Dispatcher, method)))
+    exec(source.replace('self._cache.', 'self._kept.').replace('self._cache =', 'self._kept ='),
+         vars(dispatcher), renamed := {})
+    setattr(dispatcher.Dispatcher, method, renamed[method])
+""",
+}
+NOTICE = "Compiled code cannot be kept with Numba"
+
+
+def breaking(*hooks):
+    """Code that breaks these hooks, to be run before sgrun is imported."""
+    start = "import sys, numba\nfrom numba.core import dispatcher, registry\n"
+    start += "registry.cpu_target.target_context.refresh()\n"
+    return start + "\n".join(BROKEN[hook] for hook in hooks) + "\n"
+
+
+def test_if_a_hook_of_numba_s_fails_it_says_so_once_and_works():
+    write("rivals.py", RIVALS)
+    both()  # so that there is code to rebuild
+    caches = {hook: "cache" if hook == "_rebuild" else hook for hook in BROKEN}
+    processes = [
+        start(breaking(hook) + BOTH.replace(HITS, "0"), NUMBA_CACHE_DIR=caches[hook])
+        for hook in BROKEN
+    ]
+    for process in processes:
+        out, err = finish(process)
+        assert out.split()[:3] == ["2.0", "3.0", "2.0"]
+        assert err.count(NOTICE) == 1
+
+
+def test_the_commands_work_without_the_hooks():
+    words = ["train", str(PATROL), "--stages", "50", "--M", "2", "--seeds", "1", "--no-reference"]
+    cli(*words, "--out", "cached")
+    commands = [[*words, "--out", "o"], ["check", str(PATROL)], ["plot", "o"]]
+    run = f"from sgrun.cli.app import app\nfor words in {commands}:\n"
+    run += "    assert not app(words, standalone_mode=False)"
+    said = finish(start(breaking(*BROKEN) + run))[1]
+    assert said.count(NOTICE) == 1
+    assert "is kept" not in said
+    assert_same_tables("cached", "o")
+    assert list(Path("o/figures").iterdir())
 
 
 @pytest.mark.parametrize("change", ["version", "source"])

@@ -16,7 +16,6 @@ from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, Seat, Settings
 from sgrun.engine.lookup import look
 from sgrun.engine.memory import Memory, allocate, tally
-from sgrun.engine.methods import method, shifted
 from sgrun.engine.softmax import pick
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.profile import Profiles, normalised
@@ -26,6 +25,7 @@ from sgrun.runtime.access import store
 from sgrun.runtime.cache import PASSING
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, lane_numbers
+from sgrun.runtime.methods import method, shifted
 
 # A slip in the user's indexing must be an error, never a wrong number or a crash.
 _checked = numba.njit(boundscheck=True, error_model="numpy", forceinline=True, _nrt=True)
