@@ -5,6 +5,8 @@ import logging
 import os
 from collections.abc import Iterator
 
+from sgrun._command import one_command
+
 # As `extra`: a notice about the kind of experiment, which a loop of calls need not repeat.
 STANDING = {"standing": True}
 _standing: set[tuple[str, str]] = set()
@@ -12,7 +14,10 @@ _standing: set[tuple[str, str]] = set()
 
 @contextlib.contextmanager
 def each_once(afresh: bool = False) -> Iterator[None]:
-    """Within the block no notice repeats. Unless `afresh`, nor does an earlier standing one."""
+    """Within the block no notice repeats. Unless `afresh`, nor does an earlier standing one.
+
+    Every command and public function runs in such a block, so it also marks out `one_command`.
+    """
     said: set[tuple[str, str]] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -27,6 +32,7 @@ def each_once(afresh: bool = False) -> Iterator[None]:
     if not nested:
         log.addFilter(is_new)
     try:
-        yield
+        with one_command():
+            yield
     finally:
         log.removeFilter(is_new)

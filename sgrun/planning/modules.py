@@ -1,30 +1,35 @@
 """Running a user's Python file. Only an explicit `--plugin`, or a Python argument, comes here."""
 
-import functools
-import linecache
 import re
 import sys
 import traceback
 import types
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from sgrun._command import once_per_command
 from sgrun._errors import InputError, printable
 from sgrun.formats.document import locate
 from sgrun.formats.files import read_text
 from sgrun.planning.identity import digest
+from sgrun.runtime.lazy import lazy
+
+_TYPE_OF_SELF = re.compile(r"(Self|Passing)[0-9a-f]{32}\(([^()]|\([^()]*\))*\)")
 
 
-class Script(NamedTuple):
-    text: str
-    file: str
+class Script:
+    """A user's Python file. It is run once, when its names are first asked for."""
 
-    @property
+    def __init__(self, text: str, file: str) -> None:
+        self.text = text
+        self.file = file
+
+    @lazy
     def names(self) -> dict[str, Any]:
         """All that running it defines."""
         try:
-            return vars(_module(self.text, self.file))
+            return vars(_run(self.text, self.file))
         except (Exception, SystemExit) as error:
             raise fault_in(self.file, error) from None
 
@@ -40,15 +45,18 @@ class Script(NamedTuple):
 
 
 def scripts_in(plugins: Iterable[object]) -> list[Script]:
+    """The files among the plugins. Each command runs them anew: what they read may have changed."""
     paths = (locate(given) or given for given in dict.fromkeys(plugins) if isinstance(given, Path))
-    return [Script(read_text(path), str(path)) for path in paths]
+    return [_script(read_text(path), str(path)) for path in paths]
 
 
-@functools.cache
-def _module(text: str, file: str) -> types.ModuleType:
+_script = once_per_command(Script)
+
+
+def _run(text: str, file: str) -> types.ModuleType:
     module = types.ModuleType(f"sgrun_plugin_{digest(text)}")
-    module.__file__, sys.modules[module.__name__] = file, module
-    linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
+    module.__file__ = file
+    sys.modules[module.__name__] = module  # where dataclasses, pickle and Numba look for it
     exec(compile(text, file, "exec"), vars(module))
     return module
 
@@ -58,12 +66,21 @@ def fault_in(file: str, error: BaseException) -> InputError:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     lines += re.findall(rf'{re.escape(Path(file).name)}"?(?:, line | \()(\d+)', text)[:1]
-    causes = [line.strip() for line in text.splitlines() if line.strip()]
     if type(error).__module__.startswith("numba"):
-        noise = ("Failed in", "No implementation of function Function(<function method", ">>> call")
-        told = [at + 1 for at, cause in enumerate(causes) if "raised a specific error" in cause]
-        causes = [c for c in causes[told[0] if told else 0 :] if not any(n in c for n in noise)]
-        cause = f"Numba cannot compile this: {' '.join(causes[:1])} Use numbers, arrays and loops"
+        cause = f"Numba cannot compile this: {_numba_cause(text)} Use numbers, arrays and loops"
     else:
         cause = text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
     return InputError(f"{file}{f', line {lines[-1]}' if lines else ''}: {printable(cause)}")
+
+
+def _numba_cause(message: str) -> str:
+    """What Numba says of the user's code, after all that it says of the loop around it."""
+    innermost = re.split(r"Intrinsic in function '(?:method|for_each)\.", message)[-1]
+    if innermost != message:
+        innermost = innermost.partition("raised a specific error:")[2]
+    innermost = _TYPE_OF_SELF.sub("self", innermost)
+    lines = [line.strip() for line in innermost.splitlines() if line.strip()]
+    causes = [line for line in lines if not re.search("Failed in|Resolution failure", line)]
+    if causes and causes[0].endswith(":"):  # the call that it means follows
+        return " ".join(causes[:2])[:250]
+    return " ".join(causes[:1])[:250]

@@ -52,7 +52,8 @@ def available_learners(plugins: Sequence[Plugin]) -> dict[str, LearnerSpec]:
     learners = dict(LEARNERS)
     classes = [given for given in dict.fromkeys(plugins) if not isinstance(given, Path)]
     loaders = [
-        (s.file, bool(s.functions), functools.partial(_from_file, *s)) for s in scripts_in(plugins)
+        (s.file, bool(s.functions), functools.partial(_from_file, s.text, s.file))
+        for s in scripts_in(plugins)
     ]
     loaders += [
         (f"the class {k.__name__}", False, functools.partial(_from_class, k)) for k in classes
