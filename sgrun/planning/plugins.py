@@ -1,59 +1,36 @@
 """A user's learners, from files or classes."""
 
 import functools
-import pickle
 import re
 import traceback
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from numba.core.serialize import dumps
-
 from sgrun._errors import InputError
-from sgrun.engine.agent import (
-    ALL_ACTIONS,
-    DISCOUNTED,
-    OWN_PLAY,
-    Agent,
-    LearnerSpec,
-    Seat,
-    Settings,
-)
+from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.block import Block
 from sgrun.engine.settings import Options, Setting, Temperature
 from sgrun.engine.world import build_world
 from sgrun.formats.numbers import number
 from sgrun.game.classes import ZERO_SUM
 from sgrun.learners.catalogue import LEARNERS
-from sgrun.learners.plugin import agent as plugin_agent
+from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
 from sgrun.learners.plugin.likeness import likeness
+from sgrun.learners.plugin.provenance import rests_on_text_alone
+from sgrun.planning.creators import Creator, learners_in
 from sgrun.planning.modules import Script, fault_in, scripts_in
 from sgrun.planning.plan import Plan
 
 Plugin = Path | type[Learner]
-_pickled: dict[str, bytes] = {}  # classes, by their likeness
-
-
-@dataclass(frozen=True)
-class Creator:
-    """Holds a file's text, or a pickled class, so that it can be sent to another machine."""
-
-    code: str | bytes
-    file: str
-    name: str
-
-    def __call__(self, seat: Seat, settings: Settings) -> Agent:
-        return plugin_agent.create(_classes(self.code, self.file)[self.name], seat, settings)
 
 
 def available_learners(plugins: Sequence[Plugin]) -> dict[str, LearnerSpec]:
+    """The bundled learners and those of these plugins, by name."""
     learners = dict(LEARNERS)
     classes = [given for given in dict.fromkeys(plugins) if not isinstance(given, Path)]
     loaders = [
-        (s.file, bool(s.functions), functools.partial(_from_file, s.text, s.file))
-        for s in scripts_in(plugins)
+        (s.file, bool(s.functions), functools.partial(_from_file, s)) for s in scripts_in(plugins)
     ]
     loaders += [
         (f"the class {k.__name__}", False, functools.partial(_from_class, k)) for k in classes
@@ -74,19 +51,24 @@ def available_learners(plugins: Sequence[Plugin]) -> dict[str, LearnerSpec]:
     return learners
 
 
-def _from_file(source: str, file: str) -> list[LearnerSpec]:
-    kinds = _classes(source, file).values()
-    return [_spec(kind, Creator(source, file, kind.name), source) for kind in kinds]
+def _from_file(script: Script) -> list[LearnerSpec]:
+    specs = []
+    for kind in learners_in(script).values():
+        fingerprint = None
+        if not rests_on_text_alone(kind, script.text, script.names):
+            fingerprint = class_fingerprint(kind)
+        creator = Creator(kind, script.file, script.text, fingerprint)
+        specs.append(_spec(kind, creator, script.text, fingerprint))
+    return specs
 
 
 def _from_class(kind: type[Learner]) -> list[LearnerSpec]:
     if not hasattr(kind, "name"):
         return []
-    # A fresh subclass for each likeness, since compiled code keeps the constants that it saw.
-    text, file = likeness(kind), kind.strategy.__code__.co_filename
-    if text not in _pickled:
-        _pickled[text] = dumps(type(kind.__name__, (kind,), {}))
-    return [_spec(kind, Creator(_pickled[text], file, kind.name), text)]
+    text, tells_all = likeness(kind)
+    fingerprint = None if tells_all else class_fingerprint(kind)
+    creator = Creator(kind, kind.strategy.__code__.co_filename)
+    return [_spec(kind, creator, text, fingerprint)]
 
 
 def try_plugins(plan: Plan) -> None:
@@ -107,20 +89,10 @@ def try_plugins(plan: Plan) -> None:
                 raise fault_in((named or [creators[0].file])[0], error) from None
 
 
-@functools.cache
-def _classes(source: str | bytes, file: str) -> dict[str, type[Learner]]:
-    if isinstance(source, bytes):
-        kind = pickle.loads(source)
-        return {kind.name: kind}
-    names = Script(source, file).names
-    kinds = [k for k in names.values() if isinstance(k, type) and issubclass(k, Learner)]
-    named = [kind for kind in dict.fromkeys(kinds) if "name" in vars(kind)]
-    if len({kind.name for kind in named}) < len(named):
-        raise InputError("two learners have the same name; rename one")
-    return {kind.name: kind for kind in named}
-
-
-def _spec(kind: type[Learner], creator: Creator, source: str) -> LearnerSpec:
+def _spec(
+    kind: type[Learner], creator: Creator, source: str, fingerprint: str | None
+) -> LearnerSpec:
+    """Check a learner and describe it. A fingerprint stands for what its source does not tell."""
     if not re.fullmatch(r"[\w.+-]+", kind.name):
         raise InputError(f"the name '{kind.name}' may have only letters, digits and . + - _")
     if kind.observes not in (OWN_PLAY, ALL_ACTIONS):
@@ -140,9 +112,17 @@ def _spec(kind: type[Learner], creator: Creator, source: str) -> LearnerSpec:
         kind.name,
         creator,
         {**settings, "options": Options(options)},
+        revision=_revision(fingerprint),
         observes=kind.observes,
         needs=tuple(kind.needs),
         stationary=bool(kind.stationary),
         source=source,
-        from_file=isinstance(creator.code, str),
+        from_file=creator.text is not None,
     )
+
+
+def _revision(fingerprint: str | None) -> int:
+    """A fingerprint enters a run's id as the learner's revision, which counts only above 1."""
+    if fingerprint is None:
+        return 1
+    return 2 + int(fingerprint[:12], 16)

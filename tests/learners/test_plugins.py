@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import sgrun
+from sgrun.learners.plugin.compilation import compiled_class
 from tests.support import PATROL, PLUGIN, assert_same_tables, cli, finish, read_table, spawn, write
 
 WORDS = ("--learner", "boltzmann-q", "--episodes", 3000, "--seeds", 1, "--no-reference")
@@ -65,6 +66,11 @@ def test_a_plugin_may_watch_the_others_and_limit_its_games():
         ("np.zeros(1)", "[0]", "self.last must be a number or an array"),
         ("self.last = ", "self.q = self.last = ", "self.q has shape (1,)"),
         ("int(self.last[0])", "int(self.lost[0])", "line 12: Numba cannot compile this"),
+        (
+            "= others",
+            "= self.half()\n    def half(self): return self.lost",
+            "line 16: Numba cannot compile this: Unknown attribute 'lost'",
+        ),
         ("] = 1", "] = 0.5", "sum to 1"),
         ("np.zeros(1)", "np.zeros(2); self.part = self.last[1:]", "share memory"),
         ("int(self.last[0])", "7", "IndexError"),
@@ -99,6 +105,100 @@ def test_a_class_may_be_passed_and_its_runs_follow_what_it_does():
     assert played(plugin=kind, learner="copycat", agents={"intruder": intruder}) == {"patrol"}
     scope["SCALE"] = 0
     assert played(learner=kind, agents={"intruder": intruder}) == {"rest"}
+
+
+LEANING = """
+import collections, numba, numpy as np, sgrun
+BY = collections.namedtuple("Constants", "half")(2.0)
+SHARE = 0.25
+
+@numba.njit
+def share(times=1): return SHARE * times
+
+@numba.njit("int64(float64)")
+def whole(x): return x
+
+@numba.njit
+def lean_of(own): return own.lean()
+
+class Base(sgrun.Learner):
+    def lean(self, extra=0.0): return share() + extra
+
+class Leaning(Base):
+    name = "leaning"
+    def start(self): self.kept = np.zeros(2)
+    @property
+    def chance(self): return self.kept[1:]
+    @staticmethod
+    def half(x): return x / BY.half
+    @classmethod
+    def one(cls): return whole(cls.half(3.0))
+
+    def strategy(self, state, substage, prob):
+        prob[0] = self.chance[0]
+        prob[1] = self.one() - prob[0]
+
+    def update(self, state, substage, action, reward, successor):
+        prob = np.zeros(2)
+        self.strategy(state, substage, prob)
+        self.chance[0] = self.half(prob.sum() * self.lean(extra=0.5) + lean_of(self))
+"""
+
+
+def test_methods_may_call_each_other_and_follow_a_helper_s_constants():
+    exec(LEANING, scope := {"__name__": "notebook"})
+    game = sgrun.Game.from_arrays([[[1.0, 0.0]]], [[[1], [1]]], 0.5)
+
+    def chance():
+        results = sgrun.train(
+            game, learner=scope["Leaning"], M=1, stages=3, seeds=1, reference=False, out="o"
+        )
+        return results.policies["prob"][0]
+
+    assert scope["share"]() == 0.25
+    assert chance() == 0.5
+    scope["SHARE"] = 0.125
+    assert chance() == 0.375
+    assert scope["share"]() == 0.25  # the user's own function is left as it was
+
+
+def test_compiled_code_is_named_after_the_methods_that_it_can_call():
+    def name(old="", new=""):
+        exec(LEANING.replace('"int64(float64)"', "").replace(old, new), scope := {"__name__": "n"})
+        return compiled_class(scope["Leaning"], ("kept",)).__name__
+
+    assert name().startswith("Self")
+    assert name("np.zeros(2)\n    @", "np.ones(2)\n    @") == name()  # start is not compiled
+    edits = [("+ extra", "- extra"), ("=0.0", "=0.1"), ("[1:]", "[:1]"), ("x / BY", "x * BY")]
+    assert len({name(), *(name(*edit) for edit in edits)}) == 1 + len(edits)
+
+
+def test_a_function_that_cannot_be_compiled_anew_is_refused_once_it_is_out_of_date():
+    text = LEANING.replace("@numba.njit\ndef share", "@numba.extending.register_jitable\ndef share")
+    exec(text.replace('"int64(float64)"', ""), scope := {"__name__": "notebook"})
+    scope["SHARE"] = 0.3
+    assert compiled_class(scope["Leaning"], ("kept",)).__name__.startswith("Passing")
+    scope["SHARE"] = 0.4
+    with pytest.raises(sgrun.InputError, match="`share` was compiled with values that have since"):
+        compiled_class(scope["Leaning"], ("kept",))
+
+
+def test_a_file_s_compiled_learner_follows_the_data_that_it_reads():
+    text = """
+import numpy as np, sgrun
+PROB = np.loadtxt("prob.txt")
+class Told(sgrun.Learner):
+    name = "told"
+    def strategy(self, state, substage, prob):
+        prob[0], prob[1] = PROB[0], PROB[1]
+"""
+    game = sgrun.Game.from_arrays([[[1.0, 0.0]]], [[[1], [1]]], 0.5)
+    given = {"M": 1, "stages": 3, "seeds": 1, "reference": False, "out": "o"}
+    for chance in 0.25, 0.75:
+        write("prob.txt", f"{chance} {1 - chance}")
+        results = sgrun.train(game, plugin=write("told.py", text), learner="told", **given)
+        assert results.policies["prob"][0] == chance
+    assert [copy.read_text() for copy in Path("o").glob("plugin-*")] == [text]
 
 
 def test_a_plugin_may_report_another_strategy_than_it_plays():

@@ -1,38 +1,30 @@
 """A user's learner as an agent of the stage loop. Its scalar methods run lane by lane."""
 
-import collections
 import functools
-import hashlib
 import itertools
-import threading
-import uuid
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from sgrun._errors import InputError
-from sgrun.engine.agent import ALL_ACTIONS, Seat, Settings
+from sgrun.engine.agent import Seat, Settings
 from sgrun.engine.lookup import look
 from sgrun.engine.memory import Memory, allocate, tally
 from sgrun.engine.softmax import pick
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.profile import Profiles, normalised
+from sgrun.learners.plugin.compilation import UPDATE, compiled_class
 from sgrun.learners.plugin.interface import Learner
-from sgrun.learners.plugin.likeness import is_self_contained, likeness
 from sgrun.runtime.access import store
-from sgrun.runtime.cache import PASSING
-from sgrun.runtime.compiling import compiled, inlined
+from sgrun.runtime.compiling import checked, compiled, inlined
 from sgrun.runtime.lanes import Lanes, lane_numbers
 from sgrun.runtime.methods import method, shifted
 
-# A slip in the user's indexing must be an error, never a wrong number or a crash.
-_checked = numba.njit(boundscheck=True, error_model="numpy", forceinline=True, _nrt=True)
-_strategy, _update = method("strategy", _checked), method("update", _checked)
-_reported = method("reported_strategy", _checked)
+_strategy = method("strategy", checked)
+_update = method(UPDATE, checked)
+_reported = method("reported_strategy", checked)
 _STATE, _OTHERS, _ACTION, _SUCCESSOR = range(4)
-_naming = threading.Lock()
 _SUM = 1e-9
 
 
@@ -126,15 +118,36 @@ def _fill_strategies(first: Any, cells: int, counts: Ints, prob: Floats) -> None
                 slot += counts[s]
 
 
-def create(kind: type[Learner], seat: Seat, settings: Settings) -> PluginAgent:
-    own, S = kind(), len(seat.counts)
-    own.M, own.states = 1 if kind.stationary else seat.M, S
-    own.actions, own.others = seat.counts, seat.others
-    own.discount, own.best_reward = seat.discount, seat.best_reward
-    vars(own).update(
-        settings.get("options", {}), **{k: v for k, v in settings.items() if k == "tau"}
-    )
+class AgentMaker:
+    """Makes the agents of one learner in one command, all with the same compiled methods."""
+
+    def __init__(self, kind: type[Learner]) -> None:
+        self.kind = kind
+        self._compiled_class = functools.cache(functools.partial(compiled_class, kind))
+
+    def __call__(self, seat: Seat, settings: Settings) -> PluginAgent:
+        """Start an instance, and give each run of the block a copy of its arrays."""
+        own = _started(self.kind, seat, settings)
+        return _agent(own, self._compiled_class(tuple(vars(own))), seat)
+
+
+def _started(kind: type[Learner], seat: Seat, settings: Settings) -> Learner:
+    own = kind()
+    own.M = 1 if kind.stationary else seat.M
+    own.states = len(seat.counts)
+    own.actions = seat.counts
+    own.others = seat.others
+    own.discount = seat.discount
+    own.best_reward = seat.best_reward
+    vars(own).update(settings.get("options", {}))
+    if "tau" in settings:
+        vars(own)["tau"] = settings["tau"]
     own.start()
+    return own
+
+
+def _agent(own: Learner, compiled_kind: Any, seat: Seat) -> PluginAgent:
+    S = len(seat.counts)
     given = vars(own)
     arrays = {
         k: v for k, v in given.items() if k not in ("actions", "others") and not np.isscalar(v)
@@ -147,9 +160,7 @@ def create(kind: type[Learner], seat: Seat, settings: Settings) -> PluginAgent:
     for (key, array), (first, last) in zip(arrays.items(), itertools.pairwise(stops), strict=True):
         table[:, 0, first:last] = array.ravel()
         views[key] = table[0, 0, first:last].reshape(array.shape)
-    with _naming:
-        made = _self_class(cast(Any, kind), tuple(given))
-    instance = made(**given | views)
+    instance = compiled_kind(**given | views)
     memory = allocate(seat.width, 0, seat.counts)._replace(table=table)
     return PluginAgent(memory, instance, own.M, np.zeros(seat.counts.max()))
 
@@ -169,27 +180,3 @@ def _check_arrays(arrays: dict[str, Any], shape: tuple[int, int, int]) -> None:
                 f"self.{key} and self.{other} share memory, but each run gets a copy of each; "
                 "make them separate arrays"
             )
-
-
-@functools.cache
-def _self_class(kind: Any, fields: tuple[str, ...]) -> Any:
-    """Numba and the cache tell named tuples apart by name, so it stands for all of the code.
-
-    A class that uses another module of the user's gets a name for this process alone.
-    """
-    text = repr((likeness(kind), fields, np.__version__, [kind.observes]))
-    digest = hashlib.sha256(text.encode()).hexdigest()[:32]
-    name = f"Self{digest}" if is_self_contained(kind) else f"{PASSING}{uuid.uuid4().hex}"
-    if name in globals():
-        return globals()[name]
-    made = globals()[name] = cast(Any, collections.namedtuple(name, fields))  # where pickle looks
-    reports = kind.reported_strategy is not Learner.reported_strategy
-    made.strategy = kind.strategy
-    made.reported_strategy = kind.reported_strategy if reports else kind.strategy
-    update = _checked(kind.update)
-
-    def blind(self: Any, s: int, m: int, a: int, reward: float, ahead: int, others: int) -> None:
-        update(self, s, m, a, reward, ahead)
-
-    made.update = kind.update if kind.observes == ALL_ACTIONS else blind
-    return made

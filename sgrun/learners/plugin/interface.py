@@ -7,8 +7,8 @@ class Learner:
     """Subclass this in a file, and load the file with `--plugin`.
 
     One instance is one agent in one run. `start` runs in Python; `strategy` and `update` are
-    compiled by Numba, and may change the instance only by writing into its arrays. States and
-    actions are numbered from 0.
+    compiled by Numba, and may change the instance only by writing into its arrays. They may call
+    its other methods. States and actions are numbered from 0.
     """
 
     name: ClassVar[str]
