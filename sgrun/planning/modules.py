@@ -67,10 +67,16 @@ def fault_in(file: str, error: BaseException) -> InputError:
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     lines += re.findall(rf'{re.escape(Path(file).name)}"?(?:, line | \()(\d+)', text)[:1]
     if type(error).__module__.startswith("numba"):
-        cause = f"Numba cannot compile this: {_numba_cause(text)} Use numbers, arrays and loops"
+        cause = f"Numba cannot compile this: {_numba_cause(text).rstrip('.')}. {_numba_cure(text)}"
     else:
         cause = text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
     return InputError(f"{file}{f', line {lines[-1]}' if lines else ''}: {printable(cause)}")
+
+
+def _numba_cure(message: str) -> str:
+    if "global name 'super'" in message:
+        return "Give the base class's method a name of its own, and call it through self"
+    return "Use numbers, arrays and loops"
 
 
 def _numba_cause(message: str) -> str:

@@ -71,6 +71,7 @@ def test_a_plugin_may_watch_the_others_and_limit_its_games():
             "= self.half()\n    def half(self): return self.lost",
             "line 16: Numba cannot compile this: Unknown attribute 'lost'",
         ),
+        ("= others", "= super().update()", "a name of its own, and call it through self"),
         ("] = 1", "] = 0.5", "sum to 1"),
         ("np.zeros(1)", "np.zeros(2); self.part = self.last[1:]", "share memory"),
         ("int(self.last[0])", "7", "IndexError"),
