@@ -125,6 +125,12 @@ def is_of_learners(key: str) -> bool:
     return key.startswith("agents.") or is_shared_by_learners(key)
 
 
+def names_a_learner(key: str) -> bool:
+    """Say whether this key's values are learners: `agents`, `agents.NAME` or `agents.NAME.name`."""
+    parts = key.split(".")
+    return parts[0] == "agents" and parts[2:] in ([], ["name"])
+
+
 def _part(setting: Any, path: Sequence[str]) -> Any:
     for part in path:
         setting = setting.get(part) if isinstance(setting, Mapping) else None

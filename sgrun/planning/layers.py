@@ -95,11 +95,9 @@ class Layer:
     @property
     def vary_source(self) -> SettingsSource:
         """The source of the values that this layer varies."""
-        return (
-            SettingsSource.SWEEP_FILE
-            if self.source is SettingsSource.FORMAT_2_COPY
-            else self.source
-        )
+        if self.source is SettingsSource.FORMAT_2_COPY:
+            return SettingsSource.SWEEP_FILE
+        return self.source
 
     @functools.cached_property
     def assignments(self) -> tuple[Assignment, ...]:

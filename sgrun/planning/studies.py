@@ -128,7 +128,9 @@ def study_of(spec: Spec, counts: Callable[[str], bool] = lambda key: True) -> St
         for key, given in (layer.settings.vary or {}).items():
             if not counts(key):
                 continue
-            axis = _axis(key, given, layer)
+            # Other values for a key that is varied already leave its baselines as they were.
+            source = axes[key].source if key in axes else layer.vary_source
+            axis = _axis(key, given, layer, source)
             _refuse_one_value_too(axis, spec.layers)
             if key in LISTS:
                 layers += axis.layers
@@ -146,7 +148,7 @@ def study_of(spec: Spec, counts: Callable[[str], bool] = lambda key: True) -> St
     return study
 
 
-def _axis(key: str, given: Any, layer: Layer) -> Axis:
+def _axis(key: str, given: Any, layer: Layer, source: SettingsSource) -> Axis:
     place = layer.vary_place / key
     if key in _FIXED:
         instead = option(_FIXED[key]) if key.startswith("seed") else _FIXED[key]
@@ -155,8 +157,8 @@ def _axis(key: str, given: Any, layer: Layer) -> Axis:
     settings = [nested(key, value) for value in values]
     if key in LISTS:  # such a key takes all its values at once
         settings = [{LISTS[key]: values}]
-    layers = [Layer(one, layer.vary_place, layer.vary_source, key) for one in settings]
-    return Axis(key, values, place, layer.vary_source, layers)
+    layers = [Layer(one, layer.vary_place, source, key) for one in settings]
+    return Axis(key, values, place, source, layers)
 
 
 def _targets(layer: Layer) -> set[Target]:

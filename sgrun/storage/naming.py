@@ -3,9 +3,10 @@
 A name is data: a tuple of words, each of which knows its key. Text is made from it last.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from sgrun.planning.coordinates import names_a_learner
 from sgrun.planning.likeness import Remainder, are_alike, remainder
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.labels import variant
@@ -52,7 +53,17 @@ def series_names(experiment: Experiment, apart_from: Sequence[str] = ()) -> list
     """Name each series, leaving out the keys that are shown in another way."""
     labels = [series.label for series in experiment.series]
     details = _details(experiment, labels, apart_from)
-    return [(Word("learner", label), *own) for label, own in zip(labels, details, strict=True)]
+    return [
+        (Word("learner", series.label), *_beside_lineup(series, own))
+        for series, own in zip(experiment.series, details, strict=True)
+    ]
+
+
+def _beside_lineup(series: StoredSeries, words: Name) -> Name:
+    """Leave out the keys that say who plays, unless the user's own label hides that."""
+    if series.coordinates.label:
+        return words
+    return tuple(word for word in words if not names_a_learner(word.key))
 
 
 def series_texts(experiment: Experiment, apart_from: Sequence[str] = ()) -> list[str]:
@@ -76,8 +87,9 @@ def line_names(experiment: Experiment, axes: Sequence[str]) -> list[Name]:
     names: dict[int, Name] = {}
     taken: set[Name] = set()
     for (_, words), members in lines.items():
-        name = words
+        name = _beside_lineup(everything[members[0]], words)
         if "learner" not in axes:
+            words = name
             options = _learner_words([everything[number] for number in members], experiment)
             name = next(option for word in options if (option := (word, *words)) not in taken)
         taken.add(name)
@@ -85,19 +97,20 @@ def line_names(experiment: Experiment, axes: Sequence[str]) -> list[Name]:
     return [names[number] for number in range(len(everything))]
 
 
-def _learner_words(members: list[StoredSeries], experiment: Experiment) -> list[Word]:
-    """List ways to say who plays along a line, from the briefest to one that no other line has."""
+def _learner_words(members: list[StoredSeries], experiment: Experiment) -> Iterator[Word]:
+    """Give ways to say who plays along a line, from the briefest to one that no other line has."""
     first = members[0]
     if all(series.label == first.label for series in members):
-        return [Word("learner", first.label)]
+        yield Word("learner", first.label)
     seats = []
     for agent, own in first.coordinates.agents.items():
         others = (series.coordinates.agents.get(agent, own) for series in members)
         seats.append(own["name"] if all(other["name"] == own["name"] for other in others) else "…")
     lineup = "" if set(seats) == {"…"} else " vs ".join(seats)
     settings = variant(remainder(first.coordinates, experiment.manifest.keys))
-    options = [lineup, f"{lineup} ({settings})".strip(), f"{first.label} and its like"]
-    return [Word("learner", option) for option in options]
+    yield Word("learner", lineup)
+    yield Word("learner", f"{lineup} ({settings})".strip())
+    yield Word("learner", f"{first.label} and its like")
 
 
 class _Kind(NamedTuple):

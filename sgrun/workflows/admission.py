@@ -104,9 +104,11 @@ class _Comparison:
             ordered = self._in_stored_order(game)
             has_its_measures = functools.partial(self._has_measures_of, ordered)
             held_as[game] = self._with_earlier_measures(twins.numbered(ordered, has_its_measures))
-        # The copy of a game has no parameters, so it takes those that it was stored with.
         known = [stored[g._fingerprint] for g in held_as.values() if g._fingerprint in stored]
-        for game, held in held_as.items() if known else ():
+        if not known:
+            return held_as
+        # The copy of a game has no parameters, so it takes those that it was stored with.
+        for game, held in held_as.items():
             parameters = stored.get(held._fingerprint, known[0]).parameters
             if parameters.keys() - held._parameters.keys():
                 completed = {**parameters, **held._parameters}

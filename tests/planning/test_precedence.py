@@ -47,6 +47,7 @@ def test_a_baseline_keeps_its_setting_runs_once_and_is_a_level_line():
     assert names == ["episodic-q", "slow-baseline, step = 0.01"]
     beside = sgrun.cross(results, at={"step": 0.3})
     assert beside["run_row"].nunique() == 2
+    assert cli_json("sweep", BASELINE, *QUICK, "--vary", "step=0.5", "--out", "o")["computed"] == 1
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,8 @@ def test_a_tournament_is_one_map_with_no_notice_of_labels(caplog):
     welfare = results.errors.groupby(["agents.col", "agents.row"])["utility"].mean() * 2
     assert len(figure.axes) == 2  # the map and its scale
     np.testing.assert_allclose(figure.axes[0].collections[0].get_array(), welfare.unstack())
+    (figure,) = results.figures(measure="welfare", x="agents.col").values()
+    assert legend_of(figure) == ["episodic-q vs …", "independent-q vs …"]
 
 
 def test_lineups_with_other_settings_are_not_joined():
