@@ -5,23 +5,25 @@ follower's, a vertex has one action of the follower, and so is the best of the u
 """
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sgrun._errors import RunError
+from sgrun.evaluation.values import units_of
 from sgrun.game import sizes
-from sgrun.game.arrays import Arrays, Floats, kernel_of
+from sgrun.game.arrays import Arrays, Bools, Floats, Ints, kernel_of
 from sgrun.game.joint import marginals, swaps
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
-from sgrun.solvers import outliers
+from sgrun.runtime import halting
+from sgrun.solvers import exact_simplex, outliers
 from sgrun.solvers.backward import Induction
+from sgrun.solvers.incentives import Program
 
 _TOGETHER = 1000  # joint actions in one program; each call has a large fixed cost
-_STEEPEST = 1e8  # ordinary rewards; a larger coefficient is cut down to this
-_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_MAGNIFICATIONS = (1e3, 1.0, 1e6)  # each constraint's largest coefficient, in the further tries
 
 Tick = Callable[[], None]
 
@@ -38,73 +40,141 @@ def stackelberg(leader: int, game: Game, M: int, tau: float, tick: Tick) -> Indu
     return Induction(marginals(game._arrays, joint)[None], None, v[None], 0)
 
 
+class _Constraints(NamedTuple):
+    """The obeying agents' constraints, one agent after another. Each is a sum of terms."""
+
+    deviator: Ints  # [constraints] the agent who swaps
+    known: Ints  # [constraints] a number that is the same where that agent knows the same
+    row: Ints  # [terms] the constraint
+    drawn: Ints  # [terms] the joint action that was drawn
+    played: Ints  # [terms] the joint action that results from the swap
+
+
+def _constraints(arrays: Arrays, obeying: Iterable[int], told: bool) -> _Constraints:
+    parts = []
+    earlier_rows = 0
+    for agent in obeying:
+        own = swaps(arrays, agent, told)
+        firsts = np.flatnonzero(np.diff(own.choice, prepend=-1))
+        part = _Constraints(
+            deviator=np.full(len(firsts), agent),
+            known=earlier_rows + own.known[firsts],
+            row=earlier_rows + own.choice,
+            drawn=own.drawn,
+            played=own.played,
+        )
+        parts.append(part)
+        earlier_rows += len(firsts)
+    return _Constraints._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
 class _Programs:
+    """The stage games' programs: the `obeying` agents' constraints, and the `served` ones' aim."""
+
     def __init__(
-        self, game: Game, obeying: Iterable[int], told: bool, served: Iterable[int]
+        self, game: Game, obeying: Sequence[int], told: bool, served: Iterable[int]
     ) -> None:
-        self.game, self._served = game, list(served)
-        arrays = self._arrays = game._arrays
-        self._swaps = {i: swaps(arrays, i, told) for i in obeying}
+        arrays = game._arrays
+        self.arrays = arrays
+        self._served = list(served)
+        self._constraints = _constraints(arrays, obeying, told)
+        self._all_obey = len(obeying) == len(game.agents)
         self._units = np.array([sizes.unit(own - np.median(own)) or 1.0 for own in arrays.rewards])
+        self._aim_unit = self._units[self._served].max()
         self._has_outliers = sizes.has_outliers(arrays.rewards)
-        self._state = np.repeat(np.arange(len(game.states)), np.diff(arrays.joint_start))
-        cuts = np.searchsorted(arrays.joint_start, np.arange(0, len(self._state), _TOGETHER))
+        # An answer is judged by the sizes that its certificate will use.
+        units = list(map(units_of, arrays.rewards))
+        self._shifts = np.array([[own.shift] for own in units])
+        self._ordinary = np.array([own.unit * own.scale for own in units])
+        cuts = np.searchsorted(arrays.joint_start, np.arange(0, arrays.joint_start[-1], _TOGETHER))
         self._pieces = list(itertools.pairwise(dict.fromkeys([*cuts.tolist(), len(game.states)])))
 
     def solve(self, payoffs: Floats) -> Floats:
-        """[J], from the stage games' payoffs [N, J]."""
-        from scipy.optimize import linprog
-
-        arrays, gains = self._arrays, self._gains(payoffs).tocsc()
-        aim, most = payoffs[self._served].sum(axis=0), np.ones(len(self._state))
-        aim = (aim - np.maximum.reduceat(aim, arrays.joint_start[:-1])[self._state]) / self._units[
-            self._served
-        ].max()
-        if self._has_outliers and len(self._swaps) == len(payoffs):
-            most *= outliers.permitted(arrays, payoffs, self._units)[joint_slots(arrays)].all(
-                axis=0
-            )
-        joint = np.empty(len(most))
+        """The joint strategy [J], from the stage games' payoffs [N, J]."""
+        starts = self.arrays.joint_start
+        gains = self._gains(payoffs)
+        permitted = self._permitted(payoffs)
+        joint = np.empty(starts[-1])
         for first, last in self._pieces:
-            own = slice(*arrays.joint_start[[first, last]])
-            limits, states = gains[:, own].tocsr(), self._state[own] - first
-            limits = limits[np.diff(limits.indptr) > 0]
-            sums = sparse.csr_array((np.ones(len(states)), (states, np.arange(len(states)))))
-            bounds = [(0, None if allowed else 0) for allowed in most[own]]
-            problem = (
-                np.minimum(-aim[own], _STEEPEST),
-                limits,
-                np.zeros(limits.shape[0]),
-                sums,
-                np.ones(last - first),
-            )
-            found = linprog(*problem, bounds, "highs-ds", options=_TIGHT)
-            if not found.success:
-                raise RunError(
-                    f"the linear program from '{self.game.states[first]}' on failed "
-                    f"({found.message}); if rewards differ greatly in size, bring them closer"
-                )
-            joint[own] = np.where(found.x > 1e-14, found.x, 0)
-        return joint / np.bincount(self._state, joint)[self._state]
+            own = slice(starts[first], starts[last])
+            program = self._program(payoffs, gains, first, last)
+            gain_units = self._units[program.deviator]
+            joint[own], passed = program.by_highs(self._aim_unit, gain_units, permitted[own])
+            for s in (first + np.flatnonzero(~passed)).tolist():
+                joint[starts[s] : starts[s + 1]] = self._rescue(payoffs, gains, s)
+        return joint
 
-    def _gains(self, payoffs: Floats) -> sparse.csr_array:
-        """[constraints, J]: what each swap would gain."""
-        blocks = []
-        for i, own in self._swaps.items():
-            gain = np.clip(
-                (payoffs[i, own.played] - payoffs[i, own.drawn]) / self._units[i],
-                -_STEEPEST,
-                _STEEPEST,
-            )
-            blocks.append(sparse.csr_array((gain, (own.choice, own.drawn))))
-        gains = sparse.vstack(blocks, format="csr")
+    def _permitted(self, payoffs: Floats) -> Bools:
+        """Whether each joint action [J] is free of actions that a huge penalty seems to forbid."""
+        if not (self._has_outliers and self._all_obey):
+            return np.ones(payoffs.shape[1], bool)
+        actions = outliers.permitted(self.arrays, payoffs, self._units)
+        return np.asarray(actions[joint_slots(self.arrays)].all(axis=0))
+
+    def _gains(self, payoffs: Floats) -> sparse.csc_array:
+        """What each swap would gain at each joint action, as [constraints, J]."""
+        deviator, _, row, drawn, played = self._constraints
+        agent = deviator[row]
+        gain = payoffs[agent, played] - payoffs[agent, drawn]
+        gains = sparse.csc_array((gain, (row, drawn)))
         gains.eliminate_zeros()
         return gains
+
+    def _program(self, payoffs: Floats, gains: sparse.csc_array, first: int, last: int) -> Program:
+        """The program of the states from `first` to before `last`."""
+        starts = self.arrays.joint_start[first : last + 1]
+        own = slice(starts[0], starts[-1])
+        starts = starts - starts[0]
+        aim = payoffs[self._served, own].sum(axis=0)
+        aim -= np.repeat(np.maximum.reduceat(aim, starts[:-1]), np.diff(starts))
+        rows = gains[:, own].tocsr()
+        in_use = np.diff(rows.indptr) > 0
+        return Program(
+            aim=aim,
+            gains=rows[in_use],
+            starts=starts,
+            deviator=self._constraints.deviator[in_use],
+            known=self._constraints.known[in_use],
+            served=self._served,
+            rewards=self.arrays.rewards[:, own] - self._shifts,
+            ordinary=self._ordinary,
+        )
+
+    def _rescue(self, payoffs: Floats, gains: sparse.csc_array, s: int) -> Floats:
+        """Solve one state whose first answer failed: by HiGHS on all its actions, or else exactly.
+
+        HiGHS gets the ordinary units again, and then units taken from the largest coefficients.
+        """
+        program = self._program(payoffs, gains, s, s + 1)
+        aim_range = -program.aim.min() or 1.0
+        largest_gains = np.maximum.reduceat(np.abs(program.gains.data), program.gains.indptr[:-1])
+        tries = [(self._aim_unit, self._units[program.deviator])]
+        tries += [(aim_range, largest_gains / factor) for factor in _MAGNIFICATIONS]
+        for aim_unit, gain_units in tries:
+            halting.check()
+            joint, passed = program.by_highs(aim_unit, gain_units)
+            if passed.all():
+                return joint
+        return self._solve_exactly(payoffs, s)
+
+    def _solve_exactly(self, payoffs: Floats, s: int) -> Floats:
+        """The gains are taken afresh, since rounded ones need not allow any equilibrium."""
+        first, last = self.arrays.joint_start[s : s + 2]
+        u = exact_simplex.as_integers(payoffs[:, first:last])
+        constraints = self._constraints
+        here = (first <= constraints.drawn) & (constraints.drawn < last)
+        agent = constraints.deviator[constraints.row[here]]
+        drawn = constraints.drawn[here] - first
+        played = constraints.played[here] - first
+        _, row = np.unique(constraints.row[here], return_inverse=True)
+        gains = np.zeros((row.max() + 1, last - first), dtype=object)
+        gains[row, drawn] = u[agent, played] - u[agent, drawn]
+        return exact_simplex.best_distribution(u[self._served].sum(axis=0), gains)
 
 
 def _induct(programs: _Programs, M: int, tick: Tick) -> tuple[Floats, Floats]:
     """The joint strategy [M, J], and its values [M, N·S]."""
-    arrays: Arrays = programs.game._arrays
+    arrays = programs.arrays
     joint, v = np.empty((M, arrays.rewards.shape[1])), np.zeros((M + 1, *arrays.counts.shape))
     kernel = kernel_of(arrays)
     for m in reversed(range(M)):
