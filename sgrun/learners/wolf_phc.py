@@ -1,9 +1,10 @@
 """WoLF policy hill-climbing (Bowling and Veloso, 2002).
 
-Q-learning, with a strategy that climbs towards the greedy action: slowly while it is worth more
+Q-learning, with a strategy that climbs towards the greedy actions: slowly while it is worth more
 than its own running average, and faster otherwise.
 """
 
+import math
 from typing import NamedTuple
 
 from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Seat, Settings
@@ -56,13 +57,12 @@ class WolfPHC(NamedTuple):
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
         memory, table = self.memory, self.memory.table
         update_q(memory, self.discount, 0, action, reward, successor)
-        (row, state), (greedy, best) = visited(memory, action), greedy_entry(memory, action)
+        row, state = visited(memory, action)
+        _, best = greedy_entry(memory, action)
         scatter(table, row, V, best)
-        count, visits, lead = (
-            look(memory.own, state),
-            gather(table, row, VISITS),
-            spread(0.0, action),
-        )
+        count = look(memory.own, state)
+        visits = gather(table, row, VISITS)
+        lead = spread(0.0, action)  # of the strategy's worth over its average's
         for a in range(most(memory, count)):
             prob = entry(table, row + count, a, count, 0.0)
             move_entry(table, row + count * 2, a, count, 1.0 / visits, prob)
@@ -70,21 +70,33 @@ class WolfPHC(NamedTuple):
                 entry(table, row, a, count, 0.0) - best
             )
         step = at(self.win_step, visits - 1.0)
-        _climb(memory, row + count, count, greedy, where(lead > 0.0, step, step * self.lose_factor))
+        _climb(memory, row, count, best, where(lead > 0.0, step, step * self.lose_factor))
 
     def report(self) -> Profiles:
         return Profiles(self.memory.strategy(1, Q + self.memory.counts), *self.memory.estimates(1))
 
 
 @inlined
-def _climb(memory: Memory, strategy: Lanes, count: Lanes, greedy: Lanes, step: Lanes) -> None:
-    each, given = step / to_float(where(count > 1, count - 1, 1)), spread(0.0, count)
+def _climb(memory: Memory, row: Lanes, count: Lanes, best: Lanes, step: Lanes) -> None:
+    """Take probability from the actions whose q is below `best`, and share it among the rest."""
+    table = memory.table
+    strategy = row + count
+    largest_loss = step / to_float(where(count > 1, count - 1, 1))
+    released = spread(0.0, count)
+    ties = spread(0.0, count)
     for a in range(most(memory, count)):
-        prob = gather(memory.table, strategy, Q + a)
-        loss = where((greedy == a) | (count <= a), 0.0, where(prob < each, prob, each))
-        scatter(memory.table, strategy, Q + a, prob - loss)
-        given += loss
-    scatter(memory.table, strategy + greedy, Q, gather(memory.table, strategy + greedy, Q) + given)
+        is_greedy = entry(table, row, a, count, -math.inf) == best
+        prob = gather(table, strategy, Q + a)
+        loss = where(prob < largest_loss, prob, largest_loss)
+        loss = where(is_greedy | (count <= a), 0.0, loss)
+        scatter(table, strategy, Q + a, prob - loss)
+        released += loss
+        ties = where(is_greedy, ties + 1.0, ties)
+    share = released / ties
+    for a in range(most(memory, count)):
+        is_greedy = entry(table, row, a, count, -math.inf) == best
+        prob = gather(table, strategy, Q + a)
+        scatter(table, strategy, Q + a, where(is_greedy, prob + share, prob))
 
 
 def create(seat: Seat, settings: Settings) -> WolfPHC:
@@ -101,13 +113,16 @@ def create(seat: Seat, settings: Settings) -> WolfPHC:
 LEARNER = LearnerSpec(
     "wolf-phc",
     create,
+    # q must keep up with the other's strategy, or play circles the equilibrium: so its step falls
+    # slowly. Tuned on rock-paper-scissors, matching-pennies, patrol, soccer and a few other games.
     {
         "init": Start(),
-        "step": Decay(1, 2, 0.6),
-        "win_step": Decay(0.001, 1000, 1),
-        "lose_factor": Number(4.0, 1, 1e6),
+        "step": Decay(1, 10, 0.5),
+        "win_step": Decay(0.01, 100, 1),
+        "lose_factor": Number(2.0, 1, 1e6),
         "explore": Chance(0.05, 1, 0),
     },
+    revision=2,
     needs=(DISCOUNTED,),
     stationary=True,
 )

@@ -217,9 +217,10 @@ class WolfPHC(IndependentQ):
         mean += 1 / self.visits[s] * (pi - mean)
         step = alpha(self.settings["win_step"], self.visits[s] - 1)
         step *= 1 if sum((pi - mean) * (q - q.max())) > 0 else self.settings["lose_factor"]
-        losses = np.minimum(pi, step / max(len(q) - 1, 1)) * (np.arange(len(q)) != q.argmax())
+        greedy = q == q.max()
+        losses = np.minimum(pi, step / max(len(q) - 1, 1)) * ~greedy
         pi -= losses
-        pi[q.argmax()] += losses.sum()
+        pi[greedy] += losses.sum() / greedy.sum()
 
 
 def pivoted(A, B):

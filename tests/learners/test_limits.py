@@ -81,6 +81,10 @@ def test_wolf_phc_finds_the_mixed_equilibrium_sooner_than_with_equal_steps():
     )
 
 
+def test_wolf_phc_solves_rock_paper_scissors_with_its_defaults():
+    assert gap("rock-paper-scissors", "wolf-phc", stages=1e6) < 0.03
+
+
 def test_nash_q_finds_the_only_equilibrium_of_a_general_sum_game():
     game = matrix_game([[3, 0], [1, 2]], [[0, 1], [3, 0]], discount=0.5)
     policies = sgrun.train(game, learner="nash-q", stages=2e4, **AT_THE_END).policies
