@@ -42,13 +42,27 @@ class JointPlay(Play):
     def values(self) -> list[Values]:
         found = []
         for agent, (rewards, units) in enumerate(zip(*scaled(self._arrays.rewards), strict=True)):
-            discount = frozen(self._arrays.discounts[[agent]])
-            chain = self._mediated.game._arrays._replace(
-                rewards=frozen([rewards]), discounts=discount
-            )
-            both = np.stack([_worth(chain, self._joint, OWN), self._best(agent, rewards)], axis=1)
+            both = self._worths(agent, rewards)
             found.append(Values(both[:1], both[1:], np.empty(0), units))
         return found
+
+    def magnitudes(self, agent: int) -> tuple[Floats, Floats]:
+        """As `values.magnitudes`: no less than the values if every reward counted by its size."""
+        own = self.values[agent]
+        gains = self._worths(agent, np.maximum(scaled(self._arrays.rewards)[0][agent], 0))
+        return np.abs(2 * gains[:1] - own.long_run), np.abs(2 * gains[1:] - own.finite)
+
+    def _worths(self, agent: int, rewards: Floats) -> Floats:
+        """The long-run and finite values of following and of deviating, as [2, 2, S].
+
+        What counts as an ordinary reward depends on the scale, so derived games get the true one.
+        """
+        scale = scaled(self._arrays.rewards)[1][agent].scale
+        rewards = rewards * scale
+        discount = frozen(self._arrays.discounts[[agent]])
+        chain = self._mediated.game._arrays._replace(rewards=frozen([rewards]), discounts=discount)
+        both = np.stack([_worth(chain, self._joint, OWN), self._best(agent, rewards)], axis=1)
+        return both / scale
 
     def _best(self, agent: int, rewards: Floats) -> Floats:
         """[2, S]. The deviator faces one agent, who plays the others' part given what it knows."""

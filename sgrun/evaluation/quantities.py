@@ -122,6 +122,10 @@ class Play:
         """[B], of a quantity [B, M, S]."""
         return _total((self.path * quantity).reshape(self.B, -1))
 
+    def magnitudes(self, agent: int) -> tuple[Floats, Floats]:
+        """The sizes to which the rounding of its long-run and finite values is in proportion."""
+        return magnitudes(self.game._arrays, self.prob, agent, self.values[agent])
+
     def over_start(self, quantity: Floats) -> Floats:
         """[B], of a quantity [B, S]."""
         return _total(quantity * self.game._arrays.start)
@@ -162,10 +166,8 @@ class Outlook:
 
     def _uncertainties(self) -> tuple[Floats, Floats]:
         long_run = finite = np.zeros_like(self._values.long_run)
-        if self._unit < 1 and self.play.circumstances.joint is not None:
-            long_run, finite = np.abs(self._values.long_run), np.abs(self._values.finite)
-        elif self._unit < 1:
-            long_run, finite = magnitudes(self.arrays, self.play.prob, self.agent, self._values)
+        if self._unit < 1:
+            long_run, finite = self.play.magnitudes(self.agent)
         share = _ACCURACY * self._scale
         return (
             share * np.maximum(long_run, self._unit).sum(axis=1),

@@ -4,15 +4,13 @@ import numpy as np
 
 from sgrun._errors import RunError
 from sgrun.evaluation.assessment import Assessment
-from sgrun.game.arrays import Arrays, Floats
-from sgrun.game.joint import swaps
+from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
-from sgrun.game.sizes import has_outliers, unit
+from sgrun.game.sizes import unit
 
 # A stage solution may be accepted at a regret of 1e-9 of its payoffs, which is about a thousand
 # times the evaluation's own uncertainty.
 _LENIENCE = 2000
-_ROUNDING = 1e-12  # of rewards that cancel each other
 
 
 def certified_epsilon(game: Game, utility: Floats) -> Floats:
@@ -50,28 +48,7 @@ def check_stationary(found: Assessment) -> None:
 def _allowed(found: Assessment) -> Floats:
     rounding = np.stack([outlook.finite_uncertainty for outlook in found.outlooks], axis=1)
     allowed: Floats = _LENIENCE * found.play.M**0.5 * rounding
-    arrays = found.play.game._arrays
-    known = found.play.circumstances
-    if known.joint is not None and has_outliers(arrays.rewards):
-        allowed += _ROUNDING * _cancelled(arrays, known.joint, known.told)
     return allowed
-
-
-def _cancelled(arrays: Arrays, joint: Floats, told: bool) -> Floats:
-    """How much of each agent's rewards [N] cancels in an episode, when it follows or deviates.
-
-    A joint strategy's uncertainty is reckoned from its values. Gains and losses that cancel leave
-    their rounding in a value, however small that is.
-    """
-    cancelled = np.zeros(len(arrays.rewards))
-    for agent, rewards in enumerate(arrays.rewards):
-        own = swaps(arrays, agent, told)
-        for stage in joint:
-            terms = stage[own.drawn] * rewards[own.played]
-            gains = np.bincount(own.choice, np.maximum(terms, 0))
-            losses = np.bincount(own.choice, np.maximum(-terms, 0))
-            cancelled[agent] += np.minimum(gains, losses).max()
-    return cancelled
 
 
 def _refuse(fault: str) -> None:

@@ -99,6 +99,16 @@ def test_rewards_that_cancel_do_not_fail_the_certificate():
     assert errors["epsilon_hat"].max() < 1e-9
 
 
+def test_rewards_that_cancel_do_not_fail_the_evaluation():
+    game = matrix_game(*near_tied(120, (3, 3, 3, 2), (0, 1, 2), 1e-12) - 1, discount=0.9)
+    assert sgrun.solve(game, M=1, concept="correlated").errors["epsilon_hat"].max() < 1e-9
+
+
+def test_a_tiny_value_beside_rewards_of_millions_is_evaluated():
+    game = matrix_game(*near_tied(116, (2, 4, 4), (0, 1, 2), 1e-9) * 1e6, discount=0.9)
+    assert sgrun.solve(game, M=1, concept="correlated").errors["epsilon"].max() < 1e-9
+
+
 @pytest.fixture
 def failing_highs(monkeypatch):
     """A function after whose call every answer of HiGHS fails its check."""
