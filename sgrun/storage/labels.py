@@ -15,6 +15,8 @@ from sgrun.planning.spelling import as_text, as_value
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage.manifest import StoredSeries
 
+_CODE = ("code",)
+
 
 class Labels:
     """The labels of a folder that varies these keys, and what each stands for."""
@@ -73,9 +75,22 @@ class Labels:
 
     def _new(self, series: StoredSeries, rest: Remainder) -> str:
         name = series.coordinates.name
-        options = [name, f"{name} ({variant(rest, self._learners)})", f"{name} ({series.setup})"]
+        difference = ", ".join(
+            [*sorted(self._revisions(name, rest)), variant(rest, self._learners)]
+        )
+        options = [name, f"{name} ({difference})", f"{name} ({series.setup})"]
         numbered = (f"{options[-1]} {number}" for number in range(2, len(self._taken) + 3))
         return next(label for label in (*options, *numbered) if label not in self._taken)
+
+    def _revisions(self, name: str, rest: Remainder) -> set[str]:
+        """Name the revision of each bundled learner of which the plain label has another."""
+        revisions = set()
+        for meaning in self._of_name.get(name, {}).get(name, []):
+            for agent, own in rest.agents.items():
+                before = meaning.agents.get(agent, own)
+                if own.learner in LEARNERS and before.leaves.get(_CODE) != own.leaves.get(_CODE):
+                    revisions.add(f"revision {LEARNERS[own.learner].revision}")
+        return revisions
 
 
 def _setup_of(series: StoredSeries) -> tuple[Any, ...]:

@@ -100,7 +100,9 @@ def _label(store: Store, new: list[StoredSeries], planned: list[Series]) -> None
         labels.give(series)
     for name, label in dict.fromkeys((one.coordinates.name, one.label) for one in new):
         if label != name:
-            log.info(f"'{name}' has other settings in this folder, so these runs are '{label}'.")
+            log.info(
+                f"'{name}' has other settings or code in this folder, so these runs are '{label}'."
+            )
 
 
 def _warn_of_shared_runs(store: Store, new: list[StoredSeries]) -> None:

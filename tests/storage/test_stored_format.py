@@ -75,13 +75,43 @@ def test_a_study_in_format_2_opens_repeats_and_extends():
         pd.testing.assert_frame_equal(
             getattr(results, name)[list(stored)], stored, check_exact=True
         )
-    assert cli_json(*AGAIN)["computed"] == 0
+    # wolf-phc has been corrected since, so its runs are played anew, beside the old ones.
+    assert cli_json(*AGAIN)["computed"] == 2 * 2
+    first, revised = (
+        name for name in read_table("old", "errors")["learner"].unique() if "wolf" in name
+    )
+    assert first == "wolf-phc"
+    assert revised.startswith("wolf-phc (revision 2, ")
+    assert len(sgrun.play("old", learner="wolf-phc")) == 20
     words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")
     assert cli_json(*words, "old")["stages_played"] == 7 * 2 * 2 * 30
     cli(*words, "new")
     old = read_table("old", "policies").query("stages == 90").reset_index(drop=True)
+    old["learner"] = old["learner"].replace(revised, "wolf-phc")
     pd.testing.assert_frame_equal(old, read_table("new", "policies"), check_exact=True)
     cli("plot", "old", "--learner", "anytime-q")
+
+
+def test_a_study_in_format_3_opens_repeats_and_extends():
+    """It has a baseline, an agent with a setting of its own, and twin games."""
+    copy("format-3")
+    results = sgrun.load_results("old")
+    assert rows_of(results.errors, "learner", "step", "game.low") == [
+        [learner, step, low]
+        for learner, step in [("baseline", 0.01), ("episodic-q", 0.1), ("episodic-q", 0.3)]
+        for low in (0, 9)
+    ]
+    for name in TABLES:
+        stored = read_table("old", name)
+        pd.testing.assert_frame_equal(
+            getattr(results, name)[list(stored)], stored, check_exact=True
+        )
+    assert cli_json(*AGAIN)["computed"] == 0
+    words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")
+    assert cli_json(*words, "old")["stages_played"] == 3 * 2 * 2 * 30
+    cli(*words, "new")
+    old = read_table("old", "policies").query("stages == 90").reset_index(drop=True)
+    pd.testing.assert_frame_equal(old, read_table("new", "policies"), check_exact=True)
 
 
 def rows_of(table, *columns):
