@@ -15,6 +15,7 @@ from sgrun.game.model import Game
 from sgrun.planning.plan import Cell, Plan
 from sgrun.planning.recording import check_checkpoints
 from sgrun.runtime import machine
+from sgrun.runtime.progress import tracked
 
 MOST_RUNS = 10_000_000
 MOST_CELLS = 100_000
@@ -88,11 +89,12 @@ def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
 def _over_runs(plan: Plan, cost: Callable[[Cell], float]) -> float:
     """From a sample of each series' cells, so that a huge plan is refused quickly."""
     total = 0.0
-    for series in plan.series:
-        stride = -(-len(series.lengths) // 16)
-        sample = series.lengths[stride // 2 :: stride]
-        mean = sum(cost(series.cell(M)) for M in sample) / len(sample)
-        total += mean * len(series.lengths) * len(series.seeds)
+    with tracked("Estimating", plan.series, len(plan.series)) as each_series:
+        for series in each_series:
+            stride = -(-len(series.lengths) // 16)
+            sample = series.lengths[stride // 2 :: stride]
+            mean = sum(cost(series.cell(M)) for M in sample) / len(sample)
+            total += mean * len(series.lengths) * len(series.seeds)
     return total
 
 
@@ -134,6 +136,16 @@ def check_memory(needed: int, cure: str) -> None:
     if needed > (present := machine.memory()):
         raise InputError(
             f"this needs about {size(needed)} of memory, and {size(present)} can be used; {cure}"
+        )
+
+
+def block_memory(plan: Plan) -> int:
+    """Return the most memory that one block of the plan needs, with its evaluation."""
+    with tracked("Estimating", plan.series, len(plan.series)) as each_series:
+        longest = (series.cell(series.lengths[-1]) for series in each_series)
+        return max(
+            widest(cell) * run_bytes(cell).memory + evaluation_bytes(cell.game, cell.M)
+            for cell in longest
         )
 
 

@@ -70,7 +70,10 @@ def stack_up(
     audit.check_unused()
     _refuse_idle_axes(study, [series for series, _ in everything], audit)
     audit.tell_of_surprises()
-    return list(_distinct(everything, study.keys)) if study.axes else everything
+    if not study.axes:
+        return everything
+    with tracked("Finding equal runs", everything, len(everything)) as each_series:
+        return list(_distinct(each_series, study.keys))
 
 
 def plan_of(stacked: Iterable[Stacked]) -> Plan:
@@ -104,7 +107,7 @@ def _refuse_idle_axes(study: Study, everything: list[Series], audit: Audit) -> N
         raise axis.place.error(f"this is not a setting of {names}; remove it")
 
 
-def _distinct(everything: list[Stacked], keys: list[str]) -> Iterator[Stacked]:
+def _distinct(everything: Iterable[Stacked], keys: list[str]) -> Iterator[Stacked]:
     """Keep one of the series that make the same runs, as those do that ignore a varied key."""
     first_points: dict[tuple[Any, ...], dict[str, Value]] = {}
     seen = set()

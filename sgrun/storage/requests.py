@@ -16,6 +16,7 @@ from sgrun.planning.solutions import Wanted
 from sgrun.planning.spelling import point_words
 from sgrun.planning.stacking import Stacked
 from sgrun.planning.studies import Study
+from sgrun.runtime.progress import tracked
 from sgrun.storage.finding import RECOVERED
 from sgrun.storage.labels import Labels
 from sgrun.storage.manifest import Manifest, Request, StoredSeries, versions
@@ -96,8 +97,9 @@ def _label(store: Store, new: list[StoredSeries], planned: list[Series]) -> None
     holders = [old for old in earlier if old.label in in_use]
     unfinished = [old for old in earlier if old.label not in in_use]
     labels = Labels(store.manifest.keys, holders, plugins)
-    for series in [*new, *unfinished]:
-        labels.give(series)
+    with tracked("Labelling", [*new, *unfinished], len(new) + len(unfinished)) as each_series:
+        for series in each_series:
+            labels.give(series)
     for name, label in dict.fromkeys((one.coordinates.name, one.label) for one in new):
         if label != name:
             log.info(

@@ -50,11 +50,7 @@ def preflight(spec: Spec, command: str, options: Options) -> Cleared:
     stacked = stack_up(study, command, means, destination.adopt)
     plan = plan_of(stacked)
     costs.check_limits(plan)
-    each = max(
-        costs.widest(cell) * costs.run_bytes(cell).memory
-        + costs.evaluation_bytes(cell.game, cell.M)
-        for cell in (series.cell(series.lengths[-1]) for series in plan.series)
-    )
+    each = costs.block_memory(plan)
     jobs = costs.threads_that_fit(each, options.jobs)
     at_once = 1 if options.scheduler else min(jobs, plan.runs)
     costs.check_memory(at_once * each, f"lower {option('M')} or {option('jobs')}")
