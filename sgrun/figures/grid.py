@@ -70,7 +70,7 @@ def state_grid(
     S = len(own_states(view.game))
     details = (line.series.label, "" if line.series.stationary else f"M = {M}")
     notes = [
-        view.heading(*details, *settings_words([line.series])),
+        view.heading_of(line, *details, *settings_words([line.series])),
         subject + (f", in {len(states)} of {S:,} states." if len(states) < S else "."),
         *more,
     ]

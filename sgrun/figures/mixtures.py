@@ -31,7 +31,7 @@ def strategy_path(view: View, line: Line, M: int) -> PaperFigure | None:
     place += f" at substage {substage}" if M > 1 else ""
     details = (line.series.label, "" if line.series.stationary else f"M = {M}")
     notes = [
-        view.heading(*details, *settings_words([line.series])),
+        view.heading_of(line, *details, *settings_words([line.series])),
         f"Line: seed {seed}'s strategies{place}, from checkpoint to checkpoint. "
         "Dots: where each seed ended.",
     ]

@@ -92,7 +92,7 @@ def joint_strategy(view: View, line: Line) -> PaperFigure | None:
     if not maps:
         return None
     notes, columns = (
-        [view.heading(line.name, f"M = {M}", f"substage {substage}")],
+        [view.heading_of(line, line.name, f"M = {M}", f"substage {substage}")],
         min(len(maps), 2),
     )
     figure, grid = canvas.panels(-(-len(maps) // columns), columns, 2.2, notes, False, 0.8)

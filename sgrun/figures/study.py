@@ -8,6 +8,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 
+from sgrun._errors import listing
 from sgrun._wording import option
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.figures import canvas, heat
@@ -135,7 +136,7 @@ def against_key(view: View, measure: str, key: str) -> PaperFigure:
     for panel, axes in panels.items():
         for n, (group, shade) in enumerate(zip(groups, shades, strict=True)):
             own = panel.values(rows[rows["group"] == group])
-            name = text_of(names[group]) or "the others"
+            name = text_of(names[group]) or shared[0]
             if own["_x"].isna().all():
                 level = spread(own, "group", "value", how).iloc[[0] * len(ends)].set_axis(ends)
                 entries[name] = canvas.band(axes, level, shade, len(groups), linestyle="--")
@@ -171,7 +172,9 @@ def _key_axis(axes: Any, values: list[Any], numeric: bool) -> None:
 
 def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
     rows, names, shared = _placed(view, [x, y])
-    rows, how = rows.dropna(subset=["_x", "_y"]), statistic(measure)
+    how = statistic(measure)
+    off_the_map = rows[rows["_x"].isna() | rows["_y"].isna()]
+    rows = rows.drop(off_the_map.index)
     panels = [panel for panel in panels_of(view, measure) if panel.measure == measure]
     groups, omitted = _groups(rows, max(1, _MOST_MAPS // len(panels)))
     across, up = heat.ordered(rows["_x"]), heat.ordered(rows["_y"])
@@ -182,6 +185,9 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
             title = ", ".join(filter(None, [panel.agent, text_of(names[group])]))
             maps[title] = cells.agg(how).unstack().reindex(index=up, columns=across)
     notes = [view.heading(*shared, omitted, *settings_words([line.series for line in view.lines]))]
+    if len(off_the_map):
+        left_out = listing(off_the_map["learner"].unique(), 3)
+        notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
     if counts := [count for line in view.lines if line.learned for count in line.runs()]:
         notes.append(canvas.seeds_note(counts, how, banded=False))
     columns = min(len(maps), 2)

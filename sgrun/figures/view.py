@@ -9,6 +9,7 @@ import pandas as pd
 from sgrun.figures.canvas import short
 from sgrun.formats.names import as_spelled_in
 from sgrun.game.model import Game, discount_words
+from sgrun.planning.spelling import Value
 from sgrun.storage.choosing import Choice, NotHere, narrowed, require
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
@@ -106,15 +107,25 @@ class View:
         return self.experiment.holdings.game(line.series.game)
 
     def heading(self, *details: str) -> str:
-        """The game, the values that all lines share of a study's keys, and these details."""
+        """Say the game, the values that a study's keys have throughout, and these details."""
+        positions = {key: self.experiment.positions(key) for key in self.experiment.manifest.keys}
+        point = {key: values[0] for key, values in positions.items() if len(values) == 1}
+        return self._heading(point, details)
+
+    def heading_of(self, line: Line, *details: str) -> str:
+        """Say the same for a figure of one line, which may be a baseline with values of its own."""
+        point = line.series.point(self.experiment.manifest.keys)
+        return self._heading(point, details)
+
+    def _heading(self, point: dict[str, Value], details: Sequence[str]) -> str:
         game = self.game
         experiment = self.experiment
         first = [short(experiment.game_name, 40)]
-        if "discount" not in experiment.manifest.keys:
+        if "discount" not in point and "discount" not in experiment.keys:
             first.append(discount_words(game))
-        for key in experiment.manifest.keys:
-            if len(positions := experiment.positions(key)) == 1:
-                first.append(f"{key} = {experiment.shown(key, positions[0])}")
+        for key, value in point.items():
+            if value is not None:
+                first.append(f"{key} = {experiment.shown(key, value)}")
         if len(self.agents) < len(game.agents) and not self.selection.agents:
             details = (*details, f"{len(self.agents)} of {len(game.agents)} agents")
         return "; ".join([", ".join(first), *filter(None, details)]) + "."

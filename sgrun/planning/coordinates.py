@@ -3,6 +3,12 @@
 Columns, labels, `--at` and the lines of a figure all come from here. A key is a path into the
 coordinates, such as `game.T` or `agents.row.step.scale`. One such as `step`, which names no agent,
 stands for what the agents have in common.
+
+Where agents differ, `followers` says whom such a key speaks for. With `--vary step=0.1,0.3`:
+
+    no setting of their own        followers = {}                 the column has 0.1 and 0.3
+    --set agents.row.step=0.5      followers = {"step": ["col"]}  the column has 0.1 and 0.3
+    an entry with `step: 0.01`     followers = {"step": []}       0.01; it is pinned, a baseline
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,9 +21,9 @@ from sgrun.engine.settings import Policy
 from sgrun.formats.names import as_spelled_in
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest, policy_digest
-from sgrun.planning.spelling import Value, as_value
+from sgrun.planning.spelling import Value, as_value, is_constant
 
-# For a varied key, the agents that took its value. The others had a setting of their own.
+# For a varied key, the agents that took its value: first those that took all of it.
 Followers = dict[str, list[str]]
 
 _OF_ALL_AGENTS = ("episodes", "stages", "tau", "restart", "stop", "record")
@@ -67,7 +73,7 @@ class Coordinates(BaseModel):
             return as_value(self.game[rest]) if rest in self.game else None
         setting: Any
         if key == "discount":
-            setting = _in_common(self.discount or [], in_part=False)
+            setting = _common(self.discount or [])
             if setting is None:
                 setting = self.discount
         elif first in _OF_ALL_AGENTS:
@@ -90,12 +96,13 @@ class Coordinates(BaseModel):
             named = as_spelled_in(self.agents, path[1])
             agents = [named] if named in self.agents else []
             path = path[2:] or ["name"]
-        settings = {agent: self._setting(agent, path) for agent in agents}
+        settings = {agent: self.setting(agent, path) for agent in agents}
         settings = {agent: setting for agent, setting in settings.items() if setting is not None}
-        in_part = bool(self.followers.get(key))
-        return list(settings), path, _in_common(list(settings.values()), in_part)
+        shown = _followed if self.followers.get(key) else _common
+        return list(settings), path, shown(list(settings.values()))
 
-    def _setting(self, agent: str, path: Sequence[str]) -> Any:
+    def setting(self, agent: str, path: Sequence[str]) -> Any:
+        """Return what one agent has at this path, or None."""
         own = self.agents.get(agent, {})
         if list(path) == ["tau"] and "tau" in own:
             return own["tau"] or self.tau
@@ -109,7 +116,7 @@ class Coordinates(BaseModel):
                 telling[key] = []
             elif is_shared_by_learners(key):
                 holders, _, setting = self.shown_by(key)
-                if holders != agents or setting is None:
+                if set(holders) != set(agents) or setting is None:
                     telling[key] = agents
         return self.model_copy(update={"followers": telling})
 
@@ -137,15 +144,20 @@ def _part(setting: Any, path: Sequence[str]) -> Any:
     return setting
 
 
-def _in_common(settings: list[Any], in_part: bool) -> Any:
-    """Return the setting that all have. With `in_part`, the parts that they share will do."""
-    if not settings:
-        return None
+def _common(settings: Sequence[Any]) -> Any:
+    """Return the setting that all have, or None. Constant schedules may differ in their offset."""
+    if len({as_value(setting) for setting in settings}) == 1:
+        return settings[0]
+    return None
+
+
+def _followed(settings: Sequence[Any]) -> Any:
+    """Return the varied value, from its followers' settings, which may have other parts too."""
+    if not settings or not isinstance(settings[0], Mapping):
+        return _common(settings)
     first = settings[0]
-    if all(setting == first for setting in settings):
+    if is_constant(first):
         return first
-    if not (in_part and all(isinstance(setting, Mapping) for setting in settings)):
-        return None
     shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in settings)}
     return shared or None
 

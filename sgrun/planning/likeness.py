@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.coordinates import Coordinates, is_of_learners
 from sgrun.planning.layers import NAME, SettingPath
-from sgrun.planning.spelling import is_constant
+from sgrun.planning.spelling import as_value
 
 Leaves = dict[SettingPath, Any]
 
@@ -50,19 +50,21 @@ def remainder(coordinates: Coordinates, keys: Iterable[str]) -> Remainder:
         elif is_of_learners(key):
             agents, path, setting = coordinates.shown_by(key)
             for agent in agents:
-                for shown in _paths_shown(tuple(path), setting):
+                own = coordinates.setting(agent, path)
+                for shown in _paths_shown(tuple(path), setting, own):
                     _remove(rest.agents[agent].leaves, shown)
         else:
             _remove(rest.shared, tuple(key.split(".")))
     return rest
 
 
-def _paths_shown(path: SettingPath, setting: Any) -> list[SettingPath]:
-    if setting is None:
+def _paths_shown(path: SettingPath, shown: Any, own: Any) -> list[SettingPath]:
+    """List the parts of an agent's own setting that a column with this setting tells."""
+    if shown is None:
         return []
-    if isinstance(setting, Mapping) and not is_constant(setting):
-        return [(*path, part) for part in setting]
-    return [path]
+    if as_value(own) == as_value(shown):
+        return [path]
+    return [(*path, part) for part, value in shown.items() if own.get(part) == value]
 
 
 def _remove(leaves: Leaves, path: SettingPath) -> None:

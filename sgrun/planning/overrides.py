@@ -1,5 +1,6 @@
 """Telling the user of settings that were given, and that do not count."""
 
+import dataclasses
 import logging
 from collections.abc import Sequence
 
@@ -35,8 +36,8 @@ class Audit:
                     continue
                 self._taken.add(assignment)
                 winner = stack.of_agent[agent][assignment.path]
-                if not _same_value(winner, assignment):
-                    self._overridden.setdefault(assignment, winner)
+                if not _same_value(winner, assignment) and assignment not in self._overridden:
+                    self._overridden[assignment] = _precisely_placed(winner, stack)
 
     def winner_over(self, axis: str) -> Assignment | None:
         """Return an assignment that overrode a value of this varied key, if there is one."""
@@ -71,6 +72,14 @@ class Audit:
                 losers.setdefault(str(winner.place), {})[str(loser.place)] = None
         for place, overridden in losers.items():
             log.warning(f"{place} overrides {listing(overridden, 3)}.")
+
+
+def _precisely_placed(assignment: Assignment, stack: Stack) -> Assignment:
+    """Name the part of a mapping in the place, as `step.power`, if it is the only one given."""
+    parts = [other for other in stack.assignments if other.place is assignment.place]
+    if len(assignment.path) == 1 or len(parts) > 1:
+        return assignment
+    return dataclasses.replace(assignment, place=assignment.place / assignment.path[1])
 
 
 def _same_value(one: Assignment, other: Assignment) -> bool:

@@ -5,6 +5,9 @@ then an entry's, then the top level. A varied value stands at its key's level, a
 
 There is one exception. A learner that was named for one agent outlasts any shared name, so that
 `--learner` tries other learners against the same opponent.
+
+An assignment gets its source in `layers.py`. A varied one gets it in `studies.py`, which also stops
+varying a key once a stronger source has replaced all its values.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,7 +15,7 @@ from collections.abc import Iterable, Sequence
 from sgrun._errors import unknown
 from sgrun.formats.document import Place
 from sgrun.formats.names import as_spelled_in
-from sgrun.planning.layers import LABEL, NAME, Assignment, Layer, LearnerEntry, SettingPath
+from sgrun.planning.layers import LABEL, NAME, TAU, Assignment, Layer, LearnerEntry, SettingPath
 
 Winners = dict[SettingPath, Assignment]
 
@@ -50,6 +53,17 @@ class Stack:
             if assignment.agent is not None:
                 self.reaching[_owner(assignment, agents)].append(assignment)
         self.of_agent = {agent: winners(own) for agent, own in self.reaching.items()}
+        for agent in agents:
+            self._share_an_equal_tau(agent)
+
+    def _share_an_equal_tau(self, agent: str) -> None:
+        """Let a later shared tau count in place of an equal own one. Stored run ids rest on it."""
+        own = self.of_agent[agent].get(TAU)
+        shared = self.shared.get(TAU)
+        if own is None or shared is None or shared.value != (own.value,):
+            return
+        if self.assignments.index(shared) > self.assignments.index(own):
+            self.of_agent[agent][TAU] = shared
 
 
 def _owner(assignment: Assignment, agents: Sequence[str]) -> str:

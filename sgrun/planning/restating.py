@@ -1,7 +1,11 @@
 """A plan's settings as a sweep file that makes the same runs.
 
 Defaults are spelled out, so that the file does not rest on them. What a varied key sets is left
-out, since an entry's own setting would win over it.
+out, since an entry's own setting would win over it. With `--vary step=0.1,0.3` and
+`--set agents.row.step=0.5`, row's entry has its whole step, and col's has only the offset.
+
+A setting that only some of the varied values give, as `scale` in `step: [0.1, {power: 0.7}]`, goes
+to the top level, where those values win over it and the others leave it.
 """
 
 from collections.abc import Callable, Sequence

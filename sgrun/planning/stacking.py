@@ -19,7 +19,7 @@ from sgrun.planning.plan import Budget, Plan, Series, Setup
 from sgrun.planning.precedence import Stack, Winners, chosen_entries, winners
 from sgrun.planning.rules import Means, follows_tau, rules_for
 from sgrun.planning.spelling import Value, point_words
-from sgrun.planning.studies import LISTS, Point, Study, column_of
+from sgrun.planning.studies import Point, Study, column_of
 from sgrun.runtime.progress import tracked
 
 log = logging.getLogger("sgrun")
@@ -31,6 +31,8 @@ _DEFAULTS: dict[SettingPath, Any] = {
     ("restart",): "auto",
     BUDGET: Budget(20_000, "episodes"),
 }
+# A run is drawn at its own M and under its own learner, whether or not those were varied.
+_WITHOUT_BASELINES = (None, "M", "learner", "learners")
 
 
 class Stacked(NamedTuple):
@@ -218,16 +220,16 @@ def _temperatures(rules: Sequence[Rule], shared: Winners) -> Sequence[float | No
 
 
 def _followers(stack: Stack, rules: Sequence[Rule]) -> Followers:
-    """Find the agents that take each varied value whole, or failing those, a part of it."""
+    """Find the agents that take each varied value, or a part of it."""
     wins: dict[str, dict[str, list[bool]]] = {}  # by column and agent, for each part of the value
     for (agent, assignments), rule in zip(stack.reaching.items(), rules, strict=True):
         for assignment in assignments:
-            if assignment.axis not in (None, *LISTS) and takes(rule, assignment):
+            if assignment.axis not in _WITHOUT_BASELINES and takes(rule, assignment):
                 won = stack.of_agent[agent][assignment.path] is assignment
                 wins.setdefault(column_of(assignment), {}).setdefault(agent, []).append(won)
     followers = {}
     for column, by_agent in wins.items():
         wholly = [agent for agent, parts in by_agent.items() if all(parts)]
-        partly = [agent for agent, parts in by_agent.items() if any(parts)]
-        followers[column] = wholly or partly
+        partly = [agent for agent, parts in by_agent.items() if any(parts) and not all(parts)]
+        followers[column] = wholly + partly
     return followers

@@ -12,7 +12,7 @@ from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.document import Place
 from sgrun.game.model import Game
-from sgrun.planning.coordinates import is_of_game
+from sgrun.planning.coordinates import is_of_game, names_a_learner
 from sgrun.planning.layers import NAME, Assignment, Layer, SettingPath, SettingsSource, nested
 from sgrun.planning.sources import Spec, check_measures, discounted
 from sgrun.planning.values import MOST, read_values
@@ -131,12 +131,17 @@ def study_of(spec: Spec, counts: Callable[[str], bool] = lambda key: True) -> St
             # Other values for a key that is varied already leave its baselines as they were.
             source = axes[key].source if key in axes else layer.vary_source
             axis = _axis(key, given, layer, source)
-            _refuse_one_value_too(axis, spec.layers)
-            if key in LISTS:
+            if layer.source is SettingsSource.COMMAND:
+                _refuse_one_value_too(axis, spec.layers)
+            _warn_of_spelled_out_learners(axis, layer)
+            if LISTS.get(key) == "learners":  # one such list replaces another, as they come
                 layers += axis.layers
-            else:
-                axes[key] = axis
+                continue
+            axes[key] = axis
             _drop_overridden(axes, *axis.layers)
+    for key in LISTS:
+        if key in axes:
+            layers += axes.pop(key).layers
     for axis, other in itertools.combinations(axes.values(), 2):
         _refuse_overlap(axis, other)
     study = Study(spec._replace(layers=layers), axes)
@@ -178,12 +183,19 @@ def _drop_overridden(axes: dict[str, Axis], *stronger: Layer) -> None:
 def _refuse_one_value_too(axis: Axis, layers: Sequence[Layer]) -> None:
     """Refuse a key that one command both sets and varies."""
     for layer in layers:
-        if not (
-            layer.source is axis.source is SettingsSource.COMMAND and _mentions(layer, axis.key)
-        ):
+        if layer.source is not SettingsSource.COMMAND or not _mentions(layer, axis.key):
             continue
         if axis.key in LISTS or axis.targets & _targets(layer):
             raise axis.place.error(f"'{axis.key}' is also given one value; remove one of the two")
+
+
+def _warn_of_spelled_out_learners(axis: Axis, layer: Layer) -> None:
+    changes_lineup = names_a_learner(axis.key) or axis.key == "game.agents"
+    if layer.source is SettingsSource.FORMAT_2_COPY and changes_lineup:
+        log.warning(
+            f"{axis.place}: this file has the learners' settings at the first value alone, so it "
+            "may make other runs than the folder has. The original command makes the same."
+        )
 
 
 def _mentions(layer: Layer, key: str) -> bool:

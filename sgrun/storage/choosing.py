@@ -67,7 +67,7 @@ def _cut(
 def _at(
     experiment: Experiment, several: list[StoredSeries], key: str, given: object
 ) -> list[StoredSeries]:
-    """Keep the series with this value, and the baselines that do not follow the key."""
+    """Keep the series with this value, and after them those that do not follow the key."""
     values = dict.fromkeys(series.value(key) for series in several)
     known: list[Value] = [value for value in values if value is not None]
     meant = _meant(known, key, given)
@@ -75,9 +75,11 @@ def _at(
         listed = listing((experiment.shown(key, value) for value in meant or known), 20)
         fault = f"{key} = {given} could be" if meant else f"no run has {key} = {given}; it has"
         raise NotHere(f"{experiment.path}: {fault} {listed or 'none'}")
-    if any(series.position(key) == meant[0] for series in several):
-        return [series for series in several if series.position(key) in (None, meant[0])]
-    return [series for series in several if series.value(key) in (None, meant[0])]
+    place = StoredSeries.position
+    if not any(series.position(key) == meant[0] for series in several):  # a baseline's own value
+        place = StoredSeries.value
+    chosen = [series for series in several if place(series, key) == meant[0]]
+    return chosen + [series for series in several if place(series, key) is None]
 
 
 def _meant(known: list[Value], key: str, given: object) -> list[Value]:

@@ -18,7 +18,9 @@ def upgraded(manifest: Manifest) -> Manifest:
         manifest.family = manifest.game.partition("(")[0]
     for series in manifest.series:
         _mark_shared_taus(series)
-        _infer_followers(series, manifest.keys)
+    for request in manifest.requests:
+        for key in filter(is_shared_by_learners, manifest.keys):
+            _infer_followers(request.series, key, manifest.keys)
     _tell_games_apart(manifest)
     _correct_labels(manifest)
     return manifest
@@ -31,14 +33,22 @@ def _mark_shared_taus(series: StoredSeries) -> None:
             own.setdefault("tau", None)
 
 
-def _infer_followers(series: StoredSeries, keys: list[str]) -> None:
-    """Where agents differ in a key, let it speak for those who have no such key of their own."""
-    for key in filter(is_shared_by_learners, keys):
+def _infer_followers(requested: list[StoredSeries], key: str, keys: list[str]) -> None:
+    """Where agents differ in a key, let it speak for those who have no such key of their own.
+
+    That is right only for a request that varied the key, which shows in its values.
+    """
+    completed = []
+    for series in requested:
         coordinates = series.coordinates
         holders, _, setting = coordinates.shown_by(key)
         rest = [agent for agent in holders if f"agents.{agent}.{key}" not in keys]
         if setting is None and rest and rest != holders:
-            series.coordinates = coordinates.with_followers({key: rest})
+            coordinates = coordinates.with_followers({key: rest})
+        completed.append(coordinates)
+    if len({coordinates.value(key) for coordinates in completed} - {None}) > 1:
+        for series, coordinates in zip(requested, completed, strict=True):
+            series.coordinates = coordinates
 
 
 def _tell_games_apart(manifest: Manifest) -> None:

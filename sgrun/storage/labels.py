@@ -75,21 +75,22 @@ class Labels:
 
     def _new(self, series: StoredSeries, rest: Remainder) -> str:
         name = series.coordinates.name
-        difference = ", ".join(
-            [*sorted(self._revisions(name, rest)), variant(rest, self._learners)]
-        )
+        differences = [*sorted(self._revisions(name, rest)), *variant(rest, self._learners)]
+        difference = ", ".join(differences) or "defaults"
         options = [name, f"{name} ({difference})", f"{name} ({series.setup})"]
         numbered = (f"{options[-1]} {number}" for number in range(2, len(self._taken) + 3))
         return next(label for label in (*options, *numbered) if label not in self._taken)
 
     def _revisions(self, name: str, rest: Remainder) -> set[str]:
-        """Name the revision of each bundled learner of which the plain label has another."""
+        """Say which of the learners have other code than under the plain label."""
         revisions = set()
         for meaning in self._of_name.get(name, {}).get(name, []):
             for agent, own in rest.agents.items():
                 before = meaning.agents.get(agent, own)
-                if own.learner in LEARNERS and before.leaves.get(_CODE) != own.leaves.get(_CODE):
-                    revisions.add(f"revision {LEARNERS[own.learner].revision}")
+                if before.leaves.get(_CODE) == own.leaves.get(_CODE):
+                    continue
+                bundled = LEARNERS.get(own.learner)
+                revisions.add(f"revision {bundled.revision}" if bundled else "edited")
         return revisions
 
 
@@ -97,8 +98,8 @@ def _setup_of(series: StoredSeries) -> tuple[Any, ...]:
     return (series.setup, series.coordinates.followers_key)
 
 
-def variant(rest: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> str:
-    """Say how these settings differ from the defaults, as `--set` would."""
+def variant(rest: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> list[str]:
+    """List how these settings differ from the defaults, as `--set` would."""
     own = {}
     for agent, one in rest.agents.items():
         defaults = learners[one.learner].defaults if one.learner in learners else {}
@@ -109,7 +110,7 @@ def variant(rest: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> 
     for path, value in rest.shared.items():
         if path != LABEL and (path, value) != (("restart",), "auto"):
             words.append(_assignment(path, value))
-    return ", ".join(words) or "defaults"
+    return words
 
 
 def _assignment(path: SettingPath, value: Any) -> str:

@@ -107,7 +107,8 @@ def _learner_words(members: list[StoredSeries], experiment: Experiment) -> Itera
         others = (series.coordinates.agents.get(agent, own) for series in members)
         seats.append(own["name"] if all(other["name"] == own["name"] for other in others) else "…")
     lineup = "" if set(seats) == {"…"} else " vs ".join(seats)
-    settings = variant(remainder(first.coordinates, experiment.manifest.keys))
+    changes = variant(remainder(first.coordinates, experiment.manifest.keys))
+    settings = ", ".join(changes) or "defaults"
     yield Word("learner", lineup)
     yield Word("learner", f"{lineup} ({settings})".strip())
     yield Word("learner", f"{first.label} and its like")

@@ -66,11 +66,11 @@ def _learned_series(series: Series) -> StoredSeries:
 
 def _share_followers(manifest: Manifest, new: list[StoredSeries], varied: list[str]) -> None:
     """Let runs that were made alone take their place in a study, whichever came first."""
-    earlier: dict[tuple[str, ...], list[StoredSeries]] = {}
+    earlier: dict[tuple[object, ...], list[StoredSeries]] = {}
     for old in manifest.series:
-        earlier.setdefault((old.setup, *old.coordinates.agents), []).append(old)
+        earlier.setdefault((old.setup, old.tau, *old.coordinates.agents), []).append(old)
     for series in new:
-        alike = earlier.get((series.setup, *series.coordinates.agents), [])
+        alike = earlier.get((series.setup, series.tau, *series.coordinates.agents), [])
         if not alike:
             continue
         known = alike[0].coordinates.followers

@@ -1,7 +1,11 @@
 """Numbering the games that are played alike, though a varied parameter tells them apart.
 
 A parameter may shape only a measure, or have no effect at some values of another. Each such twin
-gets runs of its own, so that every row has one value of each key.
+gets runs of its own, so that every row has one value of each key. If `low` shapes only a measure,
+`--vary game.low=0,9` gives twin 0, which has the game's usual fingerprint, and twin 1.
+
+A value is unknown where a game lacks the parameter: it was stored before that was added, or it is
+the folder's own copy. Such a game is matched with one that agrees in the values that are known.
 """
 
 import dataclasses

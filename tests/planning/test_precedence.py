@@ -142,3 +142,23 @@ def test_a_folder_repeats_a_study_in_which_settings_meet(monkeypatch, words):
     monkeypatch.chdir("first")
     cli(*shlex.split(command)[1:], "--no-reference", "--out", "../second")
     assert_same_tables(".", "../second")
+
+
+def test_a_baseline_of_tau_is_like_any_other():
+    write(
+        "s.yaml", "game: patrol\nlearners: [episodic-q, {label: hot, tau: 1}]\nvary: {tau: [0.1]}"
+    )
+    cli("sweep", "s.yaml", *QUICK, "--vary", "tau=0.2,0.3", "--out", "o")
+    (figure,) = sgrun.load_results("o").figures(measure="welfare", x="tau").values()
+    names = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert names == ["episodic-q", "hot, τ = 1"]
+    assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[0.2, 0.3]] * 2
+    said = cli("sweep", "s.yaml", *QUICK, "--tau", 0.5, "--dry-run").stderr
+    assert "so 'tau' is not varied" in said
+    assert "is kept" not in said
+
+
+def test_an_own_tau_that_equals_the_flags_leaves_the_id_of_the_shared_one():
+    words = ("train", PATROL, *QUICK, "--tau", 0.2, "--out", "o")
+    cli(*words)
+    assert cli_json(*words, "--set", "agents.guard.tau=0.2")["computed"] == 0

@@ -160,3 +160,31 @@ def test_a_results_folder_is_not_taken_for_a_game():
     assert "a folder of results, and no game; its game is o/game.yaml" in (
         cli("check", "o", status=2).stderr
     )
+
+
+def test_learners_with_other_default_schedules_share_a_constant_step():
+    mixed = {"agents": {"col": "independent-q"}, **QUICK}
+    sgrun.sweep(DILEMMA, vary={"step": [0.1, 0.3]}, **mixed)
+    sgrun.train(DILEMMA, step=0.2, **mixed)
+    label = "episodic-q vs independent-q"
+    results = sgrun.load_results("o")
+    assert rows_of(results, "learner", "step") == [[label, 0.1], [label, 0.3], [label, 0.2]]
+
+
+def test_an_agent_that_keeps_a_part_of_a_varied_schedule_leaves_one_label():
+    own = {"row": {"step": {"power": 0.9}}}
+    results = sgrun.sweep(DILEMMA, agents=own, vary={"step": [0.1, 0.3]}, **QUICK)
+    assert rows_of(results, "learner", "step") == [["episodic-q", 0.1], ["episodic-q", 0.3]]
+    other = sgrun.sweep(DILEMMA, vary={"step": [0.1]}, **QUICK)
+    assert rows_of(other, "learner", "step") == [["episodic-q (defaults)", 0.1]]
+
+
+def test_at_puts_the_chosen_run_before_a_baseline_and_heads_each_with_its_own_value():
+    results = sgrun.sweep(CASES / "faults" / "baseline.yaml", **QUICK)
+    run = results.errors.query("step == 0.3")["run"].iloc[0]
+    assert sgrun.play(results, at={"step": 0.3}).equals(sgrun.play(results, run=run))
+    figures = results.figures(at={"step": 0.3})
+    headings = [figures[name].get_suptitle() for name in figures if name.startswith("strategy")]
+    headings = {heading.replace("\n", " ").split("; M")[0].split(", ")[-1] for heading in headings}
+    assert headings == {"step = 0.3; episodic-q", "step = 0.01; slow-baseline"}
+    assert "step = 0.3" in figures["strategy"].get_suptitle()

@@ -1,0 +1,20 @@
+game: game.yaml
+vary:
+  agents.matcher.step: ['0.1', '0.3']
+learners:
+- M: '1'
+  tau: 0.1
+  episodes: 20
+  seed: 0
+  seeds: 1
+  restart: auto
+  record: {per_decade: 0}
+  agents:
+    matcher:
+      name: episodic-q
+      init: optimistic
+      step: {scale: 0.1, offset: 1.0, power: 0.0}
+    mismatcher:
+      name: episodic-q
+      init: optimistic
+      step: {scale: 1.0, offset: 1.0, power: 0.85}
