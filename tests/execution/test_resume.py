@@ -124,7 +124,7 @@ def test_a_folder_of_something_else_is_refused_untouched():
     assert "another game" in cli(*SMALL, "--discount", 0.5, status=2).stderr
     assert contents("o") == before
     manifest = Path("o/experiment.json")
-    manifest.write_text(manifest.read_text().replace('"format_version": 2', '"format_version": 3'))
+    manifest.write_text(manifest.read_text().replace('"format_version": ', '"format_version": 9'))
     before = contents("o")
     for words in SMALL, ("plot", "o"):
         assert "newer than this sgrun" in cli(*words, status=2).stderr
