@@ -146,9 +146,11 @@ def _part(setting: Any, path: Sequence[str]) -> Any:
 
 def _common(settings: Sequence[Any]) -> Any:
     """Return the setting that all have, or None. Constant schedules may differ in their offset."""
-    if len({as_value(setting) for setting in settings}) == 1:
-        return settings[0]
-    return None
+    if not settings:
+        return None
+    first = settings[0]
+    agree = (other == first or as_value(other) == as_value(first) for other in settings)
+    return first if all(agree) else None
 
 
 def _followed(settings: Sequence[Any]) -> Any:
