@@ -77,7 +77,7 @@ class Coordinates(BaseModel):
             if setting is None:
                 setting = self.discount
         elif first in _OF_ALL_AGENTS:
-            setting = _part(getattr(self, first), key.split(".")[1:])
+            setting = part_at(getattr(self, first), key.split(".")[1:])
         elif key == "agents":
             setting = {agent: own["name"] for agent, own in self.agents.items()} or None
         else:
@@ -106,7 +106,7 @@ class Coordinates(BaseModel):
         own = self.agents.get(agent, {})
         if list(path) == ["tau"] and "tau" in own:
             return own["tau"] or self.tau
-        return _part(own, path)
+        return part_at(own, path)
 
     def with_followers(self, followers: Followers) -> "Coordinates":
         """Add the followers of some keys, where that says more than the settings do."""
@@ -138,7 +138,8 @@ def names_a_learner(key: str) -> bool:
     return parts[0] == "agents" and parts[2:] in ([], ["name"])
 
 
-def _part(setting: Any, path: Sequence[str]) -> Any:
+def part_at(setting: Any, path: Sequence[str]) -> Any:
+    """Return what nested mappings hold at this path, or None."""
     for part in path:
         setting = setting.get(part) if isinstance(setting, Mapping) else None
     return setting

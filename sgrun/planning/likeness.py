@@ -6,9 +6,11 @@ Series that are alike may share a label, or a line in a figure.
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from sgrun.engine.agent import LearnerSpec
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.coordinates import Coordinates, is_of_learners
 from sgrun.planning.layers import NAME, SettingPath
+from sgrun.planning.rules import unchanged
 from sgrun.planning.spelling import as_value
 
 Leaves = dict[SettingPath, Any]
@@ -72,9 +74,12 @@ def _remove(leaves: Leaves, path: SettingPath) -> None:
         del leaves[leaf]
 
 
-def changes(own: AgentRemainder, defaults: Mapping[str, Any]) -> Leaves:
-    """Return the agent's settings that are not these defaults."""
-    usual = dict(leaves_of({**defaults, "tau": None}))
+def changes(own: AgentRemainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> Leaves:
+    """Return the agent's settings that are not its defaults; none if its learner is unknown."""
+    if own.learner not in learners:
+        return {}
+    defaults = unchanged(learners[own.learner])
+    usual = dict(leaves_of(defaults))
     settings = {path: value for path, value in own.leaves.items() if path[0] in defaults}
     return {path: value for path, value in settings.items() if usual.get(path) != value}
 
@@ -92,13 +97,6 @@ def _agents_are_alike(one: AgentRemainder, other: AgentRemainder) -> bool:
         return one.leaves == other.leaves
     if NAME in one.leaves or NAME in other.leaves:
         return False
-    changed = _changed_paths(one) | _changed_paths(other)
+    changed = changes(one).keys() | changes(other).keys()
     comparable = changed & one.leaves.keys() & other.leaves.keys()
     return all(one.leaves[path] == other.leaves[path] for path in comparable)
-
-
-def _changed_paths(own: AgentRemainder) -> set[SettingPath]:
-    """Find what differs from the defaults, which a folder does not know for a plugin."""
-    if own.learner not in LEARNERS:
-        return set()
-    return set(changes(own, LEARNERS[own.learner].defaults))

@@ -91,7 +91,7 @@ class Series:
     def rules(self) -> tuple[Rule, ...]:
         return tuple(
             rule._replace(settings={**rule.settings, "tau": self.tau})
-            if rule.settings.get("tau", 0) is None
+            if follows_tau(rule)
             else rule
             for rule in self.setup.rules
         )
@@ -114,6 +114,11 @@ class Series:
         named = (self.game, self.setup.key, self.tau, M, stages, self.command, widens)
         restart = restarts(self.game, self.setup.restart, M)
         return Cell(self, M, stages, restart, identity.cell_identity(*named))
+
+
+def follows_tau(rule: Rule) -> bool:
+    """Say whether the agent has a temperature, and takes it from the series."""
+    return "tau" in rule.settings and rule.settings["tau"] is None
 
 
 def restarts(game: Game, setting: bool | str, M: int) -> bool:

@@ -14,6 +14,7 @@ from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
 from sgrun.planning.layers import NAME, POLICY, TAU, Assignment
+from sgrun.planning.plan import follows_tau
 from sgrun.planning.precedence import Stack, Winners
 
 
@@ -90,11 +91,6 @@ def _policy(game: Game, agent: int, assignment: Assignment, means: Means) -> Pol
     path = policy_path(assignment)
     profile = means.read_policy(path, game, assignment.value.run, agent)
     return Policy(profile[:, slice(*game._arrays.slot_start[agent, [0, -1]])], path.name)
-
-
-def follows_tau(rule: Rule) -> bool:
-    """Say whether the agent has a temperature, and takes it from the series."""
-    return "tau" in rule.settings and rule.settings["tau"] is None
 
 
 def _with_own_default_taus(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:

@@ -15,9 +15,9 @@ from sgrun.planning import costs
 from sgrun.planning.coordinates import Followers
 from sgrun.planning.layers import BUDGET, LABEL, TAU, Layer, SettingPath
 from sgrun.planning.overrides import Audit, takes
-from sgrun.planning.plan import Budget, Plan, Series, Setup
+from sgrun.planning.plan import Budget, Plan, Series, Setup, follows_tau
 from sgrun.planning.precedence import Stack, Winners, chosen_entries, winners
-from sgrun.planning.rules import Means, follows_tau, rules_for
+from sgrun.planning.rules import Means, rules_for
 from sgrun.planning.spelling import Value, point_words
 from sgrun.planning.studies import Point, Study, column_of
 from sgrun.runtime.progress import tracked

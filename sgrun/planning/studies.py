@@ -12,7 +12,7 @@ from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.document import Place
 from sgrun.game.model import Game
-from sgrun.planning.coordinates import is_of_game, names_a_learner
+from sgrun.planning.coordinates import is_of_game, names_a_learner, part_at
 from sgrun.planning.layers import NAME, Assignment, Layer, SettingPath, SettingsSource, nested
 from sgrun.planning.sources import Spec, check_measures, discounted
 from sgrun.planning.values import MOST, read_values
@@ -203,11 +203,7 @@ def _mentions(layer: Layer, key: str) -> bool:
         return key.removeprefix("game.") in layer.parameters
     if key in ("episodes", "stages"):
         return bool(layer.settings.episodes or layer.settings.stages)
-    node = layer.given
-    for part in key.split("."):
-        if not isinstance(node, dict) or (node := node.get(part)) is None:
-            return False
-    return True
+    return part_at(layer.given, key.split(".")) is not None
 
 
 def _refuse_overlap(axis: Axis, later: Axis) -> None:

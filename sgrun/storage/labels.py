@@ -102,8 +102,7 @@ def variant(rest: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS) -> 
     """List how these settings differ from the defaults, as `--set` would."""
     own = {}
     for agent, one in rest.agents.items():
-        defaults = learners[one.learner].defaults if one.learner in learners else {}
-        own[agent] = [_assignment(*change) for change in changes(one, defaults).items()]
+        own[agent] = [_assignment(*change) for change in changes(one, learners).items()]
     first = next(iter(own.values()))
     words = [change for change in first if all(change in other for other in own.values())]
     words += [f"{agent}.{change}" for agent in own for change in own[agent] if change not in words]
