@@ -51,7 +51,6 @@ class Assignment:
 class LearnerEntry(NamedTuple):
     """One item of `learners`."""
 
-    place: Place
     assignments: tuple[Assignment, ...]
 
     def value_at(self, path: SettingPath) -> Any:
@@ -116,7 +115,7 @@ class Layer:
         for index, settings in enumerate(getattr(self.settings, key) or []):
             place = self.place / key / index if self.place.in_file else self.place / key
             assignments = tuple(self._taken_apart(settings, place, in_entry=True))
-            entries.append(LearnerEntry(place, assignments))
+            entries.append(LearnerEntry(assignments))
         return entries
 
     def _taken_apart(

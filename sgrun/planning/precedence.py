@@ -13,13 +13,12 @@ varying a key once a stronger source has replaced all its values.
 from collections.abc import Iterable, Sequence
 
 from sgrun._errors import unknown
-from sgrun.formats.document import Place
 from sgrun.formats.names import as_spelled_in
 from sgrun.planning.layers import LABEL, NAME, TAU, Assignment, Layer, LearnerEntry, SettingPath
 
 Winners = dict[SettingPath, Assignment]
 
-_NO_ENTRY = LearnerEntry(Place("", None), ())
+_NO_ENTRY = LearnerEntry(())
 
 
 def rank(assignment: Assignment) -> tuple[int, ...]:

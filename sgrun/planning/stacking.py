@@ -42,9 +42,11 @@ class Stacked(NamedTuple):
     stack: Stack
 
 
-def check_size(study: Study, command: str, means: Means) -> None:
+def check_grid_size(study: Study, command: str, means: Means) -> None:
     """Refuse a study that is too large, as its first point shows, before any more is built."""
-    if command == "train" and study.axes:
+    if not study.axes:
+        return  # its one point is about to be planned, and checked, in any case
+    if command == "train":
         axis = next(iter(study.axes.values()))
         raise axis.place.error(f"train varies nothing; use {commanded('sweep')}")
     cells = 0
@@ -85,7 +87,7 @@ def plan_of(stacked: Iterable[Stacked]) -> Plan:
 
 def make_plan(study: Study, command: str, means: Means) -> Plan:
     """Plan a study that is bound for no folder."""
-    check_size(study, command, means)
+    check_grid_size(study, command, means)
     return plan_of(stack_up(study, command, means))
 
 

@@ -159,10 +159,10 @@ def _axis(key: str, given: Any, layer: Layer, source: SettingsSource) -> Axis:
         instead = option(_FIXED[key]) if key.startswith("seed") else _FIXED[key]
         raise place.error(f"'{key}' cannot be varied; use {instead}")
     values = read_values(given, place)
-    settings = [nested(key, value) for value in values]
     if key in LISTS:  # such a key takes all its values at once
-        settings = [{LISTS[key]: values}]
-    layers = [Layer(one, layer.vary_place, source, key) for one in settings]
+        layers = [Layer({LISTS[key]: values}, layer.vary_place, source, key)]
+    else:
+        layers = [Layer(nested(key, value), layer.vary_place, source, key) for value in values]
     return Axis(key, values, place, source, layers)
 
 

@@ -82,9 +82,9 @@ def _pools(manifest: Manifest) -> list[list[StoredGame]]:
 
 def _correct_labels(manifest: Manifest) -> None:
     """Rename the series that bear the name of another lineup."""
-    if not manifest.keys:
-        return
     wrong = list(filter(_is_misnamed, manifest.series))
+    if not (manifest.keys and wrong):
+        return
     labels = Labels(manifest.keys, [one for one in manifest.series if not _is_misnamed(one)])
     for series in wrong:
         series.formerly = series.label

@@ -87,11 +87,11 @@ def line_names(experiment: Experiment, axes: Sequence[str]) -> list[Name]:
     names: dict[int, Name] = {}
     taken: set[Name] = set()
     for (_, words), members in lines.items():
-        name = _beside_lineup(everything[members[0]], words)
+        along = [everything[number] for number in members]
+        name = _beside_lineup(along[0], words)
         if "learner" not in axes:
-            words = name
-            options = _learner_words([everything[number] for number in members], experiment)
-            name = next(option for word in options if (option := (word, *words)) not in taken)
+            options = ((word, *name) for word in _learner_words(along, experiment))
+            name = next(option for option in options if option not in taken)
         taken.add(name)
         names |= dict.fromkeys(members, name)
     return [names[number] for number in range(len(everything))]

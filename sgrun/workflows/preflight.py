@@ -16,7 +16,7 @@ from sgrun.planning.plugins import available_learners, try_plugins
 from sgrun.planning.recording import least_gap, recorded_states
 from sgrun.planning.rules import Means
 from sgrun.planning.sources import Spec
-from sgrun.planning.stacking import Stacked, check_size, plan_of, stack_up
+from sgrun.planning.stacking import Stacked, check_grid_size, plan_of, stack_up
 from sgrun.planning.studies import Study, study_of
 from sgrun.runtime.progress import tracked
 from sgrun.storage.inventory import Inventory
@@ -45,7 +45,7 @@ def means_of(options: Options) -> Means:
 def preflight(spec: Spec, command: str, options: Options) -> Cleared:
     study = study_of(spec)
     means = means_of(options)
-    check_size(study, command, means)
+    check_grid_size(study, command, means)
     destination = Destination(study, command, options.out)
     stacked = stack_up(study, command, means, destination.adopt)
     plan = plan_of(stacked)
