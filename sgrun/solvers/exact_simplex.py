@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime import halting
+from sgrun.runtime.progress import Remarks
 
 Integers: TypeAlias = NDArray[Any]  # of Python's own
 
@@ -31,6 +32,8 @@ def best_distribution(aim: Integers, gains: Integers) -> Floats:
     """
     dictionary = _Dictionary(aim, gains)
     stalled = False
+    remarks = Remarks("Still solving a near-tied state in exact arithmetic, after {done:,} pivots.")
+    pivots = 0
     while len(broken := np.flatnonzero(dictionary.rows[:, 0] < 0)):
         # The most broken constraint is the quick choice. Bland's, the lowest label, cannot cycle.
         priority = dictionary.basic if stalled else dictionary.rows[:, 0]
@@ -38,6 +41,8 @@ def best_distribution(aim: Integers, gains: Integers) -> Floats:
         column = dictionary.entering(row)
         stalled = dictionary.costs[column] == 0
         dictionary.pivot(row, column)
+        pivots += 1
+        remarks(pivots, 0)
     x = np.zeros(len(aim))
     for label, numerator in zip(dictionary.basic, dictionary.rows[:, 0], strict=True):
         if label < len(x):

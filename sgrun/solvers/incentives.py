@@ -37,11 +37,12 @@ class Program(NamedTuple):
     ordinary: Floats  # [N] their ordinary size
 
     def by_highs(
-        self, aim_unit: float, gain_units: Floats, permitted: Bools | bool = True
+        self, aim_unit: float, gain_units: Floats, permitted: Bools | bool = True, slack: float = 0
     ) -> tuple[Floats, Bools]:
         """HiGHS's x [J], and whether it passes the check in each state.
 
         HiGHS sees the aim and each constraint in these units, and only the permitted joint actions.
+        It may break each constraint by `slack`, which the check knows nothing of.
         """
         from scipy.optimize import linprog
 
@@ -55,7 +56,7 @@ class Program(NamedTuple):
         answer = linprog(
             c=np.minimum(-self.aim / aim_unit, _STEEPEST),
             A_ub=limits,
-            b_ub=np.zeros(limits.shape[0]),
+            b_ub=np.full(limits.shape[0], slack),
             A_eq=sparse.csr_array((np.ones(J), np.arange(J), self.starts)),
             b_eq=np.ones(len(joints)),
             bounds=bounds,

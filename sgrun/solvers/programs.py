@@ -24,6 +24,8 @@ from sgrun.solvers.incentives import Program
 
 _TOGETHER = 1000  # joint actions in one program; each call has a large fixed cost
 _MAGNIFICATIONS = (1e3, 1.0, 1e6)  # each constraint's largest coefficient, in the further tries
+_SLACK = 1e-10  # in a constraint's units
+_LAST_BITS = 50  # a gain below a payoff's size over 2 to this power is its rounding
 
 Tick = Callable[[], None]
 
@@ -144,21 +146,25 @@ class _Programs:
         """Solve one state whose first answer failed: by HiGHS on all its actions, or else exactly.
 
         HiGHS gets the ordinary units again, and then units taken from the largest coefficients.
+        Then it gets each with a little slack, for where the equilibria are too few for it to find.
         """
         program = self._program(payoffs, gains, s, s + 1)
         aim_range = -program.aim.min() or 1.0
         largest_gains = np.maximum.reduceat(np.abs(program.gains.data), program.gains.indptr[:-1])
         tries = [(self._aim_unit, self._units[program.deviator])]
         tries += [(aim_range, largest_gains / factor) for factor in _MAGNIFICATIONS]
-        for aim_unit, gain_units in tries:
+        for slack, (aim_unit, gain_units) in itertools.product((0, _SLACK), tries):
             halting.check()
-            joint, passed = program.by_highs(aim_unit, gain_units)
+            joint, passed = program.by_highs(aim_unit, gain_units, True, slack)
             if passed.all():
                 return joint
         return self._solve_exactly(payoffs, s)
 
     def _solve_exactly(self, payoffs: Floats, s: int) -> Floats:
-        """The gains are taken afresh, since rounded ones need not allow any equilibrium."""
+        """Take the gains afresh, since rounded ones need not allow any equilibrium.
+
+        A gain in the payoffs' last bits is a tie, as it is in the check of HiGHS's answers.
+        """
         first, last = self.arrays.joint_start[s : s + 2]
         u = exact_simplex.as_integers(payoffs[:, first:last])
         constraints = self._constraints
@@ -168,7 +174,9 @@ class _Programs:
         played = constraints.played[here] - first
         _, row = np.unique(constraints.row[here], return_inverse=True)
         gains = np.zeros((row.max() + 1, last - first), dtype=object)
-        gains[row, drawn] = u[agent, played] - u[agent, drawn]
+        gain = u[agent, played] - u[agent, drawn]
+        rounding = np.abs(u[agent, drawn]) >> _LAST_BITS
+        gains[row, drawn] = np.where(gain > rounding, gain, np.minimum(gain, 0))
         return exact_simplex.best_distribution(u[self._served].sum(axis=0), gains)
 
 

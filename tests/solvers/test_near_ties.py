@@ -153,3 +153,17 @@ def test_exact_arithmetic_can_be_halted():
     halt.set()
     with halting.heeding(halt), pytest.raises(halting.Halted):
         exact_simplex.best_distribution(aim, gains)
+
+
+@pytest.mark.parametrize("penalty", [-1e6, -1e9, -1e12])
+def test_a_last_bit_is_a_tie_however_the_state_is_solved(penalty):
+    a = [[0.4000000000000001, 0.09999999999999998, 0.5], [0.4, penalty, penalty]]
+    b = [[0.19999999999999996, 0.4000000000000001, penalty], [0.4000000000000001, penalty, 0.5]]
+    errors = sgrun.solve(matrix_game(a, b, discount=0.9), M=1, concept="correlated").errors
+    assert_allclose(errors["utility"], [0.4, 0.4], atol=1e-6)
+
+
+def test_a_noisy_zero_sum_game_needs_no_exact_arithmetic(monkeypatch):
+    monkeypatch.delattr(exact_simplex, "best_distribution")
+    results = sgrun.solve(CASES / "faults" / "noisy-zero-sum.yaml", M=1, concept="correlated")
+    assert results.errors["epsilon_hat"].max() < 1e-8
