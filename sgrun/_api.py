@@ -12,7 +12,7 @@ import pandas as pd
 from sgrun import _arguments as arguments
 from sgrun._arguments import public
 from sgrun._results import Results, experiment_of
-from sgrun.formats.document import Place
+from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.layers import Layer

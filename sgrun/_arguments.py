@@ -12,8 +12,8 @@ import pandas as pd
 from sgrun._errors import InputError, RunError
 from sgrun._notices import each_once
 from sgrun._wording import option
-from sgrun.formats import numbers
-from sgrun.formats.document import DEEPEST, Place
+from sgrun.formats.text import numbers
+from sgrun.formats.text.document import DEEPEST, Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.sources import Source
@@ -21,7 +21,7 @@ from sgrun.storage.choosing import Choice
 from sgrun.workflows.options import Options
 
 if TYPE_CHECKING:
-    from sgrun.figures.view import Selection
+    from sgrun.figures.pieces.view import Selection
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -155,7 +155,7 @@ def selection(
     measure: Any,
     caption: Any,
 ) -> "Selection":
-    from sgrun.figures.view import Selection
+    from sgrun.figures.pieces.view import Selection
 
     return Selection(
         choice(learner, M, at),

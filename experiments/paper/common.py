@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import sgrun
-from sgrun.figures import canvas
+from sgrun.figures.pieces import canvas
 
 HERE = Path(__file__).parent
 CLAIMS: dict[str, Callable[[Path], None]] = {}

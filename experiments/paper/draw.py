@@ -7,7 +7,7 @@ import learners  # noqa: F401
 import theorems  # noqa: F401
 from common import CLAIMS, HERE
 
-from sgrun.figures.style import paper_style
+from sgrun.figures.pieces.style import paper_style
 
 ROOT = HERE.resolve().parent.parent
 

@@ -6,8 +6,8 @@ import numpy as np
 from common import HERE, SEEDS, claim, finish, sweep, usual, worst
 
 import sgrun
-from sgrun.figures import canvas
-from sgrun.figures.style import GREY, colour, marker
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.style import GREY, colour, marker
 from sgrun.storage.summary import spread
 
 

@@ -14,7 +14,7 @@ from sgrun.cli.files import show_written
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sgrun.figures.style import PaperFigure
+    from sgrun.figures.pieces.style import PaperFigure
 
 log = logging.getLogger("sgrun")
 
@@ -46,7 +46,7 @@ def cross(
 
     from sgrun import _api, _arguments
     from sgrun.figures.drawing import checked_formats, style_for
-    from sgrun.figures.encounters import cross_figure
+    from sgrun.figures.kinds.encounters import cross_figure
     from sgrun.workflows import cross as crossing
 
     terminal.start(quiet)
@@ -108,7 +108,7 @@ def play(
             terminal.say_frame(rows if rows["substage"].any() else rows.drop(columns="substage"))
         return
     from sgrun.figures.drawing import checked_formats, style_for
-    from sgrun.figures.encounters import deviation_figure
+    from sgrun.figures.kinds.encounters import deviation_figure
 
     formats = checked_formats(_arguments.formats(o.joined(format) or "png"))
     rows = playing.deviations(chosen, deviate, run, length)
@@ -146,8 +146,8 @@ def _write(
     caption: bool,
 ) -> list[Path]:
     """The table takes the first figure's name."""
-    from sgrun.figures.canvas import drop_heading
     from sgrun.figures.drawing import save, writing_to
+    from sgrun.figures.pieces.canvas import drop_heading
     from sgrun.storage.parquet import write_frame
 
     for figure in () if caption else figures.values():

@@ -16,7 +16,7 @@ def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
 
     Example: sgrun games
     """
-    from sgrun.formats.document import Place
+    from sgrun.formats.text.document import Place
     from sgrun.gallery.catalogue import GALLERY
     from sgrun.game.classes import classify
 

@@ -22,7 +22,7 @@ def check(
 
     Example: sgrun check game.yaml --M 10
     """
-    from sgrun.formats.numbers import as_ranges
+    from sgrun.formats.text.numbers import as_ranges
     from sgrun.game.model import discount_words, own_states, size_words
     from sgrun.planning.guarantees import guarantee, warn_if_vacuous
     from sgrun.planning.stacking import make_plan

@@ -120,7 +120,7 @@ def open_game(
     **flags: Any,
 ) -> "Spec":
     """Unless the command `learns`, --set takes only what shapes the game."""
-    from sgrun.formats.document import Place
+    from sgrun.formats.text.document import Place
     from sgrun.game.model import discount_words
     from sgrun.planning.layers import Layer
     from sgrun.planning.sources import open_spec
@@ -157,7 +157,7 @@ def _warn_of_doubles(flags: dict[str, Any], assigned: dict[str, Any]) -> None:
 
 def _tree(assignments: list[str] | None, learns: bool) -> dict[str, Any]:
     """Gather all --set flags into one mapping, as a file would have it."""
-    from sgrun.formats.document import parse_document
+    from sgrun.formats.text.document import parse_document
 
     tree: dict[str, Any] = {}
     given = pairs("--set", assignments, "step.power=0.7" if learns else "game.T=4")

@@ -40,7 +40,7 @@ def solve(
 
     Example: sgrun solve game.yaml --M 1..50 --tau 0,0.1
     """
-    from sgrun.formats.document import Place
+    from sgrun.formats.text.document import Place
 
     terminal.start(quiet)
     spec = o.open_game(game, assignments, vary, plugin, M=M, discount=discount)

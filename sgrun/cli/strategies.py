@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from sgrun.cli import terminal
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.joint import joint_name
 from sgrun.storage.experiment import Experiment
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sgrun._errors import counted
 from sgrun.cli import terminal
 from sgrun.cli.strategies import show_strategies
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.planning.costs import duration, size
 from sgrun.planning.sources import Spec
 from sgrun.planning.spelling import told_apart

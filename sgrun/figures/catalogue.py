@@ -7,16 +7,16 @@ import pandas as pd
 
 from sgrun._errors import counted
 from sgrun._wording import option
-from sgrun.figures.curves import against_stage
-from sgrun.figures.errors import epsilon_against_M
-from sgrun.figures.estimates import q_and_v, settled_length
-from sgrun.figures.mixtures import strategy_path
-from sgrun.figures.outcomes import outcome_figure
-from sgrun.figures.strategy import joint_strategy, strategy
-from sgrun.figures.study import study_figures
-from sgrun.figures.style import PaperFigure
-from sgrun.figures.view import Line, View
-from sgrun.formats.files import safe_name
+from sgrun.figures.kinds.curves import against_stage
+from sgrun.figures.kinds.errors import epsilon_against_M
+from sgrun.figures.kinds.estimates import q_and_v, settled_length
+from sgrun.figures.kinds.mixtures import strategy_path
+from sgrun.figures.kinds.outcomes import outcome_figure
+from sgrun.figures.kinds.strategy import joint_strategy, strategy
+from sgrun.figures.kinds.study import study_figures
+from sgrun.figures.pieces.style import PaperFigure
+from sgrun.figures.pieces.view import Line, View
+from sgrun.formats.text.files import safe_name
 from sgrun.runtime.progress import tracked
 
 log = logging.getLogger("sgrun")

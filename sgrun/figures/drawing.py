@@ -11,15 +11,15 @@ import pandas as pd
 
 from sgrun._errors import InputError, RunError, unknown
 from sgrun._wording import option
-from sgrun.figures.canvas import drop_heading
 from sgrun.figures.catalogue import figures_of, unique
-from sgrun.figures.exports import write_csv, write_latex
-from sgrun.figures.outcomes import outcome_table
-from sgrun.figures.rendering import FORMATS, rendered
-from sgrun.figures.report import Picture, write_report
-from sgrun.figures.style import PaperFigure, paper_style
-from sgrun.figures.view import Selection, View
-from sgrun.formats.files import atomically
+from sgrun.figures.kinds.outcomes import outcome_table
+from sgrun.figures.output.exports import write_csv, write_latex
+from sgrun.figures.output.rendering import FORMATS, rendered
+from sgrun.figures.output.report import Picture, write_report
+from sgrun.figures.pieces.canvas import drop_heading
+from sgrun.figures.pieces.style import PaperFigure, paper_style
+from sgrun.figures.pieces.view import Selection, View
+from sgrun.formats.text.files import atomically
 from sgrun.game.model import Game
 from sgrun.runtime.progress import tracked
 from sgrun.storage.choosing import NotHere

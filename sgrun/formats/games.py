@@ -10,11 +10,11 @@ import numpy as np
 
 from sgrun._errors import InputError, listing
 from sgrun._wording import option
-from sgrun.formats.document import read_document
 from sgrun.formats.nfg import read_nfg
 from sgrun.formats.npz import read_npz, write_npz
-from sgrun.formats.table_reader import read_table
-from sgrun.formats.table_writer import write_table
+from sgrun.formats.table.reader import read_table
+from sgrun.formats.table.writer import write_table
+from sgrun.formats.text.document import read_document
 from sgrun.formats.yaml_reader import read_game
 from sgrun.formats.yaml_writer import write_yaml
 from sgrun.game.model import Game

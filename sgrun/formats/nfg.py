@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sgrun._errors import InputError
-from sgrun.formats import numbers
-from sgrun.formats.files import read_text
+from sgrun.formats.text import numbers
+from sgrun.formats.text.files import read_text
 from sgrun.game.arrays import Floats
 from sgrun.game.build import check_size, distinct_names
 from sgrun.game.model import Game, assemble

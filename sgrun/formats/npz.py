@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sgrun._errors import InputError, listing, unknown
-from sgrun.formats.files import atomically
+from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import MOST_ENTRIES, check_size, checked_name
 from sgrun.game.dense import from_dense

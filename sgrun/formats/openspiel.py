@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgrun._errors import InputError, unknown
-from sgrun.formats.document import Place
-from sgrun.formats.numbers import whole
+from sgrun.formats.text.document import Place
+from sgrun.formats.text.numbers import whole
 from sgrun.game.arrays import Floats
 from sgrun.game.build import check_size, distinct_names
 from sgrun.game.model import Game, assemble

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgrun._errors import InputError, listing, raised_by_user
-from sgrun.formats import numbers
-from sgrun.formats.document import Place
+from sgrun.formats.text import numbers
+from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 
 _SWITCH = {"true": True, "false": False}

@@ -10,10 +10,10 @@ import pyarrow.dataset as ds
 
 from sgrun._errors import InputError, listing, unknown
 from sgrun._wording import option
-from sgrun.formats import numbers
-from sgrun.formats.files import atomically
-from sgrun.formats.names import MISSING, composed
-from sgrun.formats.sheet import Faults, Layout, Sheet
+from sgrun.formats.sheets.reader import Faults, Layout, Sheet
+from sgrun.formats.text import numbers
+from sgrun.formats.text.files import atomically
+from sgrun.formats.text.names import MISSING, composed
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import EXACT_SUM, MOST_AGENTS, MOST_ENTRIES
 from sgrun.game.joint import MEDIATOR, joint_name, mediated, product

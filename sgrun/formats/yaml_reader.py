@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field
 
 from sgrun._errors import InputError, counted, listing, unknown
-from sgrun.formats import numbers
-from sgrun.formats.arithmetic import NAME, Arithmetic
-from sgrun.formats.document import Place
-from sgrun.formats.names import warn_of_lookalikes
 from sgrun.formats.parameters import Maker
-from sgrun.formats.schema import Schema
+from sgrun.formats.text import numbers
+from sgrun.formats.text.arithmetic import NAME, Arithmetic
+from sgrun.formats.text.document import Place
+from sgrun.formats.text.names import warn_of_lookalikes
+from sgrun.formats.text.schema import Schema
 from sgrun.game import memory
 from sgrun.game.arrays import Floats
 from sgrun.game.build import END, check_size

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from sgrun.formats.files import write_text
+from sgrun.formats.text.files import write_text
 from sgrun.game.memory import in_brief
 from sgrun.game.model import Game, own_states
 

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgrun.formats.document import Place, read_document
 from sgrun.formats.parameters import Maker, means_none, of_function
-from sgrun.formats.schema import Schema
+from sgrun.formats.text.document import Place, read_document
+from sgrun.formats.text.schema import Schema
 from sgrun.formats.yaml_reader import game_maker
 from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, soccer
 from sgrun.game.model import Game

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from sgrun.formats.schema import Schema, whole
+from sgrun.formats.text.schema import Schema, whole
 from sgrun.game.build import check_size
 from sgrun.game.model import Game, assemble
 

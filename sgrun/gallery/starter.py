@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sgrun._errors import InputError, listing
-from sgrun.formats.files import atomically
+from sgrun.formats.text.files import atomically
 
 NAME = "patrol"
 GAME = Path(__file__).with_name("games") / "patrol.yaml"

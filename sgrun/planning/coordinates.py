@@ -18,7 +18,7 @@ from pydantic import BaseModel
 
 from sgrun.engine.agent import Rule
 from sgrun.engine.settings import Policy
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest, policy_digest
 from sgrun.planning.spelling import Value, as_value, is_constant

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sgrun._errors import unknown
-from sgrun.formats.document import Place
 from sgrun.formats.parameters import Maker
+from sgrun.formats.text.document import Place
 from sgrun.formats.yaml_reader import remembering
 from sgrun.formats.yaml_writer import as_yaml
 from sgrun.game.model import Game, own_states

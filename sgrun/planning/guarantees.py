@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sgrun._errors import listing
 from sgrun._notices import STANDING
 from sgrun._wording import setting
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.classes import GameClass, classify
 from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.model import Game

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sgrun.formats.document import Place
-from sgrun.formats.schema import Schema
+from sgrun.formats.text.document import Place
+from sgrun.formats.text.schema import Schema
 from sgrun.planning.plan import Budget
 from sgrun.planning.settings import Settings, SweepFile
 

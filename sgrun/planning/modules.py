@@ -10,8 +10,8 @@ from typing import Any
 
 from sgrun._command import once_per_command
 from sgrun._errors import InputError, printable
-from sgrun.formats.document import locate
-from sgrun.formats.files import read_text
+from sgrun.formats.text.document import locate
+from sgrun.formats.text.files import read_text
 from sgrun.planning.identity import digest
 from sgrun.runtime.lazy import lazy
 

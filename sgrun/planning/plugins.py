@@ -11,7 +11,7 @@ from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.block import Block
 from sgrun.engine.settings import Options, Setting, Temperature
 from sgrun.engine.world import build_world
-from sgrun.formats.numbers import number
+from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.plugin.fingerprint import class_fingerprint

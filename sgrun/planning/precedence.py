@@ -13,7 +13,7 @@ varying a key once a stronger source has replaced all its values.
 from collections.abc import Iterable, Sequence
 
 from sgrun._errors import unknown
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.planning.layers import LABEL, NAME, TAU, Assignment, Layer, LearnerEntry, SettingPath
 
 Winners = dict[SettingPath, Assignment]

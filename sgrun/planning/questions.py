@@ -6,9 +6,9 @@ from typing import NamedTuple
 from sgrun._errors import InputError, unknown
 from sgrun._notices import STANDING
 from sgrun._wording import option
-from sgrun.formats import numbers
-from sgrun.formats.document import Place
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.text import numbers
+from sgrun.formats.text.document import Place
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
 from sgrun.planning.coordinates import is_of_game
 from sgrun.planning.layers import Layer

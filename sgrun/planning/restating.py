@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sgrun.engine.settings import Policy
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
 from sgrun.planning.layers import BUDGET, LABEL, NAME, POLICY, TAU, Assignment, SettingPath

@@ -9,7 +9,7 @@ from sgrun._errors import unknown
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import Policy
-from sgrun.formats.document import locate
+from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, create_model, model_validator
 
 from sgrun.engine import settings as kinds
-from sgrun.formats import numbers
-from sgrun.formats.schema import Schema, between, whole
+from sgrun.formats.text import numbers
+from sgrun.formats.text.schema import Schema, between, whole
 from sgrun.game.build import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
 

@@ -10,11 +10,11 @@ from sgrun._errors import InputError, nearest, printable
 from sgrun._wording import option
 from sgrun.evaluation.measures import MEASURES
 from sgrun.formats import openspiel
-from sgrun.formats.document import Place, locate, read_document
-from sgrun.formats.files import read_text
 from sgrun.formats.games import SUFFIXES, YAML, read_game_file
 from sgrun.formats.parameters import of_function
-from sgrun.formats.table_reader import read_table
+from sgrun.formats.table.reader import read_table
+from sgrun.formats.text.document import Place, locate, read_document
+from sgrun.formats.text.files import read_text
 from sgrun.formats.yaml_reader import game_maker, read_discount
 from sgrun.gallery import starter
 from sgrun.gallery.catalogue import GALLERY, read_call

@@ -9,7 +9,7 @@ from sgrun._errors import InputError, listing, unknown
 from sgrun._wording import command as commanded
 from sgrun._wording import option
 from sgrun.engine.agent import Rule
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.coordinates import Followers

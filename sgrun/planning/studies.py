@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.formats.document import Place
+from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 from sgrun.planning.coordinates import is_of_game, names_a_learner, part_at
 from sgrun.planning.layers import NAME, Assignment, Layer, SettingPath, SettingsSource, nested

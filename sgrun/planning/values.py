@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sgrun.formats import numbers
-from sgrun.formats.document import Place, parse_document
+from sgrun.formats.text import numbers
+from sgrun.formats.text.document import Place, parse_document
 
 _SPACED = re.compile(r"(?:np\.|numpy\.)?(\w+)\s*\((.*)\)")
 _SPACINGS = {"linspace": np.linspace, "geomspace": np.geomspace}

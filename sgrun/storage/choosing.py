@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from sgrun._errors import InputError, listing, unknown
-from sgrun.formats import numbers
+from sgrun.formats.text import numbers
 from sgrun.planning.coordinates import policy_file
 from sgrun.planning.spelling import Value, as_text, as_value, is_long, may_stand_for
 from sgrun.storage.experiment import Experiment

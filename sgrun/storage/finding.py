@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.formats.files import check_nameable, is_litter
+from sgrun.formats.text.files import check_nameable, is_litter
 from sgrun.planning.coordinates import of_game
 from sgrun.planning.identity import split_run
 from sgrun.solvers.concepts import CONCEPTS

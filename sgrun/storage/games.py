@@ -9,7 +9,7 @@ from pathlib import Path
 from sgrun._errors import InputError
 from sgrun.evaluation.measures import measures_of
 from sgrun.formats.games import read_game_file, write_game_file
-from sgrun.formats.verbatim import verbatim
+from sgrun.formats.text.verbatim import verbatim
 from sgrun.game.build import edges_as_listed
 from sgrun.game.memory import in_brief
 from sgrun.game.model import Game, with_discount

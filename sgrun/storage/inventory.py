@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sgrun._errors import InputError
-from sgrun.formats.files import is_litter
+from sgrun.formats.text.files import is_litter
 from sgrun.planning.identity import run_id
 from sgrun.storage.manifest import SPARE
 from sgrun.storage.receipts import (

@@ -10,7 +10,7 @@ from pydantic import AliasChoices, BaseModel, Field
 
 from sgrun._errors import InputError
 from sgrun._version import __version__
-from sgrun.formats.files import atomically
+from sgrun.formats.text.files import atomically
 from sgrun.planning.coordinates import Coordinates, is_of_game
 from sgrun.planning.spelling import Value
 from sgrun.runtime.release import libraries, release

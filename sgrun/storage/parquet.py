@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sgrun.formats.files import atomically
+from sgrun.formats.text.files import atomically
 
 
 def open_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:

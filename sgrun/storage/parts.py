@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sgrun.formats.files import flush, flush_folder, scratch_in
+from sgrun.formats.text.files import flush, flush_folder, scratch_in
 from sgrun.storage.inventory import Part
 from sgrun.storage.parquet import open_writer
 from sgrun.storage.receipts import FOLDERS, File, checksum, part_path, write_receipt

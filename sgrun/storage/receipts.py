@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgrun.formats.files import atomically
+from sgrun.formats.text.files import atomically
 from sgrun.planning.identity import run_id
 
 RECEIPTS, STATE = "receipts", "state"

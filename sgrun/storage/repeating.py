@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from sgrun.engine.agent import LearnerSpec
 from sgrun.engine.settings import Policy
-from sgrun.formats.files import atomically, write_text
 from sgrun.formats.policy import write_policy
+from sgrun.formats.text.files import atomically, write_text
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest, policy_digest
 from sgrun.planning.layers import POLICY

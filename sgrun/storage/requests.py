@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
-from sgrun.formats.files import write_text
+from sgrun.formats.text.files import write_text
 from sgrun.planning.coordinates import Followers, of_game
 from sgrun.planning.plan import Series
 from sgrun.planning.solutions import Wanted

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sgrun._errors import counted
 from sgrun.evaluation.measures import JOINT, MEASURES
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 from sgrun.storage.naming import Word, series_texts, temperature_text

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from sgrun._errors import InputError, listing
-from sgrun.formats.files import UNFINISHED, flush_folder
+from sgrun.formats.text.files import UNFINISHED, flush_folder
 from sgrun.runtime.progress import tracked
 from sgrun.storage.holdings import Holdings
 from sgrun.storage.inventory import Holding, Inventory, Part

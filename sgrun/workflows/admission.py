@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.formats.document import Place
+from sgrun.formats.text.document import Place
 from sgrun.game.model import Game, with_discount
 from sgrun.planning.coordinates import Coordinates, is_of_game, of_game
 from sgrun.planning.layers import Layer

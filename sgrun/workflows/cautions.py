@@ -8,7 +8,7 @@ import pandas as pd
 
 from sgrun._errors import counted
 from sgrun._wording import option
-from sgrun.formats.numbers import as_ranges
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
 from sgrun.learners.catalogue import DEFAULT

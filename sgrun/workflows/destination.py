@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sgrun._errors import InputError, listing
-from sgrun.formats.files import safe_name
+from sgrun.formats.text.files import safe_name
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest
 from sgrun.planning.studies import Study

@@ -13,8 +13,8 @@ from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
 from sgrun.evaluation.quantities import Circumstances
-from sgrun.formats.document import locate
 from sgrun.formats.policy import read_joint, read_policy
+from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
 from sgrun.game.joint import marginals, product
 from sgrun.game.model import Game, discount_words, with_discount

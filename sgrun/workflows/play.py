@@ -12,8 +12,8 @@ from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.evaluation import deviation
 from sgrun.evaluation.path import FROM_START, restarted
-from sgrun.formats import numbers
-from sgrun.formats.names import as_spelled_in
+from sgrun.formats.text import numbers
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.model import Game, own_states
 from sgrun.runtime.progress import tracked

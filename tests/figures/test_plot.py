@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.figures.style import COLUMN
+from sgrun.figures.pieces.style import COLUMN
 from tests.support import PATROL, cli, cli_json, random_arrays
 
 SMALL = {"episodes": 60, "seeds": 8}

@@ -6,7 +6,7 @@ from typing import Literal, Optional
 import pytest
 
 import sgrun
-from sgrun.formats.document import Place
+from sgrun.formats.text.document import Place
 from sgrun.planning.values import read_values
 from tests.support import cli, write
 

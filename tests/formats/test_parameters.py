@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import sgrun
-from sgrun.formats.arithmetic import Arithmetic
+from sgrun.formats.text.arithmetic import Arithmetic
 from tests.support import CASES, cli, cli_json, outcomes, read_table, write
 
 GAME = """

@@ -5,8 +5,8 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from sgrun._errors import unknown
-from sgrun.formats import numbers
-from sgrun.formats.document import Place
+from sgrun.formats.text import numbers
+from sgrun.formats.text.document import Place
 
 _EXPECTED = {
     "dict_type": "lines of `key: value`",

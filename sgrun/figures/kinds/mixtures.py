@@ -8,11 +8,11 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from sgrun.figures import canvas
-from sgrun.figures.estimates import chosen_substages
-from sgrun.figures.grid import chosen_states
-from sgrun.figures.style import GREY, PaperFigure, colour
-from sgrun.figures.view import Line, View
+from sgrun.figures.kinds.estimates import chosen_substages
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.grid import chosen_states
+from sgrun.figures.pieces.style import GREY, PaperFigure, colour
+from sgrun.figures.pieces.view import Line, View
 from sgrun.storage.summary import settings_words
 
 _MOST_SEEDS = 64

@@ -4,11 +4,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun._wording import setting
-from sgrun.figures import canvas
-from sgrun.figures.grid import Entries, chosen_states, draw_actions, state_grid
-from sgrun.figures.style import PaperFigure, colour
-from sgrun.figures.view import Line, View, spaced
-from sgrun.formats.numbers import as_ranges
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.grid import Entries, chosen_states, draw_actions, state_grid
+from sgrun.figures.pieces.style import PaperFigure, colour
+from sgrun.figures.pieces.view import Line, View, spaced
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.sizes import unit
 from sgrun.planning.identity import solution_id
 from sgrun.solvers.concepts import LOGIT

@@ -9,9 +9,9 @@ from matplotlib import ticker
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
-from sgrun.figures import canvas
-from sgrun.figures.style import PaperFigure, colour
-from sgrun.figures.view import Line, View
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.style import PaperFigure, colour
+from sgrun.figures.pieces.view import Line, View
 from sgrun.storage.naming import common_words, text_of, without
 from sgrun.storage.summary import settings_words
 

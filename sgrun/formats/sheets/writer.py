@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sgrun._errors import InputError
-from sgrun.formats.files import atomically
-from sgrun.formats.sheet import FORMULA
+from sgrun.formats.sheets.reader import FORMULA
+from sgrun.formats.text.files import atomically
 
 Cell = str | float
 _XLSX_ROWS, _XLSX_CHARACTERS = 1_048_576, 32_767

@@ -11,12 +11,12 @@ import pandas as pd
 from sgrun._errors import listing
 from sgrun._wording import option
 from sgrun.evaluation.measures import JOINT, MEASURES
-from sgrun.figures import canvas, heat
-from sgrun.figures.curves import against_stage
-from sgrun.figures.panels import Panel, measure_panels, panels_of
-from sgrun.figures.style import PaperFigure, colour, marker
-from sgrun.figures.view import View, spaced
-from sgrun.formats.files import safe_name
+from sgrun.figures.kinds.curves import against_stage
+from sgrun.figures.pieces import canvas, heat
+from sgrun.figures.pieces.panels import Panel, measure_panels, panels_of
+from sgrun.figures.pieces.style import PaperFigure, colour, marker
+from sgrun.figures.pieces.view import View, spaced
+from sgrun.formats.text.files import safe_name
 from sgrun.planning.spelling import told_apart
 from sgrun.storage.choosing import NotHere, require
 from sgrun.storage.naming import Name, Word, common_words, line_names, text_of, without

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from sgrun._errors import InputError, listing
-from sgrun.formats import numbers
-from sgrun.formats.cells import FAULTS, address, cell_text
-from sgrun.formats.files import encoding_of, text_lines
-from sgrun.formats.names import Spellings
+from sgrun.formats.sheets.cells import FAULTS, address, cell_text
+from sgrun.formats.text import numbers
+from sgrun.formats.text.files import encoding_of, text_lines
+from sgrun.formats.text.names import Spellings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -162,7 +162,7 @@ def _under_header(delimiter: str, rows: Iterator[Row], layout: Layout) -> _Table
 
 
 def _in_workbook(path: Path, layout: Layout) -> _Table | None:
-    from sgrun.formats.workbook import worksheets
+    from sgrun.formats.sheets.workbook import worksheets
 
     sheets = sorted(worksheets(path), key=lambda sheet: not sheet.visible)
     found = [(s, table) for s in sheets if (table := _under_header("", s.rows, layout))]

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 
-from sgrun.figures import canvas
-from sgrun.figures.style import PaperFigure
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.style import PaperFigure
 from sgrun.planning.spelling import told_apart
 
 _MOST_TICKS, _MOST_WRITTEN = 6, 7  # along an axis

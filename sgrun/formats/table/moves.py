@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sgrun._errors import counted, unknown
-from sgrun.formats import numbers
-from sgrun.formats.names import MISSING
-from sgrun.formats.sheet import Sheet
+from sgrun.formats.sheets.reader import Sheet
+from sgrun.formats.text import numbers
+from sgrun.formats.text.names import MISSING
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import EXACT_SUM, NEAR_SUM, end_name
 

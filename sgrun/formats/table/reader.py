@@ -12,10 +12,10 @@ import numpy as np
 
 from sgrun._errors import InputError, counted, listing, unknown
 from sgrun._wording import option
-from sgrun.formats import numbers
-from sgrun.formats.names import MISSING, warn_of_lookalikes
-from sgrun.formats.sheet import Layout, Sheet
-from sgrun.formats.table_moves import Moves
+from sgrun.formats.sheets.reader import Layout, Sheet
+from sgrun.formats.table.moves import Moves
+from sgrun.formats.text import numbers
+from sgrun.formats.text.names import MISSING, warn_of_lookalikes
 from sgrun.game.arrays import Ints, offsets
 from sgrun.game.build import END, check_size
 from sgrun.game.model import Game, assemble

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun._wording import setting
-from sgrun.figures import canvas
-from sgrun.figures.style import COLOURS, PaperFigure, colour
-from sgrun.figures.view import Line, View
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.style import COLOURS, PaperFigure, colour
+from sgrun.figures.pieces.view import Line, View
 from sgrun.game.model import own_states
 from sgrun.storage.choosing import NotHere
 from sgrun.storage.summary import settings_words, spread

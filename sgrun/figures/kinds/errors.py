@@ -4,10 +4,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from sgrun.figures import canvas
-from sgrun.figures.panels import Panel, measure_panels
-from sgrun.figures.style import GREY, PaperFigure, colour, marker
-from sgrun.figures.view import Line, View
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.panels import Panel, measure_panels
+from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
+from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.identity import solution_id
 from sgrun.storage.summary import spread
 

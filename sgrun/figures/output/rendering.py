@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from sgrun.figures.style import PaperFigure
+from sgrun.figures.pieces.style import PaperFigure
 
 # Without a date, the same results give the same bytes.
 FORMATS: dict[str, dict[str, Any]] = {

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 
-from sgrun.figures import canvas
-from sgrun.figures.errors import BOUNDS
-from sgrun.figures.panels import Panel, measure_panels
-from sgrun.figures.style import GREY, PaperFigure, colour, marker
-from sgrun.figures.view import Line, View, spaced
+from sgrun.figures.kinds.errors import BOUNDS
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.panels import Panel, measure_panels
+from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
+from sgrun.figures.pieces.view import Line, View, spaced
 from sgrun.storage.summary import spread, statistic
 
 _MOST_LENGTHS = 6

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.figures import canvas, heat
-from sgrun.figures.grid import Entries, chosen_states, played_actions, state_grid
-from sgrun.figures.outcomes import outcomes
-from sgrun.figures.style import PaperFigure, colour
-from sgrun.figures.view import Line, View
+from sgrun.figures.kinds.outcomes import outcomes
+from sgrun.figures.pieces import canvas, heat
+from sgrun.figures.pieces.grid import Entries, chosen_states, played_actions, state_grid
+from sgrun.figures.pieces.style import PaperFigure, colour
+from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.identity import split_run
 from sgrun.storage.summary import BAND_WORDS, spread
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sgrun._errors import listing, printable
 from sgrun.evaluation.measures import JOINT, measures_of
-from sgrun.formats.files import read_text, write_text
+from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify
 from sgrun.game.model import discount_words, size_words
 from sgrun.storage.experiment import Experiment

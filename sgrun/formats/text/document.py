@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 import yaml
 
 from sgrun._errors import InputError
-from sgrun.formats.files import read_text
-from sgrun.formats.names import Spellings
+from sgrun.formats.text.files import read_text
+from sgrun.formats.text.names import Spellings
 
 SEARCHED = (Path(), Path("experiments"))
 DEEPEST = 64

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
-from sgrun.formats.verbatim import is_verbatim
+from sgrun.formats.text.verbatim import is_verbatim
 
 log = logging.getLogger("sgrun")
 MISSING = ("NA", "NaN", "<NA>")  # how R and pandas write a blank cell

@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from sgrun._errors import unknown
-from sgrun.formats import numbers
+from sgrun.formats.text import numbers
 
 NAME = re.compile(r"[^\W\d]\w*")
 LONGEST, DEEPEST = 1000, 50  # characters; levels

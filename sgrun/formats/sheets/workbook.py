@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from openpyxl import load_workbook
 
 from sgrun._errors import InputError
-from sgrun.formats.cells import UNSAVED, cell_text
-from sgrun.formats.files import LARGEST_FILE, read_bytes
+from sgrun.formats.sheets.cells import UNSAVED, cell_text
+from sgrun.formats.text.files import LARGEST_FILE, read_bytes
 
 
 class Worksheet(NamedTuple):

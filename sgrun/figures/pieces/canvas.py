@@ -11,7 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from sgrun._errors import printable
-from sgrun.figures.style import COLUMN, PaperFigure
+from sgrun.figures.pieces.style import COLUMN, PaperFigure
 from sgrun.storage.summary import BAND_WORDS
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

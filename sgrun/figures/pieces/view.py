@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from sgrun.figures.canvas import short
-from sgrun.formats.names import as_spelled_in
+from sgrun.figures.pieces.canvas import short
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game, discount_words
 from sgrun.planning.spelling import Value
 from sgrun.storage.choosing import Choice, NotHere, narrowed, require

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sgrun.figures import canvas, heat
-from sgrun.figures.panels import Panel
-from sgrun.figures.style import GREY, PaperFigure, colour, marker
+from sgrun.figures.pieces import canvas, heat
+from sgrun.figures.pieces.panels import Panel
+from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.game.model import Game, discount_words
 from sgrun.storage.summary import spread
 from sgrun.workflows.cross import Crossed

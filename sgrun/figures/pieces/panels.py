@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun.evaluation.measures import JOINT, MEASURES
-from sgrun.figures import canvas
-from sgrun.figures.style import PaperFigure
-from sgrun.figures.view import Line, View
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.style import PaperFigure
+from sgrun.figures.pieces.view import Line, View
 from sgrun.storage.summary import settings_words, statistic
 
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from sgrun.formats.sheet_writer import Cell, write_sheet
-from sgrun.formats.table_moves import shortfall
-from sgrun.formats.table_reader import DELTA
+from sgrun.formats.sheets.writer import Cell, write_sheet
+from sgrun.formats.table.moves import shortfall
+from sgrun.formats.table.reader import DELTA
 from sgrun.game.model import Game, own_states
 
 

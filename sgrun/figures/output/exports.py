@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from sgrun.figures.latex import escaped
-from sgrun.formats.files import write_text
-from sgrun.formats.sheet_writer import write_sheet
+from sgrun.figures.output.latex import escaped
+from sgrun.formats.sheets.writer import write_sheet
+from sgrun.formats.text.files import write_text
 from sgrun.storage.summary import BAND_WORDS
 
 _COLUMNS = {

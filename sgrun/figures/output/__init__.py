@@ -1,0 +1,1 @@
+"""The files that `plot` writes: images, tables and the report."""

@@ -1,0 +1,1 @@
+"""Games as tables in sgamesolver's format: one row for each state and joint action."""

@@ -1,0 +1,1 @@
+"""What every format is read through: files, numbers, names, arithmetic and YAML documents."""
