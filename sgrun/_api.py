@@ -12,13 +12,13 @@ import pandas as pd
 from sgrun import _arguments as arguments
 from sgrun._arguments import public
 from sgrun._results import Results, experiment_of
+from sgrun.analysis.choosing import narrowed
 from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.layers import Layer
 from sgrun.planning.questions import Question
 from sgrun.planning.sources import Source, open_spec
-from sgrun.storage.choosing import narrowed
 from sgrun.storage.experiment import Experiment, open_experiment
 from sgrun.storage.finding import find_experiments
 from sgrun.workflows import cross as crossing

@@ -12,12 +12,12 @@ import pandas as pd
 from sgrun._errors import InputError, RunError
 from sgrun._notices import each_once
 from sgrun._wording import option
+from sgrun.analysis.choosing import Choice
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import DEEPEST, Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.sources import Source
-from sgrun.storage.choosing import Choice
 from sgrun.workflows.options import Options
 
 if TYPE_CHECKING:

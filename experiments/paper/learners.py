@@ -7,9 +7,9 @@ import pandas as pd
 from common import SEEDS, claim, finish, worst
 
 import sgrun
+from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import colour, marker
-from sgrun.storage.summary import spread
 
 AT_THE_END = {"record": {"per_decade": 0, "states": "none"}, "reference": False}
 OBSERVING = {

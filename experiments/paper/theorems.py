@@ -6,9 +6,9 @@ import numpy as np
 from common import HERE, SEEDS, claim, finish, sweep, usual, worst
 
 import sgrun
+from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import GREY, colour, marker
-from sgrun.storage.summary import spread
 
 
 @claim

@@ -92,7 +92,7 @@ def play(
     Example: sgrun play results/dilemma --deviate row=D
     """
     from sgrun import _arguments
-    from sgrun.storage.choosing import narrowed
+    from sgrun.analysis.choosing import narrowed
     from sgrun.storage.experiment import open_experiment
     from sgrun.workflows import play as playing
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sgrun._errors import counted
+from sgrun.analysis.summary import BAND_WORDS, key_texts, study_table, summarise
 from sgrun.cli import terminal
 from sgrun.cli.strategies import show_strategies
 from sgrun.formats.text.numbers import as_ranges
@@ -13,7 +14,6 @@ from sgrun.planning.costs import duration, size
 from sgrun.planning.sources import Spec
 from sgrun.planning.spelling import told_apart
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import BAND_WORDS, key_texts, study_table, summarise
 
 _ROUND_LENGTHS = {step * 10**power for power in range(6) for step in (1, 2, 5)}
 _FEW_LENGTHS = 6

@@ -11,6 +11,8 @@ import pandas as pd
 
 from sgrun._errors import InputError, RunError, unknown
 from sgrun._wording import option
+from sgrun.analysis.choosing import NotHere
+from sgrun.analysis.summary import missing_words, study_table, summarise
 from sgrun.figures.catalogue import figures_of, unique
 from sgrun.figures.kinds.outcomes import outcome_table
 from sgrun.figures.output.exports import write_csv, write_latex
@@ -22,9 +24,7 @@ from sgrun.figures.pieces.view import Selection, View
 from sgrun.formats.text.files import atomically
 from sgrun.game.model import Game
 from sgrun.runtime.progress import tracked
-from sgrun.storage.choosing import NotHere
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import missing_words, study_table, summarise
 
 log = logging.getLogger("sgrun")
 

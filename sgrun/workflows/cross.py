@@ -11,6 +11,8 @@ import pandas as pd
 
 from sgrun._errors import InputError
 from sgrun._wording import option
+from sgrun.analysis.choosing import Choice, narrowed, require
+from sgrun.analysis.naming import series_texts
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.game.arrays import Floats
@@ -21,9 +23,7 @@ from sgrun.planning.identity import split_run
 from sgrun.planning.spelling import Value
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
-from sgrun.storage.choosing import Choice, narrowed, require
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.naming import series_texts
 
 log = logging.getLogger("sgrun")
 

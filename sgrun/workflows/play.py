@@ -10,6 +10,8 @@ import pandas as pd
 
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
+from sgrun.analysis.naming import series_texts
+from sgrun.analysis.summary import with_series
 from sgrun.evaluation import deviation
 from sgrun.evaluation.path import FROM_START, restarted
 from sgrun.formats.text import numbers
@@ -18,8 +20,6 @@ from sgrun.game.arrays import Floats, Ints
 from sgrun.game.model import Game, own_states
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.naming import series_texts
-from sgrun.storage.summary import with_series
 
 log = logging.getLogger("sgrun")
 

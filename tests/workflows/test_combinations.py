@@ -16,9 +16,9 @@ import yaml
 from typer.testing import CliRunner
 
 import sgrun
+from sgrun.analysis.naming import line_names, series_texts
 from sgrun.cli.app import app
 from sgrun.storage.experiment import open_experiment
-from sgrun.storage.naming import line_names, series_texts
 from tests.support import cli, read_table, write
 
 GAME = """

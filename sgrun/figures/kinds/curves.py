@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 
+from sgrun.analysis.summary import spread, statistic
 from sgrun.figures.kinds.errors import BOUNDS
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.panels import Panel, measure_panels
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.figures.pieces.view import Line, View, spaced
-from sgrun.storage.summary import spread, statistic
 
 _MOST_LENGTHS = 6
 

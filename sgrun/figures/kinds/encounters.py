@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas, heat
 from sgrun.figures.pieces.panels import Panel
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.game.model import Game, discount_words
-from sgrun.storage.summary import spread
 from sgrun.workflows.cross import Crossed
 
 _MOST_AGENTS = 4

@@ -4,12 +4,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.panels import Panel, measure_panels
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.identity import solution_id
-from sgrun.storage.summary import spread
 
 BOUNDS = {"bound": ("Theorem 1 bound", "--"), "limit_bound": ("Theorem 3 limit bound", ":")}
 

@@ -4,6 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun._wording import setting
+from sgrun.analysis.choosing import NotHere
+from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.grid import Entries, chosen_states, draw_actions, state_grid
 from sgrun.figures.pieces.style import PaperFigure, colour
@@ -12,8 +14,6 @@ from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.sizes import unit
 from sgrun.planning.identity import solution_id
 from sgrun.solvers.concepts import LOGIT
-from sgrun.storage.choosing import NotHere
-from sgrun.storage.summary import spread
 
 _MOST_SUBSTAGES = 3
 _SLOT = ["agent", "state", "substage", "action"]

@@ -8,12 +8,12 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from sgrun.analysis.summary import settings_words
 from sgrun.figures.kinds.estimates import chosen_substages
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.grid import chosen_states
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.storage.summary import settings_words
 
 _MOST_SEEDS = 64
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])

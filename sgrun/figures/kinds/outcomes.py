@@ -9,11 +9,11 @@ from matplotlib import ticker
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
+from sgrun.analysis.naming import common_words, text_of, without
+from sgrun.analysis.summary import settings_words
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.storage.naming import common_words, text_of, without
-from sgrun.storage.summary import settings_words
 
 ALIKE = 0.2  # the mean total variation between two groups' occupancies, below which they merge
 MOST_LINES = 25

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sgrun.analysis.summary import BAND_WORDS, spread
 from sgrun.figures.kinds.outcomes import outcomes
 from sgrun.figures.pieces import canvas, heat
 from sgrun.figures.pieces.grid import Entries, chosen_states, played_actions, state_grid
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.identity import split_run
-from sgrun.storage.summary import BAND_WORDS, spread
 
 
 def strategy(view: View, line: Line) -> PaperFigure | None:

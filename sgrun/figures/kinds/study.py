@@ -10,6 +10,9 @@ import pandas as pd
 
 from sgrun._errors import listing
 from sgrun._wording import option
+from sgrun.analysis.choosing import NotHere, require
+from sgrun.analysis.naming import Name, Word, common_words, line_names, text_of, without
+from sgrun.analysis.summary import settings_words, spread, statistic
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.figures.kinds.curves import against_stage
 from sgrun.figures.pieces import canvas, heat
@@ -18,9 +21,6 @@ from sgrun.figures.pieces.style import PaperFigure, colour, marker
 from sgrun.figures.pieces.view import View, spaced
 from sgrun.formats.text.files import safe_name
 from sgrun.planning.spelling import told_apart
-from sgrun.storage.choosing import NotHere, require
-from sgrun.storage.naming import Name, Word, common_words, line_names, text_of, without
-from sgrun.storage.summary import settings_words, spread, statistic
 
 _MOST_LINES, _MOST_MAPS, _FEW_VALUES = 8, 6, 5
 _LABELS = {"M": "episode length M", "tau": "temperature τ"}

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sgrun.analysis.summary import BAND_WORDS
 from sgrun.figures.output.latex import escaped
 from sgrun.formats.sheets.writer import write_sheet
 from sgrun.formats.text.files import write_text
-from sgrun.storage.summary import BAND_WORDS
 
 _COLUMNS = {
     "series": "learner",

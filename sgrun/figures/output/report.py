@@ -10,12 +10,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from sgrun._errors import listing, printable
+from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table
 from sgrun.evaluation.measures import JOINT, measures_of
 from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify
 from sgrun.game.model import discount_words, size_words
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.summary import BAND_WORDS, key_texts, missing_words, study_table
 
 _SHORT_TABLE = 24  # rows; a longer one starts folded
 _SHORT_GAME = 20_000  # characters

@@ -11,8 +11,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from sgrun._errors import printable
+from sgrun.analysis.summary import BAND_WORDS
 from sgrun.figures.pieces.style import COLUMN, PaperFigure
-from sgrun.storage.summary import BAND_WORDS
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CHARACTERS_PER_INCH = 17.5

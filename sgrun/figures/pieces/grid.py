@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun._wording import setting
+from sgrun.analysis.choosing import NotHere
+from sgrun.analysis.summary import settings_words, spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import COLOURS, PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.game.model import own_states
-from sgrun.storage.choosing import NotHere
-from sgrun.storage.summary import settings_words, spread
 
 _MOST_STATES = 4
 Entries = list[tuple[str, Any]]  # of a legend

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sgrun.analysis.summary import settings_words, statistic
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import Line, View
-from sgrun.storage.summary import settings_words, statistic
 
 
 class Panel(NamedTuple):

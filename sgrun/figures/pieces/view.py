@@ -6,15 +6,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from sgrun.analysis.choosing import Choice, NotHere, narrowed, require
+from sgrun.analysis.naming import Name, series_names, text_of
+from sgrun.analysis.summary import with_series
 from sgrun.figures.pieces.canvas import short
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game, discount_words
 from sgrun.planning.spelling import Value
-from sgrun.storage.choosing import Choice, NotHere, narrowed, require
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
-from sgrun.storage.naming import Name, series_names, text_of
-from sgrun.storage.summary import with_series
 
 _MOST_AGENTS = 4
 

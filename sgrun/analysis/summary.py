@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sgrun._errors import counted
+from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
-from sgrun.storage.naming import Word, series_texts, temperature_text
 
 BAND = (0.1, 0.9)
 BAND_WORDS = "10th to 90th percentile"
