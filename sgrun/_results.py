@@ -9,6 +9,7 @@ import pandas as pd
 
 from sgrun import _arguments as arguments
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import lazy
 from sgrun.storage.experiment import Experiment
@@ -76,7 +77,7 @@ class Results:
             self._experiment.strategy(run, or_marginals=True),
         )
         found = {}
-        for agent, counts, bounds in zip(game.agents, *game._arrays[:2], strict=True):
+        for agent, counts, bounds in zip(game.agents, *arrays_of(game)[:2], strict=True):
             found[agent] = np.zeros((len(profile), len(counts), counts.max()))
             found[agent][:, np.arange(counts.max()) < counts[:, None]] = profile[
                 :, bounds[0] : bounds[-1]

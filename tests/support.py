@@ -16,6 +16,7 @@ import sgrun
 from sgrun.cli.app import app
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.quantities import Circumstances
+from sgrun.game.internal import arrays_of
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -105,14 +106,14 @@ def matrix_game(*payoffs, discount=0.0):
 def random_profile(rng, game, M, sharpness=1.0):
     """[M, K]. A high sharpness gives probabilities like 1e-30."""
     blocks = [
-        np.exp(-sharpness * rng.exponential(size=(M, n))) for n in game._arrays.counts.ravel()
+        np.exp(-sharpness * rng.exponential(size=(M, n))) for n in arrays_of(game).counts.ravel()
     ]
     return np.hstack([block / block.sum(axis=1, keepdims=True) for block in blocks])
 
 
 def outcomes(game, state):
     """Each joint action of a state, with its rewards and its {successor: probability}."""
-    a = game._arrays
+    a = arrays_of(game)
     joints = itertools.product(*(range(len(own)) for own in game.actions[state]))
     for j, joint in enumerate(joints, start=a.joint_start[state]):
         edges = slice(a.edge_start[j], a.edge_start[j + 1])
@@ -120,7 +121,7 @@ def outcomes(game, state):
 
 
 def strategy(game, profile, agent, state, substage):
-    return profile[substage, slice(*game._arrays.slot_start[agent, state : state + 2])]
+    return profile[substage, slice(*arrays_of(game).slot_start[agent, state : state + 2])]
 
 
 def measure(game, profiles, taus=None, origins=None):

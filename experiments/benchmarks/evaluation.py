@@ -10,13 +10,14 @@ from scipy import sparse
 import sgrun
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 
 S, A, M, GAMMA = 100, 3, 20, 0.95
 GAME = sgrun.load_game(f"random-general(states={S},actions={A})", discount=GAMMA)
 PROFILE = np.random.default_rng(0).dirichlet(np.ones(A), (M, 2, S))
-REWARDS = GAME._arrays.rewards.reshape(2, S, A, A)
-KERNEL = GAME._arrays.probs.reshape(S, A, A, S)
+REWARDS = arrays_of(GAME).rewards.reshape(2, S, A, A)
+KERNEL = arrays_of(GAME).probs.reshape(S, A, A, S)
 
 
 def ours() -> Floats:

@@ -10,13 +10,14 @@ from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
 from sgrun.engine.world import build_world
 from sgrun.game.arrays import horizons
+from sgrun.game.internal import arrays_of
 from sgrun.learners.episodic_q import LEARNER
 
 A, K, M, EPISODES, C_SEEDS = 5, 4, 10, 200_000, 3
 
 
 def row(S: int) -> list[object]:
-    arrays = sgrun.load_game(f"random-zero-sum(states={S},actions={A},successors={K})")._arrays
+    arrays = arrays_of(sgrun.load_game(f"random-zero-sum(states={S},actions={A},successors={K})"))
     world, learn = build_world(arrays), c_library("scalar.c", S=S, A=A, M=M, K=K).learn
     keep, both = world.columns[:, 0].copy().view(float), world.columns[:, 1]
     tables = (arrays.rewards, keep, np.column_stack([both & 0xFFFFFFFF, both >> 32]))

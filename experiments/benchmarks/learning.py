@@ -10,6 +10,7 @@ from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.block import Block
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, softmax
 from sgrun.planning.plugins import available_learners
 
@@ -20,7 +21,7 @@ LEARNERS = available_learners([Path(__file__).parent.parent / "boltzmann.py"])
 def ours(learner: LearnerSpec, width: int = 16, name: str | None = None) -> Rival:
     def one(seeds: range) -> Floats | None:
         rules, length = [Rule(learner, learner.defaults)] * 2, 1 if learner.stationary else M
-        block = Block(GAME._arrays, WORLD, rules, length, EPISODES * M, False, seeds)
+        block = Block(arrays_of(GAME), WORLD, rules, length, EPISODES * M, False, seeds)
         block.advance(EPISODES * M)
         return block.report().q
 
@@ -34,7 +35,7 @@ def learned(rival: Rival) -> Floats:
     """The median epsilon and the mean q, to see that a rival learns the same thing."""
     q = np.asarray(rival.run(), float)[:64]
     q = q.reshape(len(q), M, -1)
-    errors = Assessment(GAME, Profiles(softmax(q, GAME._arrays.counts.ravel(), 0.1)))["epsilon"]
+    errors = Assessment(GAME, Profiles(softmax(q, arrays_of(GAME).counts.ravel(), 0.1)))["epsilon"]
     return np.array([np.median(errors), q[:, 0].mean()])
 
 

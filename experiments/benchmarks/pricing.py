@@ -10,6 +10,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.quantities import Circumstances
 from sgrun.execution.playing import block_of
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning.sources import open_spec
 from sgrun.planning.stacking import make_plan
@@ -37,7 +38,10 @@ def ours() -> Learned:
 def scalar_c(bound: int) -> Rival:
     learn = c_library("pricing.c", A=A, BOUND=bound).learn
     learn.restype = ctypes.c_int64
-    rewards, start = CELL.game._arrays.rewards[:, : A * A].copy(), block_of(CELL, (0,)).report().q
+    rewards, start = (
+        arrays_of(CELL.game).rewards[:, : A * A].copy(),
+        block_of(CELL, (0,)).report().q,
+    )
     numbers = (SETTINGS["step"]["scale"], SETTINGS["explore"]["rate"], CELL.game.discount[0])
     numbers = (*map(ctypes.c_double, numbers), ctypes.c_int64(CELL.series.setup.stable))
 

@@ -13,12 +13,13 @@ import numpy as np
 import sgrun
 from sgrun.engine.world import build_world
 from sgrun.game.arrays import Floats, horizons
+from sgrun.game.internal import arrays_of
 
 S, A, M, TAU, EPISODES = 10, 3, 10, 0.1, 20_000
 GAME = sgrun.load_game(f"random-zero-sum(states={S},actions={A})")
 GAMMA = GAME.discount[0]
-WORLD = build_world(GAME._arrays)
-REWARDS = GAME._arrays.rewards.reshape(2, S, A, A)
+WORLD = build_world(arrays_of(GAME))
+REWARDS = arrays_of(GAME).rewards.reshape(2, S, A, A)
 _COLUMNS = WORLD.columns[: S * A * A * S].reshape(S, A, A, S, 2)
 KEEP = _COLUMNS[..., 0].copy().view(float)
 OUTCOME = np.stack([_COLUMNS[..., 1] & 0xFFFFFFFF, _COLUMNS[..., 1] >> 32], axis=-1)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from sgrun._errors import listing
 from sgrun.cli import options as o
 from sgrun.cli import terminal
+from sgrun.game.internal import arrays_of, own_measures, parameters_of
 
 
 def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
@@ -28,12 +29,12 @@ def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
             {
                 "name": name,
                 "states": len(game.states),
-                "actions": game._arrays.counts.max(axis=1).tolist(),
+                "actions": arrays_of(game).counts.max(axis=1).tolist(),
                 "discount": game.discount,
                 "class": classify(game).name,
                 "source": entry.source,
-                "parameters": dict(game._parameters),
-                "measures": list(game._measures),
+                "parameters": dict(parameters_of(game)),
+                "measures": list(own_measures(game)),
             }
         )
     if json:

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from sgrun.cli import options as o
 from sgrun.cli import terminal
+from sgrun.game.internal import arrays_of, has_end
 
 
 def check(
@@ -23,7 +24,7 @@ def check(
     Example: sgrun check game.yaml --M 10
     """
     from sgrun.formats.text.numbers import as_ranges
-    from sgrun.game.model import discount_words, own_states, size_words
+    from sgrun.game.internal import discount_words, own_states, size_words
     from sgrun.planning.guarantees import guarantee, warn_if_vacuous
     from sgrun.planning.stacking import make_plan
     from sgrun.planning.studies import study_of
@@ -50,7 +51,7 @@ def check(
                 "source": spec.origin,
                 "agents": spec.game.agents,
                 "states": len(own_states(spec.game)),
-                "can_end": spec.game._ends,
+                "can_end": has_end(spec.game),
                 "discount": spec.game.discount,
                 "class": found.game_class.name,
                 "M": lengths,
@@ -93,7 +94,7 @@ def evaluate(
 
     Example: sgrun eval game.yaml policy.csv --json
     """
-    from sgrun.game.model import discount_words
+    from sgrun.game.internal import discount_words
     from sgrun.workflows.evaluate import as_json, assess
 
     terminal.start(quiet)
@@ -102,7 +103,7 @@ def evaluate(
     if json:
         terminal.say_json(as_json(found))
         return
-    start = spec.game._arrays.start
+    start = arrays_of(spec.game).start
     rows = [
         (agent, e.epsilon, e.epsilon_hat, e.delta, e.bound, start @ list(e.utility.values()))
         for agent, e in found.agents.items()

@@ -121,7 +121,7 @@ def open_game(
 ) -> "Spec":
     """Unless the command `learns`, --set takes only what shapes the game."""
     from sgrun.formats.text.document import Place
-    from sgrun.game.model import discount_words
+    from sgrun.game.internal import discount_words
     from sgrun.planning.layers import Layer
     from sgrun.planning.sources import open_spec
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from sgrun.cli import terminal
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import joint_name
 from sgrun.storage.experiment import Experiment
 
@@ -15,7 +16,8 @@ def strategies_of(experiment: Experiment) -> list[dict[str, Any]]:
     """One for each solution, state, substage and agent. None if there are too many."""
     games = (experiment.holdings.game(series.game) for series in experiment.series)
     sizes = (
-        sum(s.cells) * g._arrays.rewards.size for s, g in zip(experiment.series, games, strict=True)
+        sum(s.cells) * arrays_of(g).rewards.size
+        for s, g in zip(experiment.series, games, strict=True)
     )
     if any(total > _MOST_LISTED for total in itertools.accumulate(sizes)):
         return []

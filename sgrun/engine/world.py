@@ -9,6 +9,7 @@ import numpy as np
 from sgrun.engine.draws import uniform
 from sgrun.engine.lookup import Lookup, look, lookup
 from sgrun.game.arrays import Arrays, Floats, Ints
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.access import gather, prefetch
 from sgrun.runtime.compiling import compiled, inlined
@@ -37,7 +38,7 @@ class World(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def _world_of(game: Game) -> World:
-    return build_world(game._arrays)
+    return build_world(arrays_of(game))
 
 
 def world_of(game: Game) -> World:

@@ -9,7 +9,8 @@ from scipy import sparse
 from sgrun.evaluation.quantities import Circumstances, Play
 from sgrun.evaluation.values import BEST, OWN, Endless, Values, scaled, values
 from sgrun.game.arrays import Arrays, Floats, frozen, kernel_of, offsets
-from sgrun.game.build import arrays_of
+from sgrun.game.build import pack_arrays
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import Swaps, mediated, swaps
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
@@ -25,7 +26,7 @@ class JointPlay(Play):
         self._joint, self._told, self._arrays = (
             circumstances.joint,
             circumstances.told,
-            game._arrays,
+            arrays_of(game),
         )
         self._mediated = Play(mediated(game), Profiles(self._joint[None]), Circumstances())
         self._swaps = [swaps(self._arrays, i, self._told) for i in range(len(game.agents))]
@@ -60,7 +61,9 @@ class JointPlay(Play):
         scale = scaled(self._arrays.rewards)[1][agent].scale
         rewards = rewards * scale
         discount = frozen(self._arrays.discounts[[agent]])
-        chain = self._mediated.game._arrays._replace(rewards=frozen([rewards]), discounts=discount)
+        chain = arrays_of(self._mediated.game)._replace(
+            rewards=frozen([rewards]), discounts=discount
+        )
         both = np.stack([_worth(chain, self._joint, OWN), self._best(agent, rewards)], axis=1)
         return both / scale
 
@@ -84,7 +87,7 @@ class JointPlay(Play):
         paid, moves = rewards[own.played[once]], kernel_of(arrays)[own.played[once]]
         idle = np.tile(np.repeat(1 / counts, counts), (self.M, 1))
         if not self._told:
-            derived = arrays_of(
+            derived = pack_arrays(
                 np.array([counts, sizes]), np.array([paid] * 2), moves, [discount] * 2, arrays.start
             )
             return _worth(derived, np.hstack([idle, rest]), BEST)
@@ -92,7 +95,7 @@ class JointPlay(Play):
         K = len(counts)
         kernel = sparse.block_array([[None, moves], [sparse.eye_array(K), None]], format="csr")
         shape = np.array([[*counts, *[1] * S], [*sizes, *arrays.counts[agent]]])
-        derived = arrays_of(
+        derived = pack_arrays(
             shape,
             np.pad([paid] * 2, ((0, 0), (0, K))),
             kernel,

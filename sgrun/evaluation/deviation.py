@@ -7,15 +7,16 @@ from scipy import sparse
 
 from sgrun.evaluation.path import paths, restarted
 from sgrun.game.arrays import Floats, Ints, kernel_of
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
 
-_kernel = functools.lru_cache(maxsize=2)(lambda game: kernel_of(game._arrays))
+_kernel = functools.lru_cache(maxsize=2)(lambda game: kernel_of(arrays_of(game)))
 
 
 def best_replies(game: Game, profile: Floats, agent: int) -> Ints:
     """[M, S]: the action that pays most in that stage alone; the first, among equals."""
-    arrays, slots = game._arrays, restarted(game).slots
+    arrays, slots = arrays_of(game), restarted(game).slots
     first, last = arrays.slot_start[agent, :-1], arrays.slot_start[agent, -1]
     others = np.prod([profile[:, own] for i, own in enumerate(slots) if i != agent], axis=0)
     paid = np.broadcast_to(others * arrays.rewards[agent], (len(profile), slots.shape[1]))
@@ -28,7 +29,7 @@ def best_replies(game: Game, profile: Floats, agent: int) -> Ints:
 
 def forcing(game: Game, profile: Floats, agent: int, actions: Ints) -> Floats:
     """The profile with the agent's action fixed, wherever `actions` [M, S] is not negative."""
-    arrays = game._arrays
+    arrays = arrays_of(game)
     own = slice(*arrays.slot_start[agent, [0, -1]])
     states = slot_owners(arrays)[own] % len(game.states)
     chosen = actions[:, states] == np.arange(own.start, own.stop) - arrays.slot_start[agent, states]
@@ -54,7 +55,7 @@ class _Step:
     """One stage of play, on distributions [M, S]. A game that ends begins again."""
 
     def __init__(self, game: Game, profile: Floats, quantities: Floats) -> None:
-        self._game, arrays = game, game._arrays
+        self._game, arrays = game, arrays_of(game)
         chances = np.prod([profile[:, own] for own in restarted(game).slots], axis=0)
         layout = (np.arange(chances.shape[1]), arrays.joint_start)
         choices = [sparse.csr_array((row, *layout), copy=True) for row in chances]
@@ -71,7 +72,7 @@ class _Step:
         ahead = np.roll(
             [move @ row for move, row in zip(self._moves, where, strict=True)], 1, axis=0
         )
-        if self._game._ends:
+        if has_end(self._game):
             ended, ahead[:, -1] = ahead[:, -1].sum(), 0
-            ahead[0] += ended * self._game._arrays.start
+            ahead[0] += ended * arrays_of(self._game).start
         return ahead

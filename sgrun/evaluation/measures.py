@@ -13,6 +13,7 @@ import numpy as np
 
 from sgrun.evaluation.quantities import Outlook
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import own_measures
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import once_for_each
 
@@ -66,7 +67,7 @@ def _measure(
 
 def measures_of(game: Game) -> dict[str, Measure]:
     """sgrun's measures, and then the game's own."""
-    return MEASURES | {name: _own(name, values) for name, values in game._measures.items()}
+    return MEASURES | {name: _own(name, values) for name, values in own_measures(game).items()}
 
 
 @once_for_each

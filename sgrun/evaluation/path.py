@@ -12,6 +12,7 @@ from sgrun.evaluation.direct.occupancy import by_elimination
 from sgrun.evaluation.mdp import FLOOR, Mdp, edges_of, induce
 from sgrun.evaluation.restarts import Restarting, next_node, restarting
 from sgrun.game.arrays import Floats, Ints
+from sgrun.game.internal import arrays_of, has_end, own_measures
 from sgrun.game.model import Game
 from sgrun.game.sizes import has_outliers
 from sgrun.runtime import halting
@@ -32,8 +33,8 @@ def paths(game: Game, profiles: Floats, origins: Ints) -> Floats:
     NaN where play is too slow to mix for iteration and has too many states for elimination.
     """
     found = np.full((*profiles.shape[:2], len(game.states)), np.nan)
-    if few_states.suits(game._arrays) and not game._ends and not _has_outliers(game):
-        found = few_states.mixing_paths(game._arrays, profiles)
+    if few_states.suits(arrays_of(game)) and not has_end(game) and not _has_outliers(game):
+        found = few_states.mixing_paths(arrays_of(game), profiles)
     if (left := np.isnan(found[:, 0, 0])).any():
         rest = profiles if left.all() else profiles[left]
         found[left] = halting.within_reach(_paths, game, rest, initial(game, origins[left]))
@@ -42,7 +43,7 @@ def paths(game: Game, profiles: Floats, origins: Ints) -> Floats:
 
 def initial(game: Game, origins: Ints) -> Floats:
     """[B, S]"""
-    found = np.tile(game._arrays.start, (len(origins), 1))
+    found = np.tile(arrays_of(game).start, (len(origins), 1))
     for b in np.flatnonzero(origins != FROM_START):
         found[b] = np.arange(len(game.states)) == origins[b]
     return found
@@ -57,7 +58,7 @@ def _paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
     for b in np.flatnonzero(np.isnan(shares[:, 0])):
         halting.check()
         probe = np.random.RandomState(0).uniform(-1, 1, S)
-        effort = unsettled.first_effort(game._arrays, M, 1.0, 1.0)
+        effort = unsettled.first_effort(arrays_of(game), M, 1.0, 1.0)
         shares[b] = _by_iteration(world, profiles[b], initial[b], probe, effort, halt)
         if np.isnan(shares[b, 0]):
             one = slice(b, b + 1)
@@ -71,7 +72,7 @@ def _paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
 
 @once_for_each
 def _has_outliers(game: Game) -> bool:
-    return has_outliers([*game._arrays.rewards, *game._measures.values()])
+    return has_outliers([*arrays_of(game).rewards, *own_measures(game).values()])
 
 
 @compiled

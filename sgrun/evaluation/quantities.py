@@ -21,6 +21,7 @@ from sgrun.evaluation.values import (
 )
 from sgrun.game.arrays import Bools, Floats, Ints, horizons
 from sgrun.game.graph import reachable
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.game.sizes import OUTLYING
@@ -56,18 +57,21 @@ class Play:
 
     @lazy
     def _stream(self) -> Stream | None:
-        arrays = self.game._arrays
+        arrays = arrays_of(self.game)
         return Stream(arrays, self.prob[0]) if streaming.suits(arrays, self.prob) else None
 
     @lazy
     def values(self) -> list[Values]:
         """For each agent."""
         found, agents = self._stream.values() if self._stream else {}, range(len(self.game.agents))
-        return [found.get(i) or values(self.game._arrays, self.prob, i) for i in agents]
+        return [found.get(i) or values(arrays_of(self.game), self.prob, i) for i in agents]
 
     @lazy
     def endless(self) -> list[Endless]:
-        found, arrays = self._stream.endless(self.values) if self._stream else {}, self.game._arrays
+        found, arrays = (
+            self._stream.endless(self.values) if self._stream else {},
+            arrays_of(self.game),
+        )
         return [
             found.get(i) or endless(arrays, self.prob, i, own) for i, own in enumerate(self.values)
         ]
@@ -77,7 +81,7 @@ class Play:
         """[B, M, S]"""
         origins = self.circumstances.origins
         origins = np.full(self.B, FROM_START) if origins is None else origins
-        if self._stream and not self.game._ends:
+        if self._stream and not has_end(self.game):
             found = self._stream.path(initial(self.game, origins)[0])
             if found is not None:
                 return found[None]
@@ -86,7 +90,7 @@ class Play:
     @property
     def shares(self) -> Floats:
         """[B, K]: how often each agent is in each state and takes each action."""
-        states = slot_owners(self.game._arrays) % len(self.game.states)
+        states = slot_owners(arrays_of(self.game)) % len(self.game.states)
         shares = np.zeros((self.B, len(states)))
         for m in range(self.M):
             shares += self.path[:, m, states] * self.prob[:, m]
@@ -94,7 +98,7 @@ class Play:
 
     def means(self, quantities: Floats) -> Floats:
         """[B, Q], of quantities [Q, J] on the path."""
-        arrays = self.game._arrays
+        arrays = arrays_of(self.game)
         return passes.path_means(
             arrays, self.prob, self.path, quantities, passes.joint_scratch(arrays)
         )
@@ -102,11 +106,11 @@ class Play:
     @lazy
     def average_rewards(self) -> Floats:
         """[B, N]"""
-        return self.means(self.game._arrays.rewards)
+        return self.means(arrays_of(self.game).rewards)
 
     def step_gains(self, agent: int) -> Floats:
         """[B, M, S], normalised, and in the agent's units."""
-        arrays = self.game._arrays
+        arrays = arrays_of(self.game)
         q, counts = self.endless[agent].action, arrays.counts[agent]
         first, prob = (
             np.cumsum(counts) - counts,
@@ -124,11 +128,11 @@ class Play:
 
     def magnitudes(self, agent: int) -> tuple[Floats, Floats]:
         """The sizes to which the rounding of its long-run and finite values is in proportion."""
-        return magnitudes(self.game._arrays, self.prob, agent, self.values[agent])
+        return magnitudes(arrays_of(self.game), self.prob, agent, self.values[agent])
 
     def over_start(self, quantity: Floats) -> Floats:
         """[B], of a quantity [B, S]."""
-        return _total(quantity * self.game._arrays.start)
+        return _total(quantity * arrays_of(self.game).start)
 
 
 def _total(terms: Floats) -> Floats:
@@ -141,7 +145,7 @@ class Outlook:
     """What the profiles are worth to one agent. Arrays are [B] unless they say otherwise."""
 
     def __init__(self, play: Play, agent: int) -> None:
-        self.play, self.agent, self.arrays = play, agent, play.game._arrays
+        self.play, self.agent, self.arrays = play, agent, arrays_of(play.game)
         self.discount = float(self.arrays.discounts[agent])
         self.horizon = float(horizons(self.discount, play.M)[-1])
         self.stationary = agent in play.circumstances.stationary
@@ -232,4 +236,4 @@ class Outlook:
 
 @functools.lru_cache(maxsize=8)
 def _reachable(game: Game, M: int) -> Bools:
-    return reachable(game._arrays, M)
+    return reachable(arrays_of(game), M)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun.game.arrays import Arrays, Ints, frozen
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
 from sgrun.runtime.compiling import inlined
@@ -20,8 +21,8 @@ class Restarting(NamedTuple):
 
 
 def restarting(game: Game) -> Restarting:
-    arrays = game._arrays
-    if game._ends:
+    arrays = arrays_of(game)
+    if has_end(game):
         starts = np.flatnonzero(arrays.start)
         arrays = arrays._replace(
             edge_start=frozen(
@@ -30,7 +31,7 @@ def restarting(game: Game) -> Restarting:
             successors=frozen(np.append(arrays.successors[:-1], starts), np.uint32),
             probs=frozen(np.append(arrays.probs[:-1], arrays.start[starts])),
         )
-    return Restarting(arrays, len(game.states) - 1 if game._ends else -1, joint_slots(arrays))
+    return Restarting(arrays, len(game.states) - 1 if has_end(game) else -1, joint_slots(arrays))
 
 
 @inlined

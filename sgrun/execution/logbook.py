@@ -13,6 +13,7 @@ from sgrun.evaluation.path import FROM_START
 from sgrun.evaluation.quantities import Circumstances
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.game.arrays import Bools, Floats, Ints
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning.plan import Cell
 from sgrun.storage.columns import TRACES
@@ -49,7 +50,7 @@ class Logbook:
         self._curves = {m.name: np.full((*shape, N), np.nan) for m in self._in_curves}
         self._traces = {t: np.empty((*shape, len(kept.substages), len(kept.slots))) for t in TRACES}
         self._measured, self._waiting = 0, list[_Note]()
-        self._at_once = profiles_at_once(cell.game._arrays, cell.M)
+        self._at_once = profiles_at_once(arrays_of(cell.game), cell.M)
 
     @property
     def _noted(self) -> int:

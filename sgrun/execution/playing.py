@@ -14,6 +14,7 @@ import numpy as np
 from sgrun.engine.block import Block
 from sgrun.engine.world import world_of
 from sgrun.execution.logbook import Finished, Logbook
+from sgrun.game.internal import arrays_of
 from sgrun.planning.plan import Cell
 from sgrun.runtime import halting
 from sgrun.runtime.release import release
@@ -54,7 +55,7 @@ class Outcome(NamedTuple):
 def block_of(cell: Cell, seeds: tuple[int, ...]) -> Block:
     game, rules, stable = cell.game, cell.series.rules, cell.series.setup.stable
     return Block(
-        game._arrays, world_of(game), rules, cell.M, cell.stages, cell.restart, seeds, stable
+        arrays_of(game), world_of(game), rules, cell.M, cell.stages, cell.restart, seeds, stable
     )
 
 

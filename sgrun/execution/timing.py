@@ -10,6 +10,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.execution.playing import block_of
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
 from sgrun.planning.plan import Cell
@@ -38,7 +39,7 @@ class Stopwatch:
     def run_seconds(self, cell: Cell, runs: int) -> float:
         """Of one run, on one core, when this many are played together."""
         width = min(costs.widest(cell), 1 if runs <= 2 else WIDTHS[1 + (runs > WIDTHS[1])])
-        size = (cell.M * len(cell.game._arrays.probs)).bit_length() // 3
+        size = (cell.M * len(arrays_of(cell.game).probs)).bit_length() // 3
         kind = (*(rule.learner.name for rule in cell.series.rules), size, width)
         if kind not in self._paces:
             self._paces[kind] = (
@@ -61,7 +62,7 @@ def _pace(cell: Cell, width: int) -> _Pace:
     rough = costs.evaluation_seconds(cell.game, cell.M)
     if rough > _TOO_LONG:
         return _Pace(stage, 1)
-    count = int(min(max(_MOMENT / rough, 1), 256, profiles_at_once(cell.game._arrays, cell.M)))
+    count = int(min(max(_MOMENT / rough, 1), 256, profiles_at_once(arrays_of(cell.game), cell.M)))
     profiles = Profiles(block.report().prob[[b % width for b in range(count)]])
     measures = [measure for measure in measures_of(cell.game).values() if measure.in_curves]
 

@@ -22,6 +22,7 @@ from sgrun.figures.pieces.canvas import drop_heading
 from sgrun.figures.pieces.style import PaperFigure, paper_style
 from sgrun.figures.pieces.view import Selection, View
 from sgrun.formats.text.files import atomically
+from sgrun.game.internal import own_measures
 from sgrun.game.model import Game
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
@@ -46,7 +47,9 @@ class Plotted(NamedTuple):
 
 def style_for(game: Game, more: Iterable[str]) -> contextlib.AbstractContextManager[None]:
     actions = {action for row in game.actions for own in row for action in own}
-    return paper_style([game.name, *game.agents, *game.states, *actions, *game._measures, *more])
+    return paper_style(
+        [game.name, *game.agents, *game.states, *actions, *own_measures(game), *more]
+    )
 
 
 def drawn(experiment: Experiment, selection: Selection) -> Drawn:

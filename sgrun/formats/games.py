@@ -1,6 +1,5 @@
 """Which reader and writer a game file gets, by its suffix."""
 
-import dataclasses
 import logging
 import tempfile
 from collections.abc import Callable
@@ -17,6 +16,13 @@ from sgrun.formats.table.writer import write_table
 from sgrun.formats.text.document import read_document
 from sgrun.formats.yaml_reader import read_game
 from sgrun.formats.yaml_writer import write_yaml
+from sgrun.game.internal import (
+    arrays_of,
+    changed_game,
+    own_measures,
+    play_digest,
+    suggested_settings,
+)
 from sgrun.game.model import Game
 
 log = logging.getLogger("sgrun")
@@ -59,7 +65,9 @@ def convert(game: Game, path: Path, overwrite: bool) -> list[str]:
         raise InputError(f"{path}: cannot write this format; use one of {listing(_WRITERS)}")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or give --force")
-    lost = ["the train: block"] if game._train is not None and suffix not in YAML else []
+    lost = (
+        ["the train: block"] if suggested_settings(game) is not None and suffix not in YAML else []
+    )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch:
@@ -67,9 +75,9 @@ def convert(game: Game, path: Path, overwrite: bool) -> list[str]:
             copy = _read_back(draft)
             if copy is not None and suffix in _TABLES:
                 lost += _lost_in_table(game, copy)
-                arrays = copy._arrays._replace(start=game._arrays.start)
-                copy = dataclasses.replace(copy, _arrays=arrays)
-            if copy is None or copy._play != game._play:
+                arrays = arrays_of(copy)._replace(start=arrays_of(game).start)
+                copy = changed_game(copy, arrays=arrays)
+            if copy is None or play_digest(copy) != play_digest(game):
                 raise InputError(
                     f"{path}: this format cannot hold the game's names, such as a state called "
                     "'delta' or a name that is blank or has spaces at its ends; use .yaml"
@@ -81,11 +89,11 @@ def convert(game: Game, path: Path, overwrite: bool) -> list[str]:
 
 
 def _lost_in_table(game: Game, copy: Game) -> list[str]:
-    uniform = np.array_equal(copy._arrays.start, game._arrays.start)
+    uniform = np.array_equal(arrays_of(copy).start, arrays_of(game).start)
     kept = {
         "the game's name": copy.name == game.name,
         "the start distribution (it becomes uniform)": uniform,
-        "the measures": not game._measures,
+        "the measures": not own_measures(game),
     }
     return [words for words, same in kept.items() if not same]
 

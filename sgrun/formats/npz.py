@@ -14,7 +14,8 @@ from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import MOST_ENTRIES, check_size, checked_name
 from sgrun.game.dense import from_dense
-from sgrun.game.model import Game, assemble, own_states
+from sgrun.game.internal import arrays_of, own_measures, own_states
+from sgrun.game.model import Game, assemble
 from sgrun.game.stages import real_array
 
 LAYOUT = 1
@@ -26,13 +27,13 @@ _MOST_BYTES = 32 * MOST_ENTRIES
 
 
 def write_npz(game: Game, path: Path) -> None:
-    arrays, S = game._arrays, len(own_states(game))
+    arrays, S = arrays_of(game), len(own_states(game))
     J = arrays.joint_start[S]
     edges = arrays.edge_start[J]
     measures: dict[str, Any] = {}
-    if game._measures:
-        values = [own[:J] for own in game._measures.values()]
-        measures = {"measure_names": list(game._measures), "measures": values}
+    if own_measures(game):
+        values = [own[:J] for own in own_measures(game).values()]
+        measures = {"measure_names": list(own_measures(game)), "measures": values}
     with atomically(path) as scratch, scratch.open("wb") as file:
         (np.savez if edges > _PACKED else np.savez_compressed)(
             file,

@@ -1,6 +1,5 @@
 """Whatever makes a game from parameters: a YAML file, a Python function or a generator."""
 
-import dataclasses
 import functools
 import inspect
 import math
@@ -13,6 +12,7 @@ import numpy as np
 from sgrun._errors import InputError, listing, raised_by_user
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
+from sgrun.game.internal import changed_game
 from sgrun.game.model import Game
 
 _SWITCH = {"true": True, "false": False}
@@ -65,9 +65,7 @@ def _call(
             f"{call} returned {type(game).__name__}; return a sgrun.Game, as from Game.from_rules"
         )
     plain = {key: _plain(value) for key, value in everything.items()}
-    return dataclasses.replace(
-        game, name=name if game.name == "game" else game.name, _parameters=plain
-    )
+    return changed_game(game, name=name if game.name == "game" else game.name, parameters=plain)
 
 
 def means_none(value: Any) -> bool:

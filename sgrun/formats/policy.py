@@ -16,6 +16,7 @@ from sgrun.formats.text.files import atomically
 from sgrun.formats.text.names import MISSING, composed
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import EXACT_SUM, MOST_AGENTS, MOST_ENTRIES
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import MEDIATOR, joint_name, mediated, product
 from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
@@ -47,7 +48,7 @@ def read_joint(source: Path | pd.DataFrame, game: Game, run: str | None = None) 
     )
     name, table = _rows(source, run, wanted)
     if set(_NEEDED) <= set(table.columns):
-        return product(game._arrays, _profile(table, game, name, None))
+        return product(arrays_of(game), _profile(table, game, name, None))
     columns = [heading.strip().casefold() for heading in headings]
     if len(set(columns)) < len(columns):
         raise InputError(
@@ -149,7 +150,7 @@ def _from_sheet(path: Path, wanted: str) -> pd.DataFrame:
 
 
 def _profile(table: pd.DataFrame, game: Game, name: str, only: int | None) -> Floats:
-    arrays, faults, rows = game._arrays, Faults(name), table.index.to_numpy()
+    arrays, faults, rows = arrays_of(game), Faults(name), table.index.to_numpy()
     owners = slot_owners(arrays)
     slot = _slots(table, game, faults)
     prob = _parsed(table["prob"], numbers.probability, faults)

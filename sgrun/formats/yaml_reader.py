@@ -1,6 +1,5 @@
 """Reading a game from YAML."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,6 +18,7 @@ from sgrun.formats.text.schema import Schema
 from sgrun.game import memory
 from sgrun.game.arrays import Floats
 from sgrun.game.build import END, check_size
+from sgrun.game.internal import changed_game, parameters_of
 from sgrun.game.model import Game, assemble
 
 _Names = Annotated[list[str], Field(min_length=1)]
@@ -75,13 +75,13 @@ def _made(file: _File, top: Place, stem: str, given: Mapping[str, Any], place: P
     if file.memory is not None:
         where = place / "memory" if "memory" in given else top / "memory"
         game = remembering(game, where.parse(arithmetic, given.get("memory", file.memory)), where)
-    return dataclasses.replace(game, _parameters={**values, **game._parameters})
+    return changed_game(game, parameters={**values, **parameters_of(game)})
 
 
 def remembering(game: Game, length: Any, place: Place) -> Game:
     length = place.parse(numbers.whole, length, 0, memory.LONGEST)
     game = place.parse(memory.with_memory, game, length)
-    return dataclasses.replace(game, _parameters={**game._parameters, "memory": length})
+    return changed_game(game, parameters={**parameters_of(game), "memory": length})
 
 
 def read_discount(
@@ -162,7 +162,7 @@ class _Reader:
         self._rounding.announce()
         names = (file.name or stem, file.agents, list(file.states), actions)
         game = top.parse(assemble, *names, rewards, edges, discount, start, self._measures(actions))
-        return dataclasses.replace(game, _train=None if train is None else (train, top / "train"))
+        return changed_game(game, train=None if train is None else (train, top / "train"))
 
     def _measures(self, actions: list[list[list[str]]]) -> dict[str, Floats]:
         states, place = self._file.states, self._top / "states"

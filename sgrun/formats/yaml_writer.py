@@ -9,8 +9,9 @@ from pathlib import Path
 import yaml
 
 from sgrun.formats.text.files import write_text
+from sgrun.game.internal import arrays_of, own_measures, own_states, suggested_settings
 from sgrun.game.memory import in_brief
-from sgrun.game.model import Game, own_states
+from sgrun.game.model import Game
 
 # sgrun would read these as text, but other YAML readers would not.
 _RESERVED = {"yes", "no", "true", "false", "on", "off", "null"}
@@ -26,7 +27,7 @@ def as_yaml(game: Game) -> str:
 
 def _lines(game: Game) -> Iterator[str]:
     game, memory = in_brief(game)
-    arrays, states, r = game._arrays, own_states(game), game._arrays.rewards
+    arrays, states, r = arrays_of(game), own_states(game), arrays_of(game).rewards
     names = [_name(state) for state in game.states]
     payoffs = "general"
     if (r == r[0]).all():
@@ -41,8 +42,8 @@ def _lines(game: Game) -> Iterator[str]:
         yield f"memory: {memory}"
     if (arrays.start[: len(states)] != 1 / len(states)).any():
         yield f"start: {_mapping((names[s], p) for s, p in enumerate(arrays.start.tolist()) if p)}"
-    if game._train is not None:
-        yield f"train: {_flow(game._train[0])}"
+    if suggested_settings(game) is not None:
+        yield f"train: {_flow(suggested_settings(game)[0])}"
     yield f"actions: {_actions(game, 0)}"
     yield "states:"
     for s in range(len(states)):
@@ -62,9 +63,9 @@ def _lines(game: Game) -> Iterator[str]:
             for a, b in pairwise(arrays.edge_start[first : last + 1])
         ]
         yield f"    next: {_nest(rows, shape)}"
-        if game._measures:
+        if own_measures(game):
             yield "    measures:"
-        for name, values in game._measures.items():
+        for name, values in own_measures(game).items():
             table = _nest(list(map(repr, values[first:last].tolist())), shape)
             yield f"      {_name(name)}: {table}"
 

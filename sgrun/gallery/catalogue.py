@@ -1,6 +1,5 @@
 """The bundled games, by name. A generator takes parameters: `random-zero-sum(states=10,seed=3)`."""
 
-import dataclasses
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -12,6 +11,7 @@ from sgrun.formats.text.document import Place, read_document
 from sgrun.formats.text.schema import Schema
 from sgrun.formats.yaml_reader import game_maker
 from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, soccer
+from sgrun.game.internal import changed_game
 from sgrun.game.model import Game
 
 _CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\)|:(.*))?")
@@ -37,7 +37,7 @@ def _generator(build: Callable[[Any], Game], schema: type[Schema]) -> Maker:
             if field.default is None and means_none(values.get(key)):
                 values[key] = None
         parameters = schema.read(values, place)
-        return dataclasses.replace(place.parse(build, parameters), _parameters=dict(parameters))
+        return changed_game(place.parse(build, parameters), parameters=dict(parameters))
 
     return Maker(make, list(schema.model_fields))
 

@@ -68,14 +68,14 @@ def canonical(
         stay = sparse.csr_array(([1.0], ([0], [S])), shape=(1, S + 1))
         kernel = sparse.vstack([kernel, stay], format="csr")
     counts = np.array([[len(own) for own in row] for row in actions]).T
-    arrays = arrays_of(counts, rewards, kernel, discounts(discount, len(agents)), start)
+    arrays = pack_arrays(counts, rewards, kernel, discounts(discount, len(agents)), start)
     row_of = functools.cache(lambda row: named(row, "agent", agents))  # most states share theirs
     rows = named((row_of(tuple(map(tuple, row))) for row in actions), "state", states)
     own = {key: frozen(np.pad(values, (0, int(ends)))) for key, values in (measures or {}).items()}
     return _checked(Parts(tuple(agents), tuple(states), rows, arrays, ends, own))
 
 
-def arrays_of(
+def pack_arrays(
     counts: Ints, rewards: Floats, kernel: sparse.csr_array, discounts: ArrayLike, start: ArrayLike
 ) -> Arrays:
     """Unchecked."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sgrun.game.arrays import Arrays, Floats, kernel_of, stage_rewards
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
 
@@ -21,7 +22,7 @@ class GameClass(NamedTuple):
 
 
 def classify(game: Game) -> GameClass:
-    arrays, N = game._arrays, len(game.agents)
+    arrays, N = arrays_of(game), len(game.agents)
     name = payoff_class(arrays)
     if N != 2:
         return GameClass(name, f"the theorem is for two agents, and this game has {N}")
@@ -62,7 +63,7 @@ def _is_constant(values: Floats, sizes: Floats) -> bool:
 
 
 def _switching_obstacle(game: Game) -> str | None:
-    arrays = game._arrays
+    arrays = arrays_of(game)
     kernel, all_sizes = kernel_of(arrays), _sizes(arrays.rewards)
     for s, state in enumerate(game.states):
         r = stage_rewards(arrays, s)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sgrun.game.arrays import Arrays, Bools
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import once_for_each
 
@@ -45,7 +46,7 @@ def connectivity(arrays: Arrays) -> Connectivity:
 
 @once_for_each
 def connectivity_of(game: Game) -> Connectivity:
-    return connectivity(game._arrays)
+    return connectivity(arrays_of(game))
 
 
 def reachable(arrays: Arrays, M: int) -> Bools:

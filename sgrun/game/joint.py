@@ -1,13 +1,13 @@
 """Joint strategies: a distribution over each state's joint actions, as [..., J]."""
 
-import dataclasses
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from sgrun.game.arrays import Arrays, Floats, Ints, kernel_of, offsets, spans
-from sgrun.game.build import arrays_of
+from sgrun.game.build import pack_arrays
+from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 from sgrun.game.named import named
 from sgrun.game.profile import joint_slots
@@ -23,8 +23,8 @@ def joint_name(actions: tuple[str, ...]) -> str:
 @once_for_each
 def mediated(game: Game) -> Game:
     """The game of one agent who picks the joint action, and has the first agent's rewards."""
-    a = game._arrays
-    arrays = arrays_of(
+    a = arrays_of(game)
+    arrays = pack_arrays(
         np.diff(a.joint_start)[None], a.rewards[:1], kernel_of(a), a.discounts[:1], a.start
     )
     rows = (
@@ -32,9 +32,7 @@ def mediated(game: Game) -> Game:
         for row in game.actions
     )
     actions = named(rows, "state", game.states)
-    return dataclasses.replace(
-        game, agents=(MEDIATOR,), actions=actions, _arrays=arrays, _repeats=None
-    )
+    return changed_game(game, agents=(MEDIATOR,), actions=actions, arrays=arrays, repeats=None)
 
 
 def marginals(arrays: Arrays, joint: Floats) -> Floats:

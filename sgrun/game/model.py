@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sgrun._errors import InputError, counted
+from sgrun._errors import InputError
 from sgrun.game import build, rules
 from sgrun.game.arrays import Arrays, Floats, Names
 from sgrun.game.dense import from_dense, to_dense
@@ -143,27 +143,3 @@ class Game:
 def assemble(name: str, *parts: Any, **more: Any) -> Game:
     """Every reader ends here. The arguments after the name are those of `build.canonical`."""
     return Game(build.checked_name(name), *build.canonical(*parts, **more))
-
-
-def with_discount(game: Game, discount: ArrayLike) -> Game:
-    arrays = game._arrays._replace(discounts=build.discounts(discount, len(game.agents)))
-    return dataclasses.replace(game, _arrays=arrays)
-
-
-def own_states(game: Game) -> Names:
-    """The states that the game's author named: all but the end."""
-    return game.states[:-1] if game._ends else game.states
-
-
-def size_words(game: Game) -> str:
-    counts = game._arrays.counts[:, : len(own_states(game))]
-    most = "×".join(map(str, counts.max(axis=1)))
-    actions = f"up to {most}" if np.ptp(counts, axis=1).any() else most
-    return (
-        f"{counted(counts.shape[1], 'state')}, {actions} actions{', can end' if game._ends else ''}"
-    )
-
-
-def discount_words(game: Game) -> str:
-    shown = [f"{discount:.12g}" for discount in game.discount]
-    return f"γ = {shown[0] if len(set(shown)) == 1 else ' / '.join(shown)}"

@@ -5,6 +5,7 @@ import importlib
 from sgrun._wording import option
 from sgrun.engine.agent import ALL_REWARDS, DISCOUNTED, TWO_AGENTS, LearnerSpec
 from sgrun.game.classes import ZERO_SUM, payoff_class
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 
 _FILES = (
@@ -37,7 +38,7 @@ def objection(learner: LearnerSpec, game: Game, agent: int) -> str | None:
             f"{learner.name} needs a discount below 1, and '{game.agents[agent]}' is "
             f"time-averaged; give {option('discount')}, or use anytime-q or an episodic learner"
         )
-    if ZERO_SUM in learner.needs and payoff_class(game._arrays) != ZERO_SUM:
+    if ZERO_SUM in learner.needs and payoff_class(arrays_of(game)) != ZERO_SUM:
         return (
             f"{learner.name} needs a two-agent zero-sum game with one discount; use another learner"
         )

@@ -19,6 +19,7 @@ from pydantic import BaseModel
 from sgrun.engine.agent import Rule
 from sgrun.engine.settings import Policy
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.internal import parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest, policy_digest
 from sgrun.planning.spelling import Value, as_value, is_constant
@@ -172,7 +173,7 @@ def lineup(learners: Sequence[str]) -> str:
 
 def of_game(game: Game) -> Coordinates:
     """Return the coordinates that a game has without any learning."""
-    return Coordinates(game=dict(game._parameters), discount=list(game.discount))
+    return Coordinates(game=dict(parameters_of(game)), discount=list(game.discount))
 
 
 def of_rule(rule: Rule) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sgrun.engine.agent import OWN_PLAY
 from sgrun.engine.block import WIDTHS
 from sgrun.evaluation.streaming import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
+from sgrun.game.internal import arrays_of, own_measures
 from sgrun.game.model import Game
 from sgrun.planning.plan import Cell, Plan
 from sgrun.planning.recording import check_checkpoints
@@ -30,11 +31,12 @@ class Bytes(NamedTuple):
 
 def run_bytes(cell: Cell) -> Bytes:
     game, kept = cell.game, cell.recording
-    arrays = game._arrays
+    arrays = arrays_of(game)
     slots, owners = int(arrays.counts.sum()), arrays.counts.size
     table = 8 * cell.M * (slots + 2 * owners + 2 * _watchers(cell) * arrays.rewards.shape[1])
     entry = 8 * (
-        3 * len(kept.substages) * len(kept.slots) + (10 + len(game._measures)) * len(game.agents)
+        3 * len(kept.substages) * len(kept.slots)
+        + (10 + len(own_measures(game))) * len(game.agents)
     )
     history = entry * len(kept.checkpoints)
     # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
@@ -70,18 +72,18 @@ def measuring_seconds(cell: Cell) -> float:
 
 
 def stage_seconds(cell: Cell) -> float:
-    counts = cell.game._arrays.counts.max(axis=1)
+    counts = arrays_of(cell.game).counts.max(axis=1)
     return float(10e-9 + 2.5e-9 * (counts.sum() + 2 * _watchers(cell) * counts.prod()))
 
 
 def evaluation_seconds(game: Game, M: int) -> float:
-    edges = M * len(game._arrays.probs)
+    edges = M * len(arrays_of(game).probs)
     return len(game.agents) * (15e-6 + (15e-9 if edges > LARGE else 45e-9) * edges)
 
 
 def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
-    counts = game._arrays.counts
-    quick = tau == 0 and payoff_class(game._arrays) != GENERAL
+    counts = arrays_of(game).counts
+    quick = tau == 0 and payoff_class(arrays_of(game)) != GENERAL
     stages = counts.prod(axis=0) * len(counts) ** 2 * (30e-9 if quick else 1.5e-6)
     return float(max(lengths) * stages.sum() + sum(evaluation_seconds(game, M) for M in lengths))
 
@@ -126,7 +128,7 @@ def check_limits(plan: Plan) -> None:
 
 
 def evaluation_bytes(game: Game, M: int) -> int:
-    arrays = game._arrays
+    arrays = arrays_of(game)
     edges = min(len(arrays.probs), int(arrays.counts.sum(axis=1).max()) * len(game.states))
     built = 12 * min(M * edges, max(LARGE, 2 * edges))  # a large game is passed through instead
     return built + 32 * M * int(arrays.counts.sum())

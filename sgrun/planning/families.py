@@ -1,6 +1,5 @@
 """A game as the user named it, from which one game is built for each choice of its parameters."""
 
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +8,8 @@ from sgrun.formats.parameters import Maker
 from sgrun.formats.text.document import Place
 from sgrun.formats.yaml_reader import remembering
 from sgrun.formats.yaml_writer import as_yaml
-from sgrun.game.model import Game, own_states
+from sgrun.game.internal import changed_game, own_states, parameters_of
+from sgrun.game.model import Game
 from sgrun.planning.layers import Layer
 from sgrun.planning.spelling import as_text
 from sgrun.planning.values import read_values
@@ -28,17 +28,19 @@ class Family(NamedTuple):
         # Any one-state game can be given a memory, unless it sees to that itself.
         memory = None if "memory" in self.maker.parameters else values.pop("memory", None)
         game = self.maker.make(values, place)
-        if memory is not None or ("memory" not in game._parameters and len(own_states(game)) == 1):
+        if memory is not None or (
+            "memory" not in parameters_of(game) and len(own_states(game)) == 1
+        ):
             game = remembering(game, 0 if memory is None else memory, place / "memory")
         told = [
             key
-            for key in game._parameters
+            for key in parameters_of(game)
             if key in values or (key == "memory" and memory is not None)
         ]
-        changed = ",".join(f"{key}={as_text(game._parameters[key])}" for key in told)
+        changed = ",".join(f"{key}={as_text(parameters_of(game)[key])}" for key in told)
         if not changed:
             return game
-        return dataclasses.replace(game, name=f"{game.name}({changed})", _family=game.name)
+        return changed_game(game, name=f"{game.name}({changed})", family=game.name)
 
     def _values(self, layers: Sequence[Layer]) -> tuple[dict[str, Any], Place]:
         values, last, known = {}, self.place, self.maker.parameters
@@ -65,6 +67,6 @@ class Family(NamedTuple):
 def of_one(game: Game, place: Place) -> Family:
     """A game with no parameters. Any that it was built with can no longer be changed."""
     fixed = game
-    if game._parameters:
-        fixed = dataclasses.replace(game, _parameters={}, _family="", _twin=0)
+    if parameters_of(game):
+        fixed = changed_game(game, parameters={}, family="", twin=0)
     return Family(Maker(lambda values, place: fixed), {}, place, text=lambda: as_yaml(fixed))

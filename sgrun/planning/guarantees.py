@@ -9,6 +9,7 @@ from sgrun._wording import setting
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.classes import GameClass, classify
 from sgrun.game.graph import connectivity_of, surely_ends
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
 from sgrun.planning.plan import Plan, Series
@@ -91,7 +92,7 @@ def _in_one_game(game: Game, plan: Plan) -> Guarantee:
 
 
 def warn_if_vacuous(game: Game) -> None:
-    if game._ends and 1 in game.discount and surely_ends(game._arrays):
+    if has_end(game) and 1 in game.discount and surely_ends(arrays_of(game)):
         log.warning(
             "This game ends whatever is played, so with discount 1 every utility is 0, and epsilon "
             "is 0 and says nothing. Look at v and epsilon_hat, which are total rewards.",

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from sgrun.engine.agent import Rule
 from sgrun.engine.settings import Policy
+from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 
 # The settings of the first release, which count in an id whatever their values. Any other counts
@@ -69,7 +70,7 @@ def setup_key(
 def cell_identity(
     game: Game, setup: str, tau: float | None, M: int, stages: int, command: str, widens: bool
 ) -> Identity:
-    common = (game._fingerprint, setup, tau, M)
+    common = (fingerprint_of(game), setup, tau, M)
     return Identity(digest(*common, stages), digest(*common, command), widens)
 
 

@@ -13,6 +13,7 @@ from sgrun.engine.settings import Options, Setting, Temperature
 from sgrun.engine.world import build_world
 from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
+from sgrun.game.internal import arrays_of
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
@@ -77,7 +78,7 @@ def try_plugins(plan: Plan) -> None:
         if creators := [
             r.learner.create for r in series.rules if isinstance(r.learner.create, Creator)
         ]:
-            arrays, M = series.game._arrays, series.lengths[0]
+            arrays, M = arrays_of(series.game), series.lengths[0]
             try:
                 block = Block(arrays, build_world(arrays), series.rules, M, 1, False, [0])
                 block.report()

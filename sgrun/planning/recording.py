@@ -8,7 +8,8 @@ import numpy as np
 
 from sgrun._errors import InputError
 from sgrun.game.arrays import Ints
-from sgrun.game.model import Game, own_states
+from sgrun.game.internal import arrays_of, own_states
+from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
 
 PER_DECADE = 8
@@ -66,15 +67,15 @@ def _even_grid(episodes: int, every: int, per_decade: int) -> list[int]:
 
 def least_gap(game: Game) -> int:
     """The episodes between checkpoints that keep evaluation in proportion to learning."""
-    edges = len(game._arrays.probs)
+    edges = len(arrays_of(game).probs)
     return max(1, edges // (2 if edges > _COSTLY else 16))
 
 
 def recorded_states(game: Game, chosen: str | tuple[str, ...] | None) -> list[int]:
     S = len(game.states)
     if chosen is None and len(own_states(game)) > LARGE_GAME:
-        busy = (game._arrays.counts > 1).any(axis=0)
-        return sorted(np.lexsort((~busy, -game._arrays.start))[:SUBSET].tolist())
+        busy = (arrays_of(game).counts > 1).any(axis=0)
+        return sorted(np.lexsort((~busy, -arrays_of(game).start))[:SUBSET].tolist())
     if chosen in (None, "all", "none"):
         return [] if chosen == "none" else list(range(S))
     return sorted({game.states.index(state) for state in chosen or ()})
@@ -82,7 +83,7 @@ def recorded_states(game: Game, chosen: str | tuple[str, ...] | None) -> list[in
 
 @functools.lru_cache(maxsize=8)
 def _slots(game: Game, chosen: str | tuple[str, ...] | None) -> tuple[Ints, Ints]:
-    owners = slot_owners(game._arrays)
+    owners = slot_owners(arrays_of(game))
     (slots,) = np.isin(owners % len(game.states), recorded_states(game, chosen)).nonzero()
     return slots, owners[slots]
 

@@ -11,6 +11,7 @@ from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import Policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
 from sgrun.planning.layers import NAME, POLICY, TAU, Assignment
@@ -90,7 +91,7 @@ def policy_path(assignment: Assignment) -> Path:
 def _policy(game: Game, agent: int, assignment: Assignment, means: Means) -> Policy:
     path = policy_path(assignment)
     profile = means.read_policy(path, game, assignment.value.run, agent)
-    return Policy(profile[:, slice(*game._arrays.slot_start[agent, [0, -1]])], path.name)
+    return Policy(profile[:, slice(*arrays_of(game).slot_start[agent, [0, -1]])], path.name)
 
 
 def _with_own_default_taus(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:

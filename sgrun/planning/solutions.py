@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning.identity import solution_id
 from sgrun.solvers.concepts import EXACT, LOGIT, Concept
@@ -23,7 +24,7 @@ class Wanted(NamedTuple):
             if self.concept.leader
             else self.concept.name
         )
-        return solution_id(self.game._fingerprint, name, tau, M)
+        return solution_id(fingerprint_of(self.game), name, tau, M)
 
 
 def at_temperature(game: Game, tau: float, lengths: Sequence[int]) -> Wanted:

@@ -18,7 +18,8 @@ from sgrun.formats.text.files import read_text
 from sgrun.formats.yaml_reader import game_maker, read_discount
 from sgrun.gallery import starter
 from sgrun.gallery.catalogue import GALLERY, read_call
-from sgrun.game.model import Game, with_discount
+from sgrun.game.internal import own_measures, suggested_settings, with_discount
+from sgrun.game.model import Game
 from sgrun.planning.families import Family, of_one
 from sgrun.planning.layers import Layer, SettingsSource, sweep_file_layer
 from sgrun.planning.modules import scripts_in
@@ -85,8 +86,8 @@ def open_spec(source: "Source | None", given: list[Layer], plugins: Sequence[obj
         log.info(f"Using {origin}.")
     game = family.build(layers)
     check_measures(game, origin)
-    if game._train:
-        suggested, place = game._train
+    if suggested_settings(game):
+        suggested, place = suggested_settings(game)
         layers.insert(0, Layer(suggested, place, SettingsSource.GAME_FILE))
     return Spec(discounted(game, layers), family, layers, name, printable(origin))
 
@@ -100,7 +101,7 @@ def discounted(game: Game, layers: list[Layer]) -> Game:
 
 
 def check_measures(game: Game, origin: str) -> None:
-    for name in game._measures:
+    for name in own_measures(game):
         if name in MEASURES or name in _COLUMNS or name.startswith("run_") or "." in name:
             raise InputError(
                 f"{origin}: a measure cannot be called '{name}', which could be taken for another "

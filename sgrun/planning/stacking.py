@@ -10,6 +10,7 @@ from sgrun._wording import command as commanded
 from sgrun._wording import option
 from sgrun.engine.agent import Rule
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.coordinates import Followers
@@ -118,7 +119,7 @@ def _distinct(everything: Iterable[Stacked], keys: list[str]) -> Iterator[Stacke
     for stacked in everything:
         series = stacked.series
         pinned = tuple(filter(series.coordinates.is_pinned, keys))
-        runs = (series.game._fingerprint, series.setup.key, series.tau, series.budget, pinned)
+        runs = (fingerprint_of(series.game), series.setup.key, series.tau, series.budget, pinned)
         point = series.coordinates.point(keys)
         first = first_points.setdefault(runs, point)
         if first != point:

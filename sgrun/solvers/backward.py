@@ -7,6 +7,7 @@ import numpy as np
 
 from sgrun.game.arrays import Arrays, Floats, stage_rewards
 from sgrun.game.classes import ZERO_SUM
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.solvers.layer import StageSolver
@@ -27,7 +28,7 @@ class Induction(NamedTuple):
 
 
 def induct(game: Game, M: int, tau: float, tick: Callable[[], None] = lambda: None) -> Induction:
-    solver, arrays = StageSolver(game, tau), game._arrays
+    solver, arrays = StageSolver(game, tau), arrays_of(game)
     prob, q = np.empty((2, 1, M, arrays.counts.sum()))
     v, unique = np.zeros((1, M + 1, arrays.counts.size)), 0
     for m in reversed(range(M)):

@@ -5,6 +5,7 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
 
@@ -15,7 +16,7 @@ _LENIENCE = 2000
 
 def certified_epsilon(game: Game, utility: Floats) -> Floats:
     """In each state 1e-9, unless its utility or the ordinary rewards are too large for that."""
-    ordinary = max(map(unit, game._arrays.rewards))
+    ordinary = max(map(unit, arrays_of(game).rewards))
     allowed: Floats = np.maximum(1e-9, 2e-12 * np.maximum(np.abs(utility), ordinary))
     return allowed
 
@@ -25,7 +26,7 @@ def excess(found: Assessment) -> float:
     game = found.play.game
     allowed = (
         certified_epsilon(game, found.utilities)
-        * np.where(game._arrays.discounts < 1, 1, 1000)[:, None]
+        * np.where(arrays_of(game).discounts < 1, 1, 1000)[:, None]
     )
     return float(((found.best_responses - found.utilities) / allowed).max())
 

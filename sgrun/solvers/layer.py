@@ -8,6 +8,7 @@ from sgrun._errors import RunError
 from sgrun.game import sizes
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints, kernel_of, spans
 from sgrun.game.classes import IDENTICAL, ZERO_SUM, payoff_class
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.compiling import compiled, internal
 from sgrun.solvers import outliers
@@ -27,7 +28,7 @@ class Layer(NamedTuple):
 
 class StageSolver:
     def __init__(self, game: Game, tau: float) -> None:
-        arrays = game._arrays
+        arrays = arrays_of(game)
         self._game, self._tau, self.kind = game, tau, payoff_class(arrays)
         self._kernel, in_play = kernel_of(arrays), self.kind
         self._units = np.array([max(sizes.unit(own), tau) or 1.0 for own in arrays.rewards])
@@ -40,12 +41,12 @@ class StageSolver:
 
     def payoffs(self, ahead: Floats) -> Floats:
         """[N, J], from the next stage's values [N·S]."""
-        arrays = self._game._arrays
+        arrays = arrays_of(self._game)
         expected = (self._kernel @ ahead.reshape(arrays.counts.shape).T).T
         return np.ascontiguousarray(arrays.rewards + arrays.discounts[:, None] * expected)
 
     def solve(self, payoffs: Floats) -> Layer:
-        arrays = self._game._arrays
+        arrays = arrays_of(self._game)
         if self.has_outliers:
             prob, passed = self._solve_permitted(payoffs)
         else:
@@ -62,7 +63,7 @@ class StageSolver:
         return np.outer([1, -1] if self._method == _MINIMAX else [1] * len(payoffs), payoffs[0])
 
     def _solve_permitted(self, payoffs: Floats) -> tuple[Floats, Bools]:
-        arrays, tau = self._game._arrays, self._tau
+        arrays, tau = arrays_of(self._game), self._tau
         kept = outliers.permitted(arrays, payoffs, self._units)
         smaller, prob = outliers.restricted(arrays, payoffs, kept), np.zeros(len(kept))
         prob[kept] = solve_all(smaller, self._judged(smaller.rewards), self._method, tau)[0]
@@ -73,7 +74,7 @@ class StageSolver:
         return prob, faults.reshape(arrays.counts.shape).max(axis=0) <= 1
 
     def _rescue(self, s: int, u: Floats) -> Floats:
-        counts, tau = self._game._arrays.counts[:, s].copy(), self._tau
+        counts, tau = arrays_of(self._game).counts[:, s].copy(), self._tau
         if self.has_outliers:
             found = outliers.rescue(counts, u.copy(), tau, self._units)
         else:
@@ -86,7 +87,7 @@ class StageSolver:
         return found
 
     def values(self, payoffs: Floats, prob: Floats) -> Layer:
-        return Layer(prob, *_values(self._game._arrays, payoffs, prob))
+        return Layer(prob, *_values(arrays_of(self._game), payoffs, prob))
 
 
 @internal

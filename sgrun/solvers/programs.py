@@ -14,6 +14,7 @@ from scipy import sparse
 from sgrun.evaluation.values import units_of
 from sgrun.game import sizes
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints, kernel_of
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import marginals, swaps
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
@@ -34,12 +35,12 @@ def correlated(told: bool, game: Game, M: int, tau: float, tick: Tick) -> Induct
     """At each stage, the equilibrium of the highest total payoff."""
     agents = range(len(game.agents))
     joint, v = _induct(_Programs(game, agents, told, agents), M, tick)
-    return Induction(marginals(game._arrays, joint)[None], None, v[None], 0, joint)
+    return Induction(marginals(arrays_of(game), joint)[None], None, v[None], 0, joint)
 
 
 def stackelberg(leader: int, game: Game, M: int, tau: float, tick: Tick) -> Induction:
     joint, v = _induct(_Programs(game, [1 - leader], True, [leader]), M, tick)
-    return Induction(marginals(game._arrays, joint)[None], None, v[None], 0)
+    return Induction(marginals(arrays_of(game), joint)[None], None, v[None], 0)
 
 
 class _Constraints(NamedTuple):
@@ -76,7 +77,7 @@ class _Programs:
     def __init__(
         self, game: Game, obeying: Sequence[int], told: bool, served: Iterable[int]
     ) -> None:
-        arrays = game._arrays
+        arrays = arrays_of(game)
         self.arrays = arrays
         self._served = list(served)
         self._constraints = _constraints(arrays, obeying, told)

@@ -10,6 +10,7 @@ import pyarrow as pa
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.text.files import check_nameable, is_litter
+from sgrun.game.internal import fingerprint_of
 from sgrun.planning.coordinates import of_game
 from sgrun.planning.identity import split_run
 from sgrun.solvers.concepts import CONCEPTS
@@ -88,7 +89,7 @@ def _recovered(folder: Path) -> Manifest | None:
         rows = pa.concat_tables(map(read_file, paths), promote_options="default").to_pandas()
         series = _series_in(rows)
         for one in series:
-            one.game = game._fingerprint
+            one.game = fingerprint_of(game)
             one.coordinates = of_game(game)
         manifest.requests = [
             Request(command="", origin=RECOVERED, guarantee=None, versions={}, series=series)

@@ -10,6 +10,7 @@ from sgrun.engine.agent import LearnerSpec
 from sgrun.engine.settings import Policy
 from sgrun.formats.policy import write_policy
 from sgrun.formats.text.files import atomically, write_text
+from sgrun.game.internal import fingerprint_of, parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest, policy_digest
 from sgrun.planning.layers import POLICY
@@ -47,7 +48,7 @@ def _game_settings(store: Store, study: Study, game: Game) -> Repetition:
         settings, plugins = _family_settings(store, study, game)
         needs_discount = any(layer.settings.discount is not None for layer in study.spec.layers)
     else:
-        settings = {"game": store.manifest.games[game._fingerprint].file}
+        settings = {"game": store.manifest.games[fingerprint_of(game)].file}
         plugins = []
         needs_discount = len(store.manifest.games) > 1  # which may share that file
     if needs_discount and "discount" not in study.axes:
@@ -69,7 +70,7 @@ def _family_settings(store: Store, study: Study, game: Game) -> Repetition:
     # Any other parameter has its default in the copy, and may be computed from a varied one.
     given = {*family.given, *(key for layer in study.spec.layers for key in layer.parameters)}
     parameters = {}
-    for key, value in study.spec.game._parameters.items():
+    for key, value in parameters_of(study.spec.game).items():
         if key in given:
             parameters[key] = "none" if value is None else value
         elif family.is_bundled and value is not None:

@@ -10,6 +10,7 @@ import numpy as np
 import yaml
 
 from sgrun.formats.text.files import write_text
+from sgrun.game.internal import fingerprint_of
 from sgrun.planning.coordinates import Followers, of_game
 from sgrun.planning.plan import Series
 from sgrun.planning.solutions import Wanted
@@ -58,7 +59,7 @@ def _learned_series(series: Series) -> StoredSeries:
         logit=len(set(series.taus)) == 1 and all(rule.learner.logit for rule in series.rules),
         cells={cell.M: cell.id for cell in series.cells()},
         seeds=[(series.seeds.start, series.seeds.stop)],
-        game=series.game._fingerprint,
+        game=fingerprint_of(series.game),
         setup=series.setup.key,
         coordinates=series.coordinates,
     )
@@ -138,7 +139,7 @@ def solution_series(wanted: Wanted) -> StoredSeries:
         stationary=not wanted.concept.episodic,
         cells={M: wanted.id(M) for M in wanted.lengths},
         seeds=[],
-        game=game._fingerprint,
+        game=fingerprint_of(game),
         setup=game.agents[1] if wanted.concept.leader else "",
         coordinates=of_game(game),
     )

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.model import Game, own_states
+from sgrun.game.internal import arrays_of, own_states
+from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, joint_slots, slot_owners
 from sgrun.planning.identity import run_id
 from sgrun.planning.recording import Recording
@@ -34,7 +35,7 @@ class Tabulator:
     """Makes the tables of one game, a chunk of rows at a time."""
 
     def __init__(self, game: Game, columns: Columns) -> None:
-        self.game, self._columns, self._owners = game, columns, slot_owners(game._arrays)
+        self.game, self._columns, self._owners = game, columns, slot_owners(arrays_of(game))
         self._agent, self._state = np.divmod(self._owners, len(game.states))
         self._agents, self._states = pa.array(game.agents), pa.array(game.states)
         names = [a for i in range(len(game.agents)) for own in game.actions for a in own[i]]
@@ -86,7 +87,7 @@ class Tabulator:
 
     def joint(self, runs: Runs, joint: Floats) -> Iterator[pa.Table]:
         """`joint` is [M, J], of one solution."""
-        slots = joint_slots(self.game._arrays)
+        slots = joint_slots(arrays_of(self.game))
         for m, j in _chunks(joint.shape):
             own = (self._slot(slot[j]) for slot in slots)
             values = {

@@ -19,6 +19,7 @@ from sgrun.evaluation.quantities import Circumstances
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.formats.policy import read_joint
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import marginals
 from sgrun.game.profile import Profiles
 from sgrun.planning.identity import split_run
@@ -144,7 +145,7 @@ class Updater:
         possible = [
             m for m in measures_of(game).values() if not m.of_runs and (origins or not m.on_path)
         ]
-        for first in range(0, len(prob), size := profiles_at_once(game._arrays, M)):
+        for first in range(0, len(prob), size := profiles_at_once(arrays_of(game), M)):
             some = slice(first, first + size)
             found = Assessment(game, Profiles(prob[some]), Circumstances(origins=starts[some]))
             runs = Runs(series, M, batch.seeds[some], batch.stages if series.learned else None)
@@ -163,7 +164,7 @@ class Updater:
         game = holdings.game(series.game)
         rows = holdings.stored_rows(holding.part, "joint", pc.field("run") == run)
         joint = read_joint(rows.to_pandas(), game)
-        profile = Profiles(marginals(game._arrays, joint)[None])
+        profile = Profiles(marginals(arrays_of(game), joint)[None])
         circumstances = Circumstances(joint=joint, told=CONCEPTS[series.label].told)
         possible = [measure for measure in measures_of(game).values() if not measure.of_runs]
         measured = Assessment(game, profile, circumstances).take(possible)

@@ -6,7 +6,6 @@ The same step finds the measures that were edited.
 """
 
 import contextlib
-import dataclasses
 import functools
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,7 +14,16 @@ from typing import Any, NamedTuple
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.formats.text.document import Place
-from sgrun.game.model import Game, with_discount
+from sgrun.game.internal import (
+    arrays_of,
+    changed_game,
+    fingerprint_of,
+    own_measures,
+    parameters_of,
+    play_digest,
+    with_discount,
+)
+from sgrun.game.model import Game
 from sgrun.planning.coordinates import Coordinates, is_of_game, of_game
 from sgrun.planning.layers import Layer
 from sgrun.planning.sources import discounted
@@ -75,7 +83,7 @@ class _Comparison:
         """Place the games, or refuse."""
         stored = self._manifest.games
         held_as = self._placed()
-        present = {game._fingerprint: game for game in held_as.values()}
+        present = {fingerprint_of(game): game for game in held_as.values()}
         is_known = present.keys() <= stored.keys()
         if is_known and not any(map(self._has_other_measures, present.values())):
             return Admission(held_as, self._keys, [], [], [])
@@ -91,7 +99,7 @@ class _Comparison:
                 self.changed_keys |= dict.fromkeys(self._differences(old, game))
         if not confirmed or self._pools(present, unchecked):
             raise self._refusal()
-        rebuilt = [game for game in confirmed if game._fingerprint not in present]
+        rebuilt = [game for game in confirmed if fingerprint_of(game) not in present]
         edited = dict.fromkeys(name for game in confirmed for name in self._edited(game))
         return Admission(held_as, self._keys, rebuilt, unchecked, list(edited))
 
@@ -104,15 +112,15 @@ class _Comparison:
             ordered = self._in_stored_order(game)
             has_its_measures = functools.partial(self._has_measures_of, ordered)
             held_as[game] = self._with_earlier_measures(twins.numbered(ordered, has_its_measures))
-        known = [stored[g._fingerprint] for g in held_as.values() if g._fingerprint in stored]
+        known = [stored[fingerprint_of(g)] for g in held_as.values() if fingerprint_of(g) in stored]
         if not known:
             return held_as
         # The copy of a game has no parameters, so it takes those that it was stored with.
         for game, held in held_as.items():
-            parameters = stored.get(held._fingerprint, known[0]).parameters
-            if parameters.keys() - held._parameters.keys():
-                completed = {**parameters, **held._parameters}
-                held_as[game] = dataclasses.replace(held, _parameters=completed)
+            parameters = stored.get(fingerprint_of(held), known[0]).parameters
+            if parameters.keys() - parameters_of(held).keys():
+                completed = {**parameters, **parameters_of(held)}
+                held_as[game] = changed_game(held, parameters=completed)
         return held_as
 
     def _rebuilt(self, fingerprint: str, old: StoredGame) -> Game | None:
@@ -124,9 +132,9 @@ class _Comparison:
         except InputError:
             return None
         game = self._in_stored_order(game)
-        if game._play != (old.twin_of or fingerprint):
+        if play_digest(game) != (old.twin_of or fingerprint):
             raise self._refusal(old, game)
-        return self._with_earlier_measures(dataclasses.replace(game, _twin=old.twin))
+        return self._with_earlier_measures(changed_game(game, twin=old.twin))
 
     def _built_with(self, parameters: Mapping[str, Any]) -> Game:
         spec = self._study.spec
@@ -141,15 +149,15 @@ class _Comparison:
     def _in_stored_order(self, game: Game) -> Game:
         """Format 1 could order the first game's transitions otherwise, and its runs rest on it."""
         manifest = self._manifest
-        if game._play in manifest.games or game._play != self._first_as_read:
+        if play_digest(game) in manifest.games or play_digest(game) != self._first_as_read:
             return game
         first = stored_game(self._folder, manifest, manifest.fingerprint)
-        return dataclasses.replace(game, _arrays=first._arrays)
+        return changed_game(game, arrays=arrays_of(first))
 
     @functools.cached_property
     def _first_as_read(self) -> str | None:
         with contextlib.suppress(InputError):
-            return read_copy(self._folder / self._manifest.game_file)._play
+            return play_digest(read_copy(self._folder / self._manifest.game_file))
         return None
 
     def _stored_revisions(self, fingerprint: str) -> dict[str, str]:
@@ -160,26 +168,28 @@ class _Comparison:
         return own_revisions(game).items() <= self._stored_revisions(fingerprint).items()
 
     def _has_other_measures(self, game: Game) -> bool:
-        return not self._has_measures_of(game, game._fingerprint)
+        return not self._has_measures_of(game, fingerprint_of(game))
 
     def _edited(self, game: Game) -> list[str]:
-        before = self._stored_revisions(game._fingerprint)
+        before = self._stored_revisions(fingerprint_of(game))
         return [name for name, now in own_revisions(game).items() if before.get(name, now) != now]
 
     def _with_earlier_measures(self, game: Game) -> Game:
         """Add the measures that the folder has and the command lacks, so that none is lost."""
-        if self._stored_revisions(game._fingerprint).keys() - game._measures.keys():
+        if self._stored_revisions(fingerprint_of(game)).keys() - own_measures(game).keys():
             with contextlib.suppress(InputError):
-                before = stored_game(self._folder, self._manifest, game._fingerprint)._measures
-                measures = {**before, **game._measures}
-                return dataclasses.replace(game, _measures=measures, _repeats=None)
+                before = own_measures(
+                    stored_game(self._folder, self._manifest, fingerprint_of(game))
+                )
+                measures = {**before, **own_measures(game)}
+                return changed_game(game, measures=measures, repeats=None)
         return game
 
     def _differences(self, old: StoredGame, game: Game) -> dict[str, tuple[Value, Value]]:
         """Give the stored and the present value of what differs, and has no column."""
         differences = {}
         for name, before in old.parameters.items():
-            now = game._parameters.get(name, before)
+            now = parameters_of(game).get(name, before)
             if f"game.{name}" not in self._keys and as_value(before) != as_value(now):
                 differences[f"game.{name}"] = (as_value(before), as_value(now))
         if old.discount and old.discount != list(game.discount):

@@ -9,6 +9,7 @@ import pandas as pd
 from sgrun._errors import counted
 from sgrun._wording import option
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
 from sgrun.learners.catalogue import DEFAULT
@@ -23,7 +24,7 @@ _ANYTIME = "the learner anytime-q, which has nothing to tune"
 
 def warn_if_uncertain(errors: pd.DataFrame, games: Iterable[Game]) -> None:
     """`errors` has the columns epsilon, uncertainty and average_reward."""
-    ordinary = max(unit(rewards) for game in games for rewards in game._arrays.rewards)
+    ordinary = max(unit(rewards) for game in games for rewards in arrays_of(game).rewards)
     coarse = errors[errors["uncertainty"] > _PRECISION * np.maximum(errors["epsilon"], ordinary)]
     if len(coarse):
         log.warning(
@@ -57,7 +58,7 @@ def above_limit_bound(errors: pd.DataFrame, guaranteed: bool) -> int:
 def suggest_anytime(errors: pd.DataFrame, game: Game) -> None:
     """With large rewards, Algorithm 1 can end far from its limit, yet within its bound."""
     own = errors[errors["learner"] == DEFAULT]
-    size = max(unit(rewards - np.median(rewards)) * 2 for rewards in game._arrays.rewards)
+    size = max(unit(rewards - np.median(rewards)) * 2 for rewards in arrays_of(game).rewards)
     if len(own) and own["tau"].max() < _COLD * size and own["residual"].median() > size / 2:
         log.warning(
             f"{DEFAULT} ended far from its limit (see `residual`), since τ is tiny beside these "

@@ -16,6 +16,7 @@ from sgrun.analysis.naming import series_texts
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of, own_measures
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
@@ -58,7 +59,7 @@ def entered(experiments: Sequence[Experiment], choice: Choice) -> list[Experimen
 
 
 def measures_in(game: Game) -> list[str]:
-    return ["utility", "epsilon_start", "average_reward", *game._measures]
+    return ["utility", "epsilon_start", "average_reward", *own_measures(game)]
 
 
 def table(crossed: Sequence[Crossed]) -> pd.DataFrame:
@@ -146,7 +147,7 @@ def _evaluated(game: Game, entrants: list[Entrant], jobs: int | None) -> Iterato
     strategies = [entrant.experiment.strategy(entrant.run) for entrant in entrants]
     runs, agent_of = (
         np.array([e.run for e in entrants]),
-        slot_owners(game._arrays) // len(game.states),
+        slot_owners(arrays_of(game)) // len(game.states),
     )
 
     def profile(M: int, pairing: tuple[int, ...]) -> Floats:
@@ -165,7 +166,7 @@ def _evaluated(game: Game, entrants: list[Entrant], jobs: int | None) -> Iterato
     batches = [
         (M, own[first : first + size])
         for M, own in by_length.items()
-        for size in [min(profiles_at_once(game._arrays, M), 512)]
+        for size in [min(profiles_at_once(arrays_of(game), M), 512)]
         for first in range(0, len(own), size)
     ]
     with halting_pool(costs.threads_that_fit(each, jobs)) as pool:

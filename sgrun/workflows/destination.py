@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sgrun._errors import InputError, listing
 from sgrun.formats.text.files import safe_name
+from sgrun.game.internal import family_of, fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning.identity import digest
 from sgrun.planning.studies import Study
@@ -50,7 +51,7 @@ class Destination:
             if not manifest.requests:
                 manifest.study = self._study.spec.sweep_name
             if any(key.startswith("game.") for key in manifest.keys):
-                manifest.family = manifest.family or games[0]._family or games[0].name
+                manifest.family = manifest.family or family_of(games[0]) or games[0].name
             yield store
 
     def _recheck(self, manifest: Manifest | None) -> None:
@@ -59,7 +60,10 @@ class Destination:
             return
         before = self._admission.held_as
         self._admission = admit(self._study, self.folder, manifest)
-        if any(self.adopt(game)._fingerprint != held._fingerprint for game, held in before.items()):
+        if any(
+            fingerprint_of(self.adopt(game)) != fingerprint_of(held)
+            for game, held in before.items()
+        ):
             raise InputError(f"another command has just changed {self.folder}; run this one again")
 
     def _tell_of_changes(self) -> None:
@@ -81,7 +85,7 @@ class Destination:
 
 def _default_folders(study: Study, command: str) -> Iterator[Path]:
     spec = study.spec
-    mark = spec.game._fingerprint
+    mark = fingerprint_of(spec.game)
     if study.axes:
         mark = digest(mark, sorted(study.axes))
     name = f"{safe_name(spec.sweep_name or spec.game.name)}-{command}-{mark[:8]}"

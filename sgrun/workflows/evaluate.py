@@ -16,8 +16,9 @@ from sgrun.evaluation.quantities import Circumstances
 from sgrun.formats.policy import read_joint, read_policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of, discount_words, play_digest, with_discount
 from sgrun.game.joint import marginals, product
-from sgrun.game.model import Game, discount_words, with_discount
+from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
 from sgrun.planning.guarantees import warn_if_vacuous
@@ -78,9 +79,9 @@ def _stored_run(source: Path, game: Game, run: str | None) -> tuple[Experiment, 
         return None
     experiment = open_experiment(folder)
     stored = experiment.game_of(run := experiment.one_run(run))
-    if stored._play != game._play:
+    if play_digest(stored) != play_digest(game):
         cause = f"another game ('{stored.name}')"
-        if with_discount(stored, 0)._play == with_discount(game, 0)._play:
+        if play_digest(with_discount(stored, 0)) == play_digest(with_discount(game, 0)):
             cause = f"another discount, {discount_words(stored)}; {option('discount')} sets it"
         log.warning(
             f"The run in {folder} is used here in '{game.name}' with {discount_words(game)}, but "
@@ -91,7 +92,7 @@ def _stored_run(source: Path, game: Game, run: str | None) -> tuple[Experiment, 
 
 def _strategy_of(experiment: Experiment, run: str, game: Game, only: int | None = None) -> Floats:
     strategy = experiment.strategy(run)
-    if experiment.game_of(run)._play == game._play:
+    if play_digest(experiment.game_of(run)) == play_digest(game):
         return strategy
     return read_policy(_rows_of(experiment, "policies", run), game, run, only)
 
@@ -116,8 +117,10 @@ def _read(
         profile = _strategy_of(*stored, game) if stored else read_policy(policy, game, run)
         if concept is None:
             return profile, Circumstances()
-        joint = product(game._arrays, profile)
-    return marginals(game._arrays, joint), Circumstances(joint=joint, told=CONCEPTS[concept].told)
+        joint = product(arrays_of(game), profile)
+    return marginals(arrays_of(game), joint), Circumstances(
+        joint=joint, told=CONCEPTS[concept].told
+    )
 
 
 def assess(

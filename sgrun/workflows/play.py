@@ -17,7 +17,8 @@ from sgrun.evaluation.path import FROM_START, restarted
 from sgrun.formats.text import numbers
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.model import Game, own_states
+from sgrun.game.internal import arrays_of, own_measures, own_states
+from sgrun.game.model import Game
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
 
@@ -44,7 +45,7 @@ def one_play(experiment: Experiment, run: str | None, stages: int, seed: int) ->
 
 def _played_stages(game: Game, profile: Floats, state: int, seed: int) -> Iterator[dict[str, Any]]:
     """Give a row for each stage of an endless play from this state."""
-    arrays = game._arrays
+    arrays = arrays_of(game)
     rng = np.random.RandomState(seed)
     substage = 0
 
@@ -62,7 +63,7 @@ def _played_stages(game: Game, profile: Floats, state: int, seed: int) -> Iterat
             {"stage": stage, "substage": substage, "state": game.states[state]}
             | {f"action_{agent}": name for agent, name in zip(game.agents, names, strict=True)}
             | {f"reward_{a}": r for a, r in zip(game.agents, arrays.rewards[:, joint], strict=True)}
-            | {name: values[joint] for name, values in game._measures.items()}
+            | {name: values[joint] for name, values in own_measures(game).items()}
         )
         edges = slice(*arrays.edge_start[joint : joint + 2])
         state = int(arrays.successors[edges][draw(arrays.probs[edges])])
@@ -118,11 +119,11 @@ def by_setting(experiment: Experiment, rows: pd.DataFrame) -> list[tuple[str, pd
 
 
 def mean_by_stage(game: Game, rows: pd.DataFrame) -> pd.DataFrame:
-    means = rows.groupby(["agent", "stage"])[["action", "reward", *game._measures]].mean()
+    means = rows.groupby(["agent", "stage"])[["action", "reward", *own_measures(game)]].mean()
     own = {
         f"{k}_{agent}": means.loc[agent, k] for k in ("action", "reward") for agent in game.agents
     }
-    shared = {name: means.loc[game.agents[0], name] for name in game._measures}
+    shared = {name: means.loc[game.agents[0], name] for name in own_measures(game)}
     return pd.DataFrame(own | shared).dropna(axis="columns", how="all").reset_index()
 
 
@@ -152,7 +153,9 @@ class _Deviation:
         else:
             actions = np.tile(self._actions, (len(profile), 1))
         forced = deviation.forcing(game, profile, self._agent, actions)
-        quantities = np.array([*game._arrays.rewards, *self._numbers, *game._measures.values()])
+        quantities = np.array(
+            [*arrays_of(game).rewards, *self._numbers, *own_measures(game).values()]
+        )
         means = deviation.aftermath(game, profile, forced, origin, quantities, stages)
         table = {
             "agent": np.tile(game.agents, stages + 1),
@@ -160,7 +163,7 @@ class _Deviation:
             "reward": means[:, :N].ravel(),
             "action": means[:, N : 2 * N].ravel(),
         }
-        own = zip(game._measures, means[:, 2 * N :].T, strict=True)
+        own = zip(own_measures(game), means[:, 2 * N :].T, strict=True)
         return pd.DataFrame(table | {name: np.repeat(values, N) for name, values in own})
 
 
@@ -170,7 +173,7 @@ def _numbers_in_names(game: Game) -> list[Floats]:
     for i, slots in enumerate(restarted(game).slots):
         try:
             values = [numbers.number(name) for row in game.actions[:S] for name in row[i]]
-            found.append(np.array([*values, 0.0])[slots - game._arrays.slot_start[i, 0]])
+            found.append(np.array([*values, 0.0])[slots - arrays_of(game).slot_start[i, 0]])
         except ValueError:
             found.append(np.full(len(slots), np.nan))
     return found

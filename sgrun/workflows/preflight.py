@@ -8,6 +8,7 @@ from sgrun._notices import STANDING
 from sgrun._wording import option, setting
 from sgrun.execution.backlog import Backlog
 from sgrun.execution.timing import Stopwatch
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.guarantees import Guarantee, guarantee, warn_if_vacuous
@@ -64,7 +65,7 @@ def preflight(spec: Spec, command: str, options: Options) -> Cleared:
         log.warning(verdict.restart_notice(), extra=STANDING)
     for game in plan.games:
         warn_if_vacuous(game)
-    _describe_recording(plan, max(plan.games, key=lambda game: len(game._arrays.probs)))
+    _describe_recording(plan, max(plan.games, key=lambda game: len(arrays_of(game).probs)))
     return Cleared(study, stacked, plan, destination, verdict, jobs)
 
 

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from sgrun._wording import option
 from sgrun.execution.solving import Failure, Solution, solutions
+from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.plan import Plan
@@ -49,7 +50,7 @@ def write_reference(plan: Plan, store: Store, jobs: int, asked: bool | None) -> 
 
 def _take(found: Solution, store: Store, new: dict[str, dict[str, list[pa.Table]]]) -> list[str]:
     """Returns the run in `limits` that this one replaces, if there is one."""
-    wanted, fingerprint = found.wanted, found.wanted.game._fingerprint
+    wanted, fingerprint = found.wanted, fingerprint_of(found.wanted.game)
     own, make = (
         store.manifest.references.setdefault(fingerprint, References()),
         store.tabulator(wanted.game),
@@ -80,8 +81,8 @@ def _missing(plan: Plan, store: Store, tables: dict[str, pa.Table]) -> list[Want
         [],
     )
     for game, lengths in _wanted(plan).items():
-        own = store.manifest.references.get(game._fingerprint, References())
-        current = own.measures == store.holdings.columns.revisions(game._fingerprint)
+        own = store.manifest.references.get(fingerprint_of(game), References())
+        current = own.measures == store.holdings.columns.revisions(fingerprint_of(game))
         for tau, M in () if current else stored:  # those of other commands are out of date too
             if at_temperature(game, tau, [M]).id(M) in ids:
                 lengths[tau].add(M)

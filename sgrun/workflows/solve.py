@@ -6,6 +6,7 @@ from sgrun._errors import RunError, counted
 from sgrun._wording import option
 from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
+from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.game.sizes import has_outliers
 from sgrun.planning import costs
 from sgrun.planning.coordinates import of_game
@@ -36,7 +37,7 @@ def solve(spec: Spec, question: Question, options: Options) -> Experiment:
         costs.check_solutions(solutions_asked)
     destination = Destination(study, "solve", options.out)
     held = map(destination.adopt, study.games.values())
-    games = list({game._fingerprint: game for game in held}.values())
+    games = list({fingerprint_of(game): game for game in held}.values())
     wanted = [one for game in games for one in wanted_in(game, study.spec.layers, question)]
     flags = as_flags(wanted, question)
     if (most := question.most_error) is not None:
@@ -44,7 +45,7 @@ def solve(spec: Spec, question: Question, options: Options) -> Experiment:
     each = max(costs.evaluation_bytes(one.game, one.lengths[-1]) for one in wanted)
     jobs = costs.threads_that_fit(each, options.jobs)
     costs.check_memory(jobs * each, f"lower {option('M')}")
-    slots = sum(sum(one.lengths) * int(one.game._arrays.counts.sum()) for one in wanted)
+    slots = sum(sum(one.lengths) * int(arrays_of(one.game).counts.sum()) for one in wanted)
     costs.check_disk(16 * slots, destination.folder, "use fewer values of M")
     for game in games:
         warn_if_vacuous(game)
@@ -78,7 +79,7 @@ def _fill(store: Store, wanted: list[Wanted], jobs: int) -> list[Failure]:
         codes = {holding.part.receipt.code for holding in found if holding}
         # The first release could solve wrongly beside huge penalties.
         return all(found) and not (
-            FIRST_RELEASE in codes and has_outliers(one.game._arrays.rewards)
+            FIRST_RELEASE in codes and has_outliers(arrays_of(one.game).rewards)
         )
 
     todo = (w._replace(lengths=[M for M in w.lengths if not is_stored(w, M)]) for w in wanted)

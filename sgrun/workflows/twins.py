@@ -8,10 +8,10 @@ A value is unknown where a game lacks the parameter: it was stored before that w
 the folder's own copy. Such a game is matched with one that agrees in the values that are known.
 """
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from sgrun.game.internal import changed_game, parameters_of, play_digest, twin_number
 from sgrun.game.model import Game
 from sgrun.planning.coordinates import Coordinates
 from sgrun.planning.spelling import Value
@@ -38,13 +38,13 @@ class Twins:
 
     def numbered(self, game: Game, is_likely: Callable[[str], bool] = lambda _: True) -> Game:
         """Give the game its number. `is_likely` chooses among stored ones that could be it."""
-        numbers = self._numbers.setdefault(game._play, {})
-        point = self._point(game._parameters)
+        numbers = self._numbers.setdefault(play_digest(game), {})
+        point = self._point(parameters_of(game))
         if point not in numbers:
-            numbers[point] = self._claim(game._play, point, is_likely)
-        if numbers[point] == game._twin:
+            numbers[point] = self._claim(play_digest(game), point, is_likely)
+        if numbers[point] == twin_number(game):
             return game
-        return dataclasses.replace(game, _twin=numbers[point])
+        return changed_game(game, twin=numbers[point])
 
     def _point(self, parameters: Mapping[str, Any]) -> Point:
         return tuple(Coordinates(game=dict(parameters)).point(self._keys).values())

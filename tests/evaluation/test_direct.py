@@ -13,6 +13,7 @@ import sgrun
 from sgrun.evaluation import decimals, unsettled
 from sgrun.evaluation.direct import improvement
 from sgrun.evaluation.direct import long_run as direct
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import assemble
 from sgrun.game.profile import Profiles
 from tests.support import measure, random_arrays, random_profile
@@ -38,14 +39,21 @@ def test_it_agrees_with_decimals(seed):
     game, profile = sticky(seed)
     for i, discount in enumerate(game.discount):
         for free in -1, i:
-            problem = (game._arrays, profile, game._arrays.rewards[i].copy(), free, discount, 1.0)
+            problem = (
+                arrays_of(game),
+                profile,
+                arrays_of(game).rewards[i].copy(),
+                free,
+                discount,
+                1.0,
+            )
             expected = decimals.long_run(*problem, 10**10)
             assert_allclose(direct.long_run(*problem), expected, atol=1e-12, rtol=0)
 
 
 def test_jitter_moves_no_value_that_matters(monkeypatch):
     game, profile = sticky(3)
-    problem = (game._arrays, profile, game._arrays.rewards[0].copy(), 0, 1.0, 1.0)
+    problem = (arrays_of(game), profile, arrays_of(game).rewards[0].copy(), 0, 1.0, 1.0)
     expected, optimise = direct.long_run(*problem), direct.optimise
     monkeypatch.setattr(direct, "optimise", lambda p, x: optimise(improvement._jittered(p, 0), x))
     assert 0 < np.abs(direct.long_run(*problem) - expected).max() < 1e-12

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.evaluation import decimals, quantities
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from tests.evaluation import oracles
 from tests.support import (
@@ -100,7 +101,7 @@ def test_rare_moves_match_exact_fractions(seed):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_decimal_method_agrees_where_floats_suffice(seed):
     game, profile = tangled(seed, (1, 0.9), 6, 1, 3)
-    found, arrays = measured(game, profile), game._arrays
+    found, arrays = measured(game, profile), arrays_of(game)
     for i, discount in enumerate(game.discount):
         value = decimals.long_run(arrays, profile, arrays.rewards[i], i, discount, 1.0, 10**9)
         assert_allclose(value, found.best_responses[i], atol=1e-11, rtol=0)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import sgrun
 from sgrun.evaluation import quantities
 from sgrun.game.classes import GENERAL, ZERO_SUM, classify
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.solvers import layer
 from sgrun.solvers.backward import induct
@@ -52,7 +53,7 @@ def test_a_forbidden_action_changes_no_value(discount, counts):
         payoffs = ("general", "identical", "zero-sum")[seed % 3]
         game, plain = with_and_without(seed, discount, counts, payoffs)
         profile = random_profile(np.random.default_rng(seed), plain, 1 + seed % 4, 1 + seed % 5 * 5)
-        padded = np.insert(profile, np.cumsum(plain._arrays.counts), 0, axis=1)
+        padded = np.insert(profile, np.cumsum(arrays_of(plain).counts), 0, axis=1)
         found = measure(game, Profiles(padded[None]))
         assert_same(found, measure(plain, Profiles(profile[None])))
 

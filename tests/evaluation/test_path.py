@@ -1,13 +1,12 @@
 """The measures on the path, against dense matrices and against a long simulation."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.evaluation import few_states, path
+from sgrun.game.internal import arrays_of, changed_game, has_end, own_measures
 from sgrun.game.model import assemble
 from sgrun.game.profile import Profiles
 from tests.evaluation import oracles
@@ -38,11 +37,11 @@ def tangled(seed, kind, discount):
 
 
 def dense_path(game, profile, origin):
-    S, start = len(game.states), game._arrays.start
+    S, start = len(game.states), arrays_of(game).start
     chain = np.array(
         [c[0][2] for c in oracles.as_chain(oracles.extended_mdp(game, profile, 0))], float
     )
-    if game._ends:
+    if has_end(game):
         ended = chain[:, S - 1 :: S].sum(axis=1)
         chain[:, S - 1 :: S] = 0
         chain[:, :S] += np.outer(ended, start)
@@ -75,7 +74,7 @@ def dense_measures(game, profile, agent, where):
             oracles.as_chain(nodes)
         )
     shares = [p * w for choices, w in zip(nodes, where, strict=True) for p, _, _ in choices]
-    gaps = {"epsilon_start": game._arrays.start @ gap[:S], "epsilon_path": where @ gap}
+    gaps = {"epsilon_start": arrays_of(game).start @ gap[:S], "epsilon_path": where @ gap}
     return found | gaps, np.reshape(shares, (len(profile), -1)).sum(axis=0)
 
 
@@ -87,8 +86,8 @@ def test_against_dense_matrices(monkeypatch, seed, kind, iterate):
     game, M, origin = tangled(seed, kind, (0.8, 1)), [1, 2, 3, 6][seed % 4], [-1, 1, 4][seed % 3]
     profile = random_profile(np.random.default_rng(seed), game, M)
     if seed > 5:  # pure strategies
-        tops = np.maximum.reduceat(profile, game._arrays.slot_start[:, :-1].ravel(), axis=1)
-        profile = (profile == np.repeat(tops, game._arrays.counts.ravel(), axis=1)).astype(float)
+        tops = np.maximum.reduceat(profile, arrays_of(game).slot_start[:, :-1].ravel(), axis=1)
+        profile = (profile == np.repeat(tops, arrays_of(game).counts.ravel(), axis=1)).astype(float)
     found, where = (
         measure(game, Profiles(profile[None]), None, np.array([origin])),
         dense_path(game, profile, origin),
@@ -98,10 +97,10 @@ def test_against_dense_matrices(monkeypatch, seed, kind, iterate):
         for name, value in expected.items():
             assert_allclose(getattr(found, name)[0, agent], value, atol=1e-9, err_msg=name)
         assert_allclose(
-            found.shares[0, slice(*game._arrays.slot_start[agent, [0, -1]])], shares, atol=1e-9
+            found.shares[0, slice(*arrays_of(game).slot_start[agent, [0, -1]])], shares, atol=1e-9
         )
-    paid = game._arrays._replace(rewards=np.tile(game._measures["own"], (2, 1)))
-    expected, _ = dense_measures(dataclasses.replace(game, _arrays=paid), profile, 0, where)
+    paid = arrays_of(game)._replace(rewards=np.tile(own_measures(game)["own"], (2, 1)))
+    expected, _ = dense_measures(changed_game(game, arrays=paid), profile, 0, where)
     assert_allclose(found.own[0], expected["average_reward"], atol=1e-9)
 
 
@@ -144,7 +143,7 @@ def test_played_reward_is_of_the_stages_since_the_last_checkpoint():
 def test_a_few_states_against_elimination(monkeypatch, sharpness):
     game, rng = random_game(0, states=5, successors=1), np.random.default_rng(0)
     profiles = np.array([random_profile(rng, game, 3, sharpness) for _ in range(20)])
-    assert not np.isnan(few_states.mixing_paths(game._arrays, profiles)).all()
+    assert not np.isnan(few_states.mixing_paths(arrays_of(game), profiles)).all()
     found = path.paths(game, profiles, np.full(20, -1))
     assert (found[7] == path.paths(game, profiles[7:8], np.full(1, -1))).all()
     monkeypatch.setattr(few_states, "_MOST_STATES", 0)

@@ -7,6 +7,7 @@ import pytest
 
 import sgrun
 from sgrun.game.arrays import stage_rewards
+from sgrun.game.internal import arrays_of, fingerprint_of
 from tests.support import SHARED, random_arrays, write
 
 BY_PAYOFF = (
@@ -23,7 +24,7 @@ def test_both_forms_of_nfg(text):
     game = sgrun.load_game(write("g.nfg", text))
     assert (game.agents, game.discount) == (("Ann", "Bob"), (0, 0))
     expected = [[[1, 3, 0], [2, 4, 0.5]], [[-1, -3, 0], [-2, -4, 0.5]]]
-    assert stage_rewards(game._arrays, 0).tolist() == expected
+    assert stage_rewards(arrays_of(game), 0).tolist() == expected
     assert sgrun.load_game("g.nfg", discount=0.5).discount == (0.5, 0.5)
 
 
@@ -33,7 +34,7 @@ def test_gambits_own_files():
     assert len(expected) == len(list((SHARED / "nfg").glob("*.nfg")))
     for name, payoffs in expected.items():
         game = sgrun.load_game(SHARED / "nfg" / name)
-        assert stage_rewards(game._arrays, 0) == pytest.approx(np.array(payoffs), abs=1e-14)
+        assert stage_rewards(arrays_of(game), 0) == pytest.approx(np.array(payoffs), abs=1e-14)
         assert sgrun.solve(game, M=1).errors["epsilon"].max() < 1e-10
 
 
@@ -60,7 +61,9 @@ def dense():
 
 def test_a_dense_archive():
     np.savez("g.npz", **dense())
-    assert sgrun.load_game("g.npz")._fingerprint == sgrun.Game.from_arrays(**dense())._fingerprint
+    assert fingerprint_of(sgrun.load_game("g.npz")) == fingerprint_of(
+        sgrun.Game.from_arrays(**dense())
+    )
 
 
 @pytest.mark.parametrize(

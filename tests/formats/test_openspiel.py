@@ -1,7 +1,7 @@
 import pytest
 
 import sgrun
-from sgrun.game.model import own_states
+from sgrun.game.internal import arrays_of, own_states
 from tests.support import cli, cli_json, read_table
 
 pytest.importorskip("pyspiel")
@@ -9,7 +9,7 @@ pytest.importorskip("pyspiel")
 
 def start_values(game, out):
     rows = read_table(out, "policies").query("agent == 'p0' and substage == 0")
-    return rows.groupby("state", sort=False)["v"].first()[game._arrays.start > 0].tolist()
+    return rows.groupby("state", sort=False)["v"].first()[arrays_of(game).start > 0].tolist()
 
 
 def test_markov_soccer():

@@ -7,6 +7,7 @@ import pytest
 
 import sgrun
 from sgrun.formats.text.document import Place
+from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.planning.values import read_values
 from tests.support import cli, write
 
@@ -106,7 +107,7 @@ def test_none_from_python_is_for_the_game_alone():
 
 def test_a_generator_takes_none_where_it_is_the_default():
     game = sgrun.load_game("random-general(successors=none)")
-    assert game._fingerprint == sgrun.load_game("random-general")._fingerprint
+    assert fingerprint_of(game) == fingerprint_of(sgrun.load_game("random-general"))
     assert "whole number" in cli("check", "random-general(states=none)", status=2).stderr
 
 
@@ -139,7 +140,7 @@ def test_bad_ranges(text, message):
 )
 def test_arithmetic_that_is_no_date(text, value):
     game = sgrun.load_game(write("g.yaml", ONE_REWARD.format(text)))
-    assert game._arrays.rewards.tolist() == [[value]]
+    assert arrays_of(game).rewards.tolist() == [[value]]
 
 
 @pytest.mark.parametrize(

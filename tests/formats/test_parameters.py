@@ -5,6 +5,7 @@ import pytest
 
 import sgrun
 from sgrun.formats.text.arithmetic import Arithmetic
+from sgrun.game.internal import arrays_of, own_measures
 from tests.support import CASES, cli, cli_json, outcomes, read_table, write
 
 GAME = """
@@ -58,7 +59,7 @@ def test_a_file_with_parameters_is_the_game_typed_out():
     assert [(r[0], moves) for _, r, moves in outcomes(game, 0)] == [
         (r, {0: 0.7, 1: 0.3}) for r in (9, 100)
     ]
-    assert game._measures["m"].tolist() == [10, 0, 0, 0]
+    assert own_measures(game)["m"].tolist() == [10, 0, 0, 0]
     said = cli("check", "g.yaml", "--set", "game.lambda=0.9", status=2).stderr
     assert "g.yaml, line 9" in said
     assert "(with lambda = 0.9)" in said
@@ -72,7 +73,7 @@ def test_convert_keeps_measures_where_it_can(suffix, kept):
     assert ("the measures" not in lost) == kept
     game = sgrun.load_game(f"g.{suffix}")
     assert len(game.states) == 16
-    assert game._measures.get("cooperation", pd.Series()).sum() == 16 * kept
+    assert own_measures(game).get("cooperation", pd.Series()).sum() == 16 * kept
 
 
 def test_measures_change_no_run_and_stored_runs_gain_them():
@@ -95,7 +96,7 @@ def test_memory_on_a_game_of_any_format():
         "/".join(own[a] for own, a in zip(one.actions[0], j, strict=True))
         for j, *_ in outcomes(one, 0)
     ]
-    assert set(game._arrays.start) == {1 / 36}
+    assert set(arrays_of(game).start) == {1 / 36}
     for s, state in enumerate(game.states):
         for name, (_, r, moves), (_, expected, _) in zip(
             played, outcomes(game, s), outcomes(one, 0), strict=True

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import sgrun
+from sgrun.game.internal import arrays_of, fingerprint_of
 from tests.support import CASES, PATROL, cli, outcomes, write
 
 FAULTS = CASES / "faults"
@@ -15,7 +16,7 @@ TWO_STATES = "state,a_p,u_p,to_state\ndelta,,0.9,\n{0},rest,0,{0}\n{1},work,1,{0
 
 
 def same(one, other):
-    return sgrun.load_game(one)._fingerprint == sgrun.load_game(other)._fingerprint
+    return fingerprint_of(sgrun.load_game(one)) == fingerprint_of(sgrun.load_game(other))
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,7 @@ def test_both_unicode_forms_are_one_name():
 
 
 def test_the_visible_sheet_is_read_and_the_others_are_named(caplog):
-    assert sgrun.load_game(FAULTS / "hidden-sheet.xlsx")._arrays.rewards[0, 0] == 100
+    assert arrays_of(sgrun.load_game(FAULTS / "hidden-sheet.xlsx")).rewards[0, 0] == 100
     assert "reading the sheet 'new'. There is a table in 'old' (hidden) too" in caplog.text
 
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import sgrun
 from sgrun.formats.npz import write_npz
 from sgrun.game.classes import payoff_class
+from sgrun.game.internal import arrays_of, fingerprint_of
 from tests.support import CASES, PATROL, SHARED, cli, cli_json, outcomes, write
 
 OUTSIDE = ["rps_phi.csv", "rps_phi.xlsx", "rps_to_state.csv", "two_state.csv"]
@@ -43,7 +44,7 @@ def test_stored_equilibria(path):
     for agent, discount, value in zip(found.agents.values(), game.discount, values, strict=True):
         assert agent.epsilon < tolerance
         assert_allclose(list(agent.utility.values())[:S], (1 - discount) * value, atol=tolerance)
-    if payoff_class(game._arrays) == "zero-sum":
+    if payoff_class(arrays_of(game)) == "zero-sum":
         solved = sgrun.solve(game, **({"M": 200} if 1 in game.discount else {"stationary": True}))
         first = solved.policies.query("substage == 0").groupby("state", sort=False)["v"].first()
         assert_allclose(first[:S], values[0], atol=tolerance)
@@ -55,7 +56,7 @@ def as_text(rows, delimiter=","):
 
 
 def fingerprint(text, name="game.csv"):
-    return sgrun.load_game(write(name, text))._fingerprint
+    return fingerprint_of(sgrun.load_game(write(name, text)))
 
 
 @pytest.mark.parametrize(
@@ -168,7 +169,7 @@ def test_a_round_trip_loses_nothing(suffix):
     for source in "odd.npz", PATROL, tiny, *tables:
         copy = f"copies/{Path(source).stem}.{suffix}"
         assert cli_json("convert", source, copy)["lost"] == []
-        assert sgrun.load_game(copy)._fingerprint == sgrun.load_game(source)._fingerprint
+        assert fingerprint_of(sgrun.load_game(copy)) == fingerprint_of(sgrun.load_game(source))
     if suffix == "xlsx":
         cells = [cell for row in openpyxl.load_workbook("copies/odd.xlsx").active for cell in row]
         assert {cell.data_type for cell in cells} == {"s", "n"}

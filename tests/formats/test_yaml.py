@@ -7,6 +7,7 @@ import pytest
 import sgrun
 from sgrun.formats.npz import write_npz
 from sgrun.formats.yaml_writer import write_yaml
+from sgrun.game.internal import arrays_of, fingerprint_of, has_end
 from tests.support import CASES, PATROL, ROOT, cli, outcomes, write
 
 TEXT = PATROL.read_text()
@@ -36,7 +37,7 @@ def test_shorthands_and_the_end():
     assert (game.name, game.discount) == ("game", (1, 0.9))
     assert game.states == ("calm", "breach", "end")
     assert game.actions[1] == (("recover",), ("wait", "raid"))
-    assert game._arrays.start.tolist() == [1, 0, 0]
+    assert arrays_of(game).start.tolist() == [1, 0, 0]
     assert [(r.tolist(), moves) for s in range(3) for _, r, moves in outcomes(game, s)] == [
         ([0.6, -0.6], {0: 1}),
         ([0.3, -0.3], {0: 0.3, 1: 0.7}),
@@ -48,14 +49,14 @@ def test_shorthands_and_the_end():
 
 def test_a_state_named_end_is_an_ordinary_state():
     game = load(TEXT.replace("breach", "end"))
-    assert not game._ends
-    assert (game._arrays.rewards == sgrun.load_game(PATROL)._arrays.rewards).all()
+    assert not has_end(game)
+    assert (arrays_of(game).rewards == arrays_of(sgrun.load_game(PATROL)).rewards).all()
 
 
 def test_the_starter_is_patrol():
     cli("init")
     for source in "game.yaml", "patrol", ROOT / "experiments" / "game.yaml":
-        assert sgrun.load_game(source)._fingerprint == sgrun.load_game(PATROL)._fingerprint
+        assert fingerprint_of(sgrun.load_game(source)) == fingerprint_of(sgrun.load_game(PATROL))
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,7 @@ def test_probabilities_rounded_by_hand_are_rescaled_with_a_notice(caplog):
 def test_encodings_and_line_ends(encoding):
     text = TEXT.replace("calm", "café")
     Path("saved.yaml").write_bytes(codecs.encode(text.replace("\n", "\r\n"), encoding))
-    assert sgrun.load_game("saved.yaml")._fingerprint == load(text)._fingerprint
+    assert fingerprint_of(sgrun.load_game("saved.yaml")) == fingerprint_of(load(text))
 
 
 @pytest.mark.parametrize(("name", "writer"), [("copy.yaml", write_yaml), ("copy.npz", write_npz)])
@@ -152,4 +153,4 @@ def test_what_is_written_reads_back_with_the_same_bits(name, writer):
     for game in games:
         writer(game, Path(name))
         copy = sgrun.load_game(name)
-        assert (copy.name, copy._fingerprint) == (game.name, game._fingerprint)
+        assert (copy.name, fingerprint_of(copy)) == (game.name, fingerprint_of(game))

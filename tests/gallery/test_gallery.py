@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.gallery.pricing import Market
+from sgrun.game.internal import arrays_of, fingerprint_of, own_measures
 from tests.support import CASES, cli, cli_json, outcomes, write
 
 
@@ -24,7 +25,7 @@ def test_the_listing():
 def test_classics_match_their_tables(name, table):
     ours, theirs = sgrun.load_game(name), sgrun.load_game(CASES / "tables" / f"{table}.csv")
     for field in "rewards", "successors", "probs":
-        assert_allclose(getattr(ours._arrays, field), getattr(theirs._arrays, field))
+        assert_allclose(getattr(arrays_of(ours), field), getattr(arrays_of(theirs), field))
 
 
 @pytest.mark.parametrize("kind", ["zero-sum", "identical", "switching"])
@@ -38,7 +39,7 @@ def test_generators_meet_the_assumptions(kind, shape):
 def test_parameters_from_the_command_line_and_from_yaml():
     write("sweep.yaml", "game: {name: random-general, states: 4, seed: 7}")
     sources = ("sweep.yaml", "random-general(seed=7, states=4)", "random-general(states=4)")
-    first, same, other = (sgrun.load_game(source)._fingerprint for source in sources)
+    first, same, other = (fingerprint_of(sgrun.load_game(source)) for source in sources)
     assert first == same != other
     assert "did you mean 'states'" in cli("check", "random-general(state=4)", status=2).stderr
     assert "the limit is" in cli("check", "random-general(states=1e6)", status=2).stderr
@@ -86,7 +87,7 @@ def test_nosde_has_episodic_equilibria_that_cycle():
 
 def test_released_games_keep_their_fingerprints():
     for name, fingerprint in json.loads((CASES / "fingerprints.json").read_text()).items():
-        assert sgrun.load_game(name)._fingerprint.startswith(fingerprint), name
+        assert fingerprint_of(sgrun.load_game(name)).startswith(fingerprint), name
 
 
 def test_pricing_has_the_published_benchmarks():
@@ -95,7 +96,7 @@ def test_pricing_has_the_published_benchmarks():
     assert market.benchmark(2) == pytest.approx((1.92498, 0.33749), abs=5e-6)
     game = sgrun.load_game("pricing(prices=2,margin=0,memory=0)")
     assert game.actions[0][0] == ("1.4729", "1.9250")
-    assert_allclose(game._measures["profit_gain"][[0, 3]], [0, 1], atol=1e-12)
+    assert_allclose(own_measures(game)["profit_gain"][[0, 3]], [0, 1], atol=1e-12)
     assert cli_json("check", "pricing")["states"] == 225
     assert cli_json("check", "pricing(firms=3,prices=6)")["states"] == 216
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sgrun
+from sgrun.game.internal import arrays_of, fingerprint_of
 from tests.support import CASES, random_arrays
 
 from_arrays = sgrun.Game.from_arrays
@@ -23,7 +24,7 @@ def test_to_arrays_gives_the_game_back(source):
     game = sgrun.load_game(source)
     again = from_arrays(**game.to_arrays())
     assert (again.name, again.states, again.actions) == (game.name, game.states, game.actions)
-    for one, other in zip(game._arrays, again._arrays, strict=True):
+    for one, other in zip(arrays_of(game), arrays_of(again), strict=True):
         np.testing.assert_allclose(one, other, atol=1e-15)
 
 
@@ -51,14 +52,13 @@ def test_lists_by_state_or_by_agent():
         from_arrays(rewards, moves, 0.9),
         from_arrays(list(zip(*rewards, strict=True)), moves, 0.9),
     )
-    assert one._fingerprint == other._fingerprint
-    assert one._arrays.rewards[1].tolist() == [*rewards[0][1].ravel(), *rewards[1][1].ravel()]
+    assert fingerprint_of(one) == fingerprint_of(other)
+    assert arrays_of(one).rewards[1].tolist() == [*rewards[0][1].ravel(), *rewards[1][1].ravel()]
     r, p = random_arrays(np.random.default_rng(0))
     with pytest.raises(sgrun.InputError, match="by_state=True"):
         from_arrays(list(r.swapaxes(0, 1)), p, 0.9)
-    assert (
-        from_arrays(r.swapaxes(0, 1), p, 0.9, by_state=True)._fingerprint
-        == from_arrays(r, p, 0.9)._fingerprint
+    assert fingerprint_of(from_arrays(r.swapaxes(0, 1), p, 0.9, by_state=True)) == fingerprint_of(
+        from_arrays(r, p, 0.9)
     )
 
 
@@ -71,7 +71,7 @@ def test_short_rows_end_the_game_only_when_the_caller_says_so():
 
 def test_rewards_by_next_state_count_by_their_mean():
     game = from_arrays([[[[4, 8]], [[np.nan, 1]]]], [[[0.75, 0.25]], [[0, 1]]], 0.5)
-    assert game._arrays.rewards.tolist() == [[5, 1]]
+    assert arrays_of(game).rewards.tolist() == [[5, 1]]
 
 
 def test_policies_as_arrays_and_actions_by_name():

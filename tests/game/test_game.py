@@ -7,6 +7,7 @@ from scipy.sparse import csgraph
 import sgrun
 from sgrun.game.classes import classify
 from sgrun.game.graph import connectivity, surely_ends
+from sgrun.game.internal import arrays_of
 from tests.support import random_arrays, random_game, write
 
 
@@ -18,8 +19,8 @@ def test_a_game_cannot_be_changed_through_its_inputs_or_its_arrays():
     rewards, kernel = arrays()
     game, first = sgrun.Game.from_arrays(rewards, kernel, 0.9), rewards[0, 0, 0, 0]
     rewards[:] = 7
-    assert game._arrays.rewards[0, 0] == first
-    assert not any(array.flags.writeable for array in game._arrays)
+    assert arrays_of(game).rewards[0, 0] == first
+    assert not any(array.flags.writeable for array in arrays_of(game))
     assert game.actions[2] == (("a0", "a1"), ("a0", "a1", "a2"))
     assert game.discount == (0.9, 0.9)
 
@@ -73,7 +74,7 @@ def test_recurrence_matches_the_extended_graph(seed):
     rewards, kernel = random_arrays(np.random.default_rng(seed), 2 + seed % 3, (2,), successors=1)
     if seed % 4 == 0:
         kernel[:] = np.roll(np.eye(len(kernel)), 1, axis=1)[:, None]
-    found = connectivity(sgrun.Game.from_arrays(rewards, kernel, 1)._arrays)
+    found = connectivity(arrays_of(sgrun.Game.from_arrays(rewards, kernel, 1)))
     for M in range(1, 7):
         extended = np.kron(np.roll(np.eye(M), 1, axis=1), kernel.sum(axis=1))
         assert found.recurs(M) == (
@@ -86,4 +87,4 @@ def test_recurrence_matches_the_extended_graph(seed):
 def test_whether_a_game_surely_ends(stay, ends):
     text = "agents: [a]\ndiscount: 1\nactions: {a: [x, y]}\n"
     text += f"states: {{s: {{rewards: 1, next: [{stay}, end]}}}}"
-    assert surely_ends(sgrun.load_game(write("g.yaml", text))._arrays) == ends
+    assert surely_ends(arrays_of(sgrun.load_game(write("g.yaml", text)))) == ends

@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import sgrun
+from sgrun.game.internal import arrays_of, own_measures
 
 from_arrays = sgrun.Game.from_arrays
 
@@ -43,7 +44,7 @@ def test_rewards_need_no_axis_for_the_agent(S, A, form):
 
 def test_states_may_differ_in_their_actions():
     game = from_arrays([[1, 2], [3]], [[[1, 0], [0, 1]], [[0, 1]]], 0.9)
-    assert game._arrays.rewards.tolist() == [[1, 2, 3]]
+    assert arrays_of(game).rewards.tolist() == [[1, 2, 3]]
 
 
 @pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, sparse_list, sparse_cells])
@@ -75,8 +76,8 @@ def test_by_action_with_an_end_and_an_action_that_is_not_available():
     moves = sparse_list([[[0, 0.5], [0, 0]], [[1, 0], [0, 0]], [[0, 1], [0, 0]]])
     game = from_arrays([[1, -np.inf, 2], [3, 4, 5]], moves, 0.9, can_end=True)
     assert game.actions["s0"]["p0"] == ("a0", "a2")
-    assert game._arrays.successors.tolist() == [1, 2, 1, 2, 2, 2, 2]
-    assert game._arrays.probs.tolist() == [0.5, 0.5, 1, 1, 1, 1, 1]
+    assert arrays_of(game).successors.tolist() == [1, 2, 1, 2, 2, 2, 2]
+    assert arrays_of(game).probs.tolist() == [0.5, 0.5, 1, 1, 1, 1, 1]
 
 
 def test_refusals_name_the_cure():
@@ -110,9 +111,9 @@ def test_labels_are_read_by_name_or_refused():
     states = ["low", "high"]
     chances = pd.Series({"high": 0.75, "low": 0.25})
     named = from_arrays(R, P, 0.9, states=states, start=chances, measures={"m": chances})
-    assert named._arrays.start.tolist() == [0.25, 0.75]
-    assert named._measures["m"].tolist() == [0.25] * 3 + [0.75] * 3
-    assert from_arrays(R, P, 0.9, start=chances)._arrays.start.tolist() == [0.75, 0.25]
+    assert arrays_of(named).start.tolist() == [0.25, 0.75]
+    assert own_measures(named)["m"].tolist() == [0.25] * 3 + [0.75] * 3
+    assert arrays_of(from_arrays(R, P, 0.9, start=chances)).start.tolist() == [0.75, 0.25]
 
     table = pd.DataFrame(R[..., 0], index=states)
     assert_is(from_arrays(table, P, 0.9, states=states), R[..., 0], P)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sgrun
+from sgrun.game.internal import arrays_of, own_measures
 
 Pay = namedtuple("Pay", ["b", "a"])
 
@@ -52,7 +53,7 @@ def paying(rewards, agents, as_lottery=False):
     ],
 )
 def test_rewards_reach_the_agent_that_they_name(agents, rewards, expected, as_lottery):
-    assert paying(rewards, agents, as_lottery)._arrays.rewards[:, 0].tolist() == expected
+    assert arrays_of(paying(rewards, agents, as_lottery)).rewards[:, 0].tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_a_refilled_buffer_is_copied(buffer, as_lottery):
         return outcomes
 
     game = build(actions=[[1, 2], [3, 4, 5]], step=step)
-    assert game._arrays.rewards.tolist() == [[1, 1, 1, 2, 2, 2], [-3, -4, -5, -3, -4, -5]]
+    assert arrays_of(game).rewards.tolist() == [[1, 1, 1, 2, 2, 2], [-3, -4, -5, -3, -4, -5]]
 
 
 def test_a_generator_may_refill_its_buffer_between_outcomes():
@@ -128,7 +129,7 @@ def test_a_generator_may_refill_its_buffer_between_outcomes():
             buffer[0] = reward
             yield chance, buffer, state
 
-    assert build(step=step)._arrays.rewards.tolist() == [[7], [0]]
+    assert arrays_of(build(step=step)).rewards.tolist() == [[7], [0]]
 
 
 def test_a_fault_in_a_generator_names_its_place():
@@ -150,7 +151,7 @@ def test_refilled_measures_and_action_lists_are_copied():
 
     game = build(start=0, actions=actions, step=lambda s, j: ((0, 0), 1), measures={"m": measure})
     assert [row[0] for row in game.actions] == [("0", "1"), ("0", "1", "2")]
-    assert game._measures["m"].tolist() == [0, 1, 10, 11, 12]
+    assert own_measures(game)["m"].tolist() == [0, 1, 10, 11, 12]
 
 
 @pytest.mark.parametrize("by_value", [False, True])

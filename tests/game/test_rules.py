@@ -8,6 +8,7 @@ import pytest
 
 import sgrun
 from sgrun.gallery import soccer
+from sgrun.game.internal import fingerprint_of
 from tests.support import cli, cli_json, read_table, write
 
 SOUND = {
@@ -63,7 +64,7 @@ def test_every_form_of_a_result_gives_one_game():
         lambda s, joint: ((0.5, [s + d, joint[1]], (s + 1) % 3) for d in (-1, 1)),
         lambda s, joint: tuple((0.5, [s, joint[1]], (s + 1) % 3) for _ in range(2)),
     ]
-    assert len({sgrun.Game.from_rules(**SOUND | {"step": f})._fingerprint for f in forms}) == 1
+    assert len({fingerprint_of(sgrun.Game.from_rules(**SOUND | {"step": f})) for f in forms}) == 1
 
 
 def test_none_ends_the_game():

@@ -6,6 +6,7 @@ import numpy as np
 
 from sgrun.engine.block import Block
 from sgrun.engine.world import _alias_tables, build_world
+from sgrun.game.internal import arrays_of
 
 MASK, GOLDEN = 2**64 - 1, 0x9E3779B97F4A7C15
 
@@ -46,7 +47,9 @@ class EpisodicQ:
         for m in range(M):
             start = settings["init"]
             if start == "optimistic":
-                start = game._arrays.rewards[agent].max() * sum(self.gamma**j for j in range(M - m))
+                start = arrays_of(game).rewards[agent].max() * sum(
+                    self.gamma**j for j in range(M - m)
+                )
             for s, actions in enumerate(game.actions):
                 self.q[s, m] = np.full(len(actions[agent]), float(start))
                 self.v[s, m], self.visits[s, m] = start, 0
@@ -69,7 +72,7 @@ class EpisodicQ:
 
 def play(game, agents, M, stages, restart, seed):
     """The agents' prob, q, v and visits after so many stages."""
-    arrays, N, S = game._arrays, len(agents), len(game.states)
+    arrays, N, S = arrays_of(game), len(agents), len(game.states)
     (starts,) = arrays.start.nonzero()
     bounds = np.append(arrays.edge_start, len(arrays.probs) + len(starts))
     keep, alias = _alias_tables(bounds, np.append(arrays.probs, arrays.start[starts]))
@@ -98,7 +101,7 @@ def play(game, agents, M, stages, restart, seed):
 
 
 def block(game, rules, M, stages, restart, seeds):
-    return Block(game._arrays, build_world(game._arrays), rules, M, stages, restart, seeds)
+    return Block(arrays_of(game), build_world(arrays_of(game)), rules, M, stages, restart, seeds)
 
 
 def compiled(game, rules, M, stages, restart, seeds):

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from sgrun.game.internal import arrays_of
 from sgrun.learners.anytime_q import RECIPE
 from sgrun.solvers.backward import induct
 from tests.learners.plain import EpisodicQ, alpha, sample, softmax
@@ -66,7 +67,7 @@ class Stationary:
     def __init__(self, game, agent, M, settings):
         self.gamma, self.settings, start = game.discount[agent], settings, settings["init"]
         if start == "optimistic":
-            start = game._arrays.rewards[agent].max() * (1 / (1 - self.gamma))
+            start = arrays_of(game).rewards[agent].max() * (1 / (1 - self.gamma))
         self.q = [np.full(len(actions[agent]), float(start)) for actions in game.actions]
         self.v, self.visits = [start] * len(self.q), [0] * len(self.q)
         self.sums, self.tried = [0 * q for q in self.q], defaultdict(int)
@@ -139,7 +140,7 @@ class AnytimeQ:
         self.gamma, self.M, self.range = (
             game.discount[agent],
             M,
-            np.ptp(game._arrays.rewards[agent]) or 1,
+            np.ptp(arrays_of(game).rewards[agent]) or 1,
         )
         keys = itertools.product(range(len(game.states)), range(M + 1))
         self.q = {(s, m): np.zeros(len(game.actions[s][agent])) for s, m in keys}
@@ -252,7 +253,7 @@ class NashQ(IndependentQ):
     def __init__(self, game, agent, M, settings):
         super().__init__(game, agent, M, settings)
         self.agent, self.gammas = agent, np.array(game.discount)
-        start = game._arrays.rewards.max(axis=1) * (1 / (1 - self.gammas))
+        start = arrays_of(game).rewards.max(axis=1) * (1 / (1 - self.gammas))
         self.Q = [np.multiply.outer(start, np.ones(tuple(map(len, own)))) for own in game.actions]
         self.values = [start] * len(self.Q)
 
@@ -276,7 +277,7 @@ class NashQ(IndependentQ):
 
 class Fixed:
     def __init__(self, game, agent, M, settings):
-        self.counts = game._arrays.counts[agent]
+        self.counts = arrays_of(game).counts[agent]
         self.visits = [0] * len(self.counts)
 
     def act(self, s, m, draw):

@@ -1,4 +1,3 @@
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.engine.agent import Rule
-from sgrun.game.model import with_discount
+from sgrun.game.internal import arrays_of, changed_game, with_discount
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.plugins import available_learners
 from tests.learners import plain
@@ -17,9 +16,9 @@ from tests.support import CASES, PATROL, PLUGIN, cli, random_game, read_table, w
 
 def ragged_zero_sum():
     game = with_discount(sgrun.load_game(CASES / "evaluate" / "ragged" / "game.yaml"), 0.8)
-    rewards = game._arrays.rewards[0] * np.array([[1], [-1]])
+    rewards = arrays_of(game).rewards[0] * np.array([[1], [-1]])
     rewards.flags.writeable = False
-    return dataclasses.replace(game, _arrays=game._arrays._replace(rewards=rewards))
+    return changed_game(game, arrays=arrays_of(game)._replace(rewards=rewards))
 
 
 @pytest.mark.parametrize(
@@ -84,8 +83,8 @@ def test_against_a_fixed_agent_a_learner_approaches_its_best_response(learner):
 
     # The agent's own problem, solved here by value iteration.
     kernel = np.zeros((18, 3))
-    kernel[np.repeat(np.arange(18), 3), game._arrays.successors] = game._arrays.probs
-    reward = game._arrays.rewards[0].reshape(3, 3, 2) @ [0.8, 0.2]
+    kernel[np.repeat(np.arange(18), 3), arrays_of(game).successors] = arrays_of(game).probs
+    reward = arrays_of(game).rewards[0].reshape(3, 3, 2) @ [0.8, 0.2]
     kernel, v = np.einsum("sabt,b->sat", kernel.reshape(3, 3, 2, 3), [0.8, 0.2]), np.zeros(3)
     for _ in range(200 if LEARNERS[learner].stationary else 3):
         q = reward + 0.7 * kernel @ v
@@ -116,10 +115,10 @@ def test_plus_does_not_lock_in(kind):
 
 def test_a_constant_in_the_rewards_does_not_matter_to_plus():
     game = random_game(0, (1, 0.9))
-    raised = dataclasses.replace(
-        game, _arrays=game._arrays._replace(rewards=game._arrays.rewards + 100)
+    raised = changed_game(
+        game, arrays=arrays_of(game)._replace(rewards=arrays_of(game).rewards + 100)
     )
-    raised._arrays.rewards.flags.writeable = False
+    arrays_of(raised).rewards.flags.writeable = False
     one, other = (
         sgrun.train(g, learner="episodic-q-plus", episodes=500).errors for g in (game, raised)
     )

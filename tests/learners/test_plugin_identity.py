@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sgrun
+from sgrun.game.internal import arrays_of
 from sgrun.planning import creators
 from sgrun.planning.identity import digest
 from sgrun.planning.plugins import available_learners
@@ -219,7 +220,7 @@ def bandit(): return sgrun.Game.from_arrays([[[REWARD, 0.0]]], [[[1], [1]]], 0.5
     write("mine.py", code(game, "1"))
     for reward in 1, 2:
         write("p.txt", str(reward))
-        assert sgrun.load_game("bandit", plugin="mine.py")._arrays.rewards.max() == reward
+        assert arrays_of(sgrun.load_game("bandit", plugin="mine.py")).rewards.max() == reward
     said = cli("check", "bandit", "--plugin", "mine.py", "--learner", "mine").stdout
     assert said.count("running") == 1
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import sgrun
+from sgrun.game.internal import arrays_of
 from tests.support import (
     CASES,
     PATROL,
@@ -44,7 +45,7 @@ def test_the_tables_agree_with_each_other():
     groups = policies.groupby(["run", "agent", "state", "substage"])
     assert np.allclose(groups["prob"].sum(), 1)
     assert set(groups["visits"].first().groupby(["run", "agent"]).sum()) == {1000}
-    assert len(policies) == 3 * 3 * sgrun.load_game(RAGGED)._arrays.counts.sum()
+    assert len(policies) == 3 * 3 * arrays_of(sgrun.load_game(RAGGED)).counts.sum()
     stages = curves["stage"].unique()[-9:-1]
     assert np.allclose(stages[1:] / stages[:-1], 10 ** (1 / 8), rtol=0.03)
 

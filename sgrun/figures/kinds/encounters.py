@@ -10,7 +10,8 @@ from sgrun.analysis.summary import spread
 from sgrun.figures.pieces import canvas, heat
 from sgrun.figures.pieces.panels import Panel
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
-from sgrun.game.model import Game, discount_words
+from sgrun.game.internal import discount_words, own_measures
+from sgrun.game.model import Game
 from sgrun.workflows.cross import Crossed
 
 _MOST_AGENTS = 4
@@ -23,7 +24,7 @@ def cross_figure(crossed: Crossed, measure: str) -> PaperFigure:
     rows = crossed.rows[crossed.rows[others or columns].nunique(axis=1) == 1]
     rows = rows.assign(_up=rows[first], _across=rows[columns[-1]])
     maps = {
-        "" if measure in game._measures else agent: rows[rows["agent"] == agent]
+        "" if measure in own_measures(game) else agent: rows[rows["agent"] == agent]
         .pivot(index="_up", columns="_across", values=measure)
         .reindex(index=groups.index, columns=groups.index)
         .set_axis(range(len(groups)))
@@ -54,7 +55,7 @@ def cross_figure(crossed: Crossed, measure: str) -> PaperFigure:
 def deviation_figure(game: Game, rows: pd.DataFrame, deviate: str, setting: str) -> PaperFigure:
     """`rows` are of one setting."""
     agent, forced = (deviate, "") if deviate in game.agents else deviate.partition("=")[::2]
-    own = list(game._measures)
+    own = list(own_measures(game))
     columns = [name for name in ("action", "reward", *own) if rows[name].notna().any()]
     notes = [
         f"{canvas.short(game.name, 40)}, {discount_words(game)}; {setting}.",

@@ -11,6 +11,7 @@ from sgrun.figures.pieces.grid import Entries, chosen_states, draw_actions, stat
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View, spaced
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.internal import arrays_of
 from sgrun.game.sizes import unit
 from sgrun.planning.identity import solution_id
 from sgrun.solvers.concepts import LOGIT
@@ -31,7 +32,7 @@ def settled_length(view: View, line: Line) -> tuple[int, list[str]]:
         return longest, []
     gaps = (rows["v"] - rows["v_limit"]).abs().groupby([rows["M"], rows["run"]]).mean()
     gaps = gaps.groupby("M").median()
-    near = gaps.index[gaps <= _NEAR * max(map(unit, view.game_of(line)._arrays.rewards))]
+    near = gaps.index[gaps <= _NEAR * max(map(unit, arrays_of(view.game_of(line)).rewards))]
     if longest in near or longest not in gaps.index:
         return longest, []
     words = f"At M = {longest}, v has not converged: it ends {gaps[longest]:.2g} from its limit"

@@ -14,7 +14,7 @@ from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_t
 from sgrun.evaluation.measures import JOINT, measures_of
 from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify
-from sgrun.game.model import discount_words, size_words
+from sgrun.game.internal import discount_words, size_words
 from sgrun.storage.experiment import Experiment
 
 _SHORT_TABLE = 24  # rows; a longer one starts folded

@@ -13,7 +13,7 @@ from sgrun.analysis.summary import settings_words, spread
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import COLOURS, PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.game.model import own_states
+from sgrun.game.internal import arrays_of, own_states
 
 _MOST_STATES = 4
 Entries = list[tuple[str, Any]]  # of a legend
@@ -33,7 +33,7 @@ def chosen_states(
     game, there = view.game, set(available) & set(own_states(view.game)) or set(available)
     shares = view.experiment.read("occupancy", [cell], columns=["state", "share"])
     visited = shares.groupby("state")["share"].sum().reindex(game.states).fillna(0).to_numpy()
-    ranked = np.lexsort((-game._arrays.start, -visited, game._arrays.counts.max(axis=0) == 1))
+    ranked = np.lexsort((-arrays_of(game).start, -visited, arrays_of(game).counts.max(axis=0) == 1))
     likeliest = [s for s in ranked if game.states[s] in there][:most]
     return list(view.selection.states or [game.states[s] for s in sorted(likeliest)])
 

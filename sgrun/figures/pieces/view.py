@@ -11,7 +11,8 @@ from sgrun.analysis.naming import Name, series_names, text_of
 from sgrun.analysis.summary import with_series
 from sgrun.figures.pieces.canvas import short
 from sgrun.formats.text.names import as_spelled_in
-from sgrun.game.model import Game, discount_words
+from sgrun.game.internal import discount_words
+from sgrun.game.model import Game
 from sgrun.planning.spelling import Value
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from sgrun._errors import InputError
+from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.runtime import introspection
 from sgrun.runtime.freezing import compiler_options, is_helper
@@ -162,7 +163,7 @@ class Fingerprint:
         if isinstance(value, types.MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, Game):  # without what it has computed and kept so far
-            return [value._fingerprint, value.agents, value.states, value.actions]
+            return [fingerprint_of(value), value.agents, value.states, value.actions]
         if isinstance(value, _LOCKS) or _is_output(value):
             return []
         if not self.is_own(type(value).__module__) and hasattr(value, "__wrapped__"):

@@ -1,13 +1,13 @@
 """A game that surely ends, as a discounted game with the same equilibria in total rewards."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from sgrun.game.arrays import Floats, kernel_of
-from sgrun.game.build import arrays_of
+from sgrun.game.build import pack_arrays
+from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 
 
@@ -18,7 +18,7 @@ def as_discounted(game: Game, tick: Callable[[], None]) -> tuple[Game, Floats]:
     ρ < 1 whatever is played. In units of w, every move then ends the game with chance 1 - ρ or
     more, and that much can be called discounting (Veinott's transformation).
     """
-    arrays = game._arrays
+    arrays = arrays_of(game)
     kernel, state = (
         kernel_of(arrays)[:, :-1],
         np.repeat(np.arange(len(game.states)), np.diff(arrays.joint_start)),
@@ -33,11 +33,11 @@ def as_discounted(game: Game, tick: Callable[[], None]) -> tuple[Game, Floats]:
     moves = sparse.csr_array(sparse.hstack([going_on / rho, sparse.csr_array(ending[:, None])]))
     moves.sort_indices()
     scale = w.max()  # keeps the rewards, and so the tolerance, no smaller than they were
-    same = arrays_of(
+    same = pack_arrays(
         arrays.counts,
         arrays.rewards * (scale / w[state]),
         moves,
         arrays.discounts * rho,
         arrays.start,
     )
-    return dataclasses.replace(game, _arrays=same, _repeats=None), w / scale
+    return changed_game(game, arrays=same, repeats=None), w / scale

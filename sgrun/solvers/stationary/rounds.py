@@ -10,6 +10,7 @@ import numpy as np
 
 from sgrun.evaluation.values import BEST, OWN
 from sgrun.game.arrays import Floats, spans
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
 from sgrun.solvers.fallbacks import near
@@ -20,7 +21,7 @@ _ROUNDS, _PATIENCE = 200, 8
 
 
 def stage_rounds(game: Game, solver: StageSolver, tick: Callable[[], None]) -> Iterator[Floats]:
-    arrays, size = game._arrays, max(map(unit, game._arrays.rewards))
+    arrays, size = arrays_of(game), max(map(unit, arrays_of(game).rewards))
     prob, errors = solver.solve(np.array(arrays.rewards)).prob, list[float]()
     for _ in range(_ROUNDS):
         tick()

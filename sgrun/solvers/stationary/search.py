@@ -13,7 +13,8 @@ from sgrun.evaluation.values import OWN
 from sgrun.game.arrays import Floats
 from sgrun.game.classes import GENERAL, ZERO_SUM
 from sgrun.game.graph import surely_ends
-from sgrun.game.model import Game, with_discount
+from sgrun.game.internal import arrays_of, has_end, with_discount
+from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import Remarks
 from sgrun.solvers.certificates import excess
@@ -43,7 +44,7 @@ def stationary(game: Game, tick: Tick = lambda: None) -> Profiles:
     tick = _remarking(tick)
     if 1 not in game.discount:
         return _with_values(game, _certified(game, _candidates(game, tick)))
-    if game._ends and surely_ends(game._arrays):
+    if has_end(game) and surely_ends(arrays_of(game)):
         return _by_total_rewards(game, tick)
     return _time_averaged(game, tick)
 
@@ -80,11 +81,11 @@ def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Float
         return
     with contextlib.suppress(RunError):
         yield from stage_rounds(game, solver, tick)
-    counts, slots = game._arrays.counts.ravel(), np.arange(game._arrays.counts.sum())
+    counts, slots = arrays_of(game).counts.ravel(), np.arange(arrays_of(game).counts.sum())
     for k in range(priors):
         # Fixed irrational multiples: arbitrary, but the same on every machine. They break ties.
         tilt = (0.2 + k) * (np.sqrt(slots + 2.3) * (k + 1) * 7.7 % 1)
-        system = System(game._arrays, normalised(np.exp(tilt), counts))
+        system = System(arrays_of(game), normalised(np.exp(tilt), counts))
         yield from _quietly(followed(system, (k + 1) * (2000 + 200 * len(game.states)), tick))
 
 
@@ -97,7 +98,7 @@ def _quietly(candidates: Iterator[Floats]) -> Iterator[Floats]:
 
 def _with_values(game: Game, prob: Floats) -> Profiles:
     solver = StageSolver(game, 0.0)
-    v = np.concatenate([worth(game._arrays, prob, i)[OWN] for i in range(len(game.agents))])
+    v = np.concatenate([worth(arrays_of(game), prob, i)[OWN] for i in range(len(game.agents))])
     q = solver.values(solver.payoffs(v), prob).q
     return Profiles(prob[None, None], q[None, None], v[None, None])
 
@@ -107,7 +108,7 @@ def _by_total_rewards(game: Game, tick: Tick) -> Profiles:
     prob, q, v, _ = _with_values(same, _certified(same, _candidates(same, tick)))
     assert q is not None and v is not None
     weights = np.tile(weights, len(game.agents))
-    return Profiles(prob, q * np.repeat(weights, game._arrays.counts.ravel()), v * weights)
+    return Profiles(prob, q * np.repeat(weights, arrays_of(game).counts.ravel()), v * weights)
 
 
 def _time_averaged(game: Game, tick: Tick) -> Profiles:
@@ -124,6 +125,6 @@ def _time_averaged(game: Game, tick: Tick) -> Profiles:
     why_not = " With a discount of 1 there need not be one: the Big Match has none."
     prob, q, v, _ = _with_values(nearby(7), _certified(game, candidates(), why_not))
     assert q is not None and v is not None
-    leaks = np.where(game._arrays.discounts < 1, np.inf, 1 - nearby(7)._arrays.discounts)
+    leaks = np.where(arrays_of(game).discounts < 1, np.inf, 1 - arrays_of(nearby(7)).discounts)
     level = (Assessment(game, Profiles(prob)).utilities[0] / leaks[:, None]).ravel()
-    return Profiles(prob, q - np.repeat(level, game._arrays.counts.ravel()), v - level)
+    return Profiles(prob, q - np.repeat(level, arrays_of(game).counts.ravel()), v - level)

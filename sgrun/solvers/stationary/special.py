@@ -8,6 +8,7 @@ from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.values import BEST, OWN
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.solvers.certificates import certified_epsilon
 from sgrun.solvers.layer import StageSolver
@@ -18,12 +19,12 @@ _ROUNDS = 2000
 
 def policy_iteration(game: Game, solver: StageSolver, tick: Callable[[], None]) -> Floats:
     """On the joint actions. It stops on the Bellman residual, so ties cannot make it cycle."""
-    N, S = game._arrays.counts.shape
+    N, S = arrays_of(game).counts.shape
     value, before, leak = np.zeros(S), np.full(S, -np.inf), 1 - game.discount[0]
     for _ in range(_ROUNDS):
         tick()
         prob = solver.solve(solver.payoffs(np.tile(value, N))).prob
-        value = worth(game._arrays, prob, 0)[OWN]
+        value = worth(arrays_of(game), prob, 0)[OWN]
         if ((value - before) * leak <= certified_epsilon(game, value * leak) / 1000).all():
             return prob
         before = np.maximum(before, value)
@@ -37,13 +38,13 @@ def strategy_iteration(game: Game, solver: StageSolver, tick: Callable[[], None]
     step fails to halve the gap between the two guarantees, a step from each guarantee follows,
     which shrinks the gap by at least the discount. So the gap only falls, and nothing can cycle.
     """
-    arrays, S, leak = game._arrays, len(game.states), 1 - game.discount[0]
+    arrays, S, leak = arrays_of(game), len(game.states), 1 - game.discount[0]
     total = arrays.rewards[:, np.abs(arrays.rewards[0]).argmin()].sum() / leak
     kept, guaranteed = np.zeros(arrays.counts.sum()), np.full((2, S), -np.inf)
 
     def step(value: Floats) -> Floats:
         prob = solver.solve(solver.payoffs(np.concatenate([value, total - value]))).prob
-        first, second = worth(game._arrays, prob, 0), worth(game._arrays, prob, 1)
+        first, second = worth(arrays_of(game), prob, 0), worth(arrays_of(game), prob, 1)
         secured = total - np.array([second[BEST], first[BEST]])
         better = np.repeat((secured > guaranteed).ravel(), arrays.counts.ravel())
         kept[better] = prob[better]

@@ -1,0 +1,120 @@
+"""What the rest of sgrun may ask of a `Game`, beyond what users may.
+
+`Game` is public, and whatever it shows is promised for every later release. So its numbers and its
+origin are private fields, and this file is the one place outside the class that reads them.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgrun._errors import counted
+from sgrun.game import build
+from sgrun.game.arrays import Arrays, Floats, Names
+from sgrun.game.model import Game
+from sgrun.game.named import Named
+
+
+def arrays_of(game: Game) -> Arrays:
+    """Return the game's numbers, on the axes that `game/arrays.py` defines."""
+    return game._arrays
+
+
+def has_end(game: Game) -> bool:
+    """Tell whether the last state stands for the end of the game."""
+    return game._ends
+
+
+def own_states(game: Game) -> Names:
+    """Return the states that the game's author named, which are all but the end."""
+    return game.states[:-1] if has_end(game) else game.states
+
+
+def own_measures(game: Game) -> Mapping[str, Floats]:
+    """Return the quantities that the game's author wants averaged along play, each [J]."""
+    return game._measures
+
+
+def parameters_of(game: Game) -> Mapping[str, Any]:
+    """Return the parameters from which the game was made."""
+    return game._parameters
+
+
+def family_of(game: Game) -> str:
+    """Return the game's name without the parameters that were given, or "" if none were."""
+    return game._family
+
+
+def suggested_settings(game: Game) -> Any:
+    """Return the unchecked `train:` block of the game's file with its place, or None."""
+    return game._train
+
+
+def repetition_of(game: Game) -> tuple[Game, int] | None:
+    """Return the one-state game that this one repeats and the length of its memory, or None."""
+    return game._repeats
+
+
+def play_digest(game: Game) -> str:
+    """Return a digest of all that bears on play, and of the names that results use."""
+    return game._play
+
+
+def twin_number(game: Game) -> int:
+    """Return the game's number among those in a folder that have the same `play_digest`."""
+    return game._twin
+
+
+def fingerprint_of(game: Game) -> str:
+    """Return the digest that run ids and result folders rest on, which also tells twins apart."""
+    return game._fingerprint
+
+
+class _Changes(TypedDict, total=False):
+    """The fields that `changed_game` can replace."""
+
+    name: str
+    agents: Names
+    actions: Named[Named[Names]]
+    arrays: Arrays
+    measures: Mapping[str, Floats]
+    parameters: Mapping[str, Any]
+    train: Any
+    repeats: tuple[Game, int] | None
+    family: str
+    twin: int
+
+
+def changed_game(game: Game, **changes: Unpack[_Changes]) -> Game:
+    """Return a copy of the game with some fields replaced."""
+    fields: dict[str, Any] = {}
+    for name, value in changes.items():
+        is_public = name in ("name", "agents", "actions")
+        fields[name if is_public else f"_{name}"] = value
+    return dataclasses.replace(game, **fields)
+
+
+def with_discount(game: Game, discount: ArrayLike) -> Game:
+    """Return the same game with another discount, one for all agents or one for each."""
+    discounts = build.discounts(discount, len(game.agents))
+    return changed_game(game, arrays=arrays_of(game)._replace(discounts=discounts))
+
+
+def size_words(game: Game) -> str:
+    """Say how large the game is, as in "3 states, up to 2×4 actions, can end"."""
+    state_count = len(own_states(game))
+    counts = arrays_of(game).counts[:, :state_count]
+    actions = "×".join(map(str, counts.max(axis=1)))
+    if np.ptp(counts, axis=1).any():
+        actions = f"up to {actions}"
+    ending = ", can end" if has_end(game) else ""
+    return f"{counted(state_count, 'state')}, {actions} actions{ending}"
+
+
+def discount_words(game: Game) -> str:
+    """Say what the discount is, for each agent in turn where they differ."""
+    shown = [f"{discount:.12g}" for discount in game.discount]
+    return f"γ = {shown[0] if len(set(shown)) == 1 else ' / '.join(shown)}"
