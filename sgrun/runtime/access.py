@@ -1,159 +1,190 @@
-"""Moving lanes to and from arrays. No index is checked."""
+"""Moving lanes to and from arrays. No index is checked.
+
+`llvm.py` tells how to read these definitions, and `interpreted.py` has each in plain NumPy.
+"""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from sgrun.runtime.lanes import INDEX, LanesType, call_llvm, pack, unpack
+from sgrun.runtime.interpreted import STRETCH, primitive
+from sgrun.runtime.llvm import INT32, INT64, LanesType, call_llvm, pack, shuffle, unpack
 
-STRETCH = 16
-
-
-def _data(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+_CELL_BYTES = 8
 
 
-def _places(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    data = _data(context, builder, signature.args[0], args[0], args[2])
-    return [builder.gep(data, [index]) for index in unpack(builder, args[1])]
+def _address(context: Any, builder: Any, array_type: Any, array: Any, cell: Any) -> Any:
+    """Emit a pointer to array.flat[cell]."""
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [cell])
 
 
-@intrinsic
+def _lane_addresses(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, offset: Any
+) -> list[Any]:
+    """Emit a pointer to array.flat[index + offset] for each lane."""
+    if isinstance(offset.type, ir.VectorType):
+        index = builder.add(index, offset)
+        offset = INT64(0)
+    first = _address(context, builder, array_type, array, offset)
+    return [builder.gep(first, [cell]) for cell in unpack(builder, index)]
+
+
+def _offset_type(offset: Any) -> Any:
+    return offset if isinstance(offset, LanesType) else types.int64
+
+
+@primitive
 def gather(typing: Any, array: Any, index: Any, offset: Any) -> Any:
-    """array.flat[index + offset], by plain loads, which beat the gather instructions.
+    """Return array.flat[index + offset], by plain loads, which beat the gather instructions.
 
-    Taking an index out of its lanes is the costly part. Accesses that differ only in the scalar
-    offset share that work.
+    The offset is a scalar or lanes. Taking an index out of its lanes is the costly part, and
+    accesses that differ only in a scalar offset share that work.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return pack(builder, list(map(builder.load, _places(context, builder, signature, args))))
+        addresses = _lane_addresses(context, builder, array, *args)
+        return pack(builder, [builder.load(address) for address in addresses])
 
-    return LanesType(array.dtype, index.width)(array, index, types.int64), emit
+    return LanesType(array.dtype, index.width)(array, index, _offset_type(offset)), emit
 
 
-@intrinsic
+@primitive
 def scatter(typing: Any, array: Any, index: Any, offset: Any, values: Any) -> Any:
-    """array.flat[index + offset] = values."""
+    """Set array.flat[index + offset] to the values."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = _places(context, builder, signature, args)
-        for place, value in zip(places, unpack(builder, args[3]), strict=True):
-            builder.store(value, place)
+        *place, vector = args
+        addresses = _lane_addresses(context, builder, array, *place)
+        for address, value in zip(addresses, unpack(builder, vector), strict=True):
+            builder.store(value, address)
 
-    return types.none(array, index, types.int64, values), emit
+    return types.none(array, index, _offset_type(offset), values), emit
 
 
-@intrinsic
+@primitive
 def prefetch(typing: Any, array: Any, index: Any, offset: Any) -> Any:
     """Start bringing what `gather` would read into the cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        for place in _places(context, builder, signature, args):
-            address, reading, every_cache, data = builder.bitcast(place, cgutils.voidptr_t), 0, 3, 1
-            hints = map(INDEX, (reading, every_cache, data))
-            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *hints])
+        for_reading = INT32(0)
+        into_every_cache = INT32(3)
+        as_data = INT32(1)
+        for address in _lane_addresses(context, builder, array, *args):
+            pointer = builder.bitcast(address, cgutils.voidptr_t)
+            arguments = [pointer, for_reading, into_every_cache, as_data]
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), arguments)
 
     return types.none(array, index, types.int64), emit
 
 
-def _row(context: Any, builder: Any, signature: Any, args: Any, kind: LanesType) -> Any:
-    offset = builder.mul(args[1], args[1].type(kind.width))
-    place = _data(context, builder, signature.args[0], args[0], offset)
-    return builder.bitcast(place, kind.llvm.as_pointer())
+def _row_address(
+    context: Any, builder: Any, array_type: Any, array: Any, row: Any, lanes: LanesType
+) -> Any:
+    """Emit a pointer to a whole row, as a vector."""
+    first_cell = builder.mul(row, INT64(lanes.width))
+    address = _address(context, builder, array_type, array, first_cell)
+    return builder.bitcast(address, lanes.llvm.as_pointer())
 
 
-@intrinsic
+@primitive
 def load(typing: Any, array: Any, row: Any, like: Any) -> Any:
-    """One row of an array of shape [rows, width]."""
+    """Return one row of an array of shape [rows, width]. `like` gives only the width."""
     result = LanesType(array.dtype, like.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row(context, builder, signature, args, result), align=8)
+        source, row_number, _ = args
+        address = _row_address(context, builder, array, source, row_number, result)
+        return builder.load(address, align=_CELL_BYTES)
 
     return result(array, types.int64, like), emit
 
 
-@intrinsic
+@primitive
 def store(typing: Any, array: Any, row: Any, values: Any) -> Any:
     """Write one row of an array of shape [rows, width]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, signature, args, values), align=8)
+        target, row_number, vector = args
+        address = _row_address(context, builder, array, target, row_number, values)
+        builder.store(vector, address, align=_CELL_BYTES)
 
     return types.none(array, types.int64, values), emit
 
 
-@intrinsic
+@primitive
 def poke(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """array.flat[index] = value, for code that goes lane by lane."""
+    """Set array.flat[index] to a value, for code that goes lane by lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _data(context, builder, array, *args[:2]))
+        target, cell, scalar = args
+        builder.store(scalar, _address(context, builder, array, target, cell))
 
     return types.none(array, types.int64, array.dtype), emit
 
 
-@intrinsic
+@primitive
 def stretch(typing: Any, array: Any, first: Any, count: Any, otherwise: Any) -> Any:
-    """STRETCH lanes: the `count` floats from array.flat[first] on, and then `otherwise`."""
+    """Return STRETCH lanes: the `count` floats from array.flat[first] on, and then `otherwise`."""
     result = LanesType(types.float64, STRETCH)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = builder.bitcast(_data(context, builder, array, *args[:2]), result.llvm.as_pointer())
-        counts = pack(builder, [args[2]] * STRETCH)
-        mask = builder.icmp_signed("<", ir.Constant(counts.type, list(range(STRETCH))), counts)
-        rest = [place, INDEX(8), mask, pack(builder, [args[3]] * STRETCH)]
-        return call_llvm(builder, f"llvm.masked.load.v{STRETCH}f64.p0", result.llvm, rest)
+        source, first_cell, length, filler = args
+        address = _address(context, builder, array, source, first_cell)
+        pointer = builder.bitcast(address, result.llvm.as_pointer())
+        lengths = pack(builder, [length] * STRETCH)
+        is_read = builder.icmp_signed("<", ir.Constant(lengths.type, list(range(STRETCH))), lengths)
+        arguments = [pointer, INT32(_CELL_BYTES), is_read, pack(builder, [filler] * STRETCH)]
+        return call_llvm(builder, f"llvm.masked.load.v{STRETCH}f64.p0", result.llvm, arguments)
 
     return result(array, types.int64, types.int64, types.float64), emit
 
 
-def _shuffled(builder: Any, a: Any, b: Any, picks: Any) -> Any:
-    picks = list(picks)
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INDEX, len(picks)), picks))
-
-
-def _joined(builder: Any, vectors: list[Any]) -> Any:
+def _concatenate(builder: Any, vectors: list[Any]) -> Any:
+    """Emit one vector of these, which are of one length and a power of two in number."""
     while len(vectors) > 1:
         pairs = zip(vectors[::2], vectors[1::2], strict=True)
-        vectors = [_shuffled(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+        vectors = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
     return vectors[0]
 
 
-def _records(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    places = _places(context, builder, signature, [*args[:2], ir.IntType(64)(0)])
-    return [builder.bitcast(p, ir.VectorType(ir.DoubleType(), 4).as_pointer()) for p in places]
+def _record_addresses(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any
+) -> list[Any]:
+    """Emit a pointer to the four floats from array.flat[index] on, for each lane."""
+    addresses = _lane_addresses(context, builder, array_type, array, index, INT64(0))
+    record = ir.VectorType(ir.DoubleType(), 4)
+    return [builder.bitcast(address, record.as_pointer()) for address in addresses]
 
 
-@intrinsic
+@primitive
 def gather_four(typing: Any, array: Any, index: Any) -> Any:
-    """`gather` at the offsets 0 to 3, with one load for each lane."""
+    """Return what `gather` would at the offsets 0 to 3, with one load for each lane."""
     result = types.UniTuple(LanesType(types.float64, index.width), 4)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        records = [
-            builder.load(place, align=8) for place in _records(context, builder, signature, args)
+        addresses = _record_addresses(context, builder, array, *args)
+        records = [builder.load(address, align=_CELL_BYTES) for address in addresses]
+        by_lane = _concatenate(builder, records)
+        fields = [
+            shuffle(builder, by_lane, by_lane, range(k, 4 * index.width, 4)) for k in range(4)
         ]
-        whole = _joined(builder, records)
-        fields = [_shuffled(builder, whole, whole, range(k, 4 * index.width, 4)) for k in range(4)]
         return context.make_tuple(builder, result, fields)
 
     return result(array, index), emit
 
 
-@intrinsic
+@primitive
 def scatter_four(typing: Any, array: Any, index: Any, fields: Any) -> Any:
-    """The inverse of `gather_four`."""
+    """Write what `gather_four` would read."""
+    width = index.width
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole, width = _joined(builder, cgutils.unpack_tuple(builder, args[2])), index.width
-        for lane, place in enumerate(_records(context, builder, signature, args)):
-            builder.store(
-                _shuffled(builder, whole, whole, range(lane, 4 * width, width)), place, align=8
-            )
+        target, cells, four_vectors = args
+        by_field = _concatenate(builder, cgutils.unpack_tuple(builder, four_vectors))
+        for lane, address in enumerate(_record_addresses(context, builder, array, target, cells)):
+            record = shuffle(builder, by_field, by_field, range(lane, 4 * width, width))
+            builder.store(record, address, align=_CELL_BYTES)
 
     return types.none(array, index, fields), emit

@@ -1,4 +1,4 @@
-"""Compiling with Numba."""
+"""Compiling with Numba, in one of four ways: `compiled`, `internal`, `inlined` or `checked`."""
 
 import logging
 import threading
@@ -80,6 +80,7 @@ class _Announcer(event.Listener):
 
 
 def _what_is_kept(signature: Any) -> str:
+    """Say whether code for these argument types will be there for later commands."""
     if not is_keeping_code():
         return ""
     if is_passing(signature):

@@ -2,8 +2,8 @@
 
 Compiled code computes with lanes as it does with scalars, and each operation becomes a vector
 instruction. No lane ever affects another, and nothing is reordered or fused unasked, so a run has
-the same bits in a block of any width. Only `runtime` speaks LLVM: this file, `access`, `halting`,
-`instances` and `methods`.
+the same bits in a block of any width. Only the package `runtime` speaks LLVM. `llvm.py` tells how
+to read the definitions here, and `interpreted.py` has each in plain NumPy.
 
 Lanes hold float64, int64 or booleans. Integers wrap, `>>` shifts zeros in, and scalars broadcast.
 """
@@ -15,109 +15,80 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, type_callable
+
+from sgrun.runtime.interpreted import primitive
+from sgrun.runtime.llvm import INT32, INT64, LanesType, call_llvm, pack, shuffle
 
 Lanes: TypeAlias = Any
-INDEX = ir.IntType(32)
-_ELEMENTS = {
-    types.float64: ir.DoubleType(),
-    types.int64: ir.IntType(64),
-    types.boolean: ir.IntType(1),
-}
-
-
-class LanesType(types.Type):
-    def __init__(self, dtype: Any, width: int) -> None:
-        self.dtype, self.width = dtype, width
-        super().__init__(f"lanes({dtype}, {width})")
-
-    @property
-    def llvm(self) -> Any:
-        return ir.VectorType(_ELEMENTS[self.dtype], self.width)
-
-
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, kind.llvm)
 
 
 def _first_lanes(*kinds: Any) -> Any:
+    """Return the first of these types that is of lanes, or None."""
     return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
 
 
-def pack(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(ir.VectorType(values[0].type, len(values)), ir.Undefined)
-    for lane, value in enumerate(values):
-        vector = builder.insert_element(vector, value, INDEX(lane))
-    return vector
-
-
-def unpack(builder: Any, vector: Any) -> list[Any]:
-    return [builder.extract_element(vector, INDEX(lane)) for lane in range(vector.type.count)]
-
-
 def _broadcast(context: Any, builder: Any, kinds: Any, values: Any, like: Any) -> list[Any]:
-    return [
-        value
-        if isinstance(kind, LanesType)
-        else pack(builder, [context.cast(builder, value, kind, like.dtype)] * like.width)
-        for kind, value in zip(kinds, values, strict=True)
-    ]
-
-
-def call_llvm(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
-    signature = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+    """Emit each value as a vector. A scalar is cast to the type of `like`, and repeated."""
+    vectors = []
+    for kind, value in zip(kinds, values, strict=True):
+        if isinstance(kind, LanesType):
+            vectors.append(value)
+        else:
+            scalar = context.cast(builder, value, kind, like.dtype)
+            vectors.append(pack(builder, [scalar] * like.width))
+    return vectors
 
 
 def _define_operator(function: Callable[..., Any], on_floats: str, on_ints: str) -> None:
     """Give lanes an operator, from the names of its instructions or a comparison's symbol."""
-    compares = not on_floats[0].isalpha()
+    is_comparison = not on_floats[0].isalpha()
 
     @type_callable(function)
     def typing(context: Any) -> Any:
         def typer(a: Any, b: Any) -> Any:
             like = _first_lanes(a, b)
-            return LanesType(types.boolean, like.width) if like and compares else like
+            if like is not None and is_comparison:
+                return LanesType(types.boolean, like.width)
+            return like
 
         return typer
 
-    def lowering(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         like = _first_lanes(*signature.args)
         a, b = _broadcast(context, builder, signature.args, args, like)
-        floats = like.dtype == types.float64
-        if compares:
-            return (builder.fcmp_ordered if floats else builder.icmp_signed)(on_floats, a, b)
-        return getattr(builder, on_floats if floats else on_ints)(a, b)
+        are_floats = like.dtype == types.float64
+        if is_comparison:
+            compare = builder.fcmp_ordered if are_floats else builder.icmp_signed
+            return compare(on_floats, a, b)
+        instruction = getattr(builder, on_floats if are_floats else on_ints)
+        return instruction(a, b)
 
-    for pair in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
-        lower_builtin(function, *pair)(lowering)
-
-
-for _definition in (
-    (operator.add, "fadd", "add"),
-    (operator.iadd, "fadd", "add"),
-    (operator.sub, "fsub", "sub"),
-    (operator.mul, "fmul", "mul"),
-    (operator.truediv, "fdiv", "sdiv"),
-    (operator.and_, "and_", "and_"),
-    (operator.or_, "or_", "or_"),
-    (operator.xor, "xor", "xor"),
-    (operator.lshift, "shl", "shl"),
-    (operator.rshift, "lshr", "lshr"),
-    (operator.lt, "<", "<"),
-    (operator.le, "<=", "<="),
-    (operator.gt, ">", ">"),
-    (operator.ge, ">=", ">="),
-    (operator.eq, "==", "=="),
-):
-    _define_operator(*_definition)
+    lower_builtin(function, LanesType, LanesType)(emit)
+    lower_builtin(function, LanesType, types.Number)(emit)
+    lower_builtin(function, types.Number, LanesType)(emit)
 
 
-@intrinsic
+_define_operator(operator.add, "fadd", "add")
+_define_operator(operator.iadd, "fadd", "add")
+_define_operator(operator.sub, "fsub", "sub")
+_define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.truediv, "fdiv", "sdiv")
+_define_operator(operator.and_, "and_", "and_")
+_define_operator(operator.or_, "or_", "or_")
+_define_operator(operator.xor, "xor", "xor")
+_define_operator(operator.lshift, "shl", "shl")
+_define_operator(operator.rshift, "lshr", "lshr")
+_define_operator(operator.lt, "<", "<")
+_define_operator(operator.le, "<=", "<=")
+_define_operator(operator.gt, ">", ">")
+_define_operator(operator.ge, ">=", ">=")
+_define_operator(operator.eq, "==", "==")
+
+
+@primitive
 def from_tuple(typing: Any, values: Any) -> Any:
-    """The lanes of a tuple, whose length fixes the width when the code is compiled."""
+    """Return the lanes of a tuple, whose length fixes the width when the code is compiled."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return pack(builder, cgutils.unpack_tuple(builder, args[0]))
@@ -125,16 +96,20 @@ def from_tuple(typing: Any, values: Any) -> Any:
     return LanesType(values.dtype, values.count)(values), emit
 
 
-@intrinsic
+@primitive
 def lane_numbers(typing: Any, like: Any) -> Any:
-    """0, 1, 2…, as wide as `like`."""
+    """Return 0, 1, 2…, as wide as `like`."""
     result = LanesType(types.int64, like.width)
-    return result(like), lambda *_: ir.Constant(result.llvm, list(range(like.width)))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.Constant(result.llvm, list(range(like.width)))
+
+    return result(like), emit
 
 
-@intrinsic
+@primitive
 def spread(typing: Any, value: Any, like: Any) -> Any:
-    """A scalar in every lane."""
+    """Return a scalar in every lane, as wide as `like`."""
     result = LanesType(types.unliteral(value), like.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -143,8 +118,9 @@ def spread(typing: Any, value: Any, like: Any) -> Any:
     return result(value, like), emit
 
 
-@intrinsic
+@primitive
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Return `yes` in the lanes where `mask` holds, and `no` elsewhere. One must be lanes."""
     like = _first_lanes(yes, no)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -153,48 +129,46 @@ def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     return like(mask, yes, no), emit
 
 
-@intrinsic
+@primitive
 def largest(typing: Any, x: Any) -> Any:
-    """The largest of integer lanes, as a scalar. For loop bounds only."""
+    """Return the largest of integer lanes, as a scalar. Use it only for a loop's bounds."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         name = f"llvm.vector.reduce.smax.v{x.width}i64"
-        return call_llvm(builder, name, _ELEMENTS[types.int64], list(args))
+        return call_llvm(builder, name, INT64, list(args))
 
     return types.int64(x), emit
 
 
-@intrinsic
+@primitive
 def highest(typing: Any, x: Any) -> Any:
-    """The largest of float lanes, none of them NaN, as a scalar."""
+    """Return the largest of float lanes, none of them NaN, as a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
-        while (half := vector.type.count // 2) > 0:
-            picks = ([*range(first, first + half)] for first in (0, half))
-            a, b = (
-                builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(INDEX, half), own))
-                for own in picks
-            )
-            vector = builder.select(builder.fcmp_ordered(">", a, b), a, b)
-        return builder.extract_element(vector, INDEX(0))
+        while vector.type.count > 1:
+            half = vector.type.count // 2
+            lower = shuffle(builder, vector, vector, range(half))
+            upper = shuffle(builder, vector, vector, range(half, 2 * half))
+            vector = builder.select(builder.fcmp_ordered(">", lower, upper), lower, upper)
+        return builder.extract_element(vector, INT32(0))
 
     return types.float64(x), emit
 
 
-@intrinsic
+@primitive
 def as_bits(typing: Any, mask: Any) -> Any:
-    """Boolean lanes as a scalar, with bit n for lane n. For branches only."""
+    """Return boolean lanes as a scalar, with bit n for lane n. Use it only to branch."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), ir.IntType(64))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), INT64)
 
     return types.int64(mask), emit
 
 
-@intrinsic
+@primitive
 def trailing_zeros(typing: Any, bits: Any) -> Any:
-    """The number of the lowest bit that is set: the first true lane, given `as_bits` of a mask."""
+    """Return the number of the lowest bit that is set, which is a mask's first true lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         zero_is_undefined = ir.IntType(1)(0)
@@ -213,36 +187,52 @@ def _float_function(name: str, *kinds: Any) -> Any:
     return like(*kinds), emit
 
 
-@intrinsic
+@primitive
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, rounded once."""
+    """Return a·b + c, rounded once."""
     return _float_function("fma", a, b, c)
 
 
-@intrinsic
+@primitive
 def power(typing: Any, base: Any, exponent: Any) -> Any:
-    """The C library's pow, lane by lane: slow."""
+    """Return the C library's pow of each lane in turn, which is slow."""
     return _float_function("pow", base, exponent)
 
 
-@intrinsic
+@primitive
 def sqrt(typing: Any, x: Any) -> Any:
+    """Return the square root of each lane."""
     return _float_function("sqrt", x)
 
 
-def _conversion(instruction: str, dtype: Any) -> Any:
-    def convert(typing: Any, x: Any) -> Any:
-        result = LanesType(dtype, x.width)
+def _conversion(instruction: str, x: Any, dtype: Any) -> Any:
+    result = LanesType(dtype, x.width)
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(args[0], result.llvm)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(args[0], result.llvm)
 
-        return result(x), emit
-
-    return intrinsic(convert)
+    return result(x), emit
 
 
-to_float = _conversion("sitofp", types.float64)
-to_int = _conversion("fptosi", types.int64)
-bits_of = _conversion("bitcast", types.int64)
-from_bits = _conversion("bitcast", types.float64)
+@primitive
+def to_float(typing: Any, x: Any) -> Any:
+    """Convert integer lanes to floats."""
+    return _conversion("sitofp", x, types.float64)
+
+
+@primitive
+def to_int(typing: Any, x: Any) -> Any:
+    """Round float lanes towards 0."""
+    return _conversion("fptosi", x, types.int64)
+
+
+@primitive
+def bits_of(typing: Any, x: Any) -> Any:
+    """Return the bits of float lanes, as integers."""
+    return _conversion("bitcast", x, types.int64)
+
+
+@primitive
+def from_bits(typing: Any, x: Any) -> Any:
+    """Return the floats that have these bits."""
+    return _conversion("bitcast", x, types.float64)

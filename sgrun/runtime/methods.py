@@ -1,4 +1,4 @@
-"""What compiled code needs of tuples, and Numba lacks."""
+"""What compiled code needs of tuples, and Numba lacks: methods, loops over them, and moving one."""
 
 import functools
 from collections.abc import Callable
@@ -9,31 +9,37 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sgrun.runtime.compiling import inlined
+from sgrun.runtime.interpreted import is_interpreting, primitive
 
 
-def _nothing(self: Any, argument: Any) -> None:
+def _do_nothing(self: Any, argument: Any) -> None:
     pass
 
 
-def method(name: str, compiler: Callable[[Any], Any] = inlined, otherwise: Any = _nothing) -> Any:
-    """Make `call(self, arguments)`, which is `self.name(*arguments)` for a named tuple.
+def method(
+    name: str, compiler: Callable[[Any], Any] = inlined, otherwise: Any = _do_nothing
+) -> Any:
+    """Make `call(instance, arguments)`, which is `instance.name(*arguments)` for a named tuple.
 
     A class without the method gets `otherwise`, which by default does nothing with one argument.
     """
     compile_once = functools.cache(compiler)
 
-    @intrinsic
-    def call(typing: Any, own: Any, arguments: Any) -> Any:
-        target = types.Dispatcher(compile_once(getattr(own.instance_class, name, otherwise)))
-        inner = target.get_call_type(typing, (own, *arguments), {})
+    def interpreted_call(instance: Any, arguments: tuple[Any, ...]) -> Any:
+        return getattr(type(instance), name, otherwise)(instance, *arguments)
+
+    def call(typing: Any, instance: Any, arguments: Any) -> Any:
+        callee = types.Dispatcher(compile_once(getattr(instance.instance_class, name, otherwise)))
+        callee_signature = callee.get_call_type(typing, (instance, *arguments), {})
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            values = [args[0], *cgutils.unpack_tuple(builder, args[1])]
-            return context.get_function(target, inner)(builder, values)
+            receiver, argument_tuple = args
+            values = [receiver, *cgutils.unpack_tuple(builder, argument_tuple)]
+            return context.get_function(callee, callee_signature)(builder, values)
 
-        return inner.return_type(own, arguments), emit
+        return callee_signature.return_type(instance, arguments), emit
 
-    return call
+    return interpreted_call if is_interpreting() else intrinsic(call)
 
 
 def for_each(function: Callable[..., None]) -> Any:
@@ -43,38 +49,41 @@ def for_each(function: Callable[..., None]) -> Any:
     """
     compiled = inlined(function)
 
-    @intrinsic
+    def interpreted_call(items: tuple[Any, ...], arguments: tuple[Any, ...]) -> None:
+        for i, item in enumerate(items):
+            function(item, i, *arguments)
+
     def call(typing: Any, items: Any, arguments: Any) -> Any:
-        target = types.Dispatcher(compiled)
-        inner = [
-            target.get_call_type(typing, (kind, types.int64, *arguments), {}) for kind in items
+        callee = types.Dispatcher(compiled)
+        signatures = [
+            callee.get_call_type(typing, (item, types.int64, *arguments), {}) for item in items
         ]
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            rest = cgutils.unpack_tuple(builder, args[1])
-            for i, item in enumerate(cgutils.unpack_tuple(builder, args[0])):
+            item_tuple, argument_tuple = args
+            shared = cgutils.unpack_tuple(builder, argument_tuple)
+            for i, item in enumerate(cgutils.unpack_tuple(builder, item_tuple)):
                 index = context.get_constant(types.int64, i)
-                context.get_function(target, inner[i])(builder, [item, index, *rest])
+                context.get_function(callee, signatures[i])(builder, [item, index, *shared])
 
         return types.none(items, arguments), emit
 
-    return call
+    return interpreted_call if is_interpreting() else intrinsic(call)
 
 
-@intrinsic
-def shifted(typing: Any, own: Any, cells: Any) -> Any:
-    """A named tuple with each of its float arrays moved this many cells on in memory."""
+@primitive
+def shifted(typing: Any, instance: Any, cells: Any) -> Any:
+    """Return a named tuple with each of its float arrays moved so many cells on in memory."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = args[0]
-        for at, kind in enumerate(own):
-            if isinstance(kind, types.Array) and kind.dtype == types.float64:
-                array = context.make_array(kind)(
-                    context, builder, builder.extract_value(result, at)
-                )
-                array.data = builder.gep(array.data, [args[1]])
+        result, distance = args
+        for position, field_type in enumerate(instance):
+            if isinstance(field_type, types.Array) and field_type.dtype == types.float64:
+                field = builder.extract_value(result, position)
+                array = context.make_array(field_type)(context, builder, field)
+                array.data = builder.gep(array.data, [distance])
                 array.meminfo = cgutils.get_null_value(array.meminfo.type)  # borrowed, not counted
-                result = builder.insert_value(result, array._getvalue(), at)
+                result = builder.insert_value(result, array._getvalue(), position)
         return result
 
-    return own(own, types.int64), emit
+    return instance(instance, types.int64), emit
