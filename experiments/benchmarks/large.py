@@ -8,7 +8,8 @@ from problem import c_library, race, spread, table
 import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
-from sgrun.engine.world import build_world
+from sgrun.engine.process import Conditions
+from sgrun.engine.world import world_of
 from sgrun.game.arrays import horizons
 from sgrun.game.internal import arrays_of
 from sgrun.learners.episodic_q import LEARNER
@@ -17,15 +18,16 @@ A, K, M, EPISODES, C_SEEDS = 5, 4, 10, 200_000, 3
 
 
 def row(S: int) -> list[object]:
-    arrays = arrays_of(sgrun.load_game(f"random-zero-sum(states={S},actions={A},successors={K})"))
-    world, learn = build_world(arrays), c_library("scalar.c", S=S, A=A, M=M, K=K).learn
+    game = sgrun.load_game(f"random-zero-sum(states={S},actions={A},successors={K})")
+    arrays = arrays_of(game)
+    world, learn = world_of(game), c_library("scalar.c", S=S, A=A, M=M, K=K).learn
     keep, both = world.columns[:, 0].copy().view(float), world.columns[:, 1]
     tables = (arrays.rewards, keep, np.column_stack([both & 0xFFFFFFFF, both >> 32]))
     alpha, found = (1 / (1 + np.arange(EPISODES))) ** 0.85, {}
 
     def ours() -> None:
         block = Block(
-            arrays, world, [Rule(LEARNER, LEARNER.defaults)] * 2, M, EPISODES * M, False, range(16)
+            Conditions(game, [Rule(LEARNER, LEARNER.defaults)] * 2, M, EPISODES * M), range(16)
         )
         block.advance(EPISODES * M)
         found["ours"] = block

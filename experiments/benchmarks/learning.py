@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import rivals
-from problem import EPISODES, GAME, WORLD, M, Rival, race, spread, table
+from problem import EPISODES, GAME, M, Rival, race, spread, table
 
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.block import Block
+from sgrun.engine.process import Conditions
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
@@ -21,7 +22,7 @@ LEARNERS = available_learners([Path(__file__).parent.parent / "boltzmann.py"])
 def ours(learner: LearnerSpec, width: int = 16, name: str | None = None) -> Rival:
     def one(seeds: range) -> Floats | None:
         rules, length = [Rule(learner, learner.defaults)] * 2, 1 if learner.stationary else M
-        block = Block(arrays_of(GAME), WORLD, rules, length, EPISODES * M, False, seeds)
+        block = Block(Conditions(GAME, rules, length, EPISODES * M), seeds)
         block.advance(EPISODES * M)
         return block.report().q
 

@@ -29,10 +29,11 @@ from concurrent.futures import ThreadPoolExecutor
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
 from sgrun.learners.episodic_q import LEARNER
-from sgrun.engine.world import build_world
-arrays, rules = sgrun.load_game("patrol")._arrays, [Rule(LEARNER, LEARNER.defaults)] * 2
+from sgrun.engine.process import Conditions
+game = sgrun.load_game("patrol")
+rules = [Rule(LEARNER, LEARNER.defaults)] * 2
 def play(M):
-    Block(arrays, build_world(arrays), rules, M, 20_000 * M, False, range(16)).advance(20_000 * M)
+    Block(Conditions(game, rules, M, 20_000 * M), range(16)).advance(20_000 * M)
 play(1)
 started = time.perf_counter()
 list(ThreadPoolExecutor(2).map(play, range(1, 51)))
@@ -154,13 +155,12 @@ import time, numpy as np, sgrun
 from concurrent.futures import ThreadPoolExecutor
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
-from sgrun.engine.world import build_world
+from sgrun.engine.process import Conditions
 from sgrun.learners.episodic_q import LEARNER
 def play(cell, stages=10**6):
-    arrays = games[cell[0]]._arrays
     step = {"scale": cell[1], "offset": 1, "power": 0.85}
     rule = Rule(LEARNER, LEARNER.defaults | {"step": step})
-    Block(arrays, build_world(arrays), [rule] * 2, 10, stages, False, range(16)).advance(stages)
+    Block(Conditions(games[cell[0]], [rule] * 2, 10, stages), range(16)).advance(stages)
 games = [sgrun.load_game("prisoners-dilemma", discount=d) for d in np.linspace(0.5, 0.95, 20)]
 play((0, 1), 10)
 cells = [(g, s) for g in range(20) for s in np.geomspace(0.01, 1, 20)]

@@ -2,63 +2,42 @@
 
 An agent is a NamedTuple of arrays and numbers with the methods of `Agent`. `act` and `learn` are
 compiled into the loop, which is specialised on the agents' classes; `report` stays in Python.
-An agent holds no reference to the game, so its arguments are all that it can know of play. Only
-one that has a `watch` method is told what the others did, and with `watch_reward` what the next
-agent got. One that works on a copy of some cells reads them in `refresh`, and writes them back in
-`flush`.
+An agent holds no reference to the game, so its arguments are all that it can know of play.
+
+These methods are optional:
+
+watch(others)         is told the others' joint action, before `learn`.
+watch_reward(reward)  is told the next agent's reward, before `learn`.
+greedy(like)          gives the first greedy action in the state just visited, without a scan.
+refresh(), flush()    read and write back the cells of which the agent works on a copy.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
+from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Setting
-from sgrun.game.arrays import Arrays, Floats, Ints, stage_rewards
 from sgrun.game.profile import Profiles
 from sgrun.runtime.lanes import Lanes
 
 Settings = Mapping[str, Any]
-OWN_PLAY, ALL_ACTIONS, ALL_REWARDS = "own", "actions", "actions and rewards"
-DISCOUNTED, TWO_AGENTS = "discounted", "two agents"  # needs of a learner, as is ZERO_SUM
 
+# What a learner observes.
+OWN_PLAY = "own"
+ALL_ACTIONS = "actions"
+ALL_REWARDS = "actions and rewards"
 
-class Seat:
-    """What an agent is told before play."""
-
-    def __init__(self, arrays: Arrays, agent: int, M: int, stages: int, width: int) -> None:
-        self._arrays, self._rewards, self.agent = arrays, arrays.rewards[agent], agent
-        self.M, self.stages, self.width = M, stages, width  # the last is the runs in the block
-        self.counts: Ints = arrays.counts[agent]  # [S] its own action counts
-        self.others: Ints = np.diff(arrays.joint_start) // self.counts  # [S] the others' joint ones
-        self.discount = float(arrays.discounts[agent])
-
-    @property
-    def best_reward(self) -> float:
-        return float(self._rewards.max())
-
-    @property
-    def reward_range(self) -> float:
-        return float(np.ptp(self._rewards))
-
-    @property
-    def mean_rewards(self) -> Floats:
-        """[own slots], against others who play uniformly."""
-        tables = (stage_rewards(self._arrays, s)[self.agent] for s in range(len(self.counts)))
-        rows = (
-            np.moveaxis(table, self.agent, 0).reshape(n, -1)
-            for table, n in zip(tables, self.counts, strict=True)
-        )
-        return np.concatenate([np.ascontiguousarray(row).mean(axis=1) for row in rows])
-
-    def of(self, agent: int) -> "Seat":
-        """For a learner that sees the others' rewards."""
-        return Seat(self._arrays, agent, self.M, self.stages, self.width)
+# What a learner may need of the game. So may ZERO_SUM, from `game.classes`.
+DISCOUNTED = "discounted"
+TWO_AGENTS = "two agents"
 
 
 class Agent(Protocol):
+    """One agent in every run of a block."""
+
     @property
     def memory(self) -> Memory:
         """Its `table` is all that the agent carries from one stage to the next."""
@@ -70,7 +49,7 @@ class Agent(Protocol):
         """Learn from the action just chosen."""
 
     def report(self) -> Profiles:
-        """Each lane's strategy and estimates, over its own slots, for 1 or M substages."""
+        """Return each lane's strategy and estimates, over its own slots, for 1 or M substages."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +59,7 @@ class LearnerSpec:
     name: str
     create: Callable[[Seat, Settings], Agent]
     settings: Mapping[str, Setting]  # all that it has
+    layout: Layout | None = None  # of its memory; a plugin lays out its own
     revision: int = 1  # of its arithmetic; raise it when a change alters any run's bits
     observes: str = OWN_PLAY
     needs: tuple[str, ...] = ()  # of the game
@@ -90,6 +70,7 @@ class LearnerSpec:
 
     @property
     def defaults(self) -> dict[str, Any]:
+        """The default value of each setting."""
         return {key: setting.default for key, setting in self.settings.items()}
 
 
@@ -101,5 +82,6 @@ class Rule(NamedTuple):
 
     @property
     def stationary(self) -> bool:
+        """Whether the agent plays alike at every substage, which a fixed policy need not."""
         policy = self.settings.get("policy")
         return self.learner.stationary and (policy is None or len(policy.prob) == 1)

@@ -1,110 +1,187 @@
-"""A block: runs that differ only in their seeds, advanced together."""
+"""A block: runs whose agents learn by playing, one run in each lane of the stage loop."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sgrun.engine.agent import Rule, Seat
-from sgrun.engine.loop import Tally, play
+from sgrun.engine.agent import Rule
+from sgrun.engine.layout import Layout
+from sgrun.engine.loop import LoopMemory, play
 from sgrun.engine.memory import scratch
-from sgrun.engine.world import World
-from sgrun.game.arrays import Arrays, Floats
+from sgrun.engine.process import STOPPED_AT, Conditions, SampledPlay
+from sgrun.engine.seat import Seat
+from sgrun.engine.world import world_of
+from sgrun.game.arrays import Floats, Ints
+from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 
 WIDTHS = (1, 8, 16)  # each is compiled apart, when first needed
-
-
 _CACHED = 2**21  # bytes; tables beyond this are asked for ahead of their use
 
 
-class Block:
-    def __init__(
-        self,
-        arrays: Arrays,
-        world: World,
-        rules: Sequence[Rule],
-        M: int,
-        stages: int,
-        restart: bool,
-        seeds: Sequence[int],
-        stable: int | None = None,
-    ) -> None:
-        """With `stable`, a run stops once no greedy action has changed for that many stages."""
-        width = next(width for width in WIDTHS if width >= len(seeds))  # spare lanes repeat a seed
-        self._world, self._M, self._restart, self._runs = world, M, restart, len(seeds)
-        self._seeds = (*seeds, *[seeds[0]] * (width - len(seeds)))
-        self._agents = tuple(
-            rule.learner.create(Seat(arrays, i, M, stages, width), rule.settings)
-            for i, rule in enumerate(rules)
-        )
-        large = sum(agent.memory.table.nbytes for agent in self._agents) > _CACHED
-        lanes = (scratch(len(rules), width, dtype) for dtype in (float, np.int64))
-        self._tally = Tally(scratch(1, width, np.int64), next(lanes), next(lanes), large)
-        self._stable, self._changed = stable, scratch(1, width, np.int64) if stable else None
-        self.stopped_at = np.zeros(len(seeds), np.int64)  # 0 for a run that is going on
-        self.stage = 0
+def width_for(runs: int) -> int:
+    """Return the narrowest width that holds so many runs, or else the widest."""
+    return next((width for width in WIDTHS if width >= runs), WIDTHS[-1])
 
-    def advance(self, stage: int) -> None:
-        """Play on until this many stages have been played."""
-        if self._stable is None or self._changed is None:
-            return self._play_until(stage)
-        # A stopped run's lane cannot stand still, so it is copied, and put back afterwards.
-        kept = (
-            {run: self._copy(run) for run in np.flatnonzero(self.stopped_at)}
-            if not self.is_over
-            else {}
+
+class Block:
+    """The `LearningProcess` of sampled play, for as many runs as the widest width holds."""
+
+    unit: ClassVar[str] = "stage"
+
+    def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
+        if len(seeds) > WIDTHS[-1]:
+            raise ValueError(f"a block holds at most {WIDTHS[-1]} runs")
+        width = width_for(len(seeds))
+        spare_lanes = [seeds[0]] * (width - len(seeds))
+        self._conditions = conditions
+        self._world = world_of(conditions.game)
+        self._runs = len(seeds)
+        self._seeds = (*seeds, *spare_lanes)
+
+        arrays = arrays_of(conditions.game)
+        agents = []
+        for i, rule in enumerate(conditions.rules):
+            seat = Seat(arrays, i, conditions.M, conditions.budget, width)
+            agents.append(rule.learner.create(seat, rule.settings))
+        self._agents = tuple(agents)
+
+        self._loop = LoopMemory(
+            states=scratch(1, width, np.int64),
+            reward_sums=scratch(len(agents), width, float),
+            actions=scratch(len(agents), width, np.int64),
+            prefetches_rows=sum(agent.memory.table.nbytes for agent in agents) > _CACHED,
         )
-        while self.stage < stage and not self.is_over:
-            going, changed = self.stopped_at == 0, self._changed[0, : self._runs]
-            self._play_until(min(stage, int(changed[going].min()) + self._stable))
-            for run in np.flatnonzero(going & (changed + self._stable <= self.stage)):
-                self.stopped_at[run] = self.stage
-                kept[run] = self._copy(run)
-        for run, copy in kept.items():
+        self._changed_at = scratch(1, width, np.int64) if conditions.stable else None
+        self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
+        self.time = 0
+
+    @staticmethod
+    def is_random(rules: Sequence[Rule]) -> bool:
+        """Say yes, since actions and moves are drawn."""
+        return True
+
+    def advance(self, time: int) -> None:
+        """Play on until this many stages have been played."""
+        if self._conditions.stable is None:
+            self._play_until(time)
+        elif not self.stopped_at.all():
+            self._play_until_stable(time, self._conditions.stable)
+        self.time = time
+
+    def _play_until_stable(self, time: int, stable: int) -> None:
+        """Play on, and stop each run once its greedy actions have lasted for `stable` stages.
+
+        A stopped run's lane cannot stand still, so it is copied, and put back afterwards.
+        """
+        assert self._changed_at is not None
+        changed_at = self._changed_at[0, : self._runs]
+        stopped = {run: self._copy_of(run) for run in np.flatnonzero(self.stopped_at)}
+        while self.time < time and not self.stopped_at.all():
+            is_going = self.stopped_at == 0
+            earliest_stop = int(changed_at[is_going].min()) + stable
+            self._play_until(min(time, earliest_stop))
+            for run in np.flatnonzero(is_going & (changed_at + stable <= self.time)):
+                self.stopped_at[run] = self.time
+                stopped[run] = self._copy_of(run)
+        for run, copy in stopped.items():
             for name, field in self.fields().items():
                 field[run] = copy[name]
-        self.stage = stage
 
-    @property
-    def is_over(self) -> bool:
-        return bool(self.stopped_at.all())
-
-    def _copy(self, run: Any) -> dict[str, Any]:
+    def _copy_of(self, run: np.integer[Any]) -> dict[str, Any]:
         return {name: field[run].copy() for name, field in self.fields().items()}
 
-    def _play_until(self, stage: int) -> None:
-        block = (self._agents, self._seeds, self._tally, self._changed)
-        play(self._world, *block, self._M, self._restart, self.stage, stage)
+    def _play_until(self, time: int) -> None:
+        play(
+            self._world,
+            self._agents,
+            self._seeds,
+            self._loop,
+            self._changed_at,
+            self._conditions.M,
+            self._conditions.restart,
+            self.time,
+            time,
+        )
         self._tell_agents("flush")
-        self.stage = stage
+        self.time = time
 
     def _tell_agents(self, method: str) -> None:
+        """Call an optional method of every agent that has it."""
         for agent in self._agents:
-            getattr(agent, method, lambda: None)()
+            if hasattr(agent, method):
+                getattr(agent, method)()
 
     def report(self) -> Profiles:
-        parts = zip(*(agent.report() for agent in self._agents), strict=True)
-        return Profiles(*(np.concatenate(list(map(self._whole, part)), axis=2) for part in parts))
+        """Return the runs' profiles, with the agents' slots side by side."""
+        reports = [agent.report() for agent in self._agents]
+        joined = []
+        for of_each_agent in zip(*reports, strict=True):  # prob, then q, v and visits
+            widened = [self._for_runs_and_substages(values) for values in of_each_agent]
+            joined.append(np.concatenate(widened, axis=2))
+        return Profiles(*joined)
 
-    def _whole(self, part: Floats) -> Floats:
-        """The runs' lanes, with a stationary agent's one substage standing for all of them."""
-        runs = part[: self._runs]
-        return runs if runs.shape[1] == self._M else np.tile(runs, (1, self._M // runs.shape[1], 1))
+    def _for_runs_and_substages(self, values: Floats) -> Floats:
+        """Drop the spare lanes, and let a stationary agent's one substage stand for all M."""
+        of_runs = values[: self._runs]
+        repeats = self._conditions.M // of_runs.shape[1]
+        if repeats == 1:
+            return of_runs
+        return np.tile(of_runs, (1, repeats, 1))
+
+    def sampled_play(self) -> SampledPlay:
+        """Return views of where the runs stand, and of their sums of rewards."""
+        return SampledPlay(
+            states=self._loop.states[0, : self._runs],
+            reward_sums=self._loop.reward_sums.T[: self._runs],
+        )
 
     def fields(self) -> dict[str, Any]:
-        """Views [runs, …] of all that carries on between stages. Random numbers have no state.
-
-        `received` is a sum of each agent's rewards, which its reader may set back to 0.
-        """
-        tables = {f"agent.{i}": agent.memory.table for i, agent in enumerate(self._agents)}
-        fields = {"position": self._tally.states.T, "received": self._tally.received.T, **tables}
-        if self._changed is not None:
-            fields |= {"changed_at": self._changed.T, "stopped_at": self.stopped_at[:, None]}
+        """Return views [runs, …] of all that carries on. Random numbers have no state."""
+        fields: dict[str, Any] = {
+            "position": self._loop.states.T,
+            "received": self._loop.reward_sums.T,
+        }
+        for i, agent in enumerate(self._agents):
+            fields[f"agent.{i}"] = agent.memory.table
+        if self._changed_at is not None:
+            fields["changed_at"] = self._changed_at.T
+            fields[STOPPED_AT] = self.stopped_at[:, None]
         return {name: field[: self._runs] for name, field in fields.items()}
 
-    def restore(self, stage: int, fields: Mapping[str, Floats]) -> None:
+    def restore(self, time: int, fields: Mapping[str, Floats]) -> None:
+        """Take up a saved state."""
         for name, field in self.fields().items():
             field[:] = fields[name].reshape(field.shape)
         self._tell_agents("refresh")
-        self.stage = stage
+        self.time = time
+
+    def read(self, agent: int, name: str) -> Floats:
+        """Return a copy of what an agent keeps under a name of its layout, such as "q".
+
+        A region is [runs, layers, its cells in state after state], and a run-wide cell is [runs].
+        """
+        memory = self._agents[agent].memory
+        layout = self._layout_with(agent, name)
+        if name in layout.run_wide:
+            return memory.run_wide(layout, name)[: self._runs].copy()
+        return memory.read(layout.regions[name], memory.layers)[: self._runs]
+
+    def fill(self, agent: int, name: str, values: Floats | float) -> None:
+        """Set what `read` would return. The values are broadcast to its shape."""
+        memory = self._agents[agent].memory
+        layout = self._layout_with(agent, name)
+        if name in layout.run_wide:
+            memory.run_wide(layout, name)[: self._runs] = values
+        else:
+            memory.table[: self._runs, :, memory.cells_of(layout.regions[name])] = values
+        self._tell_agents("refresh")
+
+    def _layout_with(self, agent: int, name: str) -> Layout:
+        learner = self._conditions.rules[agent].learner
+        layout = learner.layout or Layout()
+        names = [*layout.regions, *layout.run_wide]
+        if name not in names:
+            raise KeyError(f"{learner.name} keeps nothing called {name}; it has {names}")
+        return layout

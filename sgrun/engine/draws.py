@@ -11,7 +11,7 @@ from sgrun.runtime.lanes import Lanes, from_bits
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _FIRST = 0xBF58476D1CE4E5B9 - 2**64
 _SECOND = 0x94D049BB133111EB - 2**64
-_ONE = 0x3FF0000000000000
+_BITS_OF_ONE = 0x3FF0000000000000
 
 
 @inlined
@@ -23,11 +23,13 @@ def _mix(z: Lanes) -> Lanes:
 
 @inlined
 def key_of(seed: Lanes) -> Lanes:
-    """Where a seed's stream starts; scrambled, so that neighbouring seeds share nothing."""
+    """Return where a seed's stream starts, scrambled so that neighbouring seeds share nothing."""
     return _mix(seed + _GOLDEN)
 
 
 @inlined
 def uniform(key: Lanes, counter: int) -> Lanes:
-    """A multiple of 2**-52 in [0, 1)."""
-    return from_bits((_mix(key + (counter + 1) * _GOLDEN) >> 12) ^ _ONE) - 1.0
+    """Return the draw of this number in each stream, a multiple of 2**-52 in [0, 1)."""
+    mantissa = _mix(key + (counter + 1) * _GOLDEN) >> 12
+    between_one_and_two = from_bits(mantissa ^ _BITS_OF_ONE)
+    return between_one_and_two - 1.0

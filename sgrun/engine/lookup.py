@@ -1,4 +1,4 @@
-"""A number per state, such as an agent's actions or where its row starts.
+"""A number for each state, such as an agent's count of actions or where its row starts.
 
 In most games these follow a pattern, the same in every state or evenly spaced, and are then
 computed and not looked up.
@@ -15,18 +15,25 @@ from sgrun.runtime.lanes import Lanes
 
 
 class Lookup(NamedTuple):
+    """Some integers, with the line on which they lie, if there is one."""
+
     values: Ints
-    linear: bool  # whether values[i] = first + i·slope
+    is_linear: bool  # whether values[i] = first + i·slope
     first: int
     slope: int
 
 
-def lookup(values: Ints) -> Lookup:
+def make_lookup(values: Ints) -> Lookup:
+    """Return a copy of the values in the form that `look_up` reads."""
     steps = np.diff(values)
     slope = int(steps[0]) if len(steps) else 0
-    return Lookup(np.array(values), bool((steps == slope).all()), int(values[0]), slope)
+    is_linear = bool((steps == slope).all())
+    return Lookup(np.array(values), is_linear, int(values[0]), slope)
 
 
 @inlined
-def look(table: Lookup, index: Lanes) -> Lanes:
-    return index * table.slope + table.first if table.linear else gather(table.values, index, 0)
+def look_up(lookup: Lookup, index: Lanes) -> Lanes:
+    """Return values[index] in each lane."""
+    if lookup.is_linear:
+        return index * lookup.slope + lookup.first
+    return gather(lookup.values, index, 0)

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from sgrun.engine import memory
 from sgrun.engine.agent import Agent
 from sgrun.engine.draws import key_of, uniform
-from sgrun.engine.lookup import look
-from sgrun.engine.memory import greedy_entry
-from sgrun.engine.world import World, draw_start, draw_successor, foresee, reward_of
+from sgrun.engine.lookup import look_up
+from sgrun.engine.rows import greedy_entry, prefetch_row, visited
+from sgrun.engine.world import World, draw_start, draw_successor, prefetch_outcome, reward_of
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
@@ -15,67 +14,82 @@ from sgrun.runtime.lanes import Lanes, from_tuple, spread, to_int, where
 from sgrun.runtime.methods import for_each, method
 
 # Stage k owns N + 2 draws, from k·(N + 2) on, used or not. Stored results rest on this order.
-START, TRANSITION, ACTIONS = 0, 1, 2
+START_DRAW = 0
+TRANSITION_DRAW = 1
+FIRST_ACTION_DRAW = 2
+
+_NOBODY = -1
 
 
 def _greedy_by_scanning(agent: Agent, like: Lanes) -> Lanes:
-    return greedy_entry(agent.memory, like)[0]
+    action, _ = greedy_entry(visited(agent.memory, like))
+    return action
 
 
-_act, _learn = method("act"), method("learn")
-_watch, _watch_reward = method("watch"), method("watch_reward")
+# Compiled code cannot write `agent.act(x, y)`, so it writes `_act(agent, (x, y))`.
+_act = method("act")
+_learn = method("learn")
+_watch = method("watch")
+_watch_reward = method("watch_reward")
 _greedy = method("greedy", otherwise=_greedy_by_scanning)
 
 
-class Tally(NamedTuple):
+class LoopMemory(NamedTuple):
     """What the loop itself keeps."""
 
-    states: Ints  # [1, width] the current one
-    received: Floats  # [N, width] a sum of the rewards
-    actions: Ints  # [N, width] scratch
-    large: bool  # whether the agents' tables are too large for the cache
+    states: Ints  # [1, width] where each run stands
+    reward_sums: Floats  # [N, width]
+    actions: Ints  # [N, width] of this stage
+    prefetches_rows: bool  # whether the agents' tables are too large for the cache
 
 
 def _play(
     world: World,
     agents: tuple[Agent, ...],
     seeds: tuple[int, ...],
-    tally: Tally,
-    changed: Ints | None,
+    loop: LoopMemory,
+    changed_at: Ints | None,
     M: int,
     restart: bool,
     first: int,
     last: int,
 ) -> None:
-    """Play stages `first` to `last` - 1, one lane per seed.
+    """Play stages `first` to `last` - 1, one lane for each seed.
 
-    `changed` [1, width], if given, is the stages played when a greedy action last changed.
+    `changed_at` [1, width], if given, is kept at the stages played when a greedy action last
+    changed. Without it, that work is not even compiled.
     """
-    N, S, actions = len(agents), len(world.counts[0].values), tally.actions
+    draws_per_stage = len(agents) + FIRST_ACTION_DRAW
+    S = len(world.counts[0].values)
     key = key_of(from_tuple(seeds))
-    state = load(tally.states, 0, key)
+    state = load(loop.states, 0, key)
     if first == 0:
-        state = draw_start(world, uniform(key, START))
+        state = draw_start(world, uniform(key, START_DRAW))
     substage = first % M
     for stage in range(first, last):
-        draws = stage * (N + ACTIONS)
+        first_draw = stage * draws_per_stage
         if restart and substage == 0:
-            state = to_int(uniform(key, draws + START) * S)
-        _all_act(agents, (actions, state, substage, stage, key, draws))
-        joint = look(world.joint_start, state) + _joint(world, actions, state, -1)
-        if world.large:
-            foresee(world, joint)
-        successor = draw_successor(world, joint, key, draws + TRANSITION)
-        ahead = substage + 1 if substage + 1 < M else 0
-        if tally.large:
-            _all_foresee(agents, (successor, ahead))
-        _all_learn(agents, (world, tally, changed, state, substage, joint, successor))
-        state, substage = successor, ahead
-    store(tally.states, 0, state)
+            state = to_int(uniform(key, first_draw + START_DRAW) * S)
+
+        _each_acts(agents, (loop.actions, state, substage, stage, key, first_draw))
+        joint_in_state = _joint_action(world, loop.actions, state, _NOBODY)
+        joint = look_up(world.joint_start, state) + joint_in_state
+
+        if world.is_large:
+            prefetch_outcome(world, joint)
+        successor = draw_successor(world, joint, key, first_draw + TRANSITION_DRAW)
+        next_substage = substage + 1 if substage + 1 < M else 0
+        if loop.prefetches_rows:
+            _each_prefetches(agents, (successor, next_substage))
+
+        _each_learns(agents, (world, loop, changed_at, state, substage, joint, successor))
+        state = successor
+        substage = next_substage
+    store(loop.states, 0, state)
 
 
 @for_each
-def _all_act(
+def _each_acts(
     agent: Agent,
     i: int,
     actions: Ints,
@@ -83,48 +97,55 @@ def _all_act(
     substage: int,
     stage: int,
     key: Lanes,
-    draws: int,
+    first_draw: int,
 ) -> None:
     agent.memory.clock[0] = stage
-    store(actions, i, _act(agent, (state, substage, uniform(key, draws + ACTIONS + i))))
+    draw = uniform(key, first_draw + FIRST_ACTION_DRAW + i)
+    store(actions, i, _act(agent, (state, substage, draw)))
 
 
 @for_each
-def _all_foresee(agent: Agent, i: int, state: Lanes, substage: int) -> None:
-    memory.foresee(agent.memory, state, substage)
+def _each_prefetches(agent: Agent, i: int, state: Lanes, substage: int) -> None:
+    prefetch_row(agent.memory, state, substage)
 
 
 @for_each
-def _all_learn(
+def _each_learns(
     agent: Agent,
     i: int,
     world: World,
-    tally: Tally,
-    changed: Ints | None,
+    loop: LoopMemory,
+    changed_at: Ints | None,
     state: Lanes,
     substage: int,
     joint: Lanes,
     successor: Lanes,
 ) -> None:
-    _watch(agent, (_joint(world, tally.actions, state, i),))
-    _watch_reward(agent, (reward_of(world, joint, (i + 1) % len(world.counts)),))
-    reward, before = reward_of(world, joint, i), state
-    store(tally.received, i, load(tally.received, i, state) + reward)
-    if changed is not None:
-        before = _greedy(agent, (state,))
-    _learn(agent, (substage, load(tally.actions, i, state), reward, successor))
-    if changed is not None:
-        same = _greedy(agent, (state,)) == before
-        store(changed, 0, where(same, load(changed, 0, state), agent.memory.clock[0] + 1))
+    next_agent = (i + 1) % len(world.counts)
+    _watch(agent, (_joint_action(world, loop.actions, state, i),))
+    _watch_reward(agent, (reward_of(world, joint, next_agent),))
+
+    action = load(loop.actions, i, state)
+    reward = reward_of(world, joint, i)
+    store(loop.reward_sums, i, load(loop.reward_sums, i, state) + reward)
+
+    greedy_before = state  # any integer lanes, where no change is looked for
+    if changed_at is not None:
+        greedy_before = _greedy(agent, (state,))
+    _learn(agent, (substage, action, reward, successor))
+    if changed_at is not None:
+        is_same = _greedy(agent, (state,)) == greedy_before
+        stages_played = agent.memory.clock[0] + 1
+        store(changed_at, 0, where(is_same, load(changed_at, 0, state), stages_played))
 
 
 @inlined
-def _joint(world: World, actions: Ints, state: Lanes, without: int) -> Lanes:
-    """The number of the joint action within its state, leaving one agent out."""
+def _joint_action(world: World, actions: Ints, state: Lanes, without: int) -> Lanes:
+    """Return the number of the joint action within its state, leaving one agent out."""
     joint = spread(0, state)
     for i in range(len(world.counts)):
         if i != without:
-            joint = joint * look(world.counts[i], state) + load(actions, i, state)
+            joint = joint * look_up(world.counts[i], state) + load(actions, i, state)
     return joint
 
 

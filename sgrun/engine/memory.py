@@ -1,186 +1,127 @@
-"""Where a learner keeps what it knows.
+"""Where a learner keeps what it knows, as Python sets it up and reads it.
 
-Lanes are in different states, so what one visit touches is kept together, in a cache line or two:
-each (lane, substage, state) has a row [visits, v, q(0), q(1), …], then the learner's other cells.
+The table is [lanes, layers, cells]. A layer holds the rows of all states, one after another, and
+an episodic learner has a layer for each substage. `layout.py` names the cells of a row, and
+`rows.py` is how compiled code reaches them.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgrun.engine.lookup import Lookup, look, lookup
+from sgrun.engine.layout import VISITS, Layout, Q, Region, V
+from sgrun.engine.lookup import Lookup, make_lookup
+from sgrun.engine.seat import Seat
 from sgrun.game.arrays import Floats, Ints, offsets, spans
 from sgrun.game.profile import normalised
-from sgrun.runtime.access import gather, load, prefetch, scatter, store
-from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, lane_numbers, largest, spread, where
 
-VISITS, V, Q = 0, 1, 2
-_LINE = 8  # cells in a cache line
+CACHE_LINE = 8  # cells
+
+# The rows of `Memory.last_visit`.
+ROW_START = 0
+STATE = 1
+OTHERS_ACTION = 2
 
 
 class Memory(NamedTuple):
+    """One agent's table, with what is needed to find its rows, and scratch for one stage."""
+
     table: Floats  # [width, layers, cells]
-    row_start: Lookup
-    own: Lookup  # the number of own actions
-    q_cells: Ints  # [own slots]
-    q: Floats  # [actions, width] scratch
-    weights: Floats  # [actions, width] scratch
-    places: Ints  # [4, width] the row and the state of this stage, and more, for `learn`
-    notes: Floats  # [5, width] the step, and whatever else `act` leaves for `learn`
-    clock: Ints  # [1] the stages played before this one
+    row_start: Lookup  # [S] where each state's row begins in a layer
+    actions: Lookup  # [S] the number of own actions
+    others: Lookup  # [S] the number of the others' joint actions
+    q_cells: Ints  # `cells_of(Q)`, kept because every checkpoint needs it
     reach: int  # the cells of a row that are worth fetching ahead
+    clock: Ints  # [1] the stages played before this one
+    last_visit: Ints  # [3, width]
+    notes: Floats  # [notes, width]
+    q: Floats  # [actions, width] a copy of the visited row's q
+    weights: Floats  # [actions, width] from which an action is drawn
 
     @property
-    def counts(self) -> Ints:
-        return self.own.values
+    def layers(self) -> int:
+        """The number of layers in the table."""
+        return int(self.table.shape[1])
 
-    def spans(self, first: Ints | int, sizes: Ints) -> Ints:
-        """The cells first, …, first + size - 1 of each row."""
-        return spans(self.row_start.values + first, sizes)
+    def sizes_of(self, region: Region) -> Ints:
+        """Return the number of cells that the region has in each state."""
+        return region.size.in_states(self.actions.values, self.others.values)
 
-    def cells(self, layers: int, which: Ints) -> Floats:
-        """[width, layers, …]. Indexing would lay them out so as to slow all that follows."""
-        return self.table.take(which, axis=2)[:, :layers]
+    def cells_of(self, region: Region) -> Ints:
+        """Return where the region lies in a layer, state after state."""
+        if region == Q:
+            return self.q_cells
+        if region in (VISITS, V):
+            return self.row_start.values + region.start.fixed
+        before = region.start.in_states(self.actions.values, self.others.values)
+        return spans(self.row_start.values + before, self.sizes_of(region))
+
+    def read(self, region: Region, layers: int) -> Floats:
+        """Return a copy of the region in the first so many layers, as [width, layers, cells]."""
+        # Indexing, unlike `take`, would lay the copy out so as to slow all that follows.
+        return self.table.take(self.cells_of(region), axis=2)[:, :layers]
 
     def estimates(self, layers: int) -> tuple[Floats, Floats, Floats]:
-        """q, v and visits."""
-        cells = self.q_cells, self.row_start.values + V, self.row_start.values + VISITS
-        q, v, visits = (self.cells(layers, at) for at in cells)
-        return q, v, visits
+        """Return q, v and the visits, in the first so many layers."""
+        return self.read(Q, layers), self.read(V, layers), self.read(VISITS, layers)
 
-    def strategy(self, layers: int, first: Ints) -> Floats:
-        """Probabilities, cleared of the rounding that a long average gathers."""
-        return normalised(self.cells(layers, self.spans(first, self.counts)), self.counts)
+    def strategy(self, region: Region, layers: int) -> Floats:
+        """Return a region of probabilities, cleared of the rounding that a long average gathers."""
+        return normalised(self.read(region, layers), self.actions.values)
 
-    def start_at(self, q: Floats, first: Ints | int = Q, repeats: Ints | int = 1) -> None:
-        """Fill cells with values [layers, own slots], each repeated; later layers stay 0."""
-        times = np.repeat(np.broadcast_to(repeats, self.counts.shape), self.counts)
-        self.table[:, : len(q), self.spans(first, self.counts * repeats)] = np.repeat(
-            q, times, axis=1
-        )
+    def fill(self, region: Region, values: Floats) -> None:
+        """Set the region in every lane from values [layers, cells], and leave any later layers."""
+        self.table[:, : len(values), self.cells_of(region)] = values
 
-    def start_estimates(self, q: Floats) -> None:
-        """q, and v at the largest."""
-        self.start_at(q)
-        v = np.maximum.reduceat(q, offsets(self.counts)[:-1], axis=1)
-        self.table[:, : len(q), self.row_start.values + V] = v
+    def fill_estimates(self, q: Floats) -> None:
+        """Set q from values [layers, own slots], and v to each state's largest q."""
+        first_slots = offsets(self.actions.values)[:-1]
+        self.fill(Q, q)
+        self.fill(V, np.maximum.reduceat(q, first_slots, axis=1))
 
-    def start_uniform(self, first: Ints | int, sizes: Ints) -> None:
-        self.table[:, :, self.spans(first, sizes)] = np.repeat(1 / sizes, sizes)
+    def fill_joint(self, region: Region, q: Floats) -> None:
+        """Set a region of values Q(a, b) to q(a), whatever the others' action b."""
+        others_by_slot = np.repeat(self.others.values, self.actions.values)
+        self.fill(region, np.repeat(q, others_by_slot, axis=1))
+
+    def fill_uniform(self, region: Region) -> None:
+        """Set the region to a uniform distribution, in every row."""
+        sizes = self.sizes_of(region)
+        self.table[:, :, self.cells_of(region)] = np.repeat(1 / sizes, sizes)
+
+    def run_wide(self, layout: Layout, name: str) -> Floats:
+        """Return a view [width] of a cell that belongs to no state."""
+        from_the_end = layout.run_wide.index(name) - len(layout.run_wide)
+        return self.table[:, 0, from_the_end]
 
 
-def allocate(width: int, layers: int, counts: Ints, more: Ints | int = 0, last: int = 0) -> Memory:
-    """`more` is the number of cells after q in each state's row, and `last` that after all rows."""
-    sizes = Q + counts + more
-    bounds = offsets(sizes)
+def allocate(seat: Seat, layout: Layout, layers: int) -> Memory:
+    """Return a memory of zeros, with a row of this layout for every layer and state."""
+    row_sizes = layout.row_size.in_states(seat.actions, seat.others)
+    bounds = offsets(row_sizes)
+    row_starts = bounds[:-1]
     # A lane with few actions reads, and writes back unchanged, as far as a lane with many.
-    overhang = sizes.max() * bool(np.ptp(sizes) or np.ptp(counts))
+    is_ragged = np.ptp(row_sizes) > 0 or np.ptp(seat.actions) > 0
+    overhang = row_sizes.max() if is_ragged else 0
+    cells = bounds[-1] + overhang + len(layout.run_wide)
     return Memory(
-        np.zeros((width, layers, bounds[-1] + overhang + last)),
-        lookup(bounds[:-1]),
-        lookup(counts),
-        spans(bounds[:-1] + Q, counts),
-        scratch(counts.max(), width, float),
-        scratch(counts.max(), width, float),
-        scratch(4, width, np.int64),
-        scratch(5, width, float),
-        np.zeros(1, np.int64),
-        min(int(sizes.max()), 3 * _LINE),
+        table=np.zeros((seat.width, layers, cells)),
+        row_start=make_lookup(row_starts),
+        actions=make_lookup(seat.actions),
+        others=make_lookup(seat.others),
+        q_cells=spans(row_starts + Q.start.fixed, seat.actions),
+        reach=min(int(row_sizes.max()), 3 * CACHE_LINE),
+        clock=np.zeros(1, np.int64),
+        last_visit=scratch(3, seat.width, np.int64),
+        notes=scratch(layout.note_count, seat.width, float),
+        q=scratch(seat.actions.max(), seat.width, float),
+        weights=scratch(seat.actions.max(), seat.width, float),
     )
 
 
 def scratch(rows: int, width: int, dtype: type) -> Any:
-    """Aligned to a cache line, so that no vector straddles two."""
-    block: Any = np.zeros(rows * width + 8, dtype)
-    first = -block.ctypes.data % 64 // 8
-    return block[first : first + rows * width].reshape(rows, width)
-
-
-@inlined
-def most(memory: Memory, count: Lanes) -> int:
-    """The largest number of actions in any lane."""
-    return int(memory.own.first if memory.own.linear and memory.own.slope == 0 else largest(count))
-
-
-@inlined
-def row_of(memory: Memory, state: Lanes, layer: int) -> Lanes:
-    _, layers, cells = memory.table.shape
-    return lane_numbers(state) * (layers * cells) + layer * cells + look(memory.row_start, state)
-
-
-@inlined
-def foresee(memory: Memory, state: Lanes, layer: int) -> None:
-    row = row_of(memory, state, layer if layer < memory.table.shape[1] else 0)
-    for cell in range(0, memory.reach - 1, _LINE):
-        prefetch(memory.table, row, cell)
-    prefetch(memory.table, row, memory.reach - 1)
-
-
-@inlined
-def visit(memory: Memory, state: Lanes, layer: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Count a visit. Returns the row, the number of actions, and the number of earlier visits."""
-    row = row_of(memory, state, layer)
-    store(memory.places, 0, row)
-    store(memory.places, 1, state)
-    return row, look(memory.own, state), tally(memory.table, row + VISITS)
-
-
-@inlined
-def visited(memory: Memory, like: Lanes) -> tuple[Lanes, Lanes]:
-    """The row and the state of the last visit."""
-    return load(memory.places, 0, like), load(memory.places, 1, like)
-
-
-@inlined
-def value_of(memory: Memory, state: Lanes, layer: int) -> Lanes:
-    return gather(memory.table, row_of(memory, state, layer), V)
-
-
-@inlined
-def tally(table: Floats, cell: Lanes) -> Lanes:
-    """Add 1 to a count, and return what it was."""
-    count = gather(table, cell, 0)
-    scatter(table, cell, 0, count + 1.0)
-    return count
-
-
-@inlined
-def move(table: Floats, cell: Lanes, offset: int, step: Lanes, target: Lanes) -> None:
-    now = gather(table, cell, offset)
-    scatter(table, cell, offset, now + step * (target - now))
-
-
-@inlined
-def entry(table: Floats, first: Lanes, index: int, count: Lanes, otherwise: float) -> Lanes:
-    """table[first + Q + index], in the lanes where index < count."""
-    return where(index < count, gather(table, first, Q + index), otherwise)
-
-
-@inlined
-def greedy_entry(memory: Memory, like: Lanes) -> tuple[Lanes, Lanes]:
-    """The first action with the highest q, in the row of the last visit; and that q."""
-    row, state = visited(memory, like)
-    count, action, top = look(memory.own, state), spread(0, like), gather(memory.table, row, Q)
-    for a in range(1, most(memory, count)):
-        q = entry(memory.table, row, a, count, -np.inf)
-        action, top = where(q > top, a, action), where(q > top, q, top)
-    return action, top
-
-
-@inlined
-def move_entry(
-    table: Floats, first: Lanes, index: int, count: Lanes, step: Lanes, target: Lanes
-) -> None:
-    """Move the cell that `entry` reads."""
-    move(table, first, Q + index, where(index < count, step, 0.0), target)
-
-
-@inlined
-def update_q(
-    memory: Memory, discount: float, ahead: int, action: Lanes, reward: Lanes, successor: Lanes
-) -> None:
-    """Move q of the last visit towards r + γ·v(s'), read in layer `ahead`, by the noted step."""
-    target = reward + discount * value_of(memory, successor, ahead)
-    row, _ = visited(memory, action)
-    move(memory.table, row + action, Q, load(memory.notes, 0, action), target)
+    """Return zeros [rows, width], aligned to a cache line so that no vector straddles two."""
+    padded: Any = np.zeros(rows * width + CACHE_LINE, dtype)
+    bytes_to_a_line = -padded.ctypes.data % (CACHE_LINE * padded.itemsize)
+    first = bytes_to_a_line // padded.itemsize
+    return padded[first : first + rows * width].reshape(rows, width)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import Seat
+from sgrun.engine.exponential import exp
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import OPTIMISTIC
-from sgrun.engine.softmax import exp
 from sgrun.game.arrays import Floats, horizons
 from sgrun.runtime.access import gather
 from sgrun.runtime.compiling import compiled, inlined
@@ -18,21 +18,35 @@ _TABULATED = 2**20  # keeps pow out of the loop without letting memory grow with
 
 
 class Schedule(NamedTuple):
+    """A number that falls with a count c, in the form that compiled code reads."""
+
     scale: float
     offset: float
     power: float
-    rate: float  # of a further factor exp(-rate · the stages played)
-    complete: bool  # whether the table covers every count that the budget allows
+    rate: float  # of a further factor exp(-rate · the stages played), for a chance
+    is_complete: bool  # whether the table covers every count that the budget allows
     table: Floats  # the first values, with the bits that the formula gives
 
 
-def schedule(setting: Mapping[str, float], seat: Seat, stationary: bool = False) -> Schedule:
-    most_visits = seat.stages if stationary else -(-seat.stages // seat.M)
-    shape = float(setting["scale"]), float(setting["offset"]), float(setting["power"])
-    most_visits = most_visits if setting["power"] else 0
-    size = min(2 ** most_visits.bit_length(), _TABULATED)  # rounded up, so that budgets share one
+def make_schedule(setting: Mapping[str, float], seat: Seat, stationary: bool = False) -> Schedule:
+    """Prepare a `Decay` or `Chance` setting for `value_at` or `chance_at`."""
+    scale = float(setting["scale"])
+    offset = float(setting["offset"])
+    exponent = float(setting["power"])
+    if exponent == 0:
+        highest_count = 0
+    elif stationary:
+        highest_count = seat.stages
+    else:
+        highest_count = (seat.stages + seat.M - 1) // seat.M  # one visit in each episode
+    size = min(2 ** highest_count.bit_length(), _TABULATED)  # rounded up, so budgets share a table
     return Schedule(
-        *shape, float(setting.get("rate", 0)), most_visits <= size, _table(*shape, size)
+        scale=scale,
+        offset=offset,
+        power=exponent,
+        rate=float(setting.get("rate", 0)),
+        is_complete=highest_count <= size,
+        table=_table(scale, offset, exponent, size),
     )
 
 
@@ -46,37 +60,48 @@ def _table(scale: float, offset: float, exponent: float, size: int) -> Floats:
 
 
 @inlined
-def at(steps: Schedule, visits: Lanes) -> Lanes:
-    if steps.power == 0:
-        return spread(steps.scale, visits)
-    c = to_int(visits)
-    if steps.complete or largest(c) < len(steps.table):
-        return gather(steps.table, c, 0)
-    return steps.scale * power(steps.offset / (steps.offset + visits), steps.power)
+def value_at(schedule: Schedule, count: Lanes) -> Lanes:
+    """Return the schedule's value after so many visits or tries."""
+    if schedule.power == 0:
+        return spread(schedule.scale, count)
+    c = to_int(count)
+    if schedule.is_complete or largest(c) < len(schedule.table):
+        return gather(schedule.table, c, 0)
+    return schedule.scale * power(schedule.offset / (schedule.offset + count), schedule.power)
 
 
 @inlined
-def chance_at(chances: Schedule, visits: Lanes, stage: int) -> Lanes:
-    chance = at(chances, visits)
-    if chances.rate > 0:
-        return chance * highest(exp(from_tuple((-chances.rate * stage,))))  # one lane is enough
+def chance_at(schedule: Schedule, visits: Lanes, stage: int) -> Lanes:
+    """Return the chance of exploring, after so many visits to the state and stages in all."""
+    chance = value_at(schedule, visits)
+    if schedule.rate > 0:
+        exponent = from_tuple((-schedule.rate * stage,))  # the same in all lanes, so one is enough
+        return chance * highest(exp(exponent))
     return chance
 
 
 @inlined
-def capped(step: Lanes) -> Lanes:
+def at_most_one(step: Lanes) -> Lanes:
+    """Return min(step, 1), so that an estimate never moves past its target."""
     return where(step < 1.0, step, 1.0)
 
 
 def initial_values(init: float | str, seat: Seat, stationary: bool = False) -> Floats:
-    """[substages, own slots]. A word stands for a reward at every stage that is left."""
-    left = (
-        np.array([1 / (1 - seat.discount)])
-        if stationary
-        else horizons(seat.discount, seat.M)[:0:-1]
-    )
-    shape = (len(left), int(seat.counts.sum()))
-    if isinstance(init, str):
-        reward = seat.best_reward if init == OPTIMISTIC else seat.mean_rewards
-        return np.broadcast_to(left[:, None] * reward, shape)
-    return np.full(shape, float(init))
+    """Return the q that an `init` setting asks for, as [substages, own slots].
+
+    A word stands for a reward that is had at every stage that is left.
+    """
+    if stationary:
+        stages_left = np.array([1 / (1 - seat.discount)])
+    else:
+        stages_left = discounted_stages_left(seat.discount, seat.M)
+    shape = (len(stages_left), int(seat.actions.sum()))
+    if not isinstance(init, str):
+        return np.full(shape, float(init))
+    reward = seat.best_reward if init == OPTIMISTIC else seat.mean_rewards
+    return np.broadcast_to(stages_left[:, None] * reward, shape)
+
+
+def discounted_stages_left(discount: float, M: int) -> Floats:
+    """Return what a reward of 1 at every stage is worth from each substage to the episode's end."""
+    return horizons(discount, M)[:0:-1]

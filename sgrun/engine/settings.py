@@ -9,11 +9,14 @@ from typing import NamedTuple, TypeAlias
 
 from sgrun.game.arrays import Floats
 
-OPTIMISTIC, MEAN_REWARD = "optimistic", "mean-reward"
+OPTIMISTIC = "optimistic"
+MEAN_REWARD = "mean-reward"
 
 
 @dataclass(frozen=True)
 class Number:
+    """A number within bounds."""
+
     default: float
     least: float
     most: float
@@ -21,7 +24,7 @@ class Number:
 
 @dataclass(frozen=True)
 class Temperature:
-    """Its name must be `tau`."""
+    """The temperature of a smoothed best response. The setting's name must be `tau`."""
 
     default: float = 0.1
 
@@ -43,6 +46,7 @@ class Decay:
 
     @property
     def default(self) -> dict[str, float]:
+        """The three numbers by name, as a user would give them."""
         return {key: float(value) for key, value in vars(self).items()}
 
 
@@ -51,6 +55,7 @@ class Chance(Decay):
 
     @property
     def default(self) -> dict[str, float]:
+        """The three numbers by name, and a rate of 0."""
         return super().default | {"rate": 0.0}
 
 
@@ -62,8 +67,10 @@ class Strategy:
 
 
 class Policy(NamedTuple):
+    """One agent's strategy, as read from a file."""
+
     prob: Floats  # [substages, the agent's slots]; the episode's length is a multiple of theirs
-    origin: str
+    origin: str  # the file's name
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""The game as the stage loop plays it. Transitions are drawn in constant time, by alias tables."""
+"""The game as the stage loop plays it. Transitions are drawn in constant time, by alias tables.
+
+An alias table turns a distribution over n states into n columns of equal chance. Each column gives
+its own state with some chance, and otherwise one other state, its alias.
+"""
 
 import functools
 import threading
@@ -7,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun.engine.draws import uniform
-from sgrun.engine.lookup import Lookup, look, lookup
+from sgrun.engine.lookup import Lookup, look_up, make_lookup
 from sgrun.game.arrays import Arrays, Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
@@ -15,122 +19,157 @@ from sgrun.runtime.access import gather, prefetch
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, from_bits, spread, to_float, to_int, where
 
+_CACHED = 2**19  # bytes; tables beyond this are asked for ahead of their use
+
+# A column is two integers: the bits of the chance that it gives its own state; and that state,
+# with its alias in the upper half.
+_CHANCE = 0
+_STATES = 1
+_COLUMN_SIZE = 2
+_HALF = 32
+_LOWER_HALF = 0xFFFFFFFF
+
 _building = threading.Lock()
 
 
-_CACHED = 2**19  # bytes; tables beyond this are asked for ahead of their use
-
-
 class World(NamedTuple):
-    """What one stage reads is kept together: a joint action's rewards, and a column's parts."""
+    """A game's numbers, arranged so that what one stage reads lies together."""
 
-    counts: tuple[Lookup, ...]  # [N][S]
+    counts: tuple[Lookup, ...]  # [N][S] each agent's number of actions
     joint_start: Lookup  # [S]; states that are all alike share their joint actions
     rewards: Floats  # [J, N]
-    row_start: Lookup  # [J + 1] one distribution per joint action
-    start: tuple[int, int]  # the first column of the start distribution, and the number of them
-    # [edges, 2]: the bits of the chance that a column gives its own state; and that state, with
-    # its alias in the upper half.
-    columns: Ints
-    certain: bool  # whether each joint action has one successor
-    large: bool
-
-
-@functools.lru_cache(maxsize=8)
-def _world_of(game: Game) -> World:
-    return build_world(arrays_of(game))
+    first_column: Lookup  # [J + 1] of each joint action's distribution, and then of the start's
+    start_columns: tuple[int, int]  # the first column of the start distribution, and their number
+    columns: Ints  # [edges, 2]
+    is_deterministic: bool  # whether each joint action has one successor
+    is_large: bool  # whether the columns are too many for the cache
 
 
 def world_of(game: Game) -> World:
-    with _building:  # so that threads share one
-        return _world_of(game)
+    """Return the game's world, which is built once and shared among threads."""
+    with _building:
+        return _cached_world(game)
+
+
+@functools.lru_cache(maxsize=8)
+def _cached_world(game: Game) -> World:
+    return build_world(arrays_of(game))
 
 
 def build_world(arrays: Arrays) -> World:
-    (starts,) = arrays.start.nonzero()
-    alike = _are_alike(arrays)
-    J = arrays.joint_start[1 if alike else -1]
+    """Arrange a game's numbers for the stage loop."""
+    if _states_are_alike(arrays):
+        J = arrays.joint_start[1]
+        joint_start = np.zeros_like(arrays.joint_start[:-1])
+    else:
+        J = arrays.joint_start[-1]
+        joint_start = arrays.joint_start[:-1]
     edges = int(arrays.edge_start[J])
-    row_start = np.append(arrays.edge_start[: J + 1], edges + len(starts))
-    states: Ints = np.append(arrays.successors[:edges], starts).astype(np.int64)
-    keep, alias = _alias_tables(row_start, np.append(arrays.probs[:edges], arrays.start[starts]))
-    columns = np.column_stack([keep.view(np.int64), states | states[alias] << 32])
+
+    # The start distribution goes after the kernel's, as one more row.
+    (start_states,) = arrays.start.nonzero()
+    bounds = np.append(arrays.edge_start[: J + 1], edges + len(start_states))
+    states: Ints = np.append(arrays.successors[:edges], start_states).astype(np.int64)
+    probs = np.append(arrays.probs[:edges], arrays.start[start_states])
+    own_chance, alias = alias_tables(bounds, probs)
+    columns = np.column_stack([own_chance.view(np.int64), states | states[alias] << _HALF])
     return World(
-        tuple(map(lookup, arrays.counts)),
-        lookup(arrays.joint_start[:-1] * (not alike)),
-        np.array(arrays.rewards[:, :J].T, order="C"),
-        lookup(row_start[:-1]),
-        (edges, len(starts)),
-        columns,
-        bool(edges == J),
-        columns.nbytes > _CACHED,
+        counts=tuple(make_lookup(counts) for counts in arrays.counts),
+        joint_start=make_lookup(joint_start),
+        rewards=np.array(arrays.rewards[:, :J].T, order="C"),
+        first_column=make_lookup(bounds[:-1]),
+        start_columns=(edges, len(start_states)),
+        columns=columns,
+        is_deterministic=bool(edges == J),
+        is_large=columns.nbytes > _CACHED,
     )
 
 
-def _are_alike(arrays: Arrays) -> bool:
-    """As in a repeated game with a memory of one stage."""
-    S, sizes = len(arrays.start), np.diff(arrays.edge_start)
-    parts = (*arrays.counts, sizes, *arrays.rewards, arrays.successors, arrays.probs)
-    return all((part.reshape(S, -1) == part[: len(part) // S]).all() for part in parts)
+def _states_are_alike(arrays: Arrays) -> bool:
+    """Tell whether all states have the same actions, rewards and moves.
+
+    So they have in a repeated game with a memory of one stage.
+    """
+    S = len(arrays.start)
+    successor_counts = np.diff(arrays.edge_start)
+    # The counts come first: only where they agree can the later arrays be cut into S equal parts.
+    by_state = (*arrays.counts, successor_counts, *arrays.rewards, arrays.successors, arrays.probs)
+    return all((array.reshape(S, -1) == array[: len(array) // S]).all() for array in by_state)
 
 
 @inlined
-def foresee(world: World, joint: Lanes) -> None:
+def prefetch_outcome(world: World, joint: Lanes) -> None:
+    """Start bringing a joint action's rewards and columns into the cache."""
     prefetch(world.rewards, joint * len(world.counts), 0)
-    prefetch(world.columns, look(world.row_start, joint) * 2, 0)
+    prefetch(world.columns, look_up(world.first_column, joint) * _COLUMN_SIZE, 0)
 
 
 @inlined
 def reward_of(world: World, joint: Lanes, agent: int) -> Lanes:
+    """Return an agent's reward for a joint action."""
     return gather(world.rewards, joint * len(world.counts), agent)
 
 
 @inlined
 def draw_start(world: World, draw: Lanes) -> Lanes:
-    return _draw(world, spread(world.start[0], draw), spread(world.start[1], draw), draw)
+    """Draw the state in which a run begins."""
+    first, count = world.start_columns
+    return _draw_state(world, spread(first, draw), spread(count, draw), draw)
 
 
 @inlined
 def draw_successor(world: World, joint: Lanes, key: Lanes, counter: int) -> Lanes:
-    if world.certain:
-        return gather(world.columns, joint * 2, 1) >> 32
-    first = look(world.row_start, joint)
-    return _draw(world, first, look(world.row_start, joint + 1) - first, uniform(key, counter))
+    """Draw the state after a joint action. The random number is made only if it is needed."""
+    if world.is_deterministic:
+        return gather(world.columns, joint * _COLUMN_SIZE, _STATES) >> _HALF
+    first = look_up(world.first_column, joint)
+    count = look_up(world.first_column, joint + 1) - first
+    return _draw_state(world, first, count, uniform(key, counter))
 
 
 @inlined
-def _draw(world: World, first: Lanes, columns: Lanes, draw: Lanes) -> Lanes:
-    """One uniform number picks a column, and its fractional part one of the column's two states."""
-    place = draw * to_float(columns)
-    column = (first + to_int(place)) * 2
-    own = place - to_float(to_int(place)) < from_bits(gather(world.columns, column, 0))
-    both = gather(world.columns, column, 1)
-    return where(own, both & 0xFFFFFFFF, both >> 32)
+def _draw_state(world: World, first: Lanes, count: Lanes, draw: Lanes) -> Lanes:
+    """Let one uniform number pick a column, and its fractional part one of that one's states."""
+    place = draw * to_float(count)
+    column = (first + to_int(place)) * _COLUMN_SIZE
+    fraction = place - to_float(to_int(place))
+    gives_own = fraction < from_bits(gather(world.columns, column, _CHANCE))
+    states = gather(world.columns, column, _STATES)
+    return where(gives_own, states & _LOWER_HALF, states >> _HALF)
 
 
 @compiled
-def _alias_tables(row_start: Ints, probs: Floats) -> tuple[Floats, Ints]:
-    """Vose's method: top up each short column from a tall one."""
-    keep, alias = np.empty(len(probs)), np.empty(len(probs), np.int64)
+def alias_tables(bounds: Ints, probs: Floats) -> tuple[Floats, Ints]:
+    """Return each column's chance of giving its own state, and the column that is its alias.
+
+    This is Vose's method, which tops up each short column from a tall one. Distribution r has the
+    columns from bounds[r] up to bounds[r + 1].
+    """
+    own_chance = np.empty(len(probs))
+    alias = np.empty(len(probs), np.int64)
     pending = np.empty(len(probs), np.int64)  # short columns from the left, tall from the right
-    for row in range(len(row_start) - 1):
-        first, last = row_start[row], row_start[row + 1]
-        short, tall = first, last
+    for row in range(len(bounds) - 1):
+        first = bounds[row]
+        last = bounds[row + 1]
+        short_end = first
+        tall_start = last
         for column in range(first, last):
-            keep[column], alias[column] = probs[column] * (last - first), column
-            if keep[column] < 1:
-                pending[short] = column
-                short += 1
+            own_chance[column] = probs[column] * (last - first)
+            alias[column] = column
+            if own_chance[column] < 1:
+                pending[short_end] = column
+                short_end += 1
             else:
-                tall -= 1
-                pending[tall] = column
-        while short > first and tall < last:
-            taker, giver = pending[short - 1], pending[tall]
+                tall_start -= 1
+                pending[tall_start] = column
+        while short_end > first and tall_start < last:
+            taker = pending[short_end - 1]
+            giver = pending[tall_start]
             alias[taker] = giver
-            keep[giver] -= 1 - keep[taker]
-            if keep[giver] < 1:
-                pending[short - 1] = giver
-                tall += 1
+            own_chance[giver] -= 1 - own_chance[taker]
+            if own_chance[giver] < 1:
+                pending[short_end - 1] = giver
+                tall_start += 1
             else:
-                short -= 1
-    return keep, alias
+                short_end -= 1
+    return own_chance, alias

@@ -1,6 +1,5 @@
-"""What a folder still lacks of a plan's runs, as blocks."""
+"""What a folder still lacks of a plan's runs, and the tasks that will supply it."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,83 +13,142 @@ from sgrun.storage.inventory import Inventory
 from sgrun.storage.receipts import STATE
 from sgrun.storage.states import Source, States
 
-_FEW = 2  # runs that are quicker one by one than in a block
-_BRIEF_PLAY, _BRIEF_EVALUATION = 10**7, 5.0  # stages; seconds
+FEW_RUNS = 2  # so few are quicker one by one than in a block
+# Work below both of these is too brief to be worth sharing among the workers.
+_BRIEF_STAGES = 10**7
+_BRIEF_MEASURING = 5.0  # seconds
 _NEEDED = ("errors", "curves", "policies", "trajectories")  # `occupancy` follows from `policies`
 
 
-class Lack(NamedTuple):
+class Missing(NamedTuple):
+    """What the folder lacks of a run."""
+
     tables: frozenset[str]
-    source: Source | None  # from which they can be made
+    source: Source | None  # the saved state from which they can be made, if there is one
 
     @property
     def stage(self) -> int:
+        """The stage from which the run goes on."""
         return self.source.stage if self.source else 0
 
 
+class CellBacklog(NamedTuple):
+    """What the folder lacks of one cell."""
+
+    cell: Cell
+    asked: int  # runs
+    seeds_missing: dict[Missing, list[int]]
+
+
 class Backlog:
+    """The work that a plan needs, given what a folder holds."""
+
     def __init__(self, plan: Plan, inventory: Inventory) -> None:
         self._cells = list(plan.cells())
         self._held = {table: inventory.held(table) for table in (*_NEEDED, "occupancy")}
         self.states = States(inventory, {cell.identity.lineage for cell in self._cells})
-        self.asked = self.runs = self.continued = self.mended = self.stages = 0
-        self._evaluation = 0.0
-        for cell, asked, missing in self.cells():
+        self.asked = 0  # runs in the plan
+        self.runs = 0  # of those, the ones that have no result yet
+        self.continued = 0  # of those, the ones that go on from a saved state
+        self.mended = 0  # runs with a result, whose lost tables are made again from their states
+        self.stages = 0  # left to play, in all
+        self._measuring_seconds = 0.0
+        for cell, asked, seeds_missing in self.cells():
             self.asked += asked
-            for lack, seeds in missing.items():
-                if lack.stage == cell.stages and "errors" not in lack.tables:
-                    self.mended += len(seeds)
-                    continue
-                self.runs += len(seeds)
-                self.continued += len(seeds) * (lack.stage > 0)
-                self.stages += len(seeds) * (cell.stages - lack.stage)
-                self._evaluation += len(seeds) * costs.measuring_seconds(cell)
+            for missing, seeds in seeds_missing.items():
+                self._count(cell, missing, len(seeds))
 
-    def cells(self) -> Iterator[tuple[Cell, int, dict[Lack, list[int]]]]:
-        """Each cell, its number of runs, and the seeds that lack something."""
-        earlier: dict[str, list[range]] = defaultdict(list)  # entries of a sweep may overlap
+    def _count(self, cell: Cell, missing: Missing, runs: int) -> None:
+        if missing.stage == cell.stages and "errors" not in missing.tables:
+            self.mended += runs
+            return
+        self.runs += runs
+        if missing.stage > 0:
+            self.continued += runs
+        self.stages += runs * (cell.stages - missing.stage)
+        self._measuring_seconds += runs * costs.measuring_seconds(cell)
+
+    def cells(self) -> Iterator[CellBacklog]:
+        """Yield what each cell lacks. Entries of a sweep may overlap, and a run counts once."""
+        earlier_seeds: dict[str, list[range]] = defaultdict(list)
         for cell in self._cells:
-            seeds = [s for s in cell.series.seeds if not any(s in r for r in earlier[cell.id])]
-            earlier[cell.id].append(cell.series.seeds)
-            missing = defaultdict(list)
-            for seed in seeds:
-                if lack := self._lack(cell, seed):
-                    missing[lack].append(seed)
-            yield cell, len(seeds), missing
+            asked = 0
+            seeds_missing = defaultdict(list)
+            for seed in cell.series.seeds:
+                if any(seed in seeds for seeds in earlier_seeds[cell.id]):
+                    continue
+                asked += 1
+                missing = self._missing(cell, seed)
+                if missing is not None:
+                    seeds_missing[missing].append(seed)
+            earlier_seeds[cell.id].append(cell.series.seeds)
+            yield CellBacklog(cell, asked, seeds_missing)
 
-    def _lack(self, cell: Cell, seed: int) -> Lack | None:
-        held = {table: runs.get(cell.id, {}).get(seed) for table, runs in self._held.items()}
-        if (own := held["trajectories"]) and not cell.identity.is_served_by(own.batch.lineage):
-            held["trajectories"] = None
-        if all(held[table] for table in _NEEDED):
+    def _missing(self, cell: Cell, seed: int) -> Missing | None:
+        """Return what the folder lacks of a run, or None if it has all that is needed."""
+        tables = {table for table in self._held if not self._holds(table, cell, seed)}
+        if tables.isdisjoint(_NEEDED):
             return None
         source = self.states.latest(cell, seed)
-        final = source and source.stage == cell.stages and source.path.name.startswith("part")
-        tables = [table for table, holding in held.items() if not holding]
-        return Lack(frozenset(tables if final else [*tables, STATE]), source)
+        has_final_state = (
+            source is not None
+            and source.stage == cell.stages
+            and source.path.name.startswith("part")
+        )
+        if not has_final_state:
+            tables.add(STATE)
+        return Missing(frozenset(tables), source)
+
+    def _holds(self, table: str, cell: Cell, seed: int) -> bool:
+        """Tell whether a table has a run's rows. Its trajectories must cover what is asked for."""
+        holding = self._held[table].get(cell.id, {}).get(seed)
+        if holding is None:
+            return False
+        return table != "trajectories" or cell.identity.is_served_by(holding.batch.lineage)
 
     def _width(self, workers: int) -> int:
-        """Narrower blocks, if wide ones would leave workers idle for a time that matters."""
-        brief = self.stages <= _BRIEF_PLAY and self._evaluation <= _BRIEF_EVALUATION
-        each = WIDTHS[-1] if brief else math.ceil(self.runs / workers)
-        return 1 if each <= _FEW else WIDTHS[1] if each < WIDTHS[-1] else WIDTHS[-1]
+        """Choose narrower blocks, if wide ones would leave workers idle for a time that matters."""
+        _, narrow, wide = WIDTHS
+        if self.stages <= _BRIEF_STAGES and self._measuring_seconds <= _BRIEF_MEASURING:
+            return wide
+        runs_for_each = math.ceil(self.runs / workers)
+        if runs_for_each <= FEW_RUNS:
+            return 1
+        return narrow if runs_for_each < wide else wide
 
     def at_once(self, workers: int) -> int:
-        """How many workers can be kept busy."""
-        groups = (seeds for _, _, missing in self.cells() for seeds in missing.values())
-        blocks = (block for seeds in groups for block in _blocks(seeds, self._width(workers)))
-        return max(1, len(list(itertools.islice(blocks, workers))))
+        """Return how many of the workers can be kept busy."""
+        width = self._width(workers)
+        blocks = 0
+        for backlog in self.cells():
+            for seeds in backlog.seeds_missing.values():
+                blocks += len(_in_blocks(seeds, width))
+            if blocks >= workers:
+                return workers
+        return max(1, blocks)
 
     def tasks(self, workers: int) -> Iterator[Task]:
-        for cell, _, missing in self.cells():
-            width = min(self._width(workers), costs.widest(cell)) if missing else 1
-            blocks = [(b, lack) for lack, seeds in missing.items() for b in _blocks(seeds, width)]
-            for seeds, (tables, source) in sorted(blocks, key=lambda pair: pair[0]):
-                saved = self.states.load(cell, seeds, source) if source else None
-                yield Task(cell, seeds, saved, tables)
+        """Yield the tasks in the plan's order. Each saved state is read only when it is due."""
+        for cell, _, seeds_missing in self.cells():
+            if not seeds_missing:
+                continue
+            width = min(self._width(workers), costs.widest(cell))
+            blocks = {}
+            for missing, seeds in seeds_missing.items():
+                blocks.update(dict.fromkeys(_in_blocks(seeds, width), missing))
+            for block in sorted(blocks):
+                tables, source = blocks[block]
+                saved = self.states.load(cell, block, source) if source else None
+                yield Task(cell, block, saved, tables)
 
 
-def _blocks(seeds: list[int], width: int) -> Iterator[tuple[int, ...]]:
+def _in_blocks(seeds: list[int], width: int) -> list[tuple[int, ...]]:
+    """Group seeds into blocks of this width. A remainder of very few goes one by one."""
+    blocks: list[tuple[int, ...]] = []
     for first in range(0, len(seeds), width):
         block = tuple(seeds[first : first + width])
-        yield from [block] if len(block) > _FEW else zip(block)
+        if len(block) > FEW_RUNS:
+            blocks.append(block)
+        else:
+            blocks.extend((seed,) for seed in block)
+    return blocks

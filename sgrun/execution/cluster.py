@@ -17,7 +17,7 @@ from typing import Any
 
 from sgrun._errors import InputError, RunError
 from sgrun._wording import option
-from sgrun.execution.playing import Outcome, Task, Tick, work
+from sgrun.execution.playing import SliceResult, Task, Tick, work
 from sgrun.execution.threads import Workers, WorkersLost, failure_words
 from sgrun.game.model import Game
 from sgrun.runtime.halting import Halt, heeding
@@ -31,6 +31,7 @@ _RECOUNT = 2.0  # seconds between counts of the workers, which may come and go
 
 @contextlib.contextmanager
 def cluster(address: str) -> Iterator[Workers]:
+    """Give the workers of the Dask scheduler at this address."""
     try:
         import distributed
     except ImportError:
@@ -45,62 +46,78 @@ def cluster(address: str) -> Iterator[Workers]:
             "check the address, or leave it out"
         ) from None
     with _hushed("distributed"), _hushed("distributed.client"), contextlib.closing(client):
-        remote = _Remote(client, distributed.KilledWorker)
-        yield Workers(remote.capacity, remote.submit, remote.halt)
+        yield _Cluster(client, distributed.KilledWorker)
 
 
-class _Remote:
-    def __init__(self, client: Any, killed: type[Exception]) -> None:
-        self._client, self._killed, self._pending = client, killed, set[Any]()
-        self._threads, self._counted = 1, -_RECOUNT
-        for worker, found in client.run(_release, on_error="return").items():
-            if found != _release():
-                raise InputError(_mismatch(worker, found))
-        self._token, self._sent = uuid.uuid4().hex, functools.lru_cache(maxsize=64)(self._send)
+class _Cluster:
+    """The `Workers` of a Dask scheduler."""
 
-    def _send(self, game: Game) -> Any:
-        """As a task, not scattered data: the scheduler can make it again if its worker dies."""
+    def __init__(self, client: Any, killed_worker: type[Exception]) -> None:
+        for worker, its_release in client.run(_release, on_error="return").items():
+            if its_release != _release():
+                raise InputError(_mismatch(worker, its_release, _release()))
+        self._client = client
+        self._killed_worker = killed_worker  # Dask's error for a task whose workers all died
+        self._pending: set[Any] = set()  # Dask cancels a future that nobody refers to
+        self._threads = 1
+        self._counted_at = -_RECOUNT
+        self._command_token = uuid.uuid4().hex  # so that a halt reaches only this command's tasks
+        self._send_game_once = functools.lru_cache(maxsize=64)(self._send_game)
+
+    def _send_game(self, game: Game) -> Any:
+        """Send a game as a task, which unlike scattered data is made again if its worker dies."""
         return self._client.submit(bytes, pickle.dumps(game, protocol=5))
 
     def halt(self) -> bool:
         try:
-            asked = self._client.run(_halt, self._token, on_error="ignore", callback_timeout=1)
+            answers = self._client.run(
+                _halt, self._command_token, on_error="ignore", callback_timeout=1
+            )
         except Exception:
             return False
-        return bool(asked)
+        return bool(answers)
 
     def capacity(self) -> int:
-        if time.monotonic() > self._counted + _RECOUNT:
-            with _reworded():
+        if time.monotonic() > self._counted_at + _RECOUNT:
+            with _as_workers_lost():
                 threads = sum(self._client.nthreads().values())
             if self._threads and not threads:
                 log.warning("The scheduler has no workers. Waiting for some; Ctrl-C stops.")
-            self._threads, self._counted = threads, time.monotonic()
+            self._threads = threads
+            self._counted_at = time.monotonic()
         return max(self._threads, 1)
 
-    def submit(self, task: Task, tick: Tick) -> Future[Outcome]:
-        local: Future[Outcome] = Future()
-        _WithoutGame(packed := io.BytesIO(), protocol=5).dump(task)
-        with _reworded(), warnings.catch_warnings(action="ignore"):
-            sent = (_release(), self._token, self._sent(task.cell.game), packed.getvalue())
-            self._pending.add(remote := self._client.submit(_work, *sent, pure=False))
+    def submit(self, task: Task, tick: Tick) -> Future[SliceResult]:
+        packed_task = io.BytesIO()
+        _WithoutGame(packed_task, protocol=5).dump(task)
+        with _as_workers_lost(), warnings.catch_warnings(action="ignore"):
+            game = self._send_game_once(task.cell.game)
+            remote = self._client.submit(
+                _work, _release(), self._command_token, game, packed_task.getvalue(), pure=False
+            )
+        self._pending.add(remote)
+        local: Future[SliceResult] = Future()
         remote.add_done_callback(functools.partial(self._deliver, local))
         return local
 
-    def _deliver(self, local: Future[Outcome], remote: Any) -> None:
+    def _deliver(self, local: Future[SliceResult], remote: Any) -> None:
+        """Pass the result of one of Dask's futures to an ordinary one."""
         try:
             result = pickle.loads(remote.result())
-        except self._killed:
+        except self._killed_worker:
             result = RunError("it killed every worker that tried it; give the workers more memory")
         except BaseException as error:  # Dask's cancellations are not Exceptions
             result = _lost(error)
         self._pending.discard(remote)
-        (local.set_exception if isinstance(result, Exception) else local.set_result)(result)
+        if isinstance(result, Exception):
+            local.set_exception(result)
+        else:
+            local.set_result(result)
 
 
 @contextlib.contextmanager
 def _hushed(name: str) -> Iterator[None]:
-    """Dask logs a traceback for each of the errors that are reworded here."""
+    """Silence a logger, since Dask logs a traceback for each error that is reworded here."""
     logger = logging.getLogger(name)
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -111,7 +128,8 @@ def _hushed(name: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _reworded() -> Iterator[None]:
+def _as_workers_lost() -> Iterator[None]:
+    """Report any error of Dask's as the loss of the cluster."""
     try:
         yield
     except Exception as error:
@@ -119,56 +137,59 @@ def _reworded() -> Iterator[None]:
 
 
 def _lost(error: BaseException) -> WorkersLost:
+    first_line = str(error).partition("\n")[0]
     return WorkersLost(
-        f"the cluster failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). What "
-        "was stored is safe; run the same command again"
+        f"the cluster failed ({type(error).__name__}: {first_line}). What was stored is safe; "
+        "run the same command again"
     )
 
 
 @functools.cache
 def _release() -> str:
-    """All the code that a worker runs. Two checkouts can share a version number."""
-    found = libraries()
-    python = found["python"].rpartition(".")[0]
-    return f"{release()}, Python {python}, Numba {found['numba']} and NumPy {found['numpy']}"
+    """Name all the code that a worker runs. Two checkouts can share a version number."""
+    versions = libraries()
+    python = versions["python"].rpartition(".")[0]
+    return f"{release()}, Python {python}, Numba {versions['numba']} and NumPy {versions['numpy']}"
 
 
-def _mismatch(worker: str, found: object, ours: str | None = None) -> str:
-    has = found if isinstance(found, str) else "no usable sgrun"
-    return (
-        f"the worker {worker} has {has}, and this is {ours or _release()}; install the same on both"
-    )
+def _mismatch(worker: str, theirs: object, ours: str) -> str:
+    """Say that a worker has other code. In place of its release there may be an error."""
+    has = theirs if isinstance(theirs, str) else "no usable sgrun"
+    return f"the worker {worker} has {has}, and this is {ours}; install the same on both"
 
 
 class _WithoutGame(pickle.Pickler):
-    """A task's game is sent apart, and once."""
+    """Packs a task without its game, which is sent apart, and once."""
 
     def persistent_id(self, value: Any) -> str | None:
         return "game" if isinstance(value, Game) else None
 
 
 class _WithGame(pickle.Unpickler):
+    """Unpacks a task, and puts its game back."""
+
     game: Game
 
     def persistent_load(self, name: Any) -> Game:
         return self.game
 
 
-_unpacked: Callable[[bytes], Game] = functools.lru_cache(maxsize=8)(pickle.loads)
+_unpack_game: Callable[[bytes], Game] = functools.lru_cache(maxsize=8)(pickle.loads)
 _halts: dict[str, Halt] = {}  # on a worker, by command
 
 
 def _halt(token: str) -> None:
+    """End a command's slices on a worker, and any that arrive later."""
     _halts.setdefault(token, Halt(cores=1)).set()
 
 
 def _work(expected: str, token: str, game: bytes, task: bytes) -> bytes:
-    """On a worker. A run's failure is a result, so that it is not mistaken for the cluster's."""
+    """Run a slice on a worker. A run's failure is returned, lest it be taken for the cluster's."""
     if expected != _release():  # a worker that joined after the first check
         return pickle.dumps(WorkersLost(_mismatch("that joined", _release(), expected)))
     try:
         reader = _WithGame(io.BytesIO(task))
-        reader.game = _unpacked(game)
+        reader.game = _unpack_game(game)
         with heeding(_halts.setdefault(token, Halt(cores=1))):
             return pickle.dumps(work(reader.load(), _SLICE), protocol=5)
     except Exception as error:

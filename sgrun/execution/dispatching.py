@@ -4,6 +4,7 @@ The order makes the tables the same, row for row, for any number of workers. A r
 wait long for an earlier one is saved meanwhile, as an unfinished block is.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -12,120 +13,152 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sgrun.execution.logbook import Finished
-from sgrun.execution.playing import Outcome, Task
+from sgrun.execution.playing import SliceResult, Task
 from sgrun.execution.threads import Workers, WorkersLost
 from sgrun.runtime.halting import Halt
 
 _POLL = 0.1  # seconds
 _PATIENCE = 5.0  # seconds for which a result may wait unsaved
 _GRACE = 25.0  # seconds for which running slices are awaited after Ctrl-C
+# For each worker, the most that may be in hand and not yet handed on.
 _WAITING_BYTES = 2**27
-_WAITING_BLOCKS = 64  # per worker
+_WAITING_TASKS = 64
 
 
 class Sink(Protocol):
-    def finish(self, task: Task, finished: Finished) -> None: ...
-    def save(self, task: Task) -> None: ...
-    def fail(self, task: Task, error: Exception) -> None: ...
-    def poll(self) -> None: ...
+    """Where the dispatcher puts what the workers have done."""
+
+    def finish(self, task: Task, finished: Finished) -> None:
+        """Take the results of a task. They come in the order of the plan."""
+
+    def save(self, task: Task) -> None:
+        """Keep a task's state, from which it could go on."""
+
+    def fail(self, task: Task, error: Exception) -> None:
+        """Take note that a task of one run has failed."""
+
+    def poll(self) -> None:
+        """Do whatever is due by now. This is called several times a second."""
 
 
 @dataclass(eq=False)
-class _Slot:
+class _Job:
+    """A task on its way through the workers, one slice after another."""
+
     task: Task
     finished: Finished | None = None
-    failed: bool = False
-    save_at: float = float("inf")
-    ticked: int = 0  # stages reported during the current slice
+    has_failed: bool = False
+    save_at: float = math.inf  # when its result will have waited too long
+    stages_in_slice: int = 0  # reported so far by the slice that is running
 
 
 class Dispatcher:
+    """Runs the tasks of one command."""
+
     def __init__(self, workers: Workers, sink: Sink, stop: Halt) -> None:
-        self._workers, self._sink, self._stop = workers, sink, stop
-        self._queue: deque[_Slot] = deque()
-        self._running: dict[futures.Future[Outcome], _Slot] = {}
-        self._done = 0  # of the budgets
+        self._workers = workers
+        self._sink = sink
+        self._stop = stop
+        self._queue: deque[_Job] = deque()  # all that are not yet handed on, in the plan's order
+        self._running: dict[futures.Future[SliceResult], _Job] = {}
+        self._budget_done = 0  # stages, including those that stopped or failed runs never play
         self._played = 0
 
     def run(self, tasks: Iterator[Task], progress: Callable[[int], None]) -> int:
-        """Returns the stages played. `progress` is told how much of the budgets is done."""
-        give_up = float("inf")
+        """Run the tasks and return the stages played. `progress` is told the budget done."""
+        give_up_at = math.inf
         try:
-            self._fill(tasks)
-            while self._running and time.monotonic() < give_up:
-                if self._stop.is_set() and give_up == float("inf"):
-                    give_up = time.monotonic() + (_GRACE if self._workers.halt() else 0)
+            self._start_more(tasks)
+            while self._running and time.monotonic() < give_up_at:
+                if self._stop.is_set() and give_up_at == math.inf:
+                    will_answer = self._workers.halt()
+                    give_up_at = time.monotonic() + (_GRACE if will_answer else 0)
                 done, _ = futures.wait(self._running, _POLL, futures.FIRST_COMPLETED)
                 for future in done:
                     self._receive(future)
-                self._fill(tasks)
+                self._start_more(tasks)  # so that no worker waits while results are stored
                 self._hand_on()
-                self._fill(tasks)
+                self._start_more(tasks)
                 self._sink.poll()
-                progress(self._done + sum(slot.ticked for slot in self._running.values()))
+                in_slices = sum(job.stages_in_slice for job in self._running.values())
+                progress(self._budget_done + in_slices)
         finally:
-            for slot in self._queue:
-                if slot.finished:
-                    self._sink.save(slot.task)
+            for job in self._queue:
+                if job.finished:
+                    self._sink.save(job.task)
         return self._played
 
-    def _fill(self, tasks: Iterator[Task]) -> None:
-        count = self._workers.capacity()
-        held = sum(slot.task.saved.size for slot in self._queue if slot.task.saved)
-        while not self._stop.is_set() and len(self._running) < 2 * count:
-            crowded = held > _WAITING_BYTES * count or len(self._queue) >= _WAITING_BLOCKS * count
-            if (crowded and len(self._queue) >= count) or (task := next(tasks, None)) is None:
+    def _start_more(self, tasks: Iterator[Task]) -> None:
+        """Give each worker a task and a next one, unless too much is waiting to be handed on."""
+        workers = self._workers.capacity()
+        waiting_bytes = sum(job.task.saved.size for job in self._queue if job.task.saved)
+        while not self._stop.is_set() and len(self._running) < 2 * workers:
+            is_crowded = (
+                waiting_bytes > _WAITING_BYTES * workers
+                or len(self._queue) >= _WAITING_TASKS * workers
+            )
+            if is_crowded and len(self._queue) >= workers:
                 return
-            self._queue.append(_Slot(task))
-            self._submit(self._queue[-1])
+            task = next(tasks, None)
+            if task is None:
+                return
+            job = _Job(task)
+            self._queue.append(job)
+            self._submit(job)
 
-    def _submit(self, slot: _Slot) -> None:
+    def _submit(self, job: _Job) -> None:
+        """Have a worker run the job's next slice."""
+
         def tick(stages: int) -> None:
-            slot.ticked += stages
+            job.stages_in_slice += stages
 
         if not self._stop.is_set():
-            slot.ticked = 0
-            self._running[self._workers.submit(slot.task, tick)] = slot
+            job.stages_in_slice = 0
+            self._running[self._workers.submit(job.task, tick)] = job
 
-    def _receive(self, future: futures.Future[Outcome]) -> None:
-        slot = self._running.pop(future)
+    def _receive(self, future: futures.Future[SliceResult]) -> None:
+        """Take the result of a slice. An unfinished job is submitted again, and saved."""
+        job = self._running.pop(future)
         try:
-            saved, slot.finished = future.result()
+            result = future.result()
         except WorkersLost:
             raise
         except Exception as error:
-            self._isolate(slot, error)
+            self._isolate(job, error)
             return
-        task = slot.task._replace(saved=saved)
-        self._done += (task.stage - slot.task.stage) * len(task.seeds)
-        self._played += task.played - slot.task.played
-        slot.task = task
-        if slot.finished:
-            slot.save_at = time.monotonic() + _PATIENCE
+        before = job.task
+        job.task = before._replace(saved=result.saved)
+        job.finished = result.finished
+        self._budget_done += (job.task.stage - before.stage) * len(before.seeds)
+        self._played += job.task.played - before.played
+        if job.finished:
+            job.save_at = time.monotonic() + _PATIENCE
         else:
-            self._submit(slot)
-            self._sink.save(task)
+            self._submit(job)
+            self._sink.save(job.task)
 
-    def _isolate(self, slot: _Slot, error: Exception) -> None:
+    def _isolate(self, job: _Job, error: Exception) -> None:
         """Run a failed block's seeds apart, so that one run cannot take the others with it."""
-        task, slot.failed = slot.task, True
+        job.has_failed = True
+        task = job.task
         if len(task.seeds) == 1:
-            self._done += task.cell.stages - task.stage
+            self._budget_done += task.cell.stages - task.stage
             self._sink.fail(task, error)
             return
-        at = self._queue.index(slot)
-        for lane, seed in enumerate(task.seeds):
-            saved = task.saved.of_run(lane) if task.saved else None
-            alone = _Slot(task._replace(seeds=(seed,), saved=saved))
-            self._queue.insert(at + lane, alone)
+        position = self._queue.index(job)
+        for run, seed in enumerate(task.seeds):
+            saved = task.saved.of_run(run) if task.saved else None
+            alone = _Job(task._replace(seeds=(seed,), saved=saved))
+            self._queue.insert(position + run, alone)
             self._submit(alone)
 
     def _hand_on(self) -> None:
-        while self._queue and (self._queue[0].finished or self._queue[0].failed):
-            slot = self._queue.popleft()
-            if slot.finished:
-                self._sink.finish(slot.task, slot.finished)
-        for slot in self._queue:
-            if time.monotonic() > slot.save_at:
-                slot.save_at = float("inf")
-                self._sink.save(slot.task)
+        """Give the sink the results whose turn has come, and save those that have waited long."""
+        while self._queue and (self._queue[0].finished or self._queue[0].has_failed):
+            job = self._queue.popleft()
+            if job.finished:
+                self._sink.finish(job.task, job.finished)
+        for job in self._queue:
+            if time.monotonic() > job.save_at:
+                job.save_at = math.inf
+                self._sink.save(job.task)

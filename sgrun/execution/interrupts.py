@@ -21,12 +21,14 @@ def deferred_interrupt() -> Iterator[Halt]:
             raise KeyboardInterrupt
         stop.set()
 
-    main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM) if main}
+    earlier_handlers = {}
+    if threading.current_thread() is threading.main_thread():  # no other may set a handler
+        for number in signal.SIGINT, signal.SIGTERM:
+            earlier_handlers[number] = signal.signal(number, handle)
     try:
         yield stop
     finally:
-        for number, handler in before.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler or signal.SIG_DFL)
     if stop.is_set():
         raise KeyboardInterrupt

@@ -1,12 +1,16 @@
-"""What is noted of a block's runs at their checkpoints, and measuring it."""
+"""What is noted of some runs at their checkpoints, and measuring it.
 
-from collections.abc import Iterable
+At a checkpoint the logbook takes a snapshot. Small snapshots wait until there are enough of them to
+be worth an evaluation, so a saved state holds both the measured checkpoints and the waiting ones.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sgrun._errors import RunError
-from sgrun.engine.block import Block
+from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import Measure, measures_of
 from sgrun.evaluation.path import FROM_START
@@ -18,10 +22,10 @@ from sgrun.game.profile import Profiles
 from sgrun.planning.plan import Cell
 from sgrun.storage.columns import TRACES
 
-_SHARES = ""
-
 
 class Finished(NamedTuple):
+    """The results of some runs that have reached their budget."""
+
     errors: dict[str, Floats]  # each [runs, N]
     curves: dict[str, Floats]  # each [runs, checkpoints, N]
     traces: dict[str, Floats]  # each [runs, checkpoints, recorded substages, recorded slots]
@@ -30,27 +34,34 @@ class Finished(NamedTuple):
     origins: Ints  # [runs]
 
 
-class _Note(NamedTuple):
-    """All that measuring a checkpoint takes. Small ones are measured many at a call."""
+class _Snapshot(NamedTuple):
+    """All that measuring a checkpoint takes. Saved states use these names."""
 
-    prob: Floats
-    q: Floats
-    origins: Ints
-    received: Floats
-    stopped_at: Floats
+    prob: Floats  # [runs, M, K]
+    q: Floats  # [runs, M, K]
+    origins: Ints  # [runs] the state where each path starts, or FROM_START
+    received: Floats  # [runs, N] the mean reward since the last checkpoint, or NaN
+    stopped_at: Floats  # [runs] NaN for a run that is going on
 
 
 class Logbook:
+    """The curves and traces of some runs of one cell, as far as they have come."""
+
     def __init__(self, cell: Cell, runs: int) -> None:
-        self._cell, self._runs, self._kept = cell, runs, cell.recording
-        self._measures = list(measures_of(cell.game).values())
-        self._in_curves = [measure for measure in self._measures if measure.in_curves]
-        kept, N = self._kept, len(cell.game.agents)
-        shape = (runs, len(kept.checkpoints))
-        self._curves = {m.name: np.full((*shape, N), np.nan) for m in self._in_curves}
-        self._traces = {t: np.empty((*shape, len(kept.substages), len(kept.slots))) for t in TRACES}
-        self._measured, self._waiting = 0, list[_Note]()
-        self._at_once = profiles_at_once(arrays_of(cell.game), cell.M)
+        self._cell = cell
+        self._runs = runs
+        self._recording = recording = cell.recording
+        self._all_measures = list(measures_of(cell.game).values())
+        self._curve_measures = [measure for measure in self._all_measures if measure.in_curves]
+        self._batch_size = profiles_at_once(arrays_of(cell.game), cell.M)
+
+        checkpoints = len(recording.checkpoints)
+        curve_shape = (runs, checkpoints, len(cell.game.agents))
+        trace_shape = (runs, checkpoints, len(recording.substages), len(recording.slots))
+        self._curves = {m.name: np.full(curve_shape, np.nan) for m in self._curve_measures}
+        self._traces = {name: np.empty(trace_shape) for name in TRACES}
+        self._measured = 0  # checkpoints
+        self._waiting: list[_Snapshot] = []  # of the checkpoints after those
 
     @property
     def _noted(self) -> int:
@@ -58,110 +69,179 @@ class Logbook:
 
     @property
     def next_stop(self) -> int:
-        grid = self._kept.grid
+        """The time of the next checkpoint."""
+        grid = self._recording.grid
         return grid[self._noted] if self._noted < len(grid) else self._cell.stages
 
     @property
     def is_behind(self) -> bool:
-        return len(self._waiting) * self._runs >= self._at_once
+        """Whether enough snapshots are waiting to fill a batch."""
+        return len(self._waiting) * self._runs >= self._batch_size
 
-    def note(self, block: Block) -> None:
-        """If the block stands at the grid's next checkpoint."""
-        if self._kept.grid[self._noted : self._noted + 1] == (block.stage,):
-            self._waiting.append(self._look(block, block.report(), self._noted))
-            block.fields()["received"][:] = 0
+    def note_if_due(self, process: LearningProcess) -> None:
+        """Take a snapshot, if the process stands at the grid's next checkpoint."""
+        grid = self._recording.grid
+        if self._noted < len(grid) and grid[self._noted] == process.time:
+            self._waiting.append(self._look_at(process, process.report(), self._noted))
+            play = process.sampled_play()
+            if play is not None:
+                play.reward_sums[:] = 0
 
-    def _look(self, block: Block, profiles: Profiles, index: int) -> _Note:
-        kept, fields, (prob, q, v, _) = self._kept, block.fields(), profiles
-        assert q is not None and v is not None
-        m, places = kept.substages[:, None], (kept.slots, kept.slots, kept.owners)
-        for name, values, at in zip(TRACES, (prob, q, v), places, strict=True):
-            self._traces[name][:, index] = values[:, m, at]
-        origins = np.where(self._cell.restart, FROM_START, fields["position"][:, 0])
-        since = kept.checkpoints[index - 1] if index else 0
-        stopped_at = np.where(block.stopped_at, block.stopped_at, np.nan)
-        stages = np.fmin(stopped_at, block.stage)[:, None] - since
-        return _Note(
-            prob, q, origins, fields["received"] / np.where(stages > 0, stages, np.nan), stopped_at
+    def _look_at(self, process: LearningProcess, profiles: Profiles, checkpoint: int) -> _Snapshot:
+        """Fill in the traces of a checkpoint, and return its snapshot."""
+        assert profiles.q is not None and profiles.v is not None
+        recording = self._recording
+        substages = recording.substages[:, None]
+        traced = (
+            profiles.prob[:, substages, recording.slots],
+            profiles.q[:, substages, recording.slots],
+            profiles.v[:, substages, recording.owners],
         )
+        for name, values in zip(TRACES, traced, strict=True):
+            self._traces[name][:, checkpoint] = values
+
+        stopped_at = np.where(process.stopped_at > 0, process.stopped_at, np.nan)
+        origins = np.full(self._runs, FROM_START)
+        received = np.full((self._runs, len(self._cell.game.agents)), np.nan)
+        play = process.sampled_play()
+        if play is not None:
+            if not self._cell.restart:
+                origins[:] = play.states
+            since = recording.checkpoints[checkpoint - 1] if checkpoint > 0 else 0
+            stages = np.fmin(stopped_at, process.time)[:, None] - since
+            received = play.reward_sums / np.where(stages > 0, stages, np.nan)
+        return _Snapshot(profiles.prob, profiles.q, origins, received, stopped_at)
 
     def catch_up(self, leaving: int = 0) -> None:
-        if notes := self._waiting[: len(self._waiting) - leaving]:
-            joined = (
-                _Note(*map(np.concatenate, zip(*notes, strict=True))) if notes[1:] else notes[0]
-            )
-            rows = slice(self._measured, self._measured + len(notes))
-            for name, values in self._measure(joined, self._in_curves).items():
-                self._curves[name][:, rows] = values.reshape(len(notes), self._runs, -1).swapaxes(
-                    0, 1
-                )
-            self._measured, self._waiting = rows.stop, self._waiting[len(notes) :]
+        """Measure the waiting snapshots, apart from the last so many."""
+        count = len(self._waiting) - leaving
+        if count == 0:
+            return
+        assessments = self._assessments(_joined(self._waiting[:count]))
+        measured = _concatenated([batch.take(self._curve_measures) for batch in assessments])
+        checkpoints = slice(self._measured, self._measured + count)
+        for name, values in measured.items():
+            by_checkpoint = values.reshape(count, self._runs, -1)
+            self._curves[name][:, checkpoints] = by_checkpoint.swapaxes(0, 1)
+        self._measured += count
+        self._waiting = self._waiting[count:]
 
-    def finish(self, block: Block) -> Finished:
-        last = len(self._kept.checkpoints) - 1
-        self.catch_up(leaving=int(self._noted > last and bool(self._waiting)))
-        profiles = block.report()
-        note = self._look(block, profiles, last)
-        if self._noted > last:  # the sum of rewards has begun again
-            before = self._curves["played_reward"][:, last]
-            note = self._waiting[0] if self._waiting else note._replace(received=before.copy())
-        errors = self._measure(note, self._measures, with_shares=True)
+    def finish(self, process: LearningProcess) -> Finished:
+        """Take every measure of the final profiles, which also fill the last checkpoint."""
+        last = len(self._recording.checkpoints) - 1
+        ends_on_the_grid = self._noted > last
+        last_is_waiting = ends_on_the_grid and len(self._waiting) > 0
+        self.catch_up(leaving=1 if last_is_waiting else 0)
+
+        profiles = process.report()
+        snapshot = self._look_at(process, profiles, last)
+        played_reward = self._curves["played_reward"]
+        # On the grid, the sums of rewards have begun again, so their mean is the one noted then.
+        if last_is_waiting:
+            snapshot = self._waiting[0]
+        elif ends_on_the_grid:
+            snapshot = snapshot._replace(received=played_reward[:, last].copy())
+
+        measured = []
+        shares = []
+        for batch in self._assessments(snapshot):
+            measured.append(batch.take(self._all_measures))
+            shares.append(batch.play.shares)
+        errors = _concatenated(measured)
         for name, curve in self._curves.items():
             curve[:, last] = errors[name]
-        errors["played_reward"] = _latest(self._curves["played_reward"], block.stopped_at > 0)
-        self._measured, self._waiting = self._noted, []
-        shares = errors.pop(_SHARES)
-        return Finished(errors, self._curves, self._traces, profiles, shares, note.origins)
+        errors["played_reward"] = _latest(played_reward, has_stopped=process.stopped_at > 0)
+        self._measured = self._noted
+        self._waiting = []
+        return Finished(
+            errors, self._curves, self._traces, profiles, np.concatenate(shares), snapshot.origins
+        )
 
-    def _measure(
-        self, note: _Note, measures: Iterable[Measure], with_shares: bool = False
-    ) -> dict[str, Floats]:
-        if not np.isfinite(note.prob).all():
+    def _assessments(self, snapshot: _Snapshot) -> Iterator[Assessment]:
+        """Yield an assessment for each batch of the snapshot's profiles."""
+        if not np.isfinite(snapshot.prob).all():
             raise RunError("a learner's strategy is not finite; check its settings")
-        series, chunks = self._cell.series, []
-        for first in range(0, len(note.prob), self._at_once):
-            prob, q, *rest = _Note._make(part[first : first + self._at_once] for part in note)
-            known = Circumstances(series.taus, series.stationary_agents, *rest)  # type: ignore[arg-type]
-            found = Assessment(series.game, Profiles(prob, q), known)
-            chunks.append(
-                found.take(measures) | ({_SHARES: found.play.shares} if with_shares else {})
+        series = self._cell.series
+        for first in range(0, len(snapshot.prob), self._batch_size):
+            batch = slice(first, first + self._batch_size)
+            circumstances = Circumstances(
+                taus=series.taus,
+                stationary=series.stationary_agents,
+                origins=snapshot.origins[batch],
+                received=snapshot.received[batch],
+                stopped_at=snapshot.stopped_at[batch],
             )
-        return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+            profiles = Profiles(snapshot.prob[batch], snapshot.q[batch])
+            yield Assessment(series.game, profiles, circumstances)
 
     def _history(self) -> dict[str, Floats]:
-        curves = {
-            f"measure.{m.name}{f'@{m.revision}' if m.revision else ''}": self._curves[m.name]
-            for m in self._in_curves
-        }
-        traces = {f"trace.{name}": trace[:, : self._noted] for name, trace in self._traces.items()}
-        return {name: curve[:, : self._measured] for name, curve in curves.items()} | traces
+        """Return views of the curves and traces so far, under the names of a saved state."""
+        history = {}
+        for measure in self._curve_measures:
+            history[_saved_name(measure)] = self._curves[measure.name][:, : self._measured]
+        for name, trace in self._traces.items():
+            history[f"trace.{name}"] = trace[:, : self._noted]
+        return history
 
     def fields(self) -> dict[str, Floats]:
-        """For a saved state: the checkpoints of the grid so far."""
-        waiting = zip(_Note._fields, zip(*self._waiting, strict=True), strict=False)
-        return self._history() | {f"waiting.{k}": np.stack(parts, axis=1) for k, parts in waiting}
+        """Return what a saved state needs of the checkpoints so far, each as [runs, …]."""
+        fields = self._history()
+        if self._waiting:
+            for name in _Snapshot._fields:
+                by_checkpoint = [getattr(snapshot, name) for snapshot in self._waiting]
+                fields[f"waiting.{name}"] = np.stack(by_checkpoint, axis=1)
+        return fields
 
     def restore(self, fields: dict[str, Floats]) -> None:
-        """A measure that the state lacks stays empty at the checkpoints that are past."""
-        runs, M, N = self._runs, self._cell.M, len(self._cell.game.agents)
+        """Take up a saved state. A measure that it lacks stays empty at the past checkpoints."""
+        # Every state has epsilon, in some revision, and so that tells how many are measured.
         epsilon = next(
-            v for name, v in fields.items() if name.partition("@")[0] == "measure.epsilon"
+            values for name, values in fields.items() if name.split("@")[0] == "measure.epsilon"
         )
-        self._measured = epsilon.size // (runs * N)
-        if (origins := fields.get("waiting.origins")) is not None:
-            shapes = zip(_Note._fields, [(M, -1), (M, -1), (), (N,), ()], strict=True)
-            count = origins.size // runs
-            parts = _Note._make(
-                fields[f"waiting.{k}"].reshape(runs, count, *shape) for k, shape in shapes
-            )
-            parts = parts._replace(origins=parts.origins.astype(np.int64))
-            self._waiting = [_Note._make(part[:, k] for part in parts) for k in range(count)]
+        self._measured = epsilon.size // (self._runs * len(self._cell.game.agents))
+        if "waiting.origins" in fields:
+            self._waiting = self._waiting_in(fields)
         for name, past in self._history().items():
             if name in fields:
                 past[:] = fields[name].reshape(past.shape)
 
+    def _waiting_in(self, fields: dict[str, Floats]) -> list[_Snapshot]:
+        """Return the snapshots that a saved state holds."""
+        runs = self._runs
+        count = fields["waiting.origins"].size // runs
+        prob = fields["waiting.prob"].reshape(runs, count, self._cell.M, -1)
+        q = fields["waiting.q"].reshape(prob.shape)
+        origins = fields["waiting.origins"].reshape(runs, count).astype(np.int64)
+        received = fields["waiting.received"].reshape(runs, count, -1)
+        stopped_at = fields["waiting.stopped_at"].reshape(runs, count)
+        return [
+            _Snapshot(prob[:, k], q[:, k], origins[:, k], received[:, k], stopped_at[:, k])
+            for k in range(count)
+        ]
 
-def _latest(curve: Floats, stopped: Bools) -> Floats:
-    """[runs, N]: the last checkpoint's; for a run that stopped, the last that it played before."""
-    known = np.where(np.isnan(curve[..., 0]), 0, np.arange(curve.shape[1])).max(axis=1)
-    return curve[np.arange(len(curve)), np.where(stopped, known, -1)]
+
+def _saved_name(measure: Measure) -> str:
+    """Name a curve in a saved state, so that one of another revision is not taken for it."""
+    if measure.revision:
+        return f"measure.{measure.name}@{measure.revision}"
+    return f"measure.{measure.name}"
+
+
+def _joined(snapshots: list[_Snapshot]) -> _Snapshot:
+    """Return one snapshot with the runs of all these. One alone may be large, and is not copied."""
+    if len(snapshots) == 1:
+        return snapshots[0]
+    return _Snapshot._make(np.concatenate(arrays) for arrays in zip(*snapshots, strict=True))
+
+
+def _concatenated(batches: list[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _latest(curve: Floats, has_stopped: Bools) -> Floats:
+    """Return [runs, N] at the last checkpoint, or for a stopped run at the last that it played."""
+    runs, checkpoints, _ = curve.shape
+    was_played = ~np.isnan(curve[..., 0])
+    last_played = np.where(was_played, np.arange(checkpoints), 0).max(axis=1)
+    latest: Floats = curve[np.arange(runs), np.where(has_stopped, last_played, checkpoints - 1)]
+    return latest

@@ -1,4 +1,4 @@
-"""Playing one block for a slice of time.
+"""Advancing some runs for a slice of time.
 
 `work` is a pure function of its task, apart from where the slice stops. It touches no file, so it
 runs the same on a thread or on another machine.
@@ -6,93 +6,118 @@ runs the same on a thread or on another machine.
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sgrun.engine.block import Block
-from sgrun.engine.world import world_of
+from sgrun.engine.process import STOPPED_AT, Conditions, LearningProcess
 from sgrun.execution.logbook import Finished, Logbook
-from sgrun.game.internal import arrays_of
 from sgrun.planning.plan import Cell
 from sgrun.runtime import halting
 from sgrun.runtime.release import release
 from sgrun.storage.states import Saved
 
-Tick = Callable[[int], None]  # is told of the stages played
+Tick = Callable[[int], None]  # is told how far the runs have just advanced, summed over them
 
+_FIRST_STRIDE = 4096  # stages; it doubles until a stride takes a beat
 _BEAT = 0.1  # seconds between looks at the clock
 _AT_RISK = 2.0  # seconds of learning that may be unsaved when an evaluation begins
 
 
 class Task(NamedTuple):
+    """Some runs of one cell, and where they stand."""
+
     cell: Cell
     seeds: tuple[int, ...]
-    saved: Saved | None = None
+    saved: Saved | None = None  # None if they have not begun
     tables: frozenset[str] = frozenset()  # that the folder lacks
 
     @property
     def stage(self) -> int:
+        """How far the runs have come."""
         return self.saved.stage if self.saved else 0
 
     @property
     def played(self) -> int:
-        """By all its runs, some of which may have stopped early."""
-        stops = self.saved.fields.get("stopped_at") if self.saved else None
-        return (
-            self.stage * len(self.seeds)
-            if stops is None
-            else int(np.where(stops, stops, self.stage).sum())
-        )
+        """The stages played by all its runs together, some of which may have stopped early."""
+        if self.saved is None or STOPPED_AT not in self.saved.fields:
+            return self.stage * len(self.seeds)
+        stopped_at = self.saved.fields[STOPPED_AT]
+        return int(np.where(stopped_at > 0, stopped_at, self.stage).sum())
 
 
-class Outcome(NamedTuple):
+class SliceResult(NamedTuple):
+    """What one slice of work gives."""
+
     saved: Saved | None  # as the runs stand after the slice
-    finished: Finished | None
+    finished: Finished | None  # their results, if they have reached their budget
 
 
-def block_of(cell: Cell, seeds: tuple[int, ...]) -> Block:
-    game, rules, stable = cell.game, cell.series.rules, cell.series.setup.stable
-    return Block(
-        arrays_of(game), world_of(game), rules, cell.M, cell.stages, cell.restart, seeds, stable
+def start_process(cell: Cell, seeds: Sequence[int]) -> LearningProcess:
+    """Start these runs of a cell, at time 0."""
+    conditions = Conditions(
+        game=cell.game,
+        rules=cell.series.rules,
+        M=cell.M,
+        budget=cell.stages,
+        restart=cell.restart,
+        stable=cell.series.setup.stable,
     )
+    return Block(conditions, seeds)
 
 
-def work(task: Task, seconds: float, tick: Tick = lambda stages: None) -> Outcome:
-    """A halt ends the slice early, and costs none of the learning."""
+def work(task: Task, seconds: float, tick: Tick = lambda stages: None) -> SliceResult:
+    """Advance a task for about so many seconds. A halt ends that early, and loses no learning."""
     try:
-        block = block_of(task.cell, task.seeds)
+        process = start_process(task.cell, task.seeds)
     except halting.Halted:
-        return Outcome(task.saved, None)
-    book, codes, finished = Logbook(task.cell, len(task.seeds)), tuple[str, ...](), None
+        return SliceResult(task.saved, None)
+    logbook = Logbook(task.cell, len(task.seeds))
+    codes: tuple[str, ...] = ()
     if task.saved:
-        block.restore(task.saved.stage, task.saved.fields)
-        book.restore(task.saved.fields)
+        process.restore(task.saved.stage, task.saved.fields)
+        logbook.restore(task.saved.fields)
         codes = task.saved.codes
+
+    finished = None
     with contextlib.suppress(halting.Halted):
-        finished = _play(block, book, task, time.monotonic() + seconds, tick)
-    codes = tuple(dict.fromkeys([*codes, release()])) if block.stage > task.stage else codes
-    return Outcome(Saved(block.stage, book.fields() | block.fields(), codes), finished)
+        finished = _advance(process, logbook, task, time.monotonic() + seconds, tick)
+
+    if process.time > task.stage and release() not in codes:
+        codes = (*codes, release())
+    return SliceResult(Saved(process.time, logbook.fields() | process.fields(), codes), finished)
 
 
-def _play(block: Block, book: Logbook, task: Task, deadline: float, tick: Tick) -> Finished | None:
-    stride, unsaved = 4096, 0.0
+def _advance(
+    process: LearningProcess, logbook: Logbook, task: Task, deadline: float, tick: Tick
+) -> Finished | None:
+    """Go from checkpoint to checkpoint, in strides between which a halt can be heeded."""
+    stride = _FIRST_STRIDE
+    unsaved_seconds = 0.0
     while True:
-        book.note(block)
-        ended = block.stage == task.cell.stages
-        if (ended or book.is_behind) and unsaved > _AT_RISK:
-            return None
-        if ended:
-            return book.finish(block)
-        if book.is_behind:
-            book.catch_up()
+        logbook.note_if_due(process)
+        has_ended = process.time == task.cell.stages
+        if (has_ended or logbook.is_behind) and unsaved_seconds > _AT_RISK:
+            return None  # to be saved first; the next slice begins with the evaluation
+        if has_ended:
+            return logbook.finish(process)
+        if logbook.is_behind:
+            logbook.catch_up()
         halting.check()
-        before, started = block.stage, time.monotonic()
-        block.advance(book.next_stop if block.is_over else min(book.next_stop, before + stride))
-        tick((block.stage - before) * len(task.seeds))
-        took = time.monotonic() - started
-        unsaved += min(took, 4 * _BEAT)  # any more was compiling
-        stride *= 2 if took < _BEAT and block.stage == before + stride else 1
-        if started + took > deadline:
+
+        before = process.time
+        until = logbook.next_stop
+        if not process.stopped_at.all():
+            until = min(until, before + stride)
+        started = time.monotonic()
+        process.advance(until)
+        tick((until - before) * len(task.seeds))
+        seconds = time.monotonic() - started
+
+        unsaved_seconds += min(seconds, 4 * _BEAT)  # any more was compiling
+        if seconds < _BEAT and until == before + stride:
+            stride *= 2
+        if started + seconds > deadline:
             return None

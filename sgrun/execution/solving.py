@@ -1,6 +1,7 @@
 """Computing solutions on all cores. Each is measured and certified before it is handed on."""
 
 import functools
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
@@ -23,8 +24,12 @@ from sgrun.solvers.backward import Induction
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_FIRST_SEARCH_LENGTH = 16
+
 
 class Solution(NamedTuple):
+    """A certified solution for one episode length, with its measures."""
+
     wanted: Wanted
     M: int
     induction: Induction  # of all its lengths
@@ -33,19 +38,35 @@ class Solution(NamedTuple):
 
     @property
     def profile(self) -> Profiles:
+        """The strategies, for this length."""
         return self.induction.profile(self.M)
 
 
 class Failure(NamedTuple):
+    """Why a request could not be solved, or its solution not certified."""
+
     wanted: Wanted
     error: RunError
 
 
+class _Unmeasured(NamedTuple):
+    """One length of a request, after backward induction."""
+
+    request: Wanted
+    M: int
+    induction: Induction
+
+
 def solutions(
-    everything: Sequence[Wanted], jobs: int, progress: Progress = lambda done, total: None
+    requests: Sequence[Wanted], jobs: int, progress: Progress = lambda done, total: None
 ) -> Iterator[Solution | Failure]:
-    """In order. Progress is counted in substages: those solved, and those evaluated."""
-    total, done = sum(max(wanted.lengths) + sum(wanted.lengths) for wanted in everything), 0
+    """Yield a solution for each length of each request, in order.
+
+    One induction serves all the lengths of a request, and if it fails there is one failure for
+    them all. Progress is counted in substages: those solved, and those evaluated.
+    """
+    total = sum(max(request.lengths) + sum(request.lengths) for request in requests)
+    done = 0
 
     def tick(substages: int = 1) -> None:
         nonlocal done
@@ -54,65 +75,81 @@ def solutions(
         halting.check()
 
     with halting.halting_pool(jobs) as pool:
-        solved = _in_order(pool, functools.partial(_solve, tick), everything, jobs)
-        steps = (
-            (wanted, found, M)
-            for wanted, found in zip(everything, solved, strict=True)
-            for M in (wanted.lengths[:1] if isinstance(found, Failure) else wanted.lengths)
-        )
-        for result in _in_order(pool, _measure, steps, 2 * jobs):
+        inductions = _in_order(pool, functools.partial(_solve, tick), requests, ahead=jobs)
+        unmeasured = _each_length(requests, inductions)
+        for result in _in_order(pool, _measure, unmeasured, ahead=2 * jobs):
             yield result
             tick(result.M if isinstance(result, Solution) else 0)
 
 
-def _solve(tick: Callable[[], None], wanted: Wanted) -> Induction | Failure:
+def _solve(tick: Callable[[], None], request: Wanted) -> Induction | Failure:
     try:
-        return wanted.concept.solve(wanted.game, max(wanted.lengths), wanted.tau, tick)
+        return request.concept.solve(request.game, max(request.lengths), request.tau, tick)
     except RunError as error:
-        return Failure(wanted, error)
+        return Failure(request, error)
 
 
-def _measure(step: tuple[Wanted, Induction | Failure, int]) -> Solution | Failure:
-    wanted, induction, M = step
-    if isinstance(induction, Failure):
-        return induction
+def _each_length(
+    requests: Sequence[Wanted], inductions: Iterable[Induction | Failure]
+) -> Iterator[_Unmeasured | Failure]:
+    for request, induction in zip(requests, inductions, strict=True):
+        if isinstance(induction, Failure):
+            yield induction
+            continue
+        for M in request.lengths:
+            yield _Unmeasured(request, M, induction)
+
+
+def _measure(unmeasured: _Unmeasured | Failure) -> Solution | Failure:
+    """Certify a solution and take its measures. A failure is passed on, to keep its place."""
+    if isinstance(unmeasured, Failure):
+        return unmeasured
+    request, M, induction = unmeasured
     try:
-        wanted.concept.check(found := _assessed(wanted, induction, M))
-        return Solution(wanted, M, induction, found.take(), found.play.shares)
+        assessment = _assessment(request, M, induction)
+        request.concept.check(assessment)
+        return Solution(request, M, induction, assessment.take(), assessment.play.shares)
     except RunError as error:
-        return Failure(wanted, error)
+        return Failure(request, error)
 
 
-def _assessed(wanted: Wanted, induction: Induction, M: int) -> Assessment:
-    concept, N = wanted.concept, len(wanted.game.agents)
-    known = Circumstances(
-        np.full(N, wanted.tau) if concept.is_nash else None,
-        () if concept.episodic else range(N),
+def _assessment(request: Wanted, M: int, induction: Induction) -> Assessment:
+    concept = request.concept
+    N = len(request.game.agents)
+    circumstances = Circumstances(
+        taus=np.full(N, request.tau) if concept.is_nash else None,
+        stationary=() if concept.episodic else range(N),
         joint=None if induction.joint is None else induction.joint[-M:],
         told=concept.told,
     )
-    return Assessment(wanted.game, induction.profile(M), known)
+    return Assessment(request.game, induction.profile(M), circumstances)
 
 
-def least_length(wanted: Wanted, epsilon: float, progress: Progress) -> int:
-    """The first of its lengths at which no agent's error is above `epsilon`.
+def least_length(request: Wanted, epsilon: float, progress: Progress) -> int:
+    """Return the first of the request's lengths at which no agent's error is above `epsilon`.
 
-    The error need not fall with M, so each is tried in turn.
+    The error need not fall with M, so each is tried in turn. The induction is made for twice the
+    length at hand, and made again when that is passed.
     """
-    least, solved = (np.inf, 0), 0
-    for done, M in enumerate(wanted.lengths):
-        if solved < M:
-            solved = min(max(2 * M, 16), wanted.lengths[-1])
-            needed = costs.evaluation_bytes(wanted.game, solved)
+    least_error = math.inf
+    best_M = 0
+    solved_M = 0
+    for tried, M in enumerate(request.lengths, start=1):
+        if solved_M < M:
+            solved_M = min(max(2 * M, _FIRST_SEARCH_LENGTH), request.lengths[-1])
+            needed = costs.evaluation_bytes(request.game, solved_M)
             costs.check_memory(needed, f"no M below {M:,} will do, so ask for more error")
-            induction = wanted.concept.solve(wanted.game, solved, wanted.tau, halting.check)
-        if (error := float(_assessed(wanted, induction, M)["epsilon"].max())) <= epsilon:
+            induction = request.concept.solve(request.game, solved_M, request.tau, halting.check)
+        error = float(_assessment(request, M, induction)["epsilon"].max())
+        if error <= epsilon:
             return M
-        least = min(least, (error, M))
-        progress(done + 1, len(wanted.lengths))
+        if error < least_error:
+            least_error = error
+            best_M = M
+        progress(tried, len(request.lengths))
     raise RunError(
-        f"no M up to {wanted.lengths[-1]:,} has an epsilon of at most {epsilon:g}; the least is "
-        f"{least[0]:.3g}, at M = {least[1]}. Ask for more error, or give "
+        f"no M up to {request.lengths[-1]:,} has an epsilon of at most {epsilon:g}; the least is "
+        f"{least_error:.3g}, at M = {best_M}. Ask for more error, or give "
         f"{option('M')} other values to try"
     )
 
@@ -120,10 +157,11 @@ def least_length(wanted: Wanted, epsilon: float, progress: Progress) -> int:
 def _in_order(
     pool: Executor, function: Callable[[Item], Result], items: Iterable[Item], ahead: int
 ) -> Iterator[Result]:
-    """As `pool.map`, but memory does not grow with the number of items."""
+    """Do as `pool.map`, but submit only so many items ahead, so that memory does not grow."""
     pending: deque[Future[Result]] = deque()
     for item in items:
         pending.append(pool.submit(function, item))
         if len(pending) > ahead:
             yield pending.popleft().result()
-    yield from (future.result() for future in pending)
+    for future in pending:
+        yield future.result()

@@ -5,72 +5,103 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sgrun.engine.block import WIDTHS
+import numpy as np
+
+from sgrun.engine.block import width_for
+from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
 from sgrun.evaluation.streaming import profiles_at_once
-from sgrun.execution.playing import block_of
+from sgrun.execution.backlog import FEW_RUNS
+from sgrun.execution.playing import start_process
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
 from sgrun.planning.plan import Cell
 from sgrun.runtime.halting import within_reach
 
-_MOMENT = 0.05  # seconds
+_MOMENT = 0.05  # seconds for which each kind of work is timed
 _TOO_LONG = 2.0  # seconds; such an evaluation is not tried
 _NEGLIGIBLE = 0.02  # seconds of estimated work, for which nothing is compiled
 _BYTES_STORED = 4e7  # in a second
+_FIRST_STRIDE = 512  # stages
+_MOST_PROFILES = 256
 
 
 class _Pace(NamedTuple):
-    """Measured times, over the rough estimates."""
+    """Measured times, as multiples of the rough estimates in `costs`."""
 
-    stage: float
-    evaluation: float
+    playing: float = 1.0
+    measuring: float = 1.0
 
 
 class Stopwatch:
-    """Cells with the same learners, and games and episodes of about one size, share a sample."""
+    """Corrects the rough estimates of time by timing samples.
+
+    Cells with the same learners, and games and episodes of about one size, share a sample.
+    """
 
     def __init__(self, total_estimate: float) -> None:
-        self._worthwhile = total_estimate > _NEGLIGIBLE
+        self._is_worthwhile = total_estimate > _NEGLIGIBLE
         self._paces: dict[tuple[object, ...], _Pace] = {}
 
     def run_seconds(self, cell: Cell, runs: int) -> float:
-        """Of one run, on one core, when this many are played together."""
-        width = min(costs.widest(cell), 1 if runs <= 2 else WIDTHS[1 + (runs > WIDTHS[1])])
-        size = (cell.M * len(arrays_of(cell.game).probs)).bit_length() // 3
-        kind = (*(rule.learner.name for rule in cell.series.rules), size, width)
-        if kind not in self._paces:
-            self._paces[kind] = (
-                within_reach(_pace, cell, width) if self._worthwhile else _Pace(1, 1)
-            )
-        stage, evaluation = self._paces[kind]
-        playing = cell.likely_stages * costs.stage_seconds(cell) * stage * width / min(runs, width)
+        """Return the time of one run on one core, when this many are played together."""
+        width = min(costs.widest(cell), 1 if runs <= FEW_RUNS else width_for(runs))
+        pace = self._pace(cell, width)
+        lanes_per_run = width / min(runs, width)
+        playing = cell.likely_stages * costs.stage_seconds(cell) * pace.playing * lanes_per_run
+        measuring = costs.measuring_seconds(cell) * pace.measuring
         storing = costs.run_bytes(cell).disk / _BYTES_STORED
-        return playing + costs.measuring_seconds(cell) * evaluation + storing
+        return playing + measuring + storing
+
+    def _pace(self, cell: Cell, width: int) -> _Pace:
+        if not self._is_worthwhile:
+            return _Pace()
+        transitions = cell.M * len(arrays_of(cell.game).probs)
+        size_class = transitions.bit_length() // 3  # so, within a factor of 8
+        learners = tuple(rule.learner.name for rule in cell.series.rules)
+        kind = (learners, size_class, width)
+        if kind not in self._paces:
+            self._paces[kind] = within_reach(_sample, cell, width)
+        return self._paces[kind]
 
 
-def _pace(cell: Cell, width: int) -> _Pace:
-    block = block_of(cell, tuple(range(width)))
-    block.advance(1)  # which compiles
-    stride, took, played = 256, 1e-9, 1
-    while took < _MOMENT and block.stage < cell.stages and not block.is_over:
-        played = min(stride := 2 * stride, cell.stages - block.stage)
-        took = _timed(functools.partial(block.advance, block.stage + played))
-    stage = took / (played * width) / costs.stage_seconds(cell)
-    rough = costs.evaluation_seconds(cell.game, cell.M)
-    if rough > _TOO_LONG:
-        return _Pace(stage, 1)
-    count = int(min(max(_MOMENT / rough, 1), 256, profiles_at_once(arrays_of(cell.game), cell.M)))
-    profiles = Profiles(block.report().prob[[b % width for b in range(count)]])
+def _sample(cell: Cell, width: int) -> _Pace:
+    process = start_process(cell, range(width))
+    playing = _stage_seconds(process, cell.stages) / width / costs.stage_seconds(cell)
+    estimate = costs.evaluation_seconds(cell.game, cell.M)
+    if estimate > _TOO_LONG:
+        return _Pace(playing)
+    return _Pace(playing, _evaluation_seconds(process, cell, estimate) / estimate)
+
+
+def _stage_seconds(process: LearningProcess, budget: int) -> float:
+    """Time ever longer strides, and return the last one's time for a stage."""
+    process.advance(1)  # which compiles
+    stride = _FIRST_STRIDE
+    stages = 1
+    seconds = 1e-9
+    while seconds < _MOMENT and process.time < budget and not process.stopped_at.all():
+        stages = min(stride, budget - process.time)
+        seconds = _timed(functools.partial(process.advance, process.time + stages))
+        stride *= 2
+    return seconds / stages
+
+
+def _evaluation_seconds(process: LearningProcess, cell: Cell, estimate: float) -> float:
+    """Time a moment's worth of the process's profiles, and return the time for one."""
+    in_a_moment = max(int(_MOMENT / estimate), 1)
+    count = min(in_a_moment, _MOST_PROFILES, profiles_at_once(arrays_of(cell.game), cell.M))
+    prob = process.report().prob
+    profiles = Profiles(prob[np.arange(count) % len(prob)])
     measures = [measure for measure in measures_of(cell.game).values() if measure.in_curves]
 
     def evaluate() -> None:
         Assessment(cell.game, profiles).take(measures)
 
     evaluate()  # which compiles
-    return _Pace(stage, _timed(evaluate) / count / rough)
+    return _timed(evaluate) / count
 
 
 def _timed(function: Callable[[], None]) -> float:

@@ -3,25 +3,51 @@
 The temperature and the exploration fall with a state's visits, in units of the agent's own range
 of rewards. Rewards count relative to their running mean, so no level has to be learned slowly,
 and time averages need nothing more.
+
+The episodic form has a table for each substage, and aims at the exact episodic equilibrium.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import LearnerSpec, Seat, Settings
-from sgrun.engine.memory import Memory, Q, V, allocate, scratch, update_q, value_of, visit, visited
-from sgrun.engine.schedules import capped
-from sgrun.engine.softmax import pick, soften
-from sgrun.game.arrays import Floats, horizons
+from sgrun.engine.actions import pick, softmax_weights
+from sgrun.engine.agent import LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q, V
+from sgrun.engine.memory import Memory, allocate, scratch
+from sgrun.engine.rows import (
+    count_visit,
+    move,
+    note,
+    noted,
+    read,
+    set_value,
+    value_of,
+    visit,
+    visited,
+)
+from sgrun.engine.schedules import at_most_one, discounted_stages_left
+from sgrun.engine.seat import Seat
+from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
-from sgrun.learners.episodic_q_plus import HALVING, raise_to_floor
-from sgrun.runtime.access import gather, load, scatter, store
+from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
+from sgrun.runtime.access import load, store
 from sgrun.runtime.lanes import Lanes, sqrt, to_float
+
+LAYOUT = Layout(ESTIMATES)
+AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best responses
+MEAN_REWARD = LAYOUT.add_run_wide("mean_reward")
+STEP = LAYOUT.add_note()
+
+_MEAN_STEP = 3  # after t stages, the mean reward moves by this / (t + this)
 
 
 class Recipe(NamedTuple):
-    """On a state's n-th visit. Tuned on `patrol`, and on the random games of seeds 100 to 105."""
+    """The constants of the rule, for a state's n-th visit.
+
+    They were tuned on `patrol`, and on the random games of seeds 100 to 105.
+    """
 
     heat: float = 1.0  # τ = heat · the range of rewards / √n
     explore: float = 10.0  # exploration is this / √n
@@ -33,63 +59,82 @@ RECIPE = Recipe()
 
 
 class AnytimeQ(NamedTuple):
-    memory: Memory  # after q: the average strategy; the last cell is the mean reward
-    mean: Floats  # [1, width]
+    """An agent that follows either form of the rule."""
+
+    memory: Memory  # one layer, or M + 1 if it is episodic
+    mean_reward: Floats  # [1, width] a working copy of MEAN_REWARD
     recipe: Recipe
-    per_reward: float  # 1 / (heat · the range)
+    per_reward: float  # 1 / (heat · the range), so that 1 / τ is √n times this
     discount: float
     episodic: bool
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory, recipe = self.memory, self.recipe
-        row, count, earlier = visit(memory, state, substage if self.episodic else 0)
-        root = sqrt(earlier + 1.0)
-        total, value = soften(memory, row, count, root * self.per_reward)
-        scatter(memory.table, row, V, value)
-        floor = capped(recipe.explore / root) / to_float(count)
-        soft = (total, value, root * (self.per_reward / HALVING))
-        share = recipe.weight / (earlier + recipe.weight)
-        mass = raise_to_floor(memory, row, count, soft, floor, share)
-        action, weight = pick(memory, count, draw * mass)
-        store(memory.notes, 0, capped(recipe.step * mass / ((earlier + recipe.step) * weight)))
+        recipe = self.recipe
+        row = visit(self.memory, state, substage if self.episodic else 0)
+        visits = count_visit(row)
+        root_n = sqrt(visits + 1.0)
+        total, value = softmax_weights(row, root_n * self.per_reward)
+        set_value(row, value)
+        average_softmax(row, AVERAGE, total, recipe.weight / (visits + recipe.weight))
+
+        floor = at_most_one(recipe.explore / root_n) / to_float(row.actions)
+        per_gap = root_n * (self.per_reward / HALVING)
+        floored_total = raise_to_floor(row, total, value, floor, per_gap)
+        action, weight = pick(row, draw * floored_total)
+        step = recipe.step * floored_total / ((visits + recipe.step) * weight)
+        note(row, STEP, at_most_one(step))
         return action
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory, mean = self.memory, load(self.mean, 0, action)
-        ahead, surplus = substage + 1 if self.episodic else 0, reward - mean
+        row = visited(self.memory, action)
+        next_layer = substage + 1 if self.episodic else 0
+        future = self.discount * value_of(self.memory, successor, next_layer)
+
+        mean_reward = load(self.mean_reward, 0, action)
+        surplus = reward - mean_reward
         if not self.episodic:  # or a wrong level of v would fade only as n^(γ - 1)
-            here = gather(memory.table, visited(memory, action)[0], V)
-            surplus += self.discount * value_of(memory, successor, 0) - here
-        mean += surplus * (3 / (memory.clock[0] + 3))
-        store(self.mean, 0, mean)
-        update_q(memory, self.discount, ahead, action, reward - mean, successor)
+            surplus += future - read(row, V, 0)
+        mean_reward += surplus * (_MEAN_STEP / (row.stage + _MEAN_STEP))
+        store(self.mean_reward, 0, mean_reward)
+
+        move(row, Q, action, noted(row, STEP), reward - mean_reward + future)
 
     def refresh(self) -> None:
-        self.mean[0] = self.memory.table[:, 0, -1]
+        self.mean_reward[0] = self.memory.run_wide(LAYOUT, MEAN_REWARD)
 
     def flush(self) -> None:
-        self.memory.table[:, 0, -1] = self.mean[0]
+        self.memory.run_wide(LAYOUT, MEAN_REWARD)[:] = self.mean_reward[0]
 
     def report(self) -> Profiles:
-        """With the mean put back into q and v, unless they are of an endless time average."""
-        memory, layers = self.memory, self.memory.table.shape[1] - self.episodic
-        left = horizons(self.discount, layers)[:0:-1]
-        if not self.episodic:
-            left = np.array([1 / (1 - self.discount) if self.discount < 1 else 0.0])
-        (q, v, visits), level = (
-            memory.estimates(layers),
-            np.outer(memory.table[:, 0, -1], left)[..., None],
-        )
-        return Profiles(memory.strategy(layers, Q + memory.counts), q + level, v + level, visits)
+        """Put the mean reward back into q and v, unless they are of an endless time average."""
+        if self.episodic:
+            stages_left = discounted_stages_left(self.discount, self.memory.layers - 1)
+        elif self.discount < 1:
+            stages_left = np.array([1 / (1 - self.discount)])
+        else:
+            stages_left = np.array([0.0])
+        layers = len(stages_left)
+        level = np.outer(self.memory.run_wide(LAYOUT, MEAN_REWARD), stages_left)[..., None]
+        q, v, visits = self.memory.estimates(layers)
+        return Profiles(self.memory.strategy(AVERAGE, layers), q + level, v + level, visits)
 
 
 def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
-    memory = allocate(seat.width, seat.M + 1 if episodic else 1, seat.counts, seat.counts, last=1)
-    memory.start_uniform(Q + seat.counts, seat.counts)
-    per_reward = 1 / (RECIPE.heat * (seat.reward_range or 1.0))
+    """Return an agent whose estimates start at 0, and whose average starts uniform."""
+    memory = allocate(seat, LAYOUT, layers=seat.M + 1 if episodic else 1)
+    memory.fill_uniform(AVERAGE)
+    reward_range = seat.reward_range or 1.0
     return AnytimeQ(
-        memory, scratch(1, seat.width, float), RECIPE, per_reward, seat.discount, episodic
+        memory,
+        mean_reward=scratch(1, seat.width, float),
+        recipe=RECIPE,
+        per_reward=1 / (RECIPE.heat * reward_range),
+        discount=seat.discount,
+        episodic=episodic,
     )
 
 
-LEARNER = LearnerSpec("anytime-q", create, {}, stationary=True)
+LEARNER = LearnerSpec("anytime-q", create, {}, LAYOUT, stationary=True)
+EPISODIC_LEARNER = LearnerSpec(
+    "anytime-episodic-q", functools.partial(create, episodic=True), {}, LAYOUT
+)

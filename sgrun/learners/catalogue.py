@@ -1,34 +1,44 @@
 """The learners that come with sgrun, and which games a learner accepts."""
 
-import importlib
-
 from sgrun._wording import option
 from sgrun.engine.agent import ALL_REWARDS, DISCOUNTED, TWO_AGENTS, LearnerSpec
 from sgrun.game.classes import ZERO_SUM, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-
-_FILES = (
-    "episodic_q",
-    "episodic_q_plus",
-    "anytime_q",
-    "anytime_episodic_q",
-    "dec_q",
-    "independent_q",
-    "wolf_phc",
-    "episodic_fp",
-    "two_timescale_fp",
-    "minimax_q",
-    "nash_q",
-    "fixed",
+from sgrun.learners import (
+    anytime_q,
+    dec_q,
+    episodic_fp,
+    episodic_q,
+    episodic_q_plus,
+    fixed,
+    independent_q,
+    minimax_q,
+    nash_q,
+    two_timescale_fp,
+    wolf_phc,
 )
-_SPECS = [importlib.import_module(f"sgrun.learners.{file}").LEARNER for file in _FILES]
-LEARNERS: dict[str, LearnerSpec] = {spec.name: spec for spec in _SPECS}
+
+_BUILT_IN = (
+    episodic_q.LEARNER,
+    episodic_q_plus.LEARNER,
+    anytime_q.LEARNER,
+    anytime_q.EPISODIC_LEARNER,
+    dec_q.LEARNER,
+    independent_q.LEARNER,
+    wolf_phc.LEARNER,
+    episodic_fp.LEARNER,
+    two_timescale_fp.LEARNER,
+    minimax_q.LEARNER,
+    nash_q.LEARNER,
+    fixed.LEARNER,
+)
+LEARNERS: dict[str, LearnerSpec] = {learner.name: learner for learner in _BUILT_IN}
 DEFAULT = "episodic-q"
 
 
 def objection(learner: LearnerSpec, game: Game, agent: int) -> str | None:
-    """Why this learner cannot play this agent, if it cannot."""
+    """Say why this learner cannot play this agent, or return None if it can."""
     if TWO_AGENTS in learner.needs and len(game.agents) != 2:
         return f"{learner.name} is for two agents; use another learner"
     if learner.observes == ALL_REWARDS and 1 in game.discount:  # it values play for each of them

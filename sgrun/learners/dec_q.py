@@ -5,31 +5,31 @@ q moves as in individual Q-learning, and v follows π·q on a slower timescale.
 
 from typing import NamedTuple
 
-from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Seat, Settings
-from sgrun.engine.memory import (
-    Memory,
-    Q,
-    V,
-    allocate,
-    most,
-    move,
-    move_entry,
-    update_q,
-    visit,
-    visited,
-)
-from sgrun.engine.schedules import Schedule, at, capped, initial_values, schedule
+from sgrun.engine.actions import pick, softmax_weights
+from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q, V
+from sgrun.engine.memory import Memory, allocate
+from sgrun.engine.rows import count_visit, move, note, noted, value_of, visit, visited
+from sgrun.engine.schedules import Schedule, at_most_one, initial_values, make_schedule, value_at
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Decay, Start, Temperature
-from sgrun.engine.softmax import pick, soften
 from sgrun.game.profile import Profiles
-from sgrun.runtime.access import load, store
+from sgrun.learners.pieces.smoothing import average_softmax
 from sgrun.runtime.lanes import Lanes, where
 
-_COLDEST = 1e-100
+LAYOUT = Layout(ESTIMATES)
+AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best responses
+Q_STEP = LAYOUT.add_note()
+V_STEP = LAYOUT.add_note()
+V_TARGET = LAYOUT.add_note()
+
+_COLDEST = 1e-100  # cooling stops here, so that 1 / τ stays finite
 
 
 class DecQ(NamedTuple):
-    memory: Memory  # one layer; after q: the average strategy
+    """An agent that follows decentralised Q-learning."""
+
+    memory: Memory
     tau: float
     discount: float
     step: Schedule
@@ -37,37 +37,42 @@ class DecQ(NamedTuple):
     cooling: Schedule  # a factor on tau
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, 0)
-        tau = self.tau * at(self.cooling, visits)
-        total, value = soften(memory, row, count, 1 / where(tau > _COLDEST, tau, _COLDEST))
-        action, weight = pick(memory, count, draw * total)
-        for a in range(most(memory, count)):
-            prob = load(memory.weights, a, count) * (1.0 / total)
-            move_entry(memory.table, row + count, a, count, 2.0 / (visits + 2.0), prob)
-        store(memory.notes, 0, capped(at(self.step, visits) * total / weight))
-        store(memory.notes, 1, capped(at(self.value_step, visits)))
-        store(memory.notes, 2, value)
+        row = visit(self.memory, state, 0)
+        visits = count_visit(row)
+        tau = self.tau * value_at(self.cooling, visits)
+        tau = where(tau > _COLDEST, tau, _COLDEST)
+        total, value = softmax_weights(row, 1 / tau)
+        action, weight = pick(row, draw * total)
+        average_softmax(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
+        note(row, Q_STEP, at_most_one(value_at(self.step, visits) * total / weight))
+        note(row, V_STEP, at_most_one(value_at(self.value_step, visits)))
+        note(row, V_TARGET, value)
         return action
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory = self.memory
-        row, _ = visited(memory, action)
-        update_q(memory, self.discount, 0, action, reward, successor)
-        move(memory.table, row, V, load(memory.notes, 1, action), load(memory.notes, 2, action))
+        row = visited(self.memory, action)
+        target = reward + self.discount * value_of(self.memory, successor, 0)
+        move(row, Q, action, noted(row, Q_STEP), target)
+        move(row, V, 0, noted(row, V_STEP), noted(row, V_TARGET))
 
     def report(self) -> Profiles:
-        return Profiles(self.memory.strategy(1, Q + self.memory.counts), *self.memory.estimates(1))
+        q, v, visits = self.memory.estimates(layers=1)
+        return Profiles(self.memory.strategy(AVERAGE, layers=1), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> DecQ:
-    memory = allocate(seat.width, 1, seat.counts, seat.counts)
-    memory.start_estimates(initial_values(settings["init"], seat, stationary=True))
-    memory.start_uniform(Q + seat.counts, seat.counts)
-    steps = (
-        schedule(settings[key], seat, stationary=True) for key in ("step", "value_step", "cooling")
+    """Return an agent whose estimates start as `init` says, and whose average starts uniform."""
+    memory = allocate(seat, LAYOUT, layers=1)
+    memory.fill_estimates(initial_values(settings["init"], seat, stationary=True))
+    memory.fill_uniform(AVERAGE)
+    return DecQ(
+        memory,
+        tau=settings["tau"],
+        discount=seat.discount,
+        step=make_schedule(settings["step"], seat, stationary=True),
+        value_step=make_schedule(settings["value_step"], seat, stationary=True),
+        cooling=make_schedule(settings["cooling"], seat, stationary=True),
     )
-    return DecQ(memory, settings["tau"], seat.discount, *steps)
 
 
 LEARNER = LearnerSpec(
@@ -80,6 +85,7 @@ LEARNER = LearnerSpec(
         "value_step": Decay(0.05, 400, 1),
         "cooling": Decay(1, 1000, 0),
     },
+    LAYOUT,
     needs=(DISCOUNTED,),
     stationary=True,
 )

@@ -6,78 +6,74 @@ goes to the close calls. The reported strategy is an average of the smoothed bes
 
 from typing import NamedTuple
 
-from sgrun.engine.agent import LearnerSpec, Seat, Settings
-from sgrun.engine.memory import Memory, Q, V, allocate, most, move_entry, update_q, visit
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.actions import pick, softmax_weights
+from sgrun.engine.agent import LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q
+from sgrun.engine.memory import Memory, allocate
+from sgrun.engine.rows import count_visit, move, note, noted, set_value, value_of, visit, visited
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
+)
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start, Temperature
-from sgrun.engine.softmax import pick, soften
 from sgrun.game.profile import Profiles
-from sgrun.runtime.access import load, scatter, store
-from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, spread, to_float, where
+from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
+from sgrun.runtime.lanes import Lanes, to_float
 
-HALVING = 3.0  # the floor is halved for an action that is this many τ below v,
-_DEEPEST = 10.0  # and falls no further beyond this many times that gap
+LAYOUT = Layout(ESTIMATES)
+AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best responses
+STEP = LAYOUT.add_note()
 
 
 class EpisodicQPlus(NamedTuple):
-    memory: Memory  # after q: the average strategy
+    """An agent that follows Algorithm 1 with a floor under its probabilities."""
+
+    memory: Memory  # M + 1 layers; the last has v = 0
     tau: float
     discount: float
     step: Schedule
     explore: Schedule
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, substage)
-        total, value = soften(memory, row, count, 1 / self.tau)
-        scatter(memory.table, row, V, value)
-        floor = chance_at(self.explore, visits, memory.clock[0]) / to_float(count)
-        soft = (total, value, 1 / HALVING / self.tau)
-        mass = raise_to_floor(memory, row, count, soft, floor, 2.0 / (visits + 2.0))
-        action, weight = pick(memory, count, draw * mass)
-        store(memory.notes, 0, capped(at(self.step, visits) * mass / weight))
+        row = visit(self.memory, state, substage)
+        visits = count_visit(row)
+        total, value = softmax_weights(row, 1 / self.tau)
+        set_value(row, value)
+        average_softmax(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
+        floor = chance_at(self.explore, visits, row.stage) / to_float(row.actions)
+        floored_total = raise_to_floor(row, total, value, floor, 1 / HALVING / self.tau)
+        action, weight = pick(row, draw * floored_total)
+        note(row, STEP, at_most_one(value_at(self.step, visits) * floored_total / weight))
         return action
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        update_q(self.memory, self.discount, substage + 1, action, reward, successor)
+        row = visited(self.memory, action)
+        target = reward + self.discount * value_of(self.memory, successor, substage + 1)
+        move(row, Q, action, noted(row, STEP), target)
 
     def report(self) -> Profiles:
-        memory, M = self.memory, self.memory.table.shape[1] - 1
-        return Profiles(memory.strategy(M, Q + memory.counts), *memory.estimates(M))
-
-
-@inlined
-def raise_to_floor(
-    memory: Memory,
-    row: Lanes,
-    count: Lanes,
-    soft: tuple[Lanes, Lanes, Lanes],
-    floor: Lanes,
-    share: Lanes,
-) -> Lanes:
-    """Move the average strategy towards the softmax by `share`, and give each weight its floor.
-
-    `soft` is what `soften` returned, and 1 / (HALVING · τ). Returns the new sum of the weights.
-    """
-    (total, value, per_gap), mass = soft, spread(0.0, count)
-    for a in range(most(memory, count)):
-        prob = load(memory.weights, a, count) * (1.0 / total)
-        gap = (value - load(memory.q, a, count)) * per_gap
-        move_entry(memory.table, row + count, a, count, share, prob)
-        least = floor / (1.0 + where(gap > 0.0, where(gap < _DEEPEST, gap, _DEEPEST), 0.0))
-        weight = where(a < count, where(prob > least, prob, least), 0.0)
-        store(memory.weights, a, weight)
-        mass += weight
-    return mass
+        M = self.memory.layers - 1
+        q, v, visits = self.memory.estimates(M)
+        return Profiles(self.memory.strategy(AVERAGE, M), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> EpisodicQPlus:
-    memory = allocate(seat.width, seat.M + 1, seat.counts, seat.counts)
-    memory.start_estimates(initial_values(settings["init"], seat))
-    memory.start_uniform(Q + seat.counts, seat.counts)
-    step, explore = (schedule(settings[key], seat) for key in ("step", "explore"))
-    return EpisodicQPlus(memory, settings["tau"], seat.discount, step, explore)
+    """Return an agent whose estimates start as `init` says, and whose average starts uniform."""
+    memory = allocate(seat, LAYOUT, layers=seat.M + 1)
+    memory.fill_estimates(initial_values(settings["init"], seat))
+    memory.fill_uniform(AVERAGE)
+    return EpisodicQPlus(
+        memory,
+        tau=settings["tau"],
+        discount=seat.discount,
+        step=make_schedule(settings["step"], seat),
+        explore=make_schedule(settings["explore"], seat),
+    )
 
 
 LEARNER = LearnerSpec(
@@ -89,5 +85,6 @@ LEARNER = LearnerSpec(
         "step": Decay(0.3, 10, 1),
         "explore": Chance(1, 400, 0.5),
     },
+    LAYOUT,
     logit=True,
 )

@@ -1,43 +1,36 @@
 """Ordinary ε-greedy Q-learning, which treats the other agents as part of the environment.
 
-Scanning a row is most of the work. So each state has a card with its visits, v, its first greedy
-action, and a bound on the other actions' q. The row is scanned only when that bound reaches v.
+    q(s, a) ← q(s, a) + α · (r + γ·max q(s', ·) − q(s, a))
+
+Scanning a row for its maximum would be most of the work. So each state has a *card* with its
+visits, its best q, its first greedy action, and a bound on the other actions' q. The row is scanned
+only when that bound reaches the best q. The cards follow from the table, and are not saved.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Seat, Settings
-from sgrun.engine.lookup import look
-from sgrun.engine.memory import (
-    VISITS,
-    Memory,
-    Q,
-    V,
-    allocate,
-    most,
-    row_of,
-    scratch,
-    tally,
+from sgrun.engine.actions import pick_greedy
+from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, ESTIMATES, VISITS, Layout, Q, V
+from sgrun.engine.memory import ROW_START, STATE, Memory, allocate, scratch
+from sgrun.engine.rows import Row, note, noted, read, tally, visit, visited, write
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
 )
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
-from sgrun.engine.softmax import pick_greedy
 from sgrun.game.arrays import Floats, offsets
 from sgrun.game.profile import Profiles, normalised
-from sgrun.runtime.access import (
-    STRETCH,
-    gather,
-    gather_four,
-    load,
-    poke,
-    scatter,
-    scatter_four,
-    store,
-    stretch,
-)
+from sgrun.runtime.access import gather, gather_four, load, poke, scatter_four, stretch
 from sgrun.runtime.compiling import inlined
+from sgrun.runtime.interpreted import STRETCH
 from sgrun.runtime.lanes import (
     Lanes,
     as_bits,
@@ -49,135 +42,178 @@ from sgrun.runtime.lanes import (
     where,
 )
 
-_VISITS, _BEST, _GREEDY, _BOUND = range(4)  # on a card, and in the notes
-_STEP = 4
-_ROW, _CARD, _COUNT = range(3)  # in the places
+LAYOUT = Layout(ESTIMATES)
+TRIED = LAYOUT.add_region("tried", EACH_ACTION)  # counted only if the step is not constant
+STEP = LAYOUT.add_note()
+# The card of the visited state, on its way from `act` to `learn`.
+VISITS_NOW = LAYOUT.add_note()
+BEST = LAYOUT.add_note()
+GREEDY = LAYOUT.add_note()
+BOUND = LAYOUT.add_note()
+
+# The cells of a card.
+_CARD_VISITS = 0
+_CARD_BEST = 1
+_CARD_GREEDY = 2
+_CARD_BOUND = 3
+_CARD_SIZE = 4
+
 _CLOSE = 2.0**-48  # for each action: more than rounding can move the edge of its share of the draw
+_LEAST_CHANCE = 1e-200  # stands for a smaller one, by which we could not divide
 
 
 class IndependentQ(NamedTuple):
-    memory: Memory  # one layer; after q: each action's count, unless the step is constant
+    """An agent that plays a greedy action, or with some chance any."""
+
+    memory: Memory
     cards: Floats  # [width, S, 4]
     discount: float
     step: Schedule
     explore: Schedule
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory, card = self.memory, _card(self.cards, state)
-        row, count = row_of(memory, state, 0), look(memory.own, state)
-        visits, best, greedy, bound = gather_four(self.cards, card)
-        chance, margin = (
-            chance_at(self.explore, visits, memory.clock[0]),
-            _CLOSE * most(memory, count),
-        )
-        low, high = (
-            where(draw > margin, draw - margin, 0.0),
-            where(draw < 1 - margin, draw + margin, 1.0),
-        )
-        rest, per_action = 1.0 - chance, to_float(count) / where(chance > 1e-200, chance, 1e-200)
-        action = _action_at(low, greedy, rest, per_action)
-        if as_bits((action < _action_at(high, greedy, rest, per_action)) | (bound >= best)):
-            action = pick_greedy(memory, row, count, best, chance, draw)
-        earlier = tally(memory.table, row + Q + count + action) if self.step.power else visits
-        for at_note, value in enumerate(
-            (visits + 1.0, best, greedy, bound, capped(at(self.step, earlier)))
-        ):
-            store(memory.notes, at_note, value)
-        for place, index in enumerate((row, card, count)):
-            store(memory.places, place, index)
+        row = visit(self.memory, state, 0)
+        visits, best, greedy, bound = gather_four(self.cards, _card_of(self.cards, state))
+        chance = chance_at(self.explore, visits, row.stage)
+        action, is_close_call = _pick_without_scanning(row, greedy, chance, draw)
+        may_tie = bound >= best
+        if as_bits(is_close_call | may_tie):
+            action = pick_greedy(row, best, chance, draw)
+
+        tries = tally(row, TRIED, action) if self.step.power else visits
+        note(row, STEP, at_most_one(value_at(self.step, tries)))
+        note(row, VISITS_NOW, visits + 1.0)
+        note(row, BEST, best)
+        note(row, GREEDY, greedy)
+        note(row, BOUND, bound)
         return action
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory, notes = self.memory, self.memory.notes
-        target = reward + self.discount * gather(self.cards, _card(self.cards, successor), _BEST)
-        cell = load(memory.places, _ROW, action) + action
-        q = gather(memory.table, cell, Q)
-        q += load(notes, _STEP, action) * (target - q)
-        scatter(memory.table, cell, Q, q)
-        greedy, bound = load(notes, _GREEDY, action), load(notes, _BOUND, action)
-        leads = to_float(action) == greedy
-        best, bound = (
-            where(leads, q, load(notes, _BEST, action)),
-            where(leads | (q < bound), bound, q),
-        )
-        card = (load(notes, _VISITS, action), best, greedy, bound)
-        scatter_four(self.cards, load(memory.places, _CARD, action), card)
-        contested = as_bits(bound >= best)
-        while contested:
-            _scan(memory, self.cards, trailing_zeros(contested))
-            contested &= contested - 1
+        row = visited(self.memory, action)
+        best_next = gather(self.cards, _card_of(self.cards, successor), _CARD_BEST)
+        target = reward + self.discount * best_next
+        q = read(row, Q, action)
+        q += noted(row, STEP) * (target - q)
+        write(row, Q, action, q)
+        _update_card(self.memory, self.cards, row, action, q)
 
     def greedy(self, like: Lanes) -> Lanes:
-        return to_int(load(self.memory.notes, _GREEDY, like))
+        return to_int(load(self.memory.notes, GREEDY.number, like))
 
     def refresh(self) -> None:
-        q, v, visits = (part[:, 0] for part in self.memory.estimates(1))
-        counts, slots = self.memory.counts, np.arange(q.shape[1])
-        first, tops = (
-            offsets(counts)[:-1],
-            np.where(q == np.repeat(v, counts, axis=1), slots, len(slots)),
-        )
-        greedy = np.minimum.reduceat(tops, first, axis=1)
-        np.put_along_axis(q, greedy, -np.inf, axis=1)
-        self.cards[:] = np.dstack(
-            [visits, v, greedy - first, np.maximum.reduceat(q, first, axis=1)]
-        )
+        """Make every card from the table."""
+        q = self.memory.read(Q, layers=1)[:, 0]
+        actions = self.memory.actions.values
+        first_slots = offsets(actions)[:-1]
+        slots = np.arange(q.shape[1])
+        best = np.maximum.reduceat(q, first_slots, axis=1)
+        is_greedy = q == np.repeat(best, actions, axis=1)
+        greedy_or_beyond = np.where(is_greedy, slots, len(slots))
+        greedy_slots = np.minimum.reduceat(greedy_or_beyond, first_slots, axis=1)
+        np.put_along_axis(q, greedy_slots, -np.inf, axis=1)  # q is a copy
+        self.cards[..., _CARD_VISITS] = self.memory.read(VISITS, layers=1)[:, 0]
+        self.cards[..., _CARD_BEST] = best
+        self.cards[..., _CARD_GREEDY] = greedy_slots - first_slots
+        self.cards[..., _CARD_BOUND] = np.maximum.reduceat(q, first_slots, axis=1)
 
     def flush(self) -> None:
-        for cell, field in (VISITS, _VISITS), (V, _BEST):
-            self.memory.table[:, 0, self.memory.row_start.values + cell] = self.cards[..., field]
+        """Write the visits and v from the cards into the table."""
+        memory = self.memory
+        memory.table[:, 0, memory.cells_of(VISITS)] = self.cards[..., _CARD_VISITS]
+        memory.table[:, 0, memory.cells_of(V)] = self.cards[..., _CARD_BEST]
 
     def report(self) -> Profiles:
-        """The greedy strategy, uniform over ties."""
-        q, v, visits = self.memory.estimates(1)
-        greedy = q == np.repeat(v, self.memory.counts, axis=2)
-        return Profiles(normalised(greedy.astype(float), self.memory.counts), q, v, visits)
+        """Report the greedy strategy, uniform over ties."""
+        actions = self.memory.actions.values
+        q, v, visits = self.memory.estimates(layers=1)
+        is_greedy = q == np.repeat(v, actions, axis=2)
+        return Profiles(normalised(is_greedy.astype(float), actions), q, v, visits)
 
 
 @inlined
-def _card(cards: Floats, state: Lanes) -> Lanes:
-    return (lane_numbers(state) * cards.shape[1] + state) << 2
+def _card_of(cards: Floats, state: Lanes) -> Lanes:
+    """Return where each lane's card for the state begins in the flattened cards."""
+    return (lane_numbers(state) * cards.shape[1] + state) * _CARD_SIZE
 
 
 @inlined
-def _action_at(draw: Lanes, greedy: Lanes, rest: Lanes, per_action: Lanes) -> Lanes:
-    """As `pick_exploring` with one greedy action, but for rounding."""
-    before, after = draw * per_action, (draw - rest) * per_action
-    place = where(before < greedy, before, greedy)
-    return to_int(where(after > place, after, place))
+def _pick_without_scanning(
+    row: Row, greedy: Lanes, chance: Lanes, draw: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return what `pick_greedy` would with one greedy action, and where rounding could differ."""
+    margin = _CLOSE * row.most_actions
+    low_draw = where(draw > margin, draw - margin, 0.0)
+    high_draw = where(draw < 1 - margin, draw + margin, 1.0)
+    greedy_share = 1.0 - chance
+    actions_per_draw = to_float(row.actions) / where(chance > _LEAST_CHANCE, chance, _LEAST_CHANCE)
+    action = _action_at(low_draw, greedy, greedy_share, actions_per_draw)
+    return action, action < _action_at(high_draw, greedy, greedy_share, actions_per_draw)
+
+
+@inlined
+def _action_at(draw: Lanes, greedy: Lanes, greedy_share: Lanes, actions_per_draw: Lanes) -> Lanes:
+    """Return the action whose part of [0, 1) holds the draw.
+
+    The actions have equal parts, in order, and the greedy one has `greedy_share` more.
+    """
+    if_before_greedy = draw * actions_per_draw
+    if_after_greedy = (draw - greedy_share) * actions_per_draw
+    place = where(if_before_greedy < greedy, if_before_greedy, greedy)
+    return to_int(where(if_after_greedy > place, if_after_greedy, place))
+
+
+@inlined
+def _update_card(memory: Memory, cards: Floats, row: Row, action: Lanes, q: Lanes) -> None:
+    """Enter an action's new q on the card, and scan the lanes whose greedy action is in doubt."""
+    greedy = noted(row, GREEDY)
+    bound = noted(row, BOUND)
+    was_greedy = to_float(action) == greedy
+    best = where(was_greedy, q, noted(row, BEST))
+    bound = where(was_greedy | (q < bound), bound, q)
+    scatter_four(cards, _card_of(cards, row.state), (noted(row, VISITS_NOW), best, greedy, bound))
+
+    lanes_in_doubt = as_bits(bound >= best)
+    while lanes_in_doubt:
+        _scan(memory, cards, trailing_zeros(lanes_in_doubt))
+        lanes_in_doubt &= lanes_in_doubt - 1  # which clears the lowest bit
 
 
 @inlined
 def _scan(memory: Memory, cards: Floats, lane: int) -> None:
-    row, card, count = (
-        memory.places[_ROW, lane],
-        memory.places[_CARD, lane],
-        memory.places[_COUNT, lane],
-    )
-    greedy, best, bound = 0, -np.inf, -np.inf
-    for first in range(0, count, STRETCH):
-        q = stretch(memory.table, row + Q + first, count - first, -np.inf)
+    """Make one lane's card for the visited state exact, reading STRETCH actions at a time."""
+    state = memory.last_visit[STATE, lane]
+    first_q = memory.last_visit[ROW_START, lane] + Q.start.fixed
+    actions = memory.actions.values[state]
+    greedy = 0
+    best = -np.inf
+    bound = -np.inf
+    for first in range(0, actions, STRETCH):
+        q = stretch(memory.table, first_q + first, actions - first, -np.inf)
         top = highest(q)
-        leader = trailing_zeros(as_bits(q == top) | 1 << STRETCH - 1)
-        second = highest(where(lane_numbers(q) == leader, -np.inf, q))
-        bound = max(max(bound, second), min(best, top))
-        greedy, best = first + leader if top > best else greedy, max(best, top)
-    memory.notes[_GREEDY, lane] = greedy
-    poke(cards, card + _BEST, best)
-    poke(cards, card + _GREEDY, greedy)
-    poke(cards, card + _BOUND, bound)
+        # The last bit keeps the leader within the stretch even if q is NaN.
+        leader = trailing_zeros(as_bits(q == top) | 1 << (STRETCH - 1))
+        runner_up = highest(where(lane_numbers(q) == leader, -np.inf, q))
+        bound = max(max(bound, runner_up), min(best, top))
+        greedy = first + leader if top > best else greedy
+        best = max(best, top)
+    memory.notes[GREEDY.number, lane] = greedy
+    card = (lane * cards.shape[1] + state) * _CARD_SIZE
+    poke(cards, card + _CARD_BEST, best)
+    poke(cards, card + _CARD_GREEDY, greedy)
+    poke(cards, card + _CARD_BOUND, bound)
 
 
 def create(seat: Seat, settings: Settings) -> IndependentQ:
-    memory = allocate(seat.width, 1, seat.counts, seat.counts)
-    memory.start_estimates(initial_values(settings["init"], seat, stationary=True))
-    step, explore = (schedule(settings[key], seat, stationary=True) for key in ("step", "explore"))
+    """Return an agent whose estimates start as `init` says."""
+    memory = allocate(seat, LAYOUT, layers=1)
+    memory.fill_estimates(initial_values(settings["init"], seat, stationary=True))
+    S = len(seat.actions)
     agent = IndependentQ(
         memory,
-        scratch(seat.width, 4 * len(seat.counts), float).reshape(seat.width, -1, 4),
-        seat.discount,
-        step,
-        explore,
+        cards=scratch(seat.width, S * _CARD_SIZE, float).reshape(seat.width, S, _CARD_SIZE),
+        discount=seat.discount,
+        step=make_schedule(settings["step"], seat, stationary=True),
+        explore=make_schedule(settings["explore"], seat, stationary=True),
     )
     agent.refresh()
     return agent
@@ -187,6 +223,7 @@ LEARNER = LearnerSpec(
     "independent-q",
     create,
     {"init": Start(), "step": Decay(1, 20, 0.9), "explore": Chance(0.1, 1, 0)},
+    LAYOUT,
     needs=(DISCOUNTED,),
     stationary=True,
 )

@@ -1,105 +1,140 @@
-"""Minimax-Q (Littman, 1994): Q-learning on joint actions, with each state valued by minimax."""
+"""Minimax-Q (Littman, 1994): Q-learning on joint actions, with each state valued by minimax.
+
+The agent's own action is a, and its opponent's is b.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, LearnerSpec, Seat, Settings
-from sgrun.engine.lookup import Lookup, look, lookup
-from sgrun.engine.memory import (
-    Memory,
-    Q,
-    V,
-    allocate,
+from sgrun.engine.actions import pick_stored
+from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, EACH_JOINT_ACTION, ESTIMATES, Layout, Q, V
+from sgrun.engine.memory import Memory, allocate
+from sgrun.engine.rows import (
+    cells_in_lane,
+    count_visit,
     move,
+    note_others_action,
+    others_action,
     tally,
     value_of,
     visit,
     visited,
 )
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
+)
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
-from sgrun.engine.softmax import pick_stored
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.profile import Profiles
-from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes
 from sgrun.solvers.minimax import minimax
 
+LAYOUT = Layout(ESTIMATES)
+STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)
+JOINT_Q = LAYOUT.add_region("joint_q", EACH_JOINT_ACTION)  # Q(a, b), with b moving fastest
+TRIED = LAYOUT.add_region("tried", EACH_JOINT_ACTION)  # how often each (a, b) has been played
+
+
+class _Simplex(NamedTuple):
+    """Room for the simplex method, since the stage loop may not allocate."""
+
+    strategies: Floats  # the agent's, and then its opponent's
+    tableau: Floats
+    labels: Ints
+
 
 class MinimaxQ(NamedTuple):
-    memory: Memory  # one layer; after q: the strategy, then Q[a, b], then its counts
-    others: Lookup
+    """An agent that plays the minimax strategy of its Q, and sometimes explores."""
+
+    memory: Memory
     discount: float
     step: Schedule
     explore: Schedule
-    scratch: tuple[Floats, Floats, Ints]  # for the simplex method
+    simplex: _Simplex
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, 0)
-        chance = chance_at(self.explore, visits, memory.clock[0])
-        return pick_stored(memory, row + count, count, chance, draw)
+        row = visit(self.memory, state, 0)
+        visits = count_visit(row)
+        chance = chance_at(self.explore, visits, row.stage)
+        return pick_stored(row, STRATEGY, chance, draw)
 
     def watch(self, others: Lanes) -> None:
-        store(self.memory.places, 2, others)
+        note_others_action(self.memory, others)
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory = self.memory
-        row, state = visited(memory, action)
-        count, size = look(memory.own, state), look(self.others, state)
-        cell = row + Q + count * 2 + action * size + load(memory.places, 2, action)
-        step = capped(at(self.step, tally(memory.table, cell + count * size)))
-        move(memory.table, cell, 0, step, reward + self.discount * value_of(memory, successor, 0))
-        for lane in range(len(memory.table)):  # pivots differ between lanes, so they go one by one
-            s = memory.places[1, lane]
-            own = memory.table[lane, 0][memory.row_start.values[s] :]
-            _solve(own, memory.own.values[s], self.others.values[s], self.scratch)
+        row = visited(self.memory, action)
+        joint = action * row.others + others_action(self.memory, action)
+        step = at_most_one(value_at(self.step, tally(row, TRIED, joint)))
+        target = reward + self.discount * value_of(self.memory, successor, 0)
+        move(row, JOINT_Q, joint, step, target)
+        for lane in range(len(row.table)):  # pivots differ between lanes, so they go one by one
+            _solve_stage_game(self.memory, lane, self.simplex)
 
     def report(self) -> Profiles:
-        return Profiles(self.memory.strategy(1, Q + self.memory.counts), *self.memory.estimates(1))
+        q, v, visits = self.memory.estimates(layers=1)
+        return Profiles(self.memory.strategy(STRATEGY, layers=1), q, v, visits)
 
 
 @inlined
-def _solve(row: Floats, count: int, size: int, scratch: tuple[Floats, Floats, Ints]) -> None:
+def _solve_stage_game(memory: Memory, lane: int, simplex: _Simplex) -> None:
     """Set the strategy and v from Q, and q to Q against the minimiser's strategy."""
-    p, tableau, labels = scratch
-    payoff = row[Q + 2 * count : Q + 2 * count + count * size]
-    solved = minimax(payoff, count, p, tableau, labels)
-    row[V] = 0
-    for a in range(count):
-        row[Q + a] = 0
-        for b in range(size):
-            row[Q + a] += payoff[a * size + b] * p[count + b]
-        row[Q + count + a] = p[a] if solved else np.nan  # NaN fails the run at its next checkpoint
-        row[V] += row[Q + count + a] * row[Q + a]
+    layer = memory.table[lane, 0]
+    joint_q = layer[cells_in_lane(memory, lane, JOINT_Q)]
+    strategy = layer[cells_in_lane(memory, lane, STRATEGY)]
+    q = layer[cells_in_lane(memory, lane, Q)]
+    v = layer[cells_in_lane(memory, lane, V)]
+    actions = len(q)
+    others = len(joint_q) // actions
+
+    is_solved = minimax(joint_q, actions, simplex.strategies, simplex.tableau, simplex.labels)
+    v[0] = 0
+    for a in range(actions):
+        q[a] = 0
+        for b in range(others):
+            q[a] += joint_q[a * others + b] * simplex.strategies[actions + b]
+        # NaN fails the run at its next checkpoint.
+        strategy[a] = simplex.strategies[a] if is_solved else np.nan
+        v[0] += strategy[a] * q[a]
 
 
 def create(seat: Seat, settings: Settings) -> MinimaxQ:
-    joints, start = (
-        seat.counts * seat.others,
-        initial_values(settings["init"], seat, stationary=True),
+    """Return an agent whose estimates start as `init` says, and whose strategy starts uniform."""
+    q = initial_values(settings["init"], seat, stationary=True)
+    memory = allocate(seat, LAYOUT, layers=1)
+    memory.fill_estimates(q)
+    memory.fill_uniform(STRATEGY)
+    memory.fill_joint(JOINT_Q, q)
+    rows = seat.actions.max()
+    columns = seat.others.max()
+    simplex = _Simplex(
+        strategies=np.zeros(rows + columns),
+        tableau=np.zeros((rows + 1, columns + 1)),
+        labels=np.zeros(rows + columns, np.int64),
     )
-    memory = allocate(seat.width, 1, seat.counts, seat.counts + 2 * joints)
-    memory.start_estimates(start)
-    memory.start_uniform(Q + seat.counts, seat.counts)
-    memory.start_at(start, Q + 2 * seat.counts, seat.others)
-    step, explore = (schedule(settings[key], seat, stationary=True) for key in ("step", "explore"))
-    rows, columns = seat.counts.max(), seat.others.max()
-    scratch = (
-        np.zeros(rows + columns),
-        np.zeros((rows + 1, columns + 1)),
-        np.full(rows + columns, 0),
+    return MinimaxQ(
+        memory,
+        discount=seat.discount,
+        step=make_schedule(settings["step"], seat, stationary=True),
+        explore=make_schedule(settings["explore"], seat, stationary=True),
+        simplex=simplex,
     )
-    return MinimaxQ(memory, lookup(seat.others), seat.discount, step, explore, scratch)
 
 
 LEARNER = LearnerSpec(
     "minimax-q",
     create,
     {"init": Start(), "step": Decay(1, 20, 0.9), "explore": Chance(0.2, 1, 0)},
+    LAYOUT,
     observes=ALL_ACTIONS,
     needs=(DISCOUNTED, ZERO_SUM),
     stationary=True,

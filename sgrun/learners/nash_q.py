@@ -1,137 +1,179 @@
 """Nash-Q (Hu and Wellman, 2003), for two agents.
 
 Each keeps both agents' Q on joint actions, and backs up an equilibrium of the next stage game.
-Both lay the game out alike and pivot alike, so with the same settings they pick the same one.
+Both lay the game out alike and pivot alike, so with the same settings they pick the same one:
+joint actions go by the first agent's action and then the second's, whoever keeps them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import ALL_REWARDS, DISCOUNTED, TWO_AGENTS, LearnerSpec, Seat, Settings
-from sgrun.engine.lookup import Lookup, look, lookup
-from sgrun.engine.memory import (
-    Memory,
-    Q,
-    V,
-    allocate,
+from sgrun.engine.actions import pick_stored
+from sgrun.engine.agent import ALL_REWARDS, DISCOUNTED, TWO_AGENTS, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, EACH_JOINT_ACTION, ESTIMATES, ONE_CELL, Layout, Q, V
+from sgrun.engine.memory import Memory, allocate
+from sgrun.engine.rows import (
+    cells_in_lane,
+    count_visit,
     move,
-    row_of,
+    note,
+    note_others_action,
+    noted,
+    others_action,
+    read,
+    row_at,
+    row_start,
     tally,
-    value_of,
     visit,
     visited,
 )
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
+)
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
-from sgrun.engine.softmax import pick_stored
 from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.game.profile import Profiles
-from sgrun.runtime.access import gather, load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes
 from sgrun.solvers.lemke_howson import lemke_howson
 
+LAYOUT = Layout(ESTIMATES)
+STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)
+OTHERS_V = LAYOUT.add_region("others_v", ONE_CELL)
+JOINT_Q = LAYOUT.add_region("joint_q", EACH_JOINT_ACTION)
+OTHERS_JOINT_Q = LAYOUT.add_region("others_joint_q", EACH_JOINT_ACTION)
+TRIED = LAYOUT.add_region("tried", EACH_JOINT_ACTION)  # how often each has been played
+OTHERS_REWARD = LAYOUT.add_note()
+
+
+class _Pivoting(NamedTuple):
+    """Room for Lemke and Howson's method, since the stage loop may not allocate."""
+
+    strategies: Floats  # the first agent's, and then the second's
+    tableau: Floats
+    basis: Ints
+
 
 class NashQ(NamedTuple):
-    # One layer. After q: the strategy, the other's v, own Q, the other's Q, and their counts.
-    # Each Q is by the first agent's action and then the second's.
+    """An agent that plays its part of an equilibrium of the two Q, and sometimes explores."""
+
     memory: Memory
-    others: Lookup
-    is_first: bool
-    discounts: tuple[float, float]  # own, and the other's
+    is_first: bool  # of the two agents
+    discount: float
+    others_discount: float
     step: Schedule
     explore: Schedule
-    scratch: tuple[Floats, Floats, Ints]
+    pivoting: _Pivoting
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, 0)
-        return pick_stored(
-            memory, row + count, count, chance_at(self.explore, visits, memory.clock[0]), draw
-        )
+        row = visit(self.memory, state, 0)
+        visits = count_visit(row)
+        chance = chance_at(self.explore, visits, row.stage)
+        return pick_stored(row, STRATEGY, chance, draw)
 
     def watch(self, others: Lanes) -> None:
-        store(self.memory.places, 2, others)
+        note_others_action(self.memory, others)
 
     def watch_reward(self, reward: Lanes) -> None:
-        store(self.memory.notes, 0, reward)
+        note(visited(self.memory, reward), OTHERS_REWARD, reward)
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory, table, seen = self.memory, self.memory.table, load(self.memory.places, 2, action)
-        row, state = visited(memory, action)
-        count, size = look(memory.own, state), look(self.others, state)
-        cell = (
-            row
-            + Q
-            + count * 2
-            + 1
-            + (action * size + seen if self.is_first else seen * count + action)
-        )
-        step = capped(at(self.step, tally(table, cell + count * size * 2)))
-        others_v = gather(table, row_of(memory, successor, 0) + look(memory.own, successor) * 2, Q)
-        move(table, cell, 0, step, reward + self.discounts[0] * value_of(memory, successor, 0))
-        move(
-            table,
-            cell + count * size,
-            0,
-            step,
-            load(memory.notes, 0, action) + self.discounts[1] * others_v,
-        )
-        for lane in range(len(table)):  # pivots differ between lanes, so they go one by one
-            s = memory.places[1, lane]
-            own = table[lane, 0][memory.row_start.values[s] :]
-            _solve(own, memory.own.values[s], self.others.values[s], self.is_first, self.scratch)
+        row = visited(self.memory, action)
+        seen = others_action(self.memory, action)
+        joint = action * row.others + seen if self.is_first else seen * row.actions + action
+        step = at_most_one(value_at(self.step, tally(row, TRIED, joint)))
+
+        next_row = row_at(self.memory, row_start(self.memory, successor, 0), successor)
+        target = reward + self.discount * read(next_row, V, 0)
+        others_future = self.others_discount * read(next_row, OTHERS_V, 0)
+        move(row, JOINT_Q, joint, step, target)
+        move(row, OTHERS_JOINT_Q, joint, step, noted(row, OTHERS_REWARD) + others_future)
+
+        for lane in range(len(row.table)):  # pivots differ between lanes, so they go one by one
+            _solve_stage_game(self.memory, lane, self.is_first, self.pivoting)
 
     def report(self) -> Profiles:
-        return Profiles(self.memory.strategy(1, Q + self.memory.counts), *self.memory.estimates(1))
+        q, v, visits = self.memory.estimates(layers=1)
+        return Profiles(self.memory.strategy(STRATEGY, layers=1), q, v, visits)
 
 
 @inlined
-def _solve(
-    row: Floats, count: int, size: int, is_first: bool, scratch: tuple[Floats, Floats, Ints]
-) -> None:
+def _solve_stage_game(memory: Memory, lane: int, is_first: bool, pivoting: _Pivoting) -> None:
     """Set the strategy and both v from the two Q, and q to own Q against the other's strategy."""
-    (p, tableau, basis), others_v = scratch, Q + 2 * count
-    own, other = (
-        row[others_v + 1 :][: count * size],
-        row[others_v + 1 + count * size :][: count * size],
-    )
-    first, second = (own, other) if is_first else (other, own)
-    solved = lemke_howson(first, second, count if is_first else size, p, tableau, basis)
-    mine, theirs = (p, p[count:]) if is_first else (p[size:], p)
-    row[V] = row[others_v] = 0
-    for a in range(count):
-        row[Q + a] = 0
-        for b in range(size):
-            joint = a * size + b if is_first else b * count + a
-            row[Q + a] += own[joint] * theirs[b]
-            row[others_v] += other[joint] * theirs[b] * mine[a]
-        row[Q + count + a] = (
-            mine[a] if solved else np.nan
-        )  # NaN fails the run at its next checkpoint
-        row[V] += row[Q + count + a] * row[Q + a]
+    layer = memory.table[lane, 0]
+    joint_q = layer[cells_in_lane(memory, lane, JOINT_Q)]
+    others_joint_q = layer[cells_in_lane(memory, lane, OTHERS_JOINT_Q)]
+    strategy = layer[cells_in_lane(memory, lane, STRATEGY)]
+    q = layer[cells_in_lane(memory, lane, Q)]
+    v = layer[cells_in_lane(memory, lane, V)]
+    others_v = layer[cells_in_lane(memory, lane, OTHERS_V)]
+    actions = len(q)
+    others = len(joint_q) // actions
+
+    strategies, tableau, basis = pivoting
+    first_q = joint_q if is_first else others_joint_q
+    second_q = others_joint_q if is_first else joint_q
+    rows = actions if is_first else others
+    is_solved = lemke_howson(first_q, second_q, rows, strategies, tableau, basis)
+    mine = strategies if is_first else strategies[rows:]
+    theirs = strategies[rows:] if is_first else strategies
+
+    v[0] = 0
+    others_v[0] = 0
+    for a in range(actions):
+        q[a] = 0
+        for b in range(others):
+            joint = a * others + b if is_first else b * actions + a
+            q[a] += joint_q[joint] * theirs[b]
+            others_v[0] += others_joint_q[joint] * theirs[b] * mine[a]
+        # NaN fails the run at its next checkpoint.
+        strategy[a] = mine[a] if is_solved else np.nan
+        v[0] += strategy[a] * q[a]
+
+
+def _on_joint_actions(q: Floats, seat: Seat) -> Floats:
+    """Return [1, J], in which each joint action has the q of this seat's part in it."""
+    spread_out = np.repeat if seat.agent == 0 else np.tile
+    q_by_state = np.split(q[0], offsets(seat.actions)[1:-1])
+    joint_q = [
+        spread_out(in_state, others)
+        for in_state, others in zip(q_by_state, seat.others, strict=True)
+    ]
+    return np.concatenate(joint_q)[None]
 
 
 def create(seat: Seat, settings: Settings) -> NashQ:
-    seats, counts, joints = (seat, seat.of(1 - seat.agent)), seat.counts, seat.counts * seat.others
-    starts = [initial_values(settings["init"], one, stationary=True) for one in seats]
-    memory = allocate(seat.width, 1, counts, counts + 1 + 3 * joints)
-    memory.start_estimates(starts[0])
-    memory.start_uniform(Q + counts, counts)
-    others_v = np.maximum.reduceat(starts[1][0], offsets(seat.others)[:-1])
-    memory.table[:, 0, memory.row_start.values + Q + 2 * counts] = others_v
-    for place, (one, start) in enumerate(zip(seats, starts, strict=True)):
-        each = zip(np.split(start[0], offsets(one.counts)[1:-1]), one.others, strict=True)
-        lay_out = np.tile if one.agent else np.repeat
-        cells = memory.spans(Q + 2 * counts + 1 + place * joints, joints)
-        memory.table[:, 0, cells] = np.concatenate([lay_out(*pair) for pair in each])
-    steps = (schedule(settings[key], seat, stationary=True) for key in ("step", "explore"))
-    n = int((counts + seat.others).max())
-    scratch = (np.zeros(n), np.zeros((n, 2 * n + 1)), np.full(n, 0))
-    discounts = (seat.discount, seats[1].discount)
+    """Return an agent whose estimates, of both agents, start as `init` says."""
+    others_seat = seat.of(1 - seat.agent)
+    q = initial_values(settings["init"], seat, stationary=True)
+    others_q = initial_values(settings["init"], others_seat, stationary=True)
+
+    memory = allocate(seat, LAYOUT, layers=1)
+    memory.fill_estimates(q)
+    memory.fill_uniform(STRATEGY)
+    memory.fill(OTHERS_V, np.maximum.reduceat(others_q, offsets(seat.others)[:-1], axis=1))
+    memory.fill(JOINT_Q, _on_joint_actions(q, seat))
+    memory.fill(OTHERS_JOINT_Q, _on_joint_actions(others_q, others_seat))
+
+    n = int((seat.actions + seat.others).max())
+    pivoting = _Pivoting(
+        strategies=np.zeros(n), tableau=np.zeros((n, 2 * n + 1)), basis=np.zeros(n, np.int64)
+    )
     return NashQ(
-        memory, lookup(seat.others), seat.agent == 0, discounts, next(steps), next(steps), scratch
+        memory,
+        is_first=seat.agent == 0,
+        discount=seat.discount,
+        others_discount=others_seat.discount,
+        step=make_schedule(settings["step"], seat, stationary=True),
+        explore=make_schedule(settings["explore"], seat, stationary=True),
+        pivoting=pivoting,
     )
 
 
@@ -139,6 +181,7 @@ LEARNER = LearnerSpec(
     "nash-q",
     create,
     {"init": Start(), "step": Decay(1, 20, 0.9), "explore": Chance(0.2, 1, 0)},
+    LAYOUT,
     observes=ALL_REWARDS,
     needs=(DISCOUNTED, TWO_AGENTS),
     stationary=True,

@@ -6,64 +6,93 @@ It is the beliefs that converge, so it reports its own action frequencies, weigh
 
 from typing import NamedTuple
 
-from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, LearnerSpec, Seat, Settings
-from sgrun.engine.lookup import Lookup, look, lookup
-from sgrun.engine.memory import Memory, Q, V, greedy_entry, value_of, visit, visited
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.actions import pick_greedy
+from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, Layout, V
+from sgrun.engine.memory import Memory
+from sgrun.engine.rows import (
+    count_visit,
+    greedy_entry,
+    note,
+    note_others_action,
+    others_action,
+    read,
+    set_value,
+    value_of,
+    visit,
+    visited,
+)
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
+)
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
-from sgrun.engine.softmax import pick_greedy
-from sgrun.game.arrays import Ints
 from sgrun.game.profile import Profiles
-from sgrun.learners.episodic_fp import joint_memory, learn_jointly, move_towards
-from sgrun.runtime.access import gather, load, scatter, store
+from sgrun.learners.pieces.beliefs import (
+    BELIEF_STEP,
+    BELIEFS,
+    believing_memory,
+    learn_from_joint_action,
+    move_frequencies,
+)
 from sgrun.runtime.lanes import Lanes
+
+LAYOUT = Layout(BELIEFS)
+FREQUENCIES = LAYOUT.add_region("frequencies", EACH_ACTION)  # of the agent's own actions
 
 
 class TwoTimescaleFP(NamedTuple):
-    memory: Memory  # one layer, as `episodic-fp`'s; then the own action frequencies
-    others: Lookup
+    """An agent that plays a best response to its belief, and sometimes explores."""
+
+    memory: Memory
     discount: float
     step: Schedule
     belief_step: Schedule
     explore: Schedule
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, 0)
-        chance = chance_at(self.explore, visits, memory.clock[0])
-        action = pick_greedy(memory, row, count, gather(memory.table, row, V), chance, draw)
-        store(memory.notes, 0, capped(at(self.belief_step, visits)))
-        frequencies = row + count + look(self.others, state) * (count * 2 + 1)
-        move_towards(memory.table, frequencies, count, load(memory.notes, 0, state), action)
+        row = visit(self.memory, state, 0)
+        visits = count_visit(row)
+        chance = chance_at(self.explore, visits, row.stage)
+        action = pick_greedy(row, read(row, V, 0), chance, draw)
+        belief_step = at_most_one(value_at(self.belief_step, visits))
+        note(row, BELIEF_STEP, belief_step)
+        move_frequencies(row, FREQUENCIES, row.actions, belief_step, action)
         return action
 
     def watch(self, others: Lanes) -> None:
-        store(self.memory.places, 2, others)
+        note_others_action(self.memory, others)
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory = self.memory
-        target = reward + self.discount * value_of(memory, successor, 0)
-        learn_jointly(memory, self.others, self.step, action, target)
-        scatter(memory.table, visited(memory, action)[0], V, greedy_entry(memory, action)[1])
+        row = visited(self.memory, action)
+        seen = others_action(self.memory, action)
+        target = reward + self.discount * value_of(self.memory, successor, 0)
+        learn_from_joint_action(row, self.step, action, seen, target)
+        _, best = greedy_entry(row)
+        set_value(row, best)
 
     def report(self) -> Profiles:
-        first = _frequencies(self.memory.counts, self.others.values)
-        return Profiles(self.memory.strategy(1, first), *self.memory.estimates(1))
-
-
-def _frequencies(counts: Ints, others: Ints) -> Ints:
-    return Q + counts + others * (2 * counts + 1)
+        q, v, visits = self.memory.estimates(layers=1)
+        return Profiles(self.memory.strategy(FREQUENCIES, layers=1), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> TwoTimescaleFP:
-    memory = joint_memory(
-        seat, 1, initial_values(settings["init"], seat, stationary=True), seat.counts
+    """Return an agent with uniform beliefs, whose estimates start as `init` says."""
+    q = initial_values(settings["init"], seat, stationary=True)
+    memory = believing_memory(seat, LAYOUT, 1, q)
+    memory.fill_uniform(FREQUENCIES)
+    return TwoTimescaleFP(
+        memory,
+        discount=seat.discount,
+        step=make_schedule(settings["step"], seat, stationary=True),
+        belief_step=make_schedule(settings["belief_step"], seat, stationary=True),
+        explore=make_schedule(settings["explore"], seat, stationary=True),
     )
-    memory.start_uniform(_frequencies(seat.counts, seat.others), seat.counts)
-    steps = (
-        schedule(settings[key], seat, stationary=True) for key in ("step", "belief_step", "explore")
-    )
-    return TwoTimescaleFP(memory, lookup(seat.others), seat.discount, *steps)
 
 
 LEARNER = LearnerSpec(
@@ -75,6 +104,7 @@ LEARNER = LearnerSpec(
         "belief_step": Decay(1, 2, 0.8),
         "explore": Chance(0.02, 1, 0),
     },
+    LAYOUT,
     observes=ALL_ACTIONS,
     needs=(DISCOUNTED,),
     stationary=True,

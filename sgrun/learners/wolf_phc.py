@@ -7,34 +7,52 @@ than its own running average, and faster otherwise.
 import math
 from typing import NamedTuple
 
-from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Seat, Settings
-from sgrun.engine.lookup import look
-from sgrun.engine.memory import (
-    VISITS,
-    Memory,
-    Q,
-    V,
-    allocate,
+from sgrun.engine.actions import pick_stored
+from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
+from sgrun.engine.layout import EACH_ACTION, ESTIMATES, VISITS, Layout, Q
+from sgrun.engine.memory import Memory, allocate
+from sgrun.engine.rows import (
+    Row,
+    count_visit,
     entry,
     greedy_entry,
-    most,
+    move,
     move_entry,
+    note,
+    noted,
+    read,
+    set_value,
     tally,
-    update_q,
+    value_of,
     visit,
     visited,
+    write,
 )
-from sgrun.engine.schedules import Schedule, at, capped, chance_at, initial_values, schedule
+from sgrun.engine.schedules import (
+    Schedule,
+    at_most_one,
+    chance_at,
+    initial_values,
+    make_schedule,
+    value_at,
+)
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Number, Start
-from sgrun.engine.softmax import pick_stored
 from sgrun.game.profile import Profiles
-from sgrun.runtime.access import gather, scatter, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, spread, to_float, where
 
+LAYOUT = Layout(ESTIMATES)
+STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)
+AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the strategy, over the state's visits
+TRIED = LAYOUT.add_region("tried", EACH_ACTION)  # how often each action has been taken
+STEP = LAYOUT.add_note()
+
 
 class WolfPHC(NamedTuple):
-    memory: Memory  # one layer; after q: the strategy, its average, and each action's count
+    """An agent that learns fast while it loses, and cautiously while it wins."""
+
+    memory: Memory
     discount: float
     lose_factor: float
     step: Schedule
@@ -42,72 +60,72 @@ class WolfPHC(NamedTuple):
     explore: Schedule
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory = self.memory
-        row, count, visits = visit(memory, state, 0)
-        action = pick_stored(
-            memory, row + count, count, chance_at(self.explore, visits, memory.clock[0]), draw
-        )
-        store(
-            memory.notes,
-            0,
-            capped(at(self.step, tally(memory.table, row + Q + count * 3 + action))),
-        )
+        row = visit(self.memory, state, 0)
+        visits = count_visit(row)
+        chance = chance_at(self.explore, visits, row.stage)
+        action = pick_stored(row, STRATEGY, chance, draw)
+        tries = tally(row, TRIED, action)
+        note(row, STEP, at_most_one(value_at(self.step, tries)))
         return action
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        memory, table = self.memory, self.memory.table
-        update_q(memory, self.discount, 0, action, reward, successor)
-        row, state = visited(memory, action)
-        _, best = greedy_entry(memory, action)
-        scatter(table, row, V, best)
-        count = look(memory.own, state)
-        visits = gather(table, row, VISITS)
+        row = visited(self.memory, action)
+        target = reward + self.discount * value_of(self.memory, successor, 0)
+        move(row, Q, action, noted(row, STEP), target)
+        _, best = greedy_entry(row)
+        set_value(row, best)
+
+        visits = read(row, VISITS, 0)  # with this one
         lead = spread(0.0, action)  # of the strategy's worth over its average's
-        for a in range(most(memory, count)):
-            prob = entry(table, row + count, a, count, 0.0)
-            move_entry(table, row + count * 2, a, count, 1.0 / visits, prob)
-            lead += (prob - entry(table, row + count * 2, a, count, 0.0)) * (
-                entry(table, row, a, count, 0.0) - best
-            )
-        step = at(self.win_step, visits - 1.0)
-        _climb(memory, row, count, best, where(lead > 0.0, step, step * self.lose_factor))
+        for a in range(row.most_actions):
+            prob = entry(row, STRATEGY, a, 0.0)
+            move_entry(row, AVERAGE, a, 1.0 / visits, prob)
+            advantage = entry(row, Q, a, 0.0) - best
+            lead += (prob - entry(row, AVERAGE, a, 0.0)) * advantage
+
+        win_step = value_at(self.win_step, visits - 1.0)
+        _climb(row, best, where(lead > 0.0, win_step, win_step * self.lose_factor))
 
     def report(self) -> Profiles:
-        return Profiles(self.memory.strategy(1, Q + self.memory.counts), *self.memory.estimates(1))
+        q, v, visits = self.memory.estimates(layers=1)
+        return Profiles(self.memory.strategy(STRATEGY, layers=1), q, v, visits)
 
 
 @inlined
-def _climb(memory: Memory, row: Lanes, count: Lanes, best: Lanes, step: Lanes) -> None:
+def _climb(row: Row, best: Lanes, step: Lanes) -> None:
     """Take probability from the actions whose q is below `best`, and share it among the rest."""
-    table = memory.table
-    strategy = row + count
-    largest_loss = step / to_float(where(count > 1, count - 1, 1))
-    released = spread(0.0, count)
-    ties = spread(0.0, count)
-    for a in range(most(memory, count)):
-        is_greedy = entry(table, row, a, count, -math.inf) == best
-        prob = gather(table, strategy, Q + a)
+    largest_loss = step / to_float(where(row.actions > 1, row.actions - 1, 1))
+    released = spread(0.0, row.state)
+    ties = spread(0.0, row.state)
+    for a in range(row.most_actions):
+        is_greedy = entry(row, Q, a, -math.inf) == best
+        prob = read(row, STRATEGY, a)
         loss = where(prob < largest_loss, prob, largest_loss)
-        loss = where(is_greedy | (count <= a), 0.0, loss)
-        scatter(table, strategy, Q + a, prob - loss)
+        loss = where(is_greedy | (row.actions <= a), 0.0, loss)
+        write(row, STRATEGY, a, prob - loss)
         released += loss
         ties = where(is_greedy, ties + 1.0, ties)
     share = released / ties
-    for a in range(most(memory, count)):
-        is_greedy = entry(table, row, a, count, -math.inf) == best
-        prob = gather(table, strategy, Q + a)
-        scatter(table, strategy, Q + a, where(is_greedy, prob + share, prob))
+    for a in range(row.most_actions):
+        is_greedy = entry(row, Q, a, -math.inf) == best
+        prob = read(row, STRATEGY, a)
+        write(row, STRATEGY, a, where(is_greedy, prob + share, prob))
 
 
 def create(seat: Seat, settings: Settings) -> WolfPHC:
-    memory = allocate(seat.width, 1, seat.counts, 3 * seat.counts)
-    memory.start_estimates(initial_values(settings["init"], seat, stationary=True))
-    for place in 1, 2:
-        memory.start_uniform(Q + place * seat.counts, seat.counts)
-    steps = (
-        schedule(settings[key], seat, stationary=True) for key in ("step", "win_step", "explore")
+    """Return an agent whose estimates start as `init` says, and whose strategy starts uniform."""
+    memory = allocate(seat, LAYOUT, layers=1)
+    memory.fill_estimates(initial_values(settings["init"], seat, stationary=True))
+    memory.fill_uniform(STRATEGY)
+    memory.fill_uniform(AVERAGE)
+    return WolfPHC(
+        memory,
+        discount=seat.discount,
+        lose_factor=float(settings["lose_factor"]),
+        step=make_schedule(settings["step"], seat, stationary=True),
+        win_step=make_schedule(settings["win_step"], seat, stationary=True),
+        explore=make_schedule(settings["explore"], seat, stationary=True),
     )
-    return WolfPHC(memory, seat.discount, float(settings["lose_factor"]), *steps)
 
 
 LEARNER = LearnerSpec(
@@ -122,6 +140,7 @@ LEARNER = LearnerSpec(
         "lose_factor": Number(2.0, 1, 1e6),
         "explore": Chance(0.05, 1, 0),
     },
+    LAYOUT,
     revision=2,
     needs=(DISCOUNTED,),
     stationary=True,

@@ -9,11 +9,10 @@ from pathlib import Path
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.block import Block
+from sgrun.engine.process import Conditions
 from sgrun.engine.settings import Options, Setting, Temperature
-from sgrun.engine.world import build_world
 from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
-from sgrun.game.internal import arrays_of
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
@@ -78,9 +77,9 @@ def try_plugins(plan: Plan) -> None:
         if creators := [
             r.learner.create for r in series.rules if isinstance(r.learner.create, Creator)
         ]:
-            arrays, M = arrays_of(series.game), series.lengths[0]
+            conditions = Conditions(series.game, series.rules, series.lengths[0], budget=1)
             try:
-                block = Block(arrays, build_world(arrays), series.rules, M, 1, False, [0])
+                block = Block(conditions, [0])
                 block.report()
                 block.advance(0)
             except Exception as error:

@@ -8,10 +8,9 @@ import yaml
 
 from sgrun._errors import InputError
 from sgrun.engine.block import Block
-from sgrun.engine.world import world_of
+from sgrun.engine.process import Conditions
 from sgrun.evaluation.path import FROM_START
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.planning.coordinates import Coordinates
 from sgrun.planning.identity import cell_identity
@@ -86,9 +85,7 @@ def named_fields(cell: Cell, stage: int, states: Floats) -> dict[str, Floats]:
         f"measure.{name}": measures[..., k :: len(MEASURES)] for k, name in enumerate(MEASURES)
     }
     fields |= zip((f"trace.{name}" for name in TRACES), np.dsplit(traces, len(TRACES)), strict=True)
-    block = Block(
-        arrays_of(game), world_of(game), cell.series.rules, cell.M, cell.stages, False, [0]
-    )
+    block = Block(Conditions(game, cell.series.rules, cell.M, cell.stages), [0])
     names = ["position", *(f"agent.{i}" for i in range(N))]
     bounds = np.cumsum([block.fields()[name].size for name in names])
     fields |= zip(names, np.hsplit(memory, bounds[:-1]), strict=True)

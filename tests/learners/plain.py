@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from sgrun.engine.block import Block
-from sgrun.engine.world import _alias_tables, build_world
+from sgrun.engine.process import Conditions
+from sgrun.engine.world import alias_tables
 from sgrun.game.internal import arrays_of
 
 MASK, GOLDEN = 2**64 - 1, 0x9E3779B97F4A7C15
@@ -75,7 +76,7 @@ def play(game, agents, M, stages, restart, seed):
     arrays, N, S = arrays_of(game), len(agents), len(game.states)
     (starts,) = arrays.start.nonzero()
     bounds = np.append(arrays.edge_start, len(arrays.probs) + len(starts))
-    keep, alias = _alias_tables(bounds, np.append(arrays.probs, arrays.start[starts]))
+    keep, alias = alias_tables(bounds, np.append(arrays.probs, arrays.start[starts]))
     states = np.append(arrays.successors, starts)
 
     def move(row, draw):
@@ -101,7 +102,7 @@ def play(game, agents, M, stages, restart, seed):
 
 
 def block(game, rules, M, stages, restart, seeds):
-    return Block(arrays_of(game), build_world(arrays_of(game)), rules, M, stages, restart, seeds)
+    return Block(Conditions(game, rules, M, stages, restart), seeds)
 
 
 def compiled(game, rules, M, stages, restart, seeds):

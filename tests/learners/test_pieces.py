@@ -8,7 +8,7 @@ from scipy import stats
 
 import sgrun
 from sgrun.engine.draws import key_of, uniform
-from sgrun.engine.softmax import exp
+from sgrun.engine.exponential import exp
 from sgrun.engine.world import build_world
 from sgrun.game.internal import arrays_of
 from sgrun.runtime import access, lanes
@@ -64,7 +64,7 @@ def test_alias_tables_hold_the_kernel_and_the_start(successors):
         dict(enumerate(start))
     ]
     for row, moves in enumerate(wanted):
-        columns = slice(*[*world.row_start.values, sum(world.start)][row : row + 2])
+        columns = slice(*[*world.first_column.values, sum(world.start_columns)][row : row + 2])
         keep = np.minimum(world.columns[columns, 0].view(float), 1)
         own, alias = np.divmod(world.columns[columns, 1], 2**32)[::-1]
         mass = np.bincount(np.append(own, alias), np.append(keep, 1 - keep), 30)

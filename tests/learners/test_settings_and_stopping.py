@@ -60,11 +60,11 @@ def test_a_run_stops_when_its_greedy_actions_have_stood_still(name):
     ):
         block = plain.block(game, rules(name), 1, 10_000, False, (seed,))
         greedy, changed = np.zeros(8), 0
-        while block.stage - changed < stable:
-            block.advance(block.stage + 1)
+        while block.time - changed < stable:
+            block.advance(block.time + 1)
             now = block.report().q.reshape(8, 2).argmax(axis=1)
-            greedy, changed = now, changed if (now == greedy).all() else block.stage
-        assert stopped_at == block.stage
+            greedy, changed = now, changed if (now == greedy).all() else block.time
+        assert stopped_at == block.time
         own = results.policies.query(f"seed == {seed}")
         assert own["q"].tolist() == block.report().q.ravel().tolist()
 

@@ -10,8 +10,7 @@ import pytest
 import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
-from sgrun.engine.world import build_world
-from sgrun.game.internal import arrays_of
+from sgrun.engine.process import Conditions
 from sgrun.learners.catalogue import LEARNERS, objection
 from tests.support import CASES, matrix_game
 
@@ -29,10 +28,9 @@ PAYOFFS = {
 
 def strategies(game, rule, seeds, stages):
     """Both agents' strategies at the first substage, as [stages, seeds, actions]."""
-    world = build_world(arrays_of(game))
     blocks = []
     for lanes in np.reshape(seeds, (-1, 8)).tolist():
-        block = Block(arrays_of(game), world, [rule, rule], 2, stages[-1], False, lanes)
+        block = Block(Conditions(game, [rule, rule], 2, stages[-1]), lanes)
         reports = []
         for stage in stages:
             block.advance(stage)

@@ -1,4 +1,8 @@
-"""A user's learner as an agent of the stage loop. Its scalar methods run lane by lane."""
+"""A user's learner as an agent of the stage loop. Its scalar methods run lane by lane.
+
+Each lane's table holds the visits [M, S], and then every array of the user's instance. So there is
+one compiled instance, whose arrays are views of lane 0, and `shifted` makes it any other lane's.
+"""
 
 import functools
 import itertools
@@ -8,114 +12,142 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from sgrun._errors import InputError
-from sgrun.engine.agent import Seat, Settings
-from sgrun.engine.lookup import look
-from sgrun.engine.memory import Memory, allocate, tally
-from sgrun.engine.softmax import pick
+from sgrun.engine.actions import pick
+from sgrun.engine.agent import Settings
+from sgrun.engine.layout import ESTIMATES
+from sgrun.engine.memory import OTHERS_ACTION, STATE, Memory, allocate, scratch
+from sgrun.engine.rows import note_others_action, visit
+from sgrun.engine.seat import Seat
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.profile import Profiles, normalised
 from sgrun.learners.plugin.compilation import UPDATE, compiled_class
 from sgrun.learners.plugin.interface import Learner
 from sgrun.runtime.access import store
 from sgrun.runtime.compiling import checked, compiled, inlined
-from sgrun.runtime.lanes import Lanes, lane_numbers
+from sgrun.runtime.lanes import Lanes
 from sgrun.runtime.methods import method, shifted
 
 _strategy = method("strategy", checked)
 _update = method(UPDATE, checked)
-_reported = method("reported_strategy", checked)
-_STATE, _OTHERS, _ACTION, _SUCCESSOR = range(4)
-_SUM = 1e-9
+_reported_strategy = method("reported_strategy", checked)
+
+_SUM_TOLERANCE = 1e-9
+_COUNTS = ("actions", "others")  # the instance's arrays that sgrun gave it, and that never change
+
+
+class _Outcome(NamedTuple):
+    """What `learn` is told, taken out of its lanes. Each is [1, width]."""
+
+    action: Ints
+    reward: Floats
+    successor: Ints
 
 
 class PluginAgent(NamedTuple):
-    memory: Memory  # each lane's table is its visits [M, S], then the user's arrays
-    first: Any  # the user's instance in lane 0, as a named tuple of views into the table
-    M: int
-    prob: Floats  # scratch
+    """An agent that asks a user's `Learner` what to do."""
+
+    memory: Memory
+    instance: Any  # the user's, in lane 0, as a named tuple of views into the table
+    M: int  # 1 if the learner is stationary
+    prob: Floats  # scratch, for the most actions in any state
+    outcome: _Outcome
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
-        memory, counts, m = self.memory, self.memory.own.values, substage % self.M
-        tally(
-            memory.table,
-            lane_numbers(state) * memory.table.shape[2] + state + m * len(counts),
-        )
-        store(memory.places, _STATE, state)
-        for lane in range(len(self.memory.table)):
-            s = memory.places[_STATE, lane]
-            _ask(
-                shifted(self.first, lane * self.memory.table.shape[2]), s, m, self.prob[: counts[s]]
-            )
+        memory = self.memory
+        lanes, _, cells = memory.table.shape
+        actions = memory.actions.values
+        m = substage % self.M
+        row = visit(memory, state, 0)  # for its state and weights; the table has no such rows
+        for lane in range(lanes):
+            s = memory.last_visit[STATE, lane]
+            memory.table[lane, 0, m * len(actions) + s] += 1
+            _ask_strategy(shifted(self.instance, lane * cells), s, m, self.prob[: actions[s]])
             for a in range(len(self.prob)):
-                memory.weights[a, lane] = self.prob[a] if a < counts[s] else 0
-        return pick(memory, look(memory.own, state), draw)[0]
+                memory.weights[a, lane] = self.prob[a] if a < actions[s] else 0
+        action, _ = pick(row, draw)
+        return action
 
     def watch(self, others: Lanes) -> None:
-        store(self.memory.places, _OTHERS, others)
+        note_others_action(self.memory, others)
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
-        places, m = self.memory.places, substage % self.M
-        store(places, _ACTION, action)
-        store(places, _SUCCESSOR, successor)
-        store(self.memory.notes, 0, reward)
-        for lane in range(len(self.memory.table)):
-            seen = (places[_ACTION, lane], self.memory.notes[0, lane], places[_SUCCESSOR, lane])
-            _update(
-                shifted(self.first, lane * self.memory.table.shape[2]),
-                (places[_STATE, lane], m, *seen, places[_OTHERS, lane]),
+        memory = self.memory
+        outcome = self.outcome
+        lanes, _, cells = memory.table.shape
+        store(outcome.action, 0, action)
+        store(outcome.reward, 0, reward)
+        store(outcome.successor, 0, successor)
+        m = substage % self.M
+        for lane in range(lanes):
+            arguments = (
+                memory.last_visit[STATE, lane],
+                m,
+                outcome.action[0, lane],
+                outcome.reward[0, lane],
+                outcome.successor[0, lane],
+                memory.last_visit[OTHERS_ACTION, lane],
             )
+            _update(shifted(self.instance, lane * cells), arguments)
 
     def report(self) -> Profiles:
-        counts, table, M = self.memory.counts, self.memory.table, self.M
-        before = table.copy()
-        prob = np.zeros((len(table), M, counts.sum()))
-        _fill_strategies(self.first, table.shape[2], counts, prob)
-        table[:] = before  # how often a run is measured must not change it
-        state = np.repeat(np.arange(len(counts)), counts)
-        action = np.concatenate([np.arange(count) for count in counts])
-        q, v = (
-            self._estimate(*pair)
-            for pair in (("q", (state, action)), ("v", (np.arange(len(counts)),)))
-        )
-        visits = table[:, 0, : M * len(counts)].reshape(len(table), M, -1)
-        return Profiles(normalised(prob, counts), q, v, visits)
+        table = self.memory.table
+        lanes, _, cells = table.shape
+        actions = self.memory.actions.values
+        S = len(actions)
 
-    def _estimate(self, name: str, where: tuple[Ints, ...]) -> Floats:
-        table, own = self.memory.table, getattr(self.first, name, None)
-        if not isinstance(own, np.ndarray):
-            return np.full((len(table), self.M, len(where[0])), np.nan)
-        lanes: Any = as_strided(own, (len(table), *own.shape), (table.strides[0], *own.strides))
-        found: Floats = lanes[:, : self.M, *where]
-        return found
+        before = table.copy()
+        prob = np.zeros((lanes, self.M, actions.sum()))
+        _fill_strategies(self.instance, cells, actions, prob)
+        table[:] = before  # how often a run is measured must not change it
+
+        state_of_slot = np.repeat(np.arange(S), actions)
+        action_of_slot = np.concatenate([np.arange(count) for count in actions])
+        q = self._estimate("q", (state_of_slot, action_of_slot))
+        v = self._estimate("v", (np.arange(S),))
+        visits = table[:, 0, : self.M * S].reshape(lanes, self.M, S)
+        return Profiles(normalised(prob, actions), q, v, visits)
+
+    def _estimate(self, name: str, indices: tuple[Ints, ...]) -> Floats:
+        """Return the user's array[substage, *indices] in every lane, or NaN if there is none."""
+        table = self.memory.table
+        array = getattr(self.instance, name, None)
+        if not isinstance(array, np.ndarray):
+            return np.full((len(table), self.M, len(indices[0])), np.nan)
+        in_all_lanes: Any = as_strided(
+            array, shape=(len(table), *array.shape), strides=(table.strides[0], *array.strides)
+        )
+        estimate: Floats = in_all_lanes[:, : self.M, *indices]
+        return estimate
 
 
 @inlined
-def _ask(own: Any, state: int, substage: int, prob: Floats) -> None:
+def _ask_strategy(instance: Any, state: int, substage: int, prob: Floats) -> None:
     for a in range(len(prob)):
         prob[a] = 0
-    _strategy(own, (state, substage, prob))
-    _check(prob)
+    _strategy(instance, (state, substage, prob))
+    _check_distribution(prob)
 
 
 @inlined
-def _check(prob: Floats) -> None:
+def _check_distribution(prob: Floats) -> None:
     total = 0.0
     for p in prob:
         total += p if p >= 0 else np.nan
-    if not abs(total - 1) < _SUM:
+    if not abs(total - 1) < _SUM_TOLERANCE:
         raise ValueError("strategy must give probabilities that are 0 or more and sum to 1")
 
 
 @functools.partial(compiled, allocates=False)
-def _fill_strategies(first: Any, cells: int, counts: Ints, prob: Floats) -> None:
+def _fill_strategies(instance: Any, cells: int, actions: Ints, prob: Floats) -> None:
+    """Fill `prob` [lanes, M, own slots] with the strategy that the user's learner reports."""
     for lane in range(len(prob)):
         for m in range(prob.shape[1]):
             slot = 0
-            for s in range(len(counts)):
-                own = prob[lane, m][slot : slot + counts[s]]
-                _reported(shifted(first, lane * cells), (s, m, own))
-                _check(own)
-                slot += counts[s]
+            for s in range(len(actions)):
+                in_state = prob[lane, m][slot : slot + actions[s]]
+                _reported_strategy(shifted(instance, lane * cells), (s, m, in_state))
+                _check_distribution(in_state)
+                slot += actions[s]
 
 
 class AgentMaker:
@@ -127,56 +159,75 @@ class AgentMaker:
 
     def __call__(self, seat: Seat, settings: Settings) -> PluginAgent:
         """Start an instance, and give each run of the block a copy of its arrays."""
-        own = _started(self.kind, seat, settings)
-        return _agent(own, self._compiled_class(tuple(vars(own))), seat)
+        learner = _started(self.kind, seat, settings)
+        return _as_agent(learner, self._compiled_class(tuple(vars(learner))), seat)
 
 
 def _started(kind: type[Learner], seat: Seat, settings: Settings) -> Learner:
-    own = kind()
-    own.M = 1 if kind.stationary else seat.M
-    own.states = len(seat.counts)
-    own.actions = seat.counts
-    own.others = seat.others
-    own.discount = seat.discount
-    own.best_reward = seat.best_reward
-    vars(own).update(settings.get("options", {}))
+    """Return an instance that has been given its attributes, and has run its `start`."""
+    learner = kind()
+    learner.M = 1 if kind.stationary else seat.M
+    learner.states = len(seat.actions)
+    learner.actions = seat.actions
+    learner.others = seat.others
+    learner.discount = seat.discount
+    learner.best_reward = seat.best_reward
+    vars(learner).update(settings.get("options", {}))
     if "tau" in settings:
-        vars(own)["tau"] = settings["tau"]
-    own.start()
-    return own
+        vars(learner)["tau"] = settings["tau"]
+    learner.start()
+    return learner
 
 
-def _agent(own: Learner, compiled_kind: Any, seat: Seat) -> PluginAgent:
-    S = len(seat.counts)
-    given = vars(own)
+def _as_agent(learner: Learner, compiled_kind: Any, seat: Seat) -> PluginAgent:
+    """Copy a started instance's arrays into every lane of a new table."""
+    S = len(seat.actions)
+    most_actions = int(seat.actions.max())
+    attributes = vars(learner)
     arrays = {
-        k: v for k, v in given.items() if k not in ("actions", "others") and not np.isscalar(v)
+        name: value
+        for name, value in attributes.items()
+        if name not in _COUNTS and not np.isscalar(value)
     }
-    _check_arrays(arrays, (own.M, S, int(seat.counts.max())))
+    _check_arrays(arrays, q_shape=(learner.M, S, most_actions))
 
-    stops = np.cumsum([own.M * S, *(array.size for array in arrays.values())])
-    table = np.zeros((seat.width, 1, stops[-1]))
+    visit_cells = learner.M * S
+    table = np.zeros((seat.width, 1, visit_cells + sum(array.size for array in arrays.values())))
     views = {}
-    for (key, array), (first, last) in zip(arrays.items(), itertools.pairwise(stops), strict=True):
-        table[:, 0, first:last] = array.ravel()
-        views[key] = table[0, 0, first:last].reshape(array.shape)
-    instance = compiled_kind(**given | views)
-    memory = allocate(seat.width, 0, seat.counts)._replace(table=table)
-    return PluginAgent(memory, instance, own.M, np.zeros(seat.counts.max()))
+    first = visit_cells
+    for name, array in arrays.items():
+        cells = slice(first, first + array.size)
+        table[:, 0, cells] = array.ravel()
+        views[name] = table[0, 0, cells].reshape(array.shape)
+        first = cells.stop
+
+    return PluginAgent(
+        memory=allocate(seat, ESTIMATES, layers=0)._replace(table=table),
+        instance=compiled_kind(**(attributes | views)),
+        M=learner.M,
+        prob=np.zeros(most_actions),
+        outcome=_Outcome(
+            action=scratch(1, seat.width, np.int64),
+            reward=scratch(1, seat.width, float),
+            successor=scratch(1, seat.width, np.int64),
+        ),
+    )
 
 
-def _check_arrays(arrays: dict[str, Any], shape: tuple[int, int, int]) -> None:
-    for key, array in arrays.items():
+def _check_arrays(arrays: dict[str, Any], q_shape: tuple[int, int, int]) -> None:
+    """Refuse arrays that cannot be copied into a table, or read as the results' q and v."""
+    least_shapes = {"q": q_shape, "v": q_shape[:2]}
+    for name, array in arrays.items():
         if not isinstance(array, np.ndarray) or array.dtype != np.float64:
             raise InputError(
-                f"self.{key} must be a number or an array of float64, as from np.zeros"
+                f"self.{name} must be a number or an array of float64, as from np.zeros"
             )
-        least: Any = {"q": shape, "v": shape[:2]}.get(key, array.shape)
+        least = least_shapes.get(name) or array.shape
         if array.ndim != len(least) or np.less(array.shape, least).any():
-            raise InputError(f"self.{key} has shape {array.shape}; it must be at least {least}")
-    for (key, array), (other, second) in itertools.combinations(arrays.items(), 2):
-        if np.shares_memory(array, second):
+            raise InputError(f"self.{name} has shape {array.shape}; it must be at least {least}")
+    for first, second in itertools.combinations(arrays, 2):
+        if np.shares_memory(arrays[first], arrays[second]):
             raise InputError(
-                f"self.{key} and self.{other} share memory, but each run gets a copy of each; "
+                f"self.{first} and self.{second} share memory, but each run gets a copy of each; "
                 "make them separate arrays"
             )

@@ -1,0 +1,69 @@
+"""What `execution` asks of anything that moves strategy profiles.
+
+A learning process advances some runs that differ only in their seeds. `Block`, whose agents learn
+by playing the game, is one. Checkpoints, measuring, saving, resuming and Dask need nothing of a
+process beyond this protocol.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from sgrun.engine.agent import Rule
+from sgrun.game.arrays import Floats, Ints
+from sgrun.game.model import Game
+from sgrun.game.profile import Profiles
+
+STOPPED_AT = "stopped_at"  # the name under which a process that can stop early saves those times
+
+
+class Conditions(NamedTuple):
+    """All that decides a run, apart from its seed."""
+
+    game: Game
+    rules: Sequence[Rule]  # one for each agent
+    M: int
+    budget: int  # in the process's unit of time
+    restart: bool = False  # whether each episode begins in a state that is drawn uniformly
+    stable: int | None = None  # a run stops once no greedy action has changed for so long
+
+
+class SampledPlay(NamedTuple):
+    """What there is to know only where the game is really played. Both are views."""
+
+    states: Ints  # [runs] where each run stands
+    reward_sums: Floats  # [runs, N] since the reader last set them back to 0
+
+
+class LearningProcess(Protocol):
+    """Some runs under the same conditions, advanced together."""
+
+    unit: ClassVar[str]
+    """What its time counts, in the singular, such as "stage"."""
+
+    time: int
+    """How far it has advanced."""
+
+    stopped_at: Ints
+    """The time at which each run stopped early, or 0 for a run that is going on."""
+
+    def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
+        """Start one run for each seed, at time 0."""
+
+    @staticmethod
+    def is_random(rules: Sequence[Rule]) -> bool:
+        """Tell whether a run depends on its seed. If not, one run stands for all seeds."""
+
+    def advance(self, time: int) -> None:
+        """Go on until this time. A run that has stopped stays as it is."""
+
+    def report(self) -> Profiles:
+        """Return each run's profile and estimates, for all M substages, and change nothing."""
+
+    def sampled_play(self) -> SampledPlay | None:
+        """Return where the runs stand and what they have earned, or None if nothing is played."""
+
+    def fields(self) -> dict[str, Any]:
+        """Return arrays [runs, …] by name, with all that is needed to go on to the same bits."""
+
+    def restore(self, time: int, fields: Mapping[str, Floats]) -> None:
+        """Go back to what `fields` gave at this time. They come as floats, perhaps flattened."""

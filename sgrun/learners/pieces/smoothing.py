@@ -1,0 +1,38 @@
+"""What learners do with a smoothed best response, once `softmax_weights` has made it."""
+
+from sgrun.engine.layout import Region
+from sgrun.engine.rows import Row, move_entry
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import inlined
+from sgrun.runtime.lanes import Lanes, spread, where
+
+HALVING = 3.0  # the floor is halved for an action that is this many τ below v,
+_DEEPEST = 10.0  # and falls no further beyond this many times that gap
+
+
+@inlined
+def average_softmax(row: Row, average: Region, total: Lanes, step: Lanes) -> None:
+    """Move an average strategy by a step towards the weights, which sum to `total`."""
+    for a in range(row.most_actions):
+        prob = load(row.weights, a, row.state) * (1.0 / total)
+        move_entry(row, average, a, step, prob)
+
+
+@inlined
+def raise_to_floor(row: Row, total: Lanes, value: Lanes, floor: Lanes, per_gap: Lanes) -> Lanes:
+    """Make each weight max(π(a), floor / (1 + gap(a))), and return their sum.
+
+    `total` and `value` are what `softmax_weights` returned. An action's gap is how far its q is
+    below that value, times `per_gap`, which is 1 / (HALVING · τ).
+    """
+    floored_total = spread(0.0, row.state)
+    for a in range(row.most_actions):
+        prob = load(row.weights, a, row.state) * (1.0 / total)
+        gap = (value - load(row.q, a, row.state)) * per_gap
+        gap = where(gap > 0.0, where(gap < _DEEPEST, gap, _DEEPEST), 0.0)
+        least = floor / (1.0 + gap)
+        weight = where(prob > least, prob, least)
+        weight = where(a < row.actions, weight, 0.0)
+        store(row.weights, a, weight)
+        floored_total += weight
+    return floored_total
