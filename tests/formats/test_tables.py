@@ -194,3 +194,9 @@ def test_convert_says_what_a_format_cannot_hold_and_overwrites_only_when_told():
     write("g.yaml", PATROL.read_text().replace("breach", "delta"))
     assert "cannot hold" in cli("convert", "g.yaml", "patrol.csv", "--force", status=2).stderr
     assert sgrun.load_game("patrol.csv").states[2] == "breach"
+
+
+def test_a_state_may_be_called_total_wherever_to_state_stands():
+    first = "to_state,state,a_x,u_x\ntotal,total,,1\n,delta,,0.9"
+    last = "state,a_x,u_x,to_state\ntotal,,1,total\ndelta,,0.9,"
+    assert fingerprint(first) == fingerprint(last)

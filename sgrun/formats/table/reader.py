@@ -142,7 +142,7 @@ class _Reader:
         if not state:
             faults.add(row, "the state is blank; name it in every row")
             return
-        if folded in _SUMS and not any(cells[at] for at in (*self._a, self._to or self._a[0])):
+        if folded in _SUMS and not any(cells[at] for at in (*self._a, self._to) if at is not None):
             faults.add(
                 row, f"'{state}' looks like a sum of the rows; remove it, or name its action"
             )
