@@ -200,3 +200,13 @@ def test_a_state_may_be_called_total_wherever_to_state_stands():
     first = "to_state,state,a_x,u_x\ntotal,total,,1\n,delta,,0.9"
     last = "state,a_x,u_x,to_state\ntotal,,1,total\ndelta,,0.9,"
     assert fingerprint(first) == fingerprint(last)
+
+
+def test_of_several_unknown_names_the_first_is_reported():
+    names = [f"x{number}" for number in range(30)]
+    successors = "; ".join(f"{name}: 0.01" for name in names)
+    with pytest.raises(sgrun.InputError, match="unknown state 'x0'"):
+        fingerprint(f"state,a_p,u_p,to_state\ns,,1,{successors}")
+    columns = ",".join(f"phi_{name}" for name in names)
+    with pytest.raises(sgrun.InputError, match="the column 'phi_x0'"):
+        fingerprint(f"state,a_p,u_p,phi_s,{columns}\ns,,1,1")

@@ -83,7 +83,9 @@ class Moves:
         faults, row = self._sheet.faults, self._rows[at]
         try:
             items = {text: "1"} if text in known else {} if text in MISSING else _items(text)
-            for name in items.keys() - known.keys():
+            for name in items:
+                if name in known:
+                    continue
                 # Suggestions are slow, and only the first faults are shown.
                 raise ValueError(unknown("state", name, known) if faults.would_show(row) else "")
         except ValueError as error:

@@ -55,8 +55,10 @@ def _matched(
 ) -> list[int]:
     """Each name's column: by its exact spelling, or else in another letter case."""
     spare: dict[str, list[int]] = {}
-    for name in columns.keys() - set(names):
-        spare.setdefault(name.casefold(), []).append(columns[name])
+    exact = set(names)
+    for name in columns:
+        if name not in exact:
+            spare.setdefault(name.casefold(), []).append(columns[name])
     matched = []
     for name in names:
         options = [columns[name]] if name in columns else spare.pop(name.casefold(), [])
