@@ -40,11 +40,11 @@ class _Tokens:
     def expect(self, *options: str) -> None:
         if (token := self.take()).upper() not in options:
             wanted = " or ".join(option or "the end of the file" for option in options)
-            raise ValueError(f"expected {wanted}, found {numbers.shown(token)}")
+            raise ValueError(f"expected {wanted}, found {numbers.describe(token)}")
 
     def string(self) -> str:
         if len(token := self.take()) < 2 or token[0] != '"':
-            raise ValueError(f"expected text in double quotes, found {numbers.shown(token)}")
+            raise ValueError(f"expected text in double quotes, found {numbers.describe(token)}")
         return re.sub(r'\\(["\\])', r"\1", token[1:-1])
 
     def braced(self, item: Callable[[], Any]) -> list[Any]:

@@ -140,7 +140,7 @@ def _typed(value: Any, kind: str) -> Any:
         if (
             word := {"1": "true", "0": "false"}.get(str(value), str(value).casefold())
         ) not in _SWITCH:
-            raise ValueError(f"expected true or false, found {numbers.shown(value)}")
+            raise ValueError(f"expected true or false, found {numbers.describe(value)}")
         return _SWITCH[word]
     if kind == "int":
         return numbers.whole(value, -(2**63))

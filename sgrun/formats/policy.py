@@ -13,7 +13,8 @@ from sgrun._wording import option
 from sgrun.formats.sheets.reader import Faults, Layout, Sheet
 from sgrun.formats.text import numbers
 from sgrun.formats.text.files import atomically
-from sgrun.formats.text.names import MISSING, composed
+from sgrun.formats.text.names import NA_SPELLINGS, composed
+from sgrun.formats.text.rounding import Rescaler
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import EXACT_SUM, MOST_AGENTS, MOST_ENTRIES
 from sgrun.game.internal import arrays_of
@@ -181,7 +182,7 @@ def _profile(table: pd.DataFrame, game: Game, name: str, only: int | None) -> Fl
             f"{name}: no rows for agent '{game.agents[i]}' in state '{game.states[s]}' at "
             f"substage {m}; give a distribution wherever an agent has a choice"
         )
-    rounding, divisors = numbers.Rounding(), np.ones(len(totals))
+    rounding, divisors = Rescaler(), np.ones(len(totals))
     for g in np.flatnonzero((np.abs(totals - 1) > EXACT_SUM) & (terms > 0)):
         try:
             divisors[g] = rounding.divisor(totals[g], terms[g], f"{name}, row {first_row[g]}")
@@ -210,7 +211,9 @@ def _parsed(column: pd.Series, parser: Any, faults: Faults) -> Any:
 
 def _loose(agent: str, state: str, action: str) -> tuple[str, ...]:
     """Without what saving a table can change: spaces at the ends, Unicode forms, NA for a blank."""
-    return tuple(composed(n.strip()) for n in (agent, state, "" if action in MISSING else action))
+    return tuple(
+        composed(n.strip()) for n in (agent, state, "" if action in NA_SPELLINGS else action)
+    )
 
 
 def _slots(table: pd.DataFrame, game: Game, faults: Faults) -> Ints:

@@ -14,6 +14,7 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.arithmetic import NAME, Arithmetic
 from sgrun.formats.text.document import Place
 from sgrun.formats.text.names import warn_of_lookalikes
+from sgrun.formats.text.rounding import Rescaler
 from sgrun.formats.text.schema import Schema
 from sgrun.game import memory
 from sgrun.game.arrays import Floats
@@ -65,7 +66,7 @@ def _made(file: _File, top: Place, stem: str, given: Mapping[str, Any], place: P
     for name, default in file.parameters.items():  # each may use those above it
         where = place / name if name in given else top / "parameters" / name
         values[name] = where.parse(
-            numbers.number, where.parse(Arithmetic(values), given.get(name, default))
+            numbers.number, where.parse(Arithmetic(values).work_out, given.get(name, default))
         )
     try:
         game = _Reader(file, top, arithmetic := Arithmetic(values)).game(stem)
@@ -74,7 +75,9 @@ def _made(file: _File, top: Place, stem: str, given: Mapping[str, Any], place: P
         raise InputError(f"{error} (with {told})" if told else str(error)) from None
     if file.memory is not None:
         where = place / "memory" if "memory" in given else top / "memory"
-        game = remembering(game, where.parse(arithmetic, given.get("memory", file.memory)), where)
+        game = remembering(
+            game, where.parse(arithmetic.work_out, given.get("memory", file.memory)), where
+        )
     return changed_game(game, parameters={**values, **parameters_of(game)})
 
 
@@ -99,7 +102,7 @@ def read_discount(
         _check_agents(value, agents, place, every=True)
         return [(place / agent).parse(discount, value[agent]) for agent in agents]
     given = (
-        [value] if isinstance(value, str) and "(" in value else place.parse(numbers.items, value)
+        [value] if isinstance(value, str) and "(" in value else place.parse(numbers.as_list, value)
     )
     if place.in_file and isinstance(value, str) and len(given) > 1:
         raise place.error(f"'{value}' is ambiguous; write 0.9 with a point, or a list as [1, 0.9]")
@@ -128,11 +131,11 @@ def _check_distinct(names: list[str], place: Place) -> None:
 
 class _Reader:
     def __init__(self, file: _File, top: Place, arithmetic: Arithmetic) -> None:
-        self._arithmetic = arithmetic
+        self._arithmetic = arithmetic.work_out
         self._file, self._top, self._agents = file, top, file.agents
         self._states = {name: s for s, name in enumerate(file.states)}
         self._successors = {END: len(file.states), **self._states}
-        self._rounding = numbers.Rounding()
+        self._rounding = Rescaler()
 
     def game(self, stem: str) -> Game:
         file, top = self._file, self._top
@@ -257,7 +260,7 @@ class _Reader:
         given = {value: 1} if isinstance(value, str) else value
         if not isinstance(given, dict):
             raise place.error(
-                f"expected a state or {{state: probability, …}}, found {numbers.shown(value)}"
+                f"expected a state or {{state: probability, …}}, found {numbers.describe(value)}"
             )
         probs = []
         for name, chance in given.items():

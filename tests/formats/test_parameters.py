@@ -28,7 +28,7 @@ states:
      ("sqrt(T*T) + abs(-1)", 4), ("min(T, 2, 5)", 2), ("log(exp(0))", 0), ("1e-1+T", 3.1)],
 )  # fmt: skip
 def test_arithmetic(text, value):
-    assert Arithmetic({"T": 3.0})(text) == value
+    assert Arithmetic({"T": 3.0}).work_out(text) == value
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_arithmetic(text, value):
 )
 def test_bad_arithmetic(text, message):
     with pytest.raises(ValueError, match=message):
-        Arithmetic({"T": 3.0})(text)
+        Arithmetic({"T": 3.0}).work_out(text)
 
 
 def test_a_file_with_parameters_is_the_game_typed_out():

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sgrun._errors import InputError, listing
 from sgrun.formats.sheets.cells import FAULTS, address, cell_text
 from sgrun.formats.text import numbers
-from sgrun.formats.text.files import encoding_of, text_lines
+from sgrun.formats.text.files import detect_encoding, read_lines
 from sgrun.formats.text.names import Spellings
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def _table(source: "Path | pd.DataFrame", layout: Layout) -> _Table | None:
         return _under_header("", _frame_rows(source), layout)
     if source.suffix.casefold() == ".xlsx":
         return _in_workbook(source, layout)
-    encoding = encoding_of(source)
+    encoding = detect_encoding(source)
     readings = (_under_header(d, _delimited(source, encoding, d), layout) for d in ",;\t|")
     return next(filter(None, readings), None)
 
@@ -192,7 +192,7 @@ def _frame_rows(frame: "pd.DataFrame") -> Iterator[Row]:
 
 def _delimited(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), 2**30))
-    reader = csv.reader(text_lines(path, encoding), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(read_lines(path, encoding), delimiter=delimiter, skipinitialspace=True)
     row = 1
     for cells in reader:
         yield row, list(map(_unguarded if "'" in "".join(cells) else str.strip, cells))

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from sgrun._errors import counted, unknown
 from sgrun.formats.sheets.reader import Sheet
 from sgrun.formats.text import numbers
-from sgrun.formats.text.names import MISSING
+from sgrun.formats.text.names import NA_SPELLINGS
+from sgrun.formats.text.rounding import Rescaler, rounding_explains
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import EXACT_SUM, NEAR_SUM, end_name
 
@@ -32,7 +33,7 @@ def shortfall(probs: Sequence[float]) -> float:
     gap = 1 - math.fsum(probs)
     if gap <= (EXACT_SUM if len(probs) < 2 else NEAR_SUM):
         return 0.0
-    if len(probs) > 1 and numbers.Rounding.explains(1 - gap, len(probs)):
+    if len(probs) > 1 and rounding_explains(1 - gap, len(probs)):
         decimals = next((d for d in range(3, 7) if all(round(p, d) == p for p in probs)), 7)
         if gap <= len(probs) * 10.0**-decimals / 2 + EXACT_SUM:
             return 0.0
@@ -43,7 +44,7 @@ class Moves:
     """Rows are known by their position among the game's rows; `rows` has their numbers."""
 
     def __init__(self, sheet: Sheet, rows: Sequence[int]) -> None:
-        self._sheet, self._rows, self._rounding = sheet, rows, numbers.Rounding()
+        self._sheet, self._rows, self._rounding = sheet, rows, Rescaler()
         self._sources, self._targets, self._probs = array("i"), array("i"), array("d")
         self.ending = array("q")  # the numbers of the rows that leave a chance of ending
 
@@ -82,7 +83,7 @@ class Moves:
     def _add_text(self, at: int, text: str, known: dict[str, int]) -> None:
         faults, row = self._sheet.faults, self._rows[at]
         try:
-            items = {text: "1"} if text in known else {} if text in MISSING else _items(text)
+            items = {text: "1"} if text in known else {} if text in NA_SPELLINGS else _items(text)
             for name in items:
                 if name in known:
                     continue
@@ -160,7 +161,7 @@ def _items(text: str) -> dict[str, str]:
     items, at = {}, 0
     while at < len(body):
         if not (item := _ITEM.match(body, at)):
-            raise ValueError(f"cannot read {numbers.shown(text)}; write B, or A: 0.4, B: 0.6")
+            raise ValueError(f"cannot read {numbers.describe(text)}; write B, or A: 0.4, B: 0.6")
         if _name(item) in items:
             raise ValueError(f"'{_name(item)}' is listed twice; add its probabilities together")
         items[_name(item)], at = item[5], item.end()

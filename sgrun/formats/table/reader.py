@@ -15,7 +15,7 @@ from sgrun._wording import option
 from sgrun.formats.sheets.reader import Layout, Sheet
 from sgrun.formats.table.moves import Moves
 from sgrun.formats.text import numbers
-from sgrun.formats.text.names import MISSING, warn_of_lookalikes
+from sgrun.formats.text.names import NA_SPELLINGS, warn_of_lookalikes
 from sgrun.game.arrays import Ints, offsets
 from sgrun.game.build import END, check_size
 from sgrun.game.model import Game, assemble
@@ -31,7 +31,7 @@ _LAYOUT = Layout(
     lambda name: name in ("state", "to_state") or name.startswith(("a_", "u_", "phi_")),
     "state, a_<agent> and u_<agent> for each agent, and to_state or phi_<state>",
 )
-_BLANK = ("", *MISSING)
+_BLANK = ("", *NA_SPELLINGS)
 _MOVE = re.compile(r"""['"]?(.+?)['"]?\s*:\s*[\d.][\d./eE%-]*\}?""")
 
 
@@ -74,7 +74,7 @@ def _matched(
 
 def _named(actions: dict[str, int]) -> list[str]:
     """NA alone is a blank. Beside other actions it is a name."""
-    return [""] if len(actions) == 1 and next(iter(actions)) in MISSING else list(actions)
+    return [""] if len(actions) == 1 and next(iter(actions)) in NA_SPELLINGS else list(actions)
 
 
 class _Reader:

@@ -16,193 +16,252 @@ from sgrun._errors import InputError
 from sgrun.formats.text.files import read_text
 from sgrun.formats.text.names import Spellings
 
-SEARCHED = (Path(), Path("experiments"))
-DEEPEST = 64
-MOST_ALIASED = 10_000_000  # values that aliases may stand for, in all
-_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "seq", "map")}
-Value = TypeVar("Value")
+DEEPEST_NESTING = 64
+_USUAL_FOLDERS = (Path(), Path("experiments"))  # for a file that a flag or an argument names
+_MOST_ALIASED = 10_000_000  # values that aliases may stand for, in all
+_PLAIN_KINDS = ("str", "int", "float", "seq", "map")
+_ALLOWED_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{kind}" for kind in _PLAIN_KINDS}
+_Parsed = TypeVar("_Parsed")
 
 
 class _Mapping(dict[str, Any]):
+    """A dict that knows the line of each key."""
+
     __slots__ = ("lines",)
     lines: dict[str, int]
 
 
 class _Sequence(list[Any]):
+    """A list that knows the line of each item."""
+
     __slots__ = ("lines",)
     lines: list[int]
 
 
 @dataclass(frozen=True)
 class Place:
-    """A position in a document, or in the flags or arguments that stand for one."""
+    """A position in a document, or in the flags or arguments that stand for one.
 
-    source: str
-    root: Any
-    path: tuple[str | int, ...] = ()
+    A place travels beside a value, so that a refusal can say where the value came from.
+    `place / "states" / 0` is a place further in. It prints as "game.yaml, line 9 (states[0])".
+    """
+
+    source: str  # the file's name, or what stands before a key, such as "--set "
+    root: Any  # the whole document, or None if there is none
+    path: tuple[str | int, ...] = ()  # the keys and indices that lead here from the root
 
     def __truediv__(self, key: str | int) -> "Place":
         return Place(self.source, self.root, (*self.path, key))
 
     @property
     def in_file(self) -> bool:
+        """Tell whether the place is in a file, as opposed to a flag or an argument."""
         return hasattr(self.root, "lines")
 
     @property
     def folders(self) -> tuple[Path, ...]:
-        """Where a file that is named here is looked for."""
-        return (Path(self.source).parent,) if self.in_file else SEARCHED
+        """Return the folders in which to look for a file that is named here."""
+        return (Path(self.source).parent,) if self.in_file else _USUAL_FOLDERS
 
     def __str__(self) -> str:
-        node, line = self.root, 1 if self.in_file else None
+        steps = [f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path]
+        keys = "".join(steps)[1:]  # without the first dot
+        if not self.in_file:
+            return f"{self.source}{keys}".strip()
+        line = f"{self.source}, line {self._line()}"
+        return f"{line} ({keys})" if keys else line
+
+    def _line(self) -> int:
+        """Return the line of the last key on the path that the document has."""
+        node = self.root
+        line = 1
         for key in self.path:
             try:
-                node, line = node[key], node.lines[key]
+                child = node[key]
+                line = node.lines[key]
             except (AttributeError, LookupError, TypeError):
                 break
-        keys = "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in self.path)[1:]
-        if line is None:
-            return f"{self.source}{keys}".strip()
-        return f"{self.source}, line {line}" + (f" ({keys})" if keys else "")
+            node = child
+        return line
 
     def error(self, message: object) -> InputError:
+        """Return an error, for the caller to raise, whose message starts with this place."""
         return InputError(f"{self}: {message}")
 
-    def parse(self, parser: Callable[..., Value], *args: Any) -> Value:
-        """Call a parser, and add this place to its complaint."""
+    def parse(self, parser: Callable[..., _Parsed], *args: Any) -> _Parsed:
+        """Return `parser(*args)`. If that raises a ValueError, add this place to its message."""
         try:
             return parser(*args)
         except ValueError as error:
             raise self.error(error) from None
 
 
+def locate(name: str | os.PathLike[str], folders: tuple[Path, ...] = _USUAL_FOLDERS) -> Path | None:
+    """Return the file of this name in the first of the folders that has one, or None."""
+    for folder in folders:
+        path = folder / os.path.expanduser(name)
+        if os.path.exists(path) and not path.is_dir():
+            return path
+    return None
+
+
 def read_document(path: Path) -> Place:
-    top = parse_document(Spellings().unify(read_text(path)), str(path))
+    """Read a YAML file that holds a mapping, and return its top. The mapping is the `root`."""
+    text = Spellings().unify(read_text(path))
+    top = parse_document(text, str(path))
     if not isinstance(top.root, dict):
-        found = "the file is empty" if top.root is None else "expected lines of `key: value`"
-        raise InputError(f"{path}, line 1: {found}; `sgrun init` writes an example")
+        cause = "the file is empty" if top.root is None else "expected lines of `key: value`"
+        raise InputError(f"{path}, line 1: {cause}; `sgrun init` writes an example")
     return top
 
 
 def parse_document(text: str, source: str) -> Place:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    """Parse any YAML text, and return its top. Messages call the text `source`."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the fast one is not always installed
     try:
-        return Place(source, _Builder(yaml.parse(text, loader), source).document())
+        root = _TreeBuilder(yaml.parse(text, loader), source).build()
     except yaml.MarkedYAMLError as error:
-        raise InputError(f"{source}, {_syntax_fault(error, text)}") from None
+        raise InputError(f"{source}, {_explain_syntax_error(error, text)}") from None
     except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, text.find(chr(error.character))) + 1
+        position = text.find(chr(error.character))
+        line = text.count("\n", 0, position) + 1
         raise InputError(f"{source}, line {line}: remove the control character") from None
+    return Place(source, root)
 
 
-def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
-    line = error.problem_mark.line if error.problem_mark else 0
+def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
+    """Say on which line the parser gave up, and guess the cure from that line and the one above."""
+    line = error.problem_mark.line if error.problem_mark else 0  # the parser counts from 0
+    nearby = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
     cure = "check the indentation, brackets and quotes"
-    near = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
-    if "\t" in near:
+    if "\t" in nearby:
         cure = "indent with spaces, not tabs"
-    elif "\u00a0" in near:
+    elif "\u00a0" in nearby:
         cure = "replace the no-break spaces with ordinary ones"
-    elif "```" in near:
+    elif "```" in nearby:
         cure = "remove the ``` lines"
     elif "nesting depth" in str(error.problem):  # the parser looks ahead, and can get there first
-        cure = f"nest no deeper than {DEEPEST} levels"
+        cure = f"nest no deeper than {DEEPEST_NESTING} levels"
     elif error.context_mark and error.context_mark.line < line:
         cure += f" from line {error.context_mark.line + 1} on"
     return f"line {line + 1}: not valid YAML ({error.problem}); {cure}"
 
 
 class _Anchor(NamedTuple):
+    """What `&name` marks, and `*name` stands for."""
+
     value: Any
-    size: int
+    size: int  # the values in it, with its own aliases written out
 
 
-class _Builder:
+class _TreeBuilder:
+    """Builds a document from the parser's events, such as "a list starts" and "a scalar".
+
+    An alias shares its anchor's value, so a few lines can stand for billions of values, which
+    whoever reads the tree would have to visit. That is why sizes are counted.
+    """
+
     def __init__(self, events: Iterator[Any], source: str) -> None:
-        self._events, self._source = events, source
+        self._events = events
+        self._source = source
         self._anchors: dict[str, _Anchor] = {}
-        self._size = self._aliased = 0
+        self._size = 0  # the values so far, with aliases written out
+        self._aliased_size = 0  # those of them that came from aliases
 
-    def document(self) -> Any:
+    def build(self) -> Any:
+        """Return the root, or None for an empty text. A stray `---` does no harm."""
         root = None
         for event in self._events:
-            if isinstance(event, yaml.NodeEvent):
-                value = self._node(event, 0)
-                if root is not None and value is not None:
-                    raise self._error(event, "a second document starts here; keep one to a file")
-                root = root or value
+            if not isinstance(event, yaml.NodeEvent):
+                continue
+            value = self._read_node(event, depth=0)
+            if root is not None and value is not None:
+                raise self._error(event, "a second document starts here; keep one to a file")
+            if not root:
+                root = value
         return root
+
+    def _read_node(self, event: Any, depth: int) -> Any:
+        """Return the value that starts with this event, and use up the events inside it."""
+        if isinstance(event, yaml.AliasEvent):
+            return self._read_alias(event)
+        if event.tag not in _ALLOWED_TAGS:
+            raise self._error(event, f"the tag '{event.tag}' is not allowed; write plain values")
+        size_before = self._size
+        self._size += 1
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            # Nothing at all is None, but "" is text: its `style` is the kind of quote.
+            value = event.value if event.value or event.style else None
+        elif depth >= DEEPEST_NESTING:
+            raise self._error(
+                event, f"nested deeper than the limit of {DEEPEST_NESTING}; check brackets"
+            )
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._read_sequence(depth + 1)
+        else:
+            value = self._read_mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = _Anchor(value, self._size - size_before)
+        return value
+
+    def _read_alias(self, event: Any) -> Any:
+        if event.anchor not in self._anchors:
+            raise self._error(event, f"'*{event.anchor}' needs a finished '&{event.anchor}' above")
+        anchor = self._anchors[event.anchor]
+        self._size += anchor.size
+        self._aliased_size += anchor.size
+        if self._aliased_size > _MOST_ALIASED:
+            raise self._error(
+                event, f"aliases expand past the limit of {_MOST_ALIASED:,} values; use fewer"
+            )
+        return anchor.value
+
+    def _read_sequence(self, depth: int) -> _Sequence:
+        sequence = _Sequence()
+        sequence.lines = []
+        for event in self._events:
+            if isinstance(event, yaml.SequenceEndEvent):
+                break
+            sequence.append(self._read_node(event, depth))
+            sequence.lines.append(event.start_mark.line + 1)
+        return sequence
+
+    def _read_mapping(self, depth: int) -> _Mapping:
+        mapping = _Mapping()
+        mapping.lines = {}
+        written_keys = set()  # as opposed to merged ones, which a written key may replace
+        for event in self._events:
+            if isinstance(event, yaml.MappingEndEvent):
+                break
+            key = self._read_node(event, depth)
+            value = self._read_node(next(self._events), depth)
+            if not isinstance(key, str):
+                raise self._error(event, "a key must be a name; put it in quotes")
+            if key == "<<" and not getattr(event, "style", None):  # in quotes it is only a name
+                self._merge(mapping, value, event)
+            elif key in written_keys:
+                raise self._error(
+                    event, f"the key '{key}' repeats line {mapping.lines[key]}; remove one of them"
+                )
+            else:
+                written_keys.add(key)
+                mapping[key] = value
+                mapping.lines[key] = event.start_mark.line + 1
+        return mapping
+
+    def _merge(self, mapping: _Mapping, merged: Any, event: Any) -> None:
+        """Carry out `<<: merged`: add the keys that `mapping` lacks, from one mapping or a list."""
+        others = merged if isinstance(merged, list) else [merged]
+        for other in others:
+            if not isinstance(other, _Mapping):
+                raise self._error(event, "'<<' merges mappings; point it to one")
+            for key, value in other.items():
+                mapping.setdefault(key, value)
+                mapping.lines.setdefault(key, other.lines[key])
 
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self._source}, line {event.start_mark.line + 1}: {message}")
 
-    def _node(self, event: Any, depth: int) -> Any:
-        if isinstance(event, yaml.AliasEvent):
-            return self._alias(event)
-        if event.tag not in _TAGS:
-            raise self._error(event, f"the tag '{event.tag}' is not allowed; write plain values")
-        before = self._size
-        self._size += 1
-        value: Any
-        if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.value or event.style else None
-        elif depth >= DEEPEST:
-            raise self._error(event, f"nested deeper than the limit of {DEEPEST}; check brackets")
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = self._sequence(depth + 1)
-        else:
-            value = self._mapping(depth + 1)
-        if event.anchor:
-            self._anchors[event.anchor] = _Anchor(value, self._size - before)
-        return value
 
-    def _alias(self, event: Any) -> Any:
-        if event.anchor not in self._anchors:
-            raise self._error(event, f"'*{event.anchor}' needs a finished '&{event.anchor}' above")
-        value, size = self._anchors[event.anchor]
-        self._size += size
-        self._aliased += size
-        if self._aliased > MOST_ALIASED:
-            raise self._error(
-                event, f"aliases expand past the limit of {MOST_ALIASED:,} values; use fewer"
-            )
-        return value
-
-    def _sequence(self, depth: int) -> _Sequence:
-        result = _Sequence()
-        result.lines = []
-        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            result.append(self._node(event, depth))
-            result.lines.append(event.start_mark.line + 1)
-        return result
-
-    def _mapping(self, depth: int) -> _Mapping:
-        result, own = _Mapping(), set()
-        result.lines = {}
-        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            key, value = self._node(event, depth), self._node(next(self._events), depth)
-            if not isinstance(key, str):
-                raise self._error(event, "a key must be a name; put it in quotes")
-            if key == "<<" and not getattr(event, "style", None):
-                self._merge(result, value if isinstance(value, list) else [value], event)
-            elif key in own:
-                raise self._error(
-                    event, f"the key '{key}' repeats line {result.lines[key]}; remove one of them"
-                )
-            else:
-                own.add(key)
-                result[key], result.lines[key] = value, event.start_mark.line + 1
-        return result
-
-    def _merge(self, result: _Mapping, sources: list[Any], event: Any) -> None:
-        for source in sources:
-            if not isinstance(source, _Mapping):
-                raise self._error(event, "'<<' merges mappings; point it to one")
-            for key, value in source.items():
-                result.setdefault(key, value)
-                result.lines.setdefault(key, source.lines[key])
-
-
-def locate(name: str | os.PathLike[str], folders: tuple[Path, ...] = SEARCHED) -> Path | None:
-    paths = (folder / os.path.expanduser(name) for folder in folders)
-    return next((path for path in paths if os.path.exists(path) and not path.is_dir()), None)
+DEEPEST = DEEPEST_NESTING  # ALIAS

@@ -12,9 +12,13 @@ from pathlib import Path
 from sgrun._errors import InputError, printable
 
 log = logging.getLogger("sgrun")
-LARGEST_FILE = 2**31
-UNFINISHED = ".unfinished-"
-_MARKS = (
+
+LARGEST_FILE = 2**31  # bytes
+SCRATCH_PREFIX = ".unfinished-"  # of a file that is still being written
+_LONGEST_NAME_PART = 40  # characters
+_LITTER = ("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r")
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,6 +28,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's bytes, or raise an InputError if it is too large or cannot be read."""
     try:
         if path.stat().st_size > LARGEST_FILE:
             raise InputError(f"{path}: the file is over the limit of 2 GiB; use the .npz format")
@@ -33,51 +38,80 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    return "".join(text_lines(path, encoding_of(path)))
+    """Return a file's text, whatever its encoding and its line ends."""
+    return "".join(read_lines(path, detect_encoding(path)))
 
 
-def text_lines(path: Path, encoding: str) -> Iterator[str]:
-    """With \\n at their ends, and without a byte-order mark or DOS's end-of-file mark."""
+def read_lines(path: Path, encoding: str) -> Iterator[str]:
+    """Yield a file's lines, ending in \\n, without a byte-order mark or DOS's end-of-file mark."""
     with path.open(encoding=encoding) as file:
         for line in file:
             yield line.strip("\ufeff\x1a")
 
 
-def encoding_of(path: Path) -> str:
-    """From the file's mark if it has one; else UTF-8; else Windows-1252, with a notice."""
+def detect_encoding(path: Path) -> str:
+    """Return the encoding that a file's start shows; else UTF-8; else Windows-1252, and warn."""
     data = read_bytes(path)
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and data[:2].count(0) == 1:
-        marked = "utf-16-le" if data[0] else "utf-16-be"
-    line = 0
-    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
+    evident = _evident_encoding(data)
+    candidates = [evident] if evident else ["utf-8", "cp1252"]
+    bad_line = None  # where the first candidate failed
+    for encoding in candidates:
         try:
-            if "\0" in data.decode(encoding):
-                raise InputError(
-                    f"{path}: this is not a text file; check its name, or save as UTF-8"
-                )
+            is_binary = "\0" in data.decode(encoding)
         except UnicodeDecodeError as error:
-            line = line or data.count(b"\n", 0, error.start) + 1
+            if bad_line is None:
+                bad_line = data.count(b"\n", 0, error.start) + 1
             continue
-        if line:
+        if is_binary:
+            raise InputError(f"{path}: this is not a text file; check its name, or save as UTF-8")
+        if bad_line is not None:
             log.warning(
-                f"{path}, line {line}: not UTF-8, so read as Windows-1252. "
+                f"{path}, line {bad_line}: not UTF-8, so read as Windows-1252. "
                 "If names look wrong, save the file as UTF-8."
             )
         return encoding
-    raise InputError(f"{path}, line {line}: cannot be read as text; save the file as UTF-8")
+    raise InputError(f"{path}, line {bad_line}: cannot be read as text; save the file as UTF-8")
 
 
-def safe_name(text: str) -> str:
-    """The user's text as one harmless part of a file's name."""
-    return re.sub(r"[^\w.]+", "-", text).strip("-.")[:40] or "unnamed"
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding that the first bytes give away, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: one of the two bytes of an ASCII character is zero.
+    if data[:2].count(0) == 1:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a text file, whole or not at all, in UTF-8 and with \\n on every system."""
+    with atomically(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextlib.contextmanager
+def atomically(path: Path, scratch_folder: Path | None = None) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` if the block succeeds.
+
+    It is in `scratch_folder`, or else beside `path`.
+    """
+    scratch = scratch_in(scratch_folder or path.parent)
+    try:
+        yield scratch
+        flush_file(scratch)
+        scratch.replace(path)
+        flush_folder(path.parent)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def scratch_in(folder: Path) -> Path:
-    return folder / f"{UNFINISHED}{uuid.uuid4().hex}"
+    """Return a hidden path in the folder that nobody else will use. No file is made."""
+    return folder / f"{SCRATCH_PREFIX}{uuid.uuid4().hex}"
 
 
-def flush(path: Path) -> None:
+def flush_file(path: Path) -> None:
     """Force a file's bytes to the disk, so that a power cut cannot empty it after a rename."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
@@ -93,38 +127,27 @@ def flush_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def check_nameable(path: Path) -> None:
-    """Parquet, JSON and the report all need a path as UTF-8."""
+def safe_name(text: str) -> str:
+    """Return the user's text as one harmless part of a file's name."""
+    name = re.sub(r"[^\w.]+", "-", text).strip("-.")
+    return name[:_LONGEST_NAME_PART] or "unnamed"
+
+
+def check_utf8_path(path: Path) -> None:
+    """Refuse a path that is not valid UTF-8, which Parquet, JSON and the report all need."""
+    text = str(path.absolute())
     try:
-        str(path.absolute()).encode()
+        text.encode()
     except UnicodeEncodeError:
-        raise InputError(
-            f"{printable(str(path.absolute()))}: the name is not UTF-8; use another folder"
-        ) from None
-
-
-@contextlib.contextmanager
-def atomically(path: Path, workshop: Path | None = None) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` if the block succeeds.
-
-    It is in `workshop`, or else beside `path`.
-    """
-    scratch = scratch_in(workshop or path.parent)
-    try:
-        yield scratch
-        flush(scratch)
-        scratch.replace(path)
-        flush_folder(path.parent)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomically(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="\n")
+        raise InputError(f"{printable(text)}: the name is not UTF-8; use another folder") from None
 
 
 def is_litter(path: Path) -> bool:
-    """Whether a file is hidden, or one that a file manager leaves wherever it has looked."""
+    """Tell whether a file is hidden, or one that a file manager leaves wherever it has looked."""
     name = path.name.casefold()
-    return name.startswith(".") or name in ("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r")
+    return name.startswith(".") or name in _LITTER
+
+
+UNFINISHED = SCRATCH_PREFIX  # ALIAS
+flush = flush_file  # ALIAS
+check_nameable = check_utf8_path  # ALIAS

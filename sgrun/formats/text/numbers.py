@@ -1,170 +1,180 @@
-"""Numbers as people type them. Each parser raises ValueError with the cause and the cure."""
+"""Numbers as people type them.
 
-import logging
+Each parser is named for what it returns, as `float` is, and takes text or a Python number. It
+raises a ValueError with the cause and the cure, to which its caller adds the place.
+"""
+
 import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
-from itertools import chain
+from itertools import islice
 
-from sgrun.game.build import EXACT_SUM, LARGEST_REWARD, NEAR_SUM
+from sgrun.game.build import LARGEST_REWARD, NEAR_SUM
 
-log = logging.getLogger("sgrun")
-LONGEST_EPISODE = 100_000
+LONGEST_EPISODE = 100_000  # the largest M, and so the longest list of values that can be needed
 _LARGEST_COUNT = 2**63 - 1
+_LONGEST_QUOTATION = 40  # characters of the user's text in a message
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0e": "."})
-_DATE = re.compile(r"\d+([-./])\d+\1\d+( [\d:]+)?|\d+[-. ]+[^\W\d]{3,4}|[^\W\d]{3,4}[-. ]+\d+")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
-_RANGE = re.compile(r"(\d+)\s*(?:[-:~\u2010-\u2015\u2212\u2026]|\.\.\.|to)\s*(\d+)")
+_DATE = re.compile(
+    r"\d+([-./])\d+\1\d+( [\d:]+)?"  # 2024-01-04, perhaps with a time
+    r"|\d+[-. ]+[^\W\d]{3,4}"  # 4-Jan
+    r"|[^\W\d]{3,4}[-. ]+\d+"  # Jan-4
+)
+_DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")  # 20.000
+# 1-5, 1:5, 1 to 5 and every other way to write a range but ours, which is 1..5.
+_MISSPELLED_RANGE = re.compile(
+    r"(?P<low>\d+)\s*(?:[-:~\u2010-\u2015\u2212\u2026]|\.\.\.|to)\s*(?P<high>\d+)"
+)
 
 
-def shown(value: object) -> str:
-    """A value of the wrong kind, in a few words."""
+def describe(value: object) -> str:
+    """Return a few words for a value of the wrong kind, to follow "found" in a message."""
     if value is None or (isinstance(value, str) and not value.strip()):
         return "nothing"
     if isinstance(value, dict):
         return "a mapping"
-    if isinstance(value, int) and abs(value) > 1e40:
+    if isinstance(value, int) and abs(value) > 1e40:  # Python may refuse to print its digits
         return "a huge number"
     if isinstance(value, list | tuple):
         return f"a list of {len(value)}"
     text = str(value)
-    return f"'{text}'" if len(text) <= 40 else f"'{text[:40]}…'"
+    if len(text) > _LONGEST_QUOTATION:
+        return f"'{text[:_LONGEST_QUOTATION]}…'"
+    return f"'{text}'"
 
 
 def number(value: object) -> float:
-    """0.25, 2.5e-1, 1/4 or 25%."""
+    """Parse a finite number, such as 0.25, 2.5e-1, 1/4 or 25%."""
     try:
-        result = float(value)  # type: ignore[arg-type]
+        parsed = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
-        result = _spelled_out(value) if isinstance(value, str) else math.nan
-    if not math.isfinite(result) or isinstance(value, bool):
-        dated = isinstance(value, str) and is_date(value)
-        cure = "; the spreadsheet made a date of a fraction, so type =1/4 or 0.25" if dated else ""
-        raise ValueError(
-            f"expected a finite number such as 0.25 or 1/4, found {shown(value)}{cure}"
-        )
-    return result
+        parsed = _fraction_or_percentage(value) if isinstance(value, str) else math.nan
+    if math.isfinite(parsed) and not isinstance(value, bool):
+        return parsed
+    message = f"expected a finite number such as 0.25 or 1/4, found {describe(value)}"
+    if isinstance(value, str) and is_date(value):
+        message += "; the spreadsheet made a date of a fraction, so type =1/4 or 0.25"
+    raise ValueError(message)
 
 
-def is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text.strip()))
-
-
-def _spelled_out(text: str) -> float:
-    top, slash, bottom = text.translate(_TYPOGRAPHY).strip().partition("/")
+def _fraction_or_percentage(text: str) -> float:
+    """Parse 1/4, 25%, or a number with a typographic sign. Return NaN for anything else."""
+    text = text.translate(_TYPOGRAPHY).strip()
+    numerator, slash, denominator = text.partition("/")
     try:
-        if not slash and top.endswith("%"):
-            return float(top[:-1].strip() + "e-2")
-        return float(top) / float(bottom) if slash else float(top)
+        if slash:
+            return float(numerator) / float(denominator)
+        if text.endswith("%"):
+            # Dividing by 100 would round twice, and could miss the bits of the decimal.
+            return float(text.removesuffix("%").strip() + "e-2")
+        return float(text)
     except (ValueError, ZeroDivisionError):
         return math.nan
 
 
+def is_date(text: str) -> bool:
+    """Tell whether a text has the form of a date, such as a spreadsheet makes of 1/4."""
+    return bool(_DATE.fullmatch(text.strip()))
+
+
 def probability(value: object) -> float:
-    result = number(value)
-    if not 0 <= result <= 1 + NEAR_SUM:
-        raise ValueError(f"a probability must lie in [0, 1], not {result:g}")
-    return result
+    """Parse a number from 0 to 1. It may pass 1 by as much as single precision explains."""
+    prob = number(value)
+    if not 0 <= prob <= 1 + NEAR_SUM:
+        raise ValueError(f"a probability must lie in [0, 1], not {prob:g}")
+    return prob
 
 
 def reward(value: object) -> float:
-    result = number(value)
-    if abs(result) > LARGEST_REWARD:
+    """Parse a number that is small enough to be a reward."""
+    amount = number(value)
+    if abs(amount) > LARGEST_REWARD:
         raise ValueError(f"a reward may not exceed {LARGEST_REWARD:g}; rescale the game")
-    return result
+    return amount
 
 
 def discount(value: object) -> float:
-    result = number(value)
-    if not 0 <= result <= 1:
-        raise ValueError(f"a discount must lie in [0, 1], not {result:.16g}; 1 is time-averaged")
-    return result
+    """Parse a discount factor, from 0 to 1."""
+    gamma = number(value)
+    if not 0 <= gamma <= 1:
+        raise ValueError(f"a discount must lie in [0, 1], not {gamma:.16g}; 1 is time-averaged")
+    return gamma
 
 
 def whole(value: object, least: int = 0, most: int = _LARGEST_COUNT) -> int:
-    """20000, 2e4 or 20_000."""
-    if isinstance(value, str) and _THOUSANDS.fullmatch(text := value.strip()):
+    """Parse a whole number from `least` to `most`, such as 20000, 2e4 or 20_000."""
+    if isinstance(value, str) and _DOTTED_THOUSANDS.fullmatch(value.strip()):
+        text = value.strip()
         raise ValueError(
             f"'{text}' is ambiguous; write {text.replace('.', '')}, or leave out the decimals"
         )
     try:
-        result = Decimal(str(value))
-        integral = result.is_finite() and result == result.to_integral_value()
+        exact = Decimal(str(value))  # a float would lose digits above 2**53
+        is_whole = exact.is_finite() and exact == exact.to_integral_value()
     except InvalidOperation:
-        integral = False
-    if not integral:
-        raise ValueError(f"expected a whole number such as 20 or 2e4, found {shown(value)}")
-    if result < least:
+        is_whole = False
+    if not is_whole:
+        raise ValueError(f"expected a whole number such as 20 or 2e4, found {describe(value)}")
+    if exact < least:
         raise ValueError(f"must be at least {least}, not {value}")
-    if result > most:
+    if exact > most:
         raise ValueError(f"must be at most {most:,}, not {value}")
-    return int(result)
+    return int(exact)
 
 
-def items(value: object) -> list[object]:
-    """A list, a text with commas, or one thing alone."""
+def as_list(value: object) -> list[object]:
+    """Return the items, still unparsed, of a list, of a text with commas, or of one thing alone."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
-    if isinstance(value, dict) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+    is_numpy_scalar = getattr(value, "ndim", None) == 0
+    if isinstance(value, dict) or not isinstance(value, Iterable) or is_numpy_scalar:
         return [value]
-    found = [item for item, _ in zip(value, range(LONGEST_EPISODE + 1), strict=False)]
-    if not 0 < len(found) <= LONGEST_EPISODE:
+    items = list(islice(value, LONGEST_EPISODE + 1))  # an iterator may have no end
+    if not 0 < len(items) <= LONGEST_EPISODE:
         raise ValueError(f"the list must have between 1 and {LONGEST_EPISODE:,} values")
-    return found
+    return items
 
 
 def whole_numbers(value: object, least: int) -> tuple[int, ...]:
-    """10, 1..50 (inclusive) or 1,2,5..8; sorted, without repeats."""
-    found: set[int] = set()
-    for item in chain.from_iterable(map(items, items(value))):
-        first, dots, last = str(item).partition("..")
-        if ends := _RANGE.fullmatch(str(item)):
-            raise ValueError(
-                f"write a range with two dots, as in {ends[1]}..{ends[2]}, not '{item}'"
-            )
-        low = whole(first, least, LONGEST_EPISODE)
-        high = whole(last, least, LONGEST_EPISODE) if dots else low
-        if high < low:
-            raise ValueError(f"the range '{item}' is empty; write {high}..{low}")
-        found.update(range(low, high + 1))
-    return tuple(sorted(found))
+    """Parse 10, 1..50 (both ends included) or 1,2,5..8. The result is sorted, with no repeats."""
+    members: set[int] = set()
+    for entry in as_list(value):
+        for item in as_list(entry):  # an entry of a list may have commas of its own
+            members.update(_whole_range(str(item), least))
+    return tuple(sorted(members))
+
+
+def _whole_range(text: str, least: int) -> range:
+    """Parse 5..8, or 5 alone."""
+    misspelled = _MISSPELLED_RANGE.fullmatch(text)
+    if misspelled:
+        meant = f"{misspelled['low']}..{misspelled['high']}"
+        raise ValueError(f"write a range with two dots, as in {meant}, not '{text}'")
+    first, dots, last = text.partition("..")
+    low = whole(first, least, LONGEST_EPISODE)
+    high = whole(last, least, LONGEST_EPISODE) if dots else low
+    if high < low:
+        raise ValueError(f"the range '{text}' is empty; write {high}..{low}")
+    return range(low, high + 1)
 
 
 def as_ranges(values: Iterable[int]) -> str:
-    """The inverse of `whole_numbers`."""
-    runs: list[list[int]] = []
+    """Write whole numbers as `whole_numbers` reads them, as in "1,2,5..8"."""
+    streaks: list[list[int]] = []  # of consecutive numbers
     for value in sorted(values):
-        if runs and runs[-1][-1] == value - 1:
-            runs[-1].append(value)
+        if streaks and streaks[-1][-1] == value - 1:
+            streaks[-1].append(value)
         else:
-            runs.append([value])
-    return ",".join(f"{r[0]}..{r[-1]}" if len(r) > 2 else ",".join(map(str, r)) for r in runs)
+            streaks.append([value])
+    parts = []
+    for streak in streaks:
+        if len(streak) > 2:
+            parts.append(f"{streak[0]}..{streak[-1]}")
+        else:
+            parts.extend(map(str, streak))
+    return ",".join(parts)
 
 
-class Rounding:
-    """Rescales distributions that were rounded by hand, with one notice for a whole file."""
-
-    def __init__(self) -> None:
-        self._first: tuple[object, float] | None = None
-        self._count = 0
-
-    @staticmethod
-    def explains(total: float, terms: int) -> bool:
-        """Whether rounding each term to three decimals could give this sum."""
-        return abs(total - 1) <= min(5e-4 * terms, 5e-3) + EXACT_SUM
-
-    def divisor(self, total: float, terms: int, place: object) -> float:
-        """What to divide by. `place` is turned into text only if it is reported."""
-        if not self.explains(total, terms):
-            raise ValueError(f"the probabilities sum to {total:.10g}; make them sum to 1")
-        if abs(total - 1) > NEAR_SUM:
-            self._first = self._first or (place, total)
-            self._count += 1
-        return 1.0 if abs(total - 1) <= EXACT_SUM else total
-
-    def announce(self) -> None:
-        if self._first:
-            place, total = self._first
-            others = f", as were {self._count - 1:,} more" if self._count > 1 else ""
-            log.warning(f"{place}: probabilities that sum to {total:.10g} were rescaled{others}.")
+shown = describe  # ALIAS
+items = as_list  # ALIAS

@@ -9,6 +9,7 @@ _verbatim = contextvars.ContextVar("verbatim", default=False)
 
 @contextlib.contextmanager
 def verbatim() -> Iterator[None]:
+    """Make the readers in this block take names as they are, and not warn of lookalikes."""
     token = _verbatim.set(True)
     try:
         yield
@@ -17,4 +18,5 @@ def verbatim() -> Iterator[None]:
 
 
 def is_verbatim() -> bool:
+    """Tell whether the caller is inside a `verbatim` block."""
     return _verbatim.get()
