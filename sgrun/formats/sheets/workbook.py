@@ -1,4 +1,9 @@
-"""The rows of an xlsx file, as text."""
+"""The rows of an xlsx file, as text.
+
+openpyxl shows either a file's formulas or the values that were saved with them. The values alone
+would not tell a blank cell from a formula that was never worked out, so the formulas are read
+first, and the file is opened again for the values where there is one.
+"""
 
 import io
 import warnings
@@ -10,60 +15,81 @@ from typing import Any, NamedTuple
 from openpyxl import load_workbook
 
 from sgrun._errors import InputError
-from sgrun.formats.sheets.cells import UNSAVED, cell_text
+from sgrun.formats.sheets.cells import UNSAVED_FORMULA, Row, cell_text
 from sgrun.formats.text.files import LARGEST_FILE, read_bytes
+
+# openpyxl's codes for the type of a cell. A cell with no value at all counts as numeric.
+_FORMULA = "f"
+_NUMERIC = "n"
 
 
 class Worksheet(NamedTuple):
+    """Stands for one tab of a workbook. Its rows are read only as they are asked for."""
+
     title: str
-    visible: bool
-    rows: Iterator[tuple[int, list[str]]]  # with their numbers
+    is_hidden: bool
+    rows: Iterator[Row]
 
 
-def worksheets(path: Path) -> list[Worksheet]:
-    """Formulas give their saved values."""
+def read_worksheets(path: Path) -> list[Worksheet]:
+    """Return a workbook's tabs, in their order. Formulas give their saved values."""
     data = read_bytes(path)
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
-                raise ValueError("it unpacks to more than the limit of 2 GiB")
-        sheets = _open(data, saved_values=False)
+        _check_unpacked_size(data)
+        tabs = _open_tabs(data, saved_values=False)
     except Exception as error:  # openpyxl has no error class of its own for a bad file
         raise _unreadable(path, error) from None
-    return [
-        Worksheet(s.title, s.sheet_state == "visible", _rows(path, s, _saved_rows(data, at)))
-        for at, s in enumerate(sheets)
-    ]
+    worksheets = []
+    for position, tab in enumerate(tabs):
+        rows = _text_rows(path, tab, _saved_rows(data, position))
+        worksheets.append(Worksheet(tab.title, is_hidden=tab.sheet_state != "visible", rows=rows))
+    return worksheets
 
 
-def _open(data: bytes, saved_values: bool) -> list[Any]:
+def _check_unpacked_size(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
+            raise ValueError("it unpacks to more than the limit of 2 GiB")
+
+
+def _open_tabs(data: bytes, saved_values: bool) -> list[Any]:
     with warnings.catch_warnings(action="ignore"):
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs state too small a range
+    for tab in book.worksheets:
+        tab.reset_dimensions()  # some programs state too small a range
     return list(book.worksheets)
 
 
-def _saved_rows(data: bytes, sheet: int) -> Iterator[tuple[int, Any]]:
-    """A second reading, which goes only as far as there are formulas."""
-    yield from enumerate(_open(data, saved_values=True)[sheet].iter_rows(), start=1)
+def _saved_rows(data: bytes, position: int) -> Iterator[tuple[int, Any]]:
+    """Yield a tab's numbered rows with their saved values.
+
+    This second reading is lazy, so it goes only as far as there are formulas.
+    """
+    tab = _open_tabs(data, saved_values=True)[position]
+    yield from enumerate(tab.iter_rows(), start=1)
+
+
+def _text_rows(path: Path, tab: Any, saved_rows: Iterator[tuple[int, Any]]) -> Iterator[Row]:
+    """Yield a tab's rows as text, with each formula replaced by its value from `saved_rows`."""
+    try:
+        for row, cells in enumerate(tab.iter_rows(), start=1):
+            texts = [cell_text(cell.value) for cell in cells]
+            formulas = [column for column, cell in enumerate(cells) if cell.data_type == _FORMULA]
+            if formulas:
+                saved_cells = next(saved for number, saved in saved_rows if number == row)
+                for column in formulas:
+                    texts[column] = _saved_text(saved_cells[column])
+            yield row, texts
+    except Exception as error:
+        raise _unreadable(path, error) from None
+
+
+def _saved_text(cell: Any) -> str:
+    """Return the text of a formula's result. One that gave "" has no value either, but is text."""
+    if cell.value is None and cell.data_type == _NUMERIC:
+        return UNSAVED_FORMULA
+    return cell_text(cell.value)
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: not a readable xlsx file ({error}); save it again, or as CSV")
-
-
-def _rows(
-    path: Path, formulas: Any, saved: Iterator[tuple[int, Any]]
-) -> Iterator[tuple[int, list[str]]]:
-    try:
-        for row, cells in enumerate(formulas.iter_rows(), start=1):
-            texts = [cell_text(cell.value) for cell in cells]
-            if computed := [at for at, cell in enumerate(cells) if cell.data_type == "f"]:
-                results = next(found for number, found in saved if number == row)
-                for at in computed:
-                    unsaved = results[at].value is None and results[at].data_type == "n"
-                    texts[at] = UNSAVED if unsaved else cell_text(results[at].value)
-            yield row, texts
-    except Exception as error:
-        raise _unreadable(path, error) from None

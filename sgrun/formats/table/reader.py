@@ -1,7 +1,5 @@
-"""Reading a game from a table in sgamesolver's format: one row per state and joint action."""
+"""Reading a game from a table in sgamesolver's format."""
 
-import logging
-import math
 import re
 from array import array
 from collections.abc import Callable
@@ -10,215 +8,206 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sgrun._errors import InputError, counted, listing, unknown
+from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.formats.sheets.reader import Layout, Sheet
-from sgrun.formats.table.moves import Moves
+from sgrun.formats.sheets.reader import Sheet
+from sgrun.formats.table.columns import DISCOUNT_ROW, GAME_LAYOUT, match_columns, read_header
+from sgrun.formats.table.joint_actions import number_joint_actions
+from sgrun.formats.table.transitions import Transitions
 from sgrun.formats.text import numbers
 from sgrun.formats.text.names import NA_SPELLINGS, warn_of_lookalikes
-from sgrun.game.arrays import Ints, offsets
-from sgrun.game.build import END, check_size
+from sgrun.game.build import END
 from sgrun.game.model import Game, assemble
 
 if TYPE_CHECKING:
     import pandas as pd
 
-log = logging.getLogger("sgrun")
-DELTA = "delta"
-_SUMS = {"total", "totals", "grand total", "sum", "average", "mean"}
-_LAYOUT = Layout(
-    lambda header: any(cell.startswith("a_") for cell in header),
-    lambda name: name in ("state", "to_state") or name.startswith(("a_", "u_", "phi_")),
-    "state, a_<agent> and u_<agent> for each agent, and to_state or phi_<state>",
-)
 _BLANK = ("", *NA_SPELLINGS)
-_MOVE = re.compile(r"""['"]?(.+?)['"]?\s*:\s*[\d.][\d./eE%-]*\}?""")
+_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "average", "mean"}
+_SPILLED_ITEM = re.compile(r"""['"]?(?P<state>.+?)['"]?\s*:\s*[\d.][\d./eE%-]*\}?""")  # B: 0.6
+_ENDS_IN_ZERO = re.compile(r":\s*0$")  # as `B: 0,6` does once it is cut at the comma
 
 
-def read_table(source: "Path | pd.DataFrame", discount: float | None = None) -> Game:
-    """`discount` stands in where the table has no `delta` row."""
+def read_table(source: "Path | pd.DataFrame", default_discount: float | None = None) -> Game:
+    """Return the game in a CSV, TSV or xlsx file, or in a DataFrame.
+
+    `default_discount` stands in where the table has no `delta` row.
+    """
     name = source.stem if isinstance(source, Path) else "game"
-    return _Reader(Sheet(source, _LAYOUT)).game(name, discount)
+    return _TableReader(Sheet(source, GAME_LAYOUT)).read_game(name, default_discount)
 
 
-def _prefixed(sheet: Sheet, prefix: str) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for at, cell in enumerate(sheet.header):
-        name = cell[len(prefix) :].strip()
-        if cell.casefold().startswith(prefix) and found.setdefault(name, at) != at:
-            raise sheet.header_error(f"the column '{cell}' appears twice; remove one")
-    return found
+class _TableReader:
+    """Reads one table. States and actions are numbered in the order in which they first appear.
 
-
-def _matched(
-    sheet: Sheet, columns: dict[str, int], names: list[str], prefix: str, kind: str
-) -> list[int]:
-    """Each name's column: by its exact spelling, or else in another letter case."""
-    spare: dict[str, list[int]] = {}
-    exact = set(names)
-    for name in columns:
-        if name not in exact:
-            spare.setdefault(name.casefold(), []).append(columns[name])
-    matched = []
-    for name in names:
-        options = [columns[name]] if name in columns else spare.pop(name.casefold(), [])
-        if len(options) != 1:
-            column = f"{prefix}{name}"
-            raise sheet.header_error(f"the {kind} '{name}' needs one column '{column}'; check both")
-        matched += options
-    for at, *_ in spare.values():
-        extra = unknown(kind, sheet.header[at][len(prefix) :], names)
-        raise sheet.header_error(f"the column '{sheet.header[at]}' is for an {extra}")
-    return matched
-
-
-def _named(actions: dict[str, int]) -> list[str]:
-    """NA alone is a blank. Beside other actions it is a name."""
-    return [""] if len(actions) == 1 and next(iter(actions)) in NA_SPELLINGS else list(actions)
-
-
-class _Reader:
-    """Rows are kept as flat arrays of numbers, so that a million of them fit in little memory."""
+    Rows are kept as flat arrays of numbers, so that a million of them fit in little memory.
+    """
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
-        actions = _prefixed(sheet, "a_")
-        self._agents, self._a = list(actions), list(actions.values())
-        self._u = _matched(sheet, _prefixed(sheet, "u_"), self._agents, "u_", "agent")
-        self._state, self._to = sheet.column("state") or 0, sheet.column("to_state")
-        self._phi = _prefixed(sheet, "phi_")
-        if (self._to is None) == (not self._phi):
-            raise sheet.header_error("give either one to_state column, or phi_<state> columns")
-        self._actions: dict[str, list[dict[str, int]]] = {}
-        self._index: dict[str, int] = {}
-        self._rows, self._played, self._rewards = array("q"), array("q"), array("d")
-        self._texts: list[str] = []  # to_state cells, which wait until the states are known
-        self._beside: int | None = None  # an unused column that to_state could spill into
-        if self._to is not None and sheet.delimiter and sheet.used[self._to + 1 :][:1] == [False]:
-            self._beside = self._to + 1
-        self._spills: dict[int, tuple[str, str]] = {}
-        self._moves = Moves(sheet, self._rows)
+        self._columns = read_header(sheet)
+        self._state_numbers: dict[str, int] = {}
+        self._action_numbers: dict[str, list[dict[str, int]]] = {}  # by state, agent and name
         self._discounts: list[float] | None = None
 
-    def game(self, name: str, discount: float | None) -> Game:
-        sheet, N = self._sheet, len(self._agents)
-        for row, cells in sheet:
+        # These grow with each row that holds a joint action.
+        self._row_numbers = array("q")
+        self._played = array("q")  # [rows, 1 + N]: the state, and each agent's action
+        self._rewards = array("d")  # [rows, N]
+        self._to_state_cells: list[str] = []  # which wait until all states are known
+        self._transitions = Transitions(sheet, self._row_numbers)
+        self._spills: dict[int, tuple[str, str]] = {}  # by row: `to_state`, and the cell after it
+
+    def read_game(self, name: str, default_discount: float | None) -> Game:
+        """Read all rows, and return their game, or raise all their faults together."""
+        sheet = self._sheet
+        agents = self._columns.agents
+        for row, cells in sheet.rows():
             self._read_row(row, cells)
-        states = list(self._index)
+        states = list(self._state_numbers)
         if not states:
             sheet.faults.raise_any()
             raise sheet.header_error("there are no rows under the header; add the game's")
-        if self._phi:
-            self._moves.renumber(_matched(sheet, self._phi, states, "phi_", "state"))
-        else:
-            self._moves.add_texts(self._texts, self._index)
+
+        self._resolve_successors(states)
         self._check_spills()
-        actions = [list(map(_named, row)) for row in self._actions.values()]
-        warn_of_lookalikes(sheet.name, self._agents, states, actions)
-        joints = self._joints(actions)
+        actions = [list(map(_action_names, self._action_numbers[state])) for state in states]
+        warn_of_lookalikes(sheet.name, agents, states, actions)
+        joints = number_joint_actions(
+            sheet,
+            row_numbers=np.asarray(self._row_numbers),
+            played=np.reshape(self._played, (-1, 1 + len(agents))),
+            states=states,
+            actions=actions,
+        )
         sheet.faults.raise_any()
-        if self._discounts is None and discount is None:
-            raise InputError(
-                f"{sheet.name}: there is no discount; add a row whose state is '{DELTA}', with "
-                f"the discounts in its u_ cells, or give {option('discount')}"
-            )
-        self._moves.announce()
-        rewards = np.empty((N, len(joints)))
-        rewards[:, joints] = np.reshape(self._rewards, (-1, N)).T
-        names = (name, self._agents, states, actions)
-        edges = self._moves.edges(joints, len(states))
-        del self._moves, self._played, self._rewards  # the peak of memory is still to come
+        discount = self._choose_discount(default_discount)
+        self._transitions.announce()
+
+        rewards = np.empty((len(agents), len(joints)))
+        rewards[:, joints] = np.reshape(self._rewards, (-1, len(agents))).T
+        edges = self._transitions.edges(joints, len(states))
+        del self._transitions, self._played, self._rewards  # the peak of memory is still to come
         try:
-            return assemble(*names, rewards, edges, self._discounts or discount or 0)
+            return assemble(name, agents, states, actions, rewards, edges, discount)
         except InputError as error:
             raise InputError(f"{sheet.name}: {error}") from None
 
     def _read_row(self, row: int, cells: list[str]) -> None:
-        state, faults = cells[self._state], self._sheet.faults
-        folded = state.casefold()
-        if folded == DELTA and (state == DELTA or all(cells[a] in _BLANK for a in self._a)):
-            if self._discounts is not None:
-                faults.add(row, f"a second '{DELTA}' row; keep one, and name no state '{DELTA}'")
-            self._discounts = self._numbers(row, cells, numbers.discount)
+        """Take in a joint action's row or the discounts' row, or else note a fault."""
+        columns = self._columns
+        state = cells[columns.state]
+        label = state.casefold()
+        if label == DISCOUNT_ROW and self._is_discount_row(cells):
+            self._read_discounts(row, cells)
             return
         if not state:
-            faults.add(row, "the state is blank; name it in every row")
+            self._sheet.faults.add(row, "the state is blank; name it in every row")
             return
-        if folded in _SUMS and not any(cells[at] for at in (*self._a, self._to) if at is not None):
-            faults.add(
+        if label in _SUMMARY_LABELS and self._has_only_numbers(cells):
+            self._sheet.faults.add(
                 row, f"'{state}' looks like a sum of the rows; remove it, or name its action"
             )
             return
-        if state not in self._index:
-            self._index[state] = len(self._index)
-            self._actions[state] = [{} for _ in self._a]
-        self._rows.append(row)
-        self._played.append(self._index[state])
-        for known, at in zip(self._actions[state], self._a, strict=True):
-            self._played.append(known.setdefault(cells[at], len(known)))
-        self._rewards.extend(self._numbers(row, cells, numbers.reward))
-        if self._to is None:
-            self._moves.add(
-                len(self._rows) - 1,
-                [(at, cells[at]) for at in self._phi.values() if cells[at] not in _BLANK],
-            )
+
+        if state not in self._state_numbers:
+            self._state_numbers[state] = len(self._state_numbers)
+            self._action_numbers[state] = [{} for _ in columns.agents]
+        self._row_numbers.append(row)
+        self._played.append(self._state_numbers[state])
+        for known, column in zip(self._action_numbers[state], columns.actions, strict=True):
+            action = known.setdefault(cells[column], len(known))  # a new name gets the next number
+            self._played.append(action)
+        self._rewards.extend(self._parse_reward_cells(row, cells, numbers.reward))
+
+        if columns.to_state is None:
+            # A successor goes by its column until all states are known.
+            items = [(phi, cells[phi]) for phi in columns.phi.values() if cells[phi] not in _BLANK]
+            self._transitions.add_row(len(self._row_numbers) - 1, items)
         else:
-            self._texts.append(cells[self._to])
-            if self._beside is not None and cells[self._beside]:
-                self._spills[row] = cells[self._to], cells[self._beside]
+            self._to_state_cells.append(cells[columns.to_state])
+            if columns.spill is not None and cells[columns.spill]:
+                self._spills[row] = (cells[columns.to_state], cells[columns.spill])
+
+    def _is_discount_row(self, cells: list[str]) -> bool:
+        """Tell it from a state called "Delta": in another letter case, it must have no actions."""
+        if cells[self._columns.state] == DISCOUNT_ROW:
+            return True
+        return all(cells[column] in _BLANK for column in self._columns.actions)
+
+    def _read_discounts(self, row: int, cells: list[str]) -> None:
+        if self._discounts is not None:
+            self._sheet.faults.add(
+                row, f"a second '{DISCOUNT_ROW}' row; keep one, and name no state '{DISCOUNT_ROW}'"
+            )
+        self._discounts = self._parse_reward_cells(row, cells, numbers.discount)
+
+    def _has_only_numbers(self, cells: list[str]) -> bool:
+        """Tell whether a row names no action and no successor, like a spreadsheet's row of sums."""
+        columns = self._columns
+        if columns.to_state is not None and cells[columns.to_state]:
+            return False
+        return not any(cells[column] for column in columns.actions)
+
+    def _parse_reward_cells(
+        self, row: int, cells: list[str], check: Callable[[float], float]
+    ) -> list[float]:
+        """Return the numbers in a row's `u_` cells, as [N]. A faulty one is noted, and is 0."""
+        values = []
+        for column in self._columns.rewards:
+            try:
+                values.append(check(self._sheet.parse_number(cells[column], row)))
+            except ValueError as error:
+                values.append(0.0)
+                self._sheet.faults.add(row, f"{self._sheet.header[column]}: {error}")
+        return values
+
+    def _resolve_successors(self, states: list[str]) -> None:
+        """Give the successors their states' numbers, which takes all rows to have been read."""
+        if self._columns.to_state is None:
+            phi_columns = match_columns(self._sheet, self._columns.phi, states, "phi_", "state")
+            self._transitions.renumber_successors(phi_columns)
+        else:
+            self._transitions.add_to_state_cells(self._to_state_cells, self._state_numbers)
+            self._to_state_cells.clear()  # to free their memory
 
     def _check_spills(self) -> None:
-        """An unquoted comma puts the rest of `to_state` into the next column."""
-        for row in self._spills.keys() & set(self._moves.ending):
-            moves, beside = self._spills[row]
-            item = _MOVE.fullmatch(beside)
-            decimals = beside.isdigit() and re.search(r":\s*0$", moves)
-            if decimals or (item and (item[1] in self._index or item[1] == END)):
+        """Note where an unquoted comma has pushed the rest of `to_state` into the next column.
+
+        The probability that was cut off would otherwise pass for a chance of ending.
+        """
+        for row in self._transitions.ending_rows:
+            if row not in self._spills:
+                continue
+            to_state, spilled = self._spills[row]
+            if self._could_continue(to_state, spilled):
                 self._sheet.faults.add(
                     row,
-                    f"'{beside}' looks like the rest of to_state, cut off at a comma; "
+                    f"'{spilled}' looks like the rest of to_state, cut off at a comma; "
                     "put the whole cell in double quotes",
                 )
 
-    def _numbers(self, row: int, cells: list[str], check: Callable[[float], float]) -> list[float]:
-        values = []
-        for at in self._u:
-            try:
-                values.append(check(self._sheet.number(cells[at], row)))
-            except ValueError as error:
-                values.append(0.0)
-                self._sheet.faults.add(row, f"{self._sheet.header[at]}: {error}")
-        return values
+    def _could_continue(self, to_state: str, spilled: str) -> bool:
+        """Tell whether a text could follow a `to_state` cell: as its decimals, or as an item."""
+        if spilled.isdigit() and _ENDS_IN_ZERO.search(to_state):
+            return True
+        item = _SPILLED_ITEM.fullmatch(spilled)
+        if item is None:
+            return False
+        return item["state"] in self._state_numbers or item["state"] == END
 
-    def _joints(self, actions: list[list[list[str]]]) -> Ints:
-        """Each row's joint action. Every one must have exactly one row."""
-        faults, rows, states = self._sheet.faults, np.asarray(self._rows), list(self._index)
-        state, *played = np.reshape(self._played, (len(rows), -1)).T
-        first_row = rows[np.unique(state, return_index=True)[1]]
-        sizes = [math.prod(map(len, row)) for row in actions]
-        try:
-            check_size(len(played), sum(sizes), sum(sizes))
-        except InputError as error:
-            raise InputError(f"{self._sheet.name}: {error}") from None
-        counts, starts = np.array([list(map(len, row)) for row in actions]), offsets(sizes)
-        joints = np.zeros(len(rows), np.int64)
-        for i, own in enumerate(played):
-            joints = joints * counts[state, i] + own
-        joints += starts[state]
+    def _choose_discount(self, default: float | None) -> list[float] | float:
+        if self._discounts is not None:
+            return self._discounts
+        if default is not None:
+            return default
+        raise InputError(
+            f"{self._sheet.name}: there is no discount; add a row whose state is '{DISCOUNT_ROW}', "
+            f"with the discounts in its u_ cells, or give {option('discount')}"
+        )
 
-        distinct, firsts, inverse = np.unique(joints, return_index=True, return_inverse=True)
-        for at in np.flatnonzero(firsts[inverse] != np.arange(len(rows))):
-            faults.add(rows[at], f"repeats the joint action of row {rows[firsts[inverse[at]]]}")
-        present = np.bincount(state[firsts], minlength=len(states))
-        for s, row in enumerate(actions):
-            if any("" in own and len(own) > 1 for own in row):
-                faults.add(
-                    first_row[s], f"state '{states[s]}' has a blank action beside named ones"
-                )
-            elif present[s] < sizes[s]:
-                there = distinct[np.searchsorted(distinct, starts[s]) :][: present[s]] - starts[s]
-                gap = np.unravel_index(np.sum(there == np.arange(len(there))), counts[s])
-                example = listing(own[a] for own, a in zip(row, gap, strict=True))
-                lacking = counted(sizes[s] - present[s], "joint action")
-                faults.add(first_row[s], f"state '{states[s]}' lacks {lacking}; add ({example})")
-        return joints
+
+def _action_names(action_numbers: dict[str, int]) -> list[str]:
+    """Return an agent's actions in a state. NA alone is a blank; beside others it is a name."""
+    names = list(action_numbers)
+    return [""] if len(names) == 1 and names[0] in NA_SPELLINGS else names

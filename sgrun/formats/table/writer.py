@@ -1,43 +1,48 @@
 """Writing a game as a table in sgamesolver's format."""
 
 import itertools
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from sgrun.formats.sheets.writer import Cell, write_sheet
-from sgrun.formats.table.moves import shortfall
-from sgrun.formats.table.reader import DELTA
+from sgrun.formats.table.columns import DISCOUNT_ROW
+from sgrun.formats.table.to_state import quote_if_needed
+from sgrun.formats.table.transitions import chance_of_ending
+from sgrun.game.arrays import Arrays
 from sgrun.game.internal import arrays_of, has_end, own_states
 from sgrun.game.model import Game
 
 
 def write_table(game: Game, path: Path) -> None:
+    """Write a game as CSV, TSV or xlsx, by the path's suffix, with a `to_state` column."""
     write_sheet(path, _rows(game))
 
 
 def _rows(game: Game) -> Iterator[list[Cell]]:
-    arrays, agents = arrays_of(game), game.agents
-    names = [_quoted(state) for state in game.states]
-    yield ["state", *(f"a_{a}" for a in agents), *(f"u_{a}" for a in agents), "to_state"]
-    yield [DELTA, *[""] * len(agents), *game.discount, ""]
-    for s, state in enumerate(own_states(game)):
-        joints = itertools.product(*game.actions[s])
-        for joint, actions in enumerate(joints, start=arrays.joint_start[s]):
-            edges = slice(*arrays.edge_start[joint : joint + 2])
-            targets, probs = arrays.successors[edges].tolist(), arrays.probs[edges].tolist()
-            # sgamesolver has no name for the end, so it is named only where the bits need it.
-            if (
-                has_end(game)
-                and targets[-1] == len(names) - 1
-                and shortfall(probs[:-1]) == probs[-1]
-            ):
-                targets.pop()
-            moves = ", ".join(f"{names[t]}: {p!r}" for t, p in zip(targets, probs, strict=False))
-            yield [state, *actions, *arrays.rewards[:, joint].tolist(), moves]
+    action_headings = [f"a_{agent}" for agent in game.agents]
+    reward_headings = [f"u_{agent}" for agent in game.agents]
+    yield ["state", *action_headings, *reward_headings, "to_state"]
+    no_actions = [""] * len(game.agents)
+    yield [DISCOUNT_ROW, *no_actions, *game.discount, ""]
+
+    arrays = arrays_of(game)
+    quoted_states = [quote_if_needed(name) for name in game.states]
+    end = len(game.states) - 1 if has_end(game) else None
+    for state, name in enumerate(own_states(game)):
+        joint_actions = itertools.product(*game.actions[state])
+        for joint, actions in enumerate(joint_actions, start=arrays.joint_start[state]):
+            rewards = arrays.rewards[:, joint].tolist()
+            yield [name, *actions, *rewards, _to_state_cell(arrays, joint, quoted_states, end)]
 
 
-def _quoted(name: str) -> str:
-    if re.fullmatch(r"\w[\w .&/-]*", name):
-        return name
-    return '"' + re.sub(r'(["\\])', r"\\\1", name) + '"'
+def _to_state_cell(arrays: Arrays, joint: int, quoted_states: list[str], end: int | None) -> str:
+    """Return the successors of a joint action, as in `A: 0.4, B: 0.6`."""
+    first, last = arrays.edge_start[joint : joint + 2]
+    successors = arrays.successors[first:last].tolist()
+    probs = arrays.probs[first:last].tolist()
+    # sgamesolver has no name for the end, so it is named only where the bits need it.
+    if successors[-1] == end and chance_of_ending(probs[:-1]) == probs[-1]:
+        successors.pop()
+        probs.pop()
+    items = zip(successors, probs, strict=True)
+    return ", ".join(f"{quoted_states[successor]}: {prob!r}" for successor, prob in items)
