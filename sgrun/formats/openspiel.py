@@ -1,6 +1,7 @@
 """Tabulating a fully observed OpenSpiel game.
 
-A state is a node where someone decides, known by its text. Chance nodes are folded into the
+OpenSpiel has a tree of histories, and calls each a state. Here a state is a node where someone
+decides, known by its text, so many histories can be one state. Chance nodes are folded into the
 transition before them, and a reward is the expected change in the returns.
 """
 
@@ -14,192 +15,279 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgrun._errors import InputError, unknown
+from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
-from sgrun.formats.text.numbers import whole
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import check_size, distinct_names
 from sgrun.game.model import Game, assemble
 from sgrun.runtime.progress import Remarks
 
 log = logging.getLogger("sgrun")
+
 PREFIX = "openspiel:"
 _DISCOUNT = 0.9
-MOST_STATES = 100_000
-_CAP = "SGRUN_MAX_STATES"
-_LONG_HORIZON, _NO_HORIZON = 1000, 10**8
-_END = -1
-_CHECKED = 500_000  # joint actions that are played again, from other histories
+_MOST_STATES = 100_000
+_MOST_STATES_VARIABLE = "SGRUN_MAX_STATES"  # in the environment, to set another limit
+_MOST_CHANCE_NODES = 10**6  # after one move
+_MOST_REPLAYED = 500_000  # joint actions that are played again, from other histories
+_TOLERANCE = 1e-9  # between two histories of one state
+_LONG_HORIZON = 1000  # moves; one of this length is taken to be only a safeguard
+_NO_HORIZON = 10**8
+_END = -1  # the successor that ends the game, until the number of states is known
+_NO_ACTION = -1  # OpenSpiel's id for that of an agent who does not move
+
+_Successors = dict[int, float]  # the probability of each next state
 
 
 def read_openspiel(text: str) -> Game:
+    """Return the game that a text such as "openspiel:goofspiel(num_cards=4)" names."""
     try:
         import pyspiel
     except ImportError:
         raise InputError(
             f"{text} needs OpenSpiel; install it with: pip install open_spiel"
         ) from None
-    cap = Place(_CAP, None).parse(whole, os.environ.get(_CAP, MOST_STATES), 1)
+    limit = os.environ.get(_MOST_STATES_VARIABLE, _MOST_STATES)
+    most_states = Place(_MOST_STATES_VARIABLE, None).parse(numbers.whole, limit, 1)
     name = text.removeprefix(PREFIX).strip()
     try:
-        return _Explorer(*_load(pyspiel, name), cap).tabulate(name)
+        spiel_game, has_horizon = _load(pyspiel, name)
+        return _Explorer(spiel_game, has_horizon, most_states).tabulate(name)
     except (InputError, pyspiel.SpielError) as error:
-        raise InputError(f"{text}: {str(error).strip().splitlines()[0][:400]}") from None
+        first_line = str(error).strip().splitlines()[0]  # OpenSpiel's own can fill a screen
+        raise InputError(f"{text}: {first_line[:400]}") from None
 
 
-def _load(pyspiel: Any, text: str) -> tuple[Any, bool]:
-    """The game, and whether it has a horizon that its states must count towards."""
-    short = text.partition("(")[0]
-    if short not in pyspiel.registered_names():
+def _load(pyspiel: Any, name: str) -> tuple[Any, bool]:
+    """Return OpenSpiel's game, and whether it has a horizon that its states must count towards."""
+    short_name, _, _ = name.partition("(")
+    if short_name not in pyspiel.registered_names():
         importlib.import_module("open_spiel.python.games")  # which registers them
-    if short not in pyspiel.registered_names():
-        raise InputError(unknown("game", short, pyspiel.registered_names()))
-    game = pyspiel.load_game(text)
-    kind = game.get_type()
-    if kind.information.name == "IMPERFECT_INFORMATION":
+    if short_name not in pyspiel.registered_names():
+        raise InputError(unknown("game", short_name, pyspiel.registered_names()))
+    spiel_game = pyspiel.load_game(name)
+    _check_can_be_tabulated(spiel_game.get_type())
+
+    user_horizon = pyspiel.game_parameters_from_string(name).get("horizon")
+    parameters = spiel_game.get_parameters()
+    if "horizon" not in parameters:
+        return spiel_game, False
+    if user_horizon is not None and user_horizon < _LONG_HORIZON:
+        return spiel_game, user_horizon >= 0  # a negative one is OpenSpiel's way to say none
+    log.info(f"The horizon of {parameters['horizon']:,} moves is lifted: play has no time limit.")
+    return pyspiel.load_game(short_name, parameters | {"horizon": _NO_HORIZON}), False
+
+
+def _check_can_be_tabulated(game_type: Any) -> None:
+    if game_type.information.name == "IMPERFECT_INFORMATION":
         raise InputError("the game has imperfect information; sgrun needs a fully observed one")
-    if kind.chance_mode.name == "SAMPLED_STOCHASTIC" or kind.dynamics.name == "MEAN_FIELD":
+    if (
+        game_type.chance_mode.name == "SAMPLED_STOCHASTIC"
+        or game_type.dynamics.name == "MEAN_FIELD"
+    ):
         raise InputError("the game does not list its transitions, so it cannot be tabulated")
-    given, parameters = pyspiel.game_parameters_from_string(text), game.get_parameters()
-    if given.get("horizon", 0) < 0:  # OpenSpiel's way to say that there is none
-        return game, False
-    if "horizon" in parameters and given.get("horizon", _LONG_HORIZON) >= _LONG_HORIZON:
-        log.info(
-            f"The horizon of {parameters['horizon']:,} moves is lifted: play has no time limit."
-        )
-        return pyspiel.load_game(short, parameters | {"horizon": _NO_HORIZON}), False
-    return game, "horizon" in parameters
 
 
 class _Node(NamedTuple):
-    state: Any
+    """Stands for one history that leads to a state."""
+
+    history: Any  # a `pyspiel.State`
     depth: int  # decisions so far
 
 
 class _Stage(NamedTuple):
+    """Holds what can be done at a node, and what follows from each joint action."""
+
     actions: list[list[int]]  # ids, which may have gaps; empty for an agent that does not move
     rewards: Floats  # [joint actions, N]
-    moves: list[dict[int, float]]
+    successors: list[_Successors]  # [joint actions]
 
-    def agrees(self, other: "_Stage") -> bool:
-        return (
-            self.actions == other.actions
-            and np.allclose(self.rewards, other.rewards, rtol=1e-9, atol=1e-9)
-            and all(
-                a.keys() == b.keys() and all(abs(a[s] - b[s]) < 1e-9 for s in a)
-                for a, b in zip(self.moves, other.moves, strict=True)
-            )
-        )
+    def agrees_with(self, other: "_Stage") -> bool:
+        """Tell whether two stages are the same, up to rounding."""
+        if self.actions != other.actions:
+            return False
+        if not np.allclose(self.rewards, other.rewards, rtol=_TOLERANCE, atol=_TOLERANCE):
+            return False
+        for ours, theirs in zip(self.successors, other.successors, strict=True):
+            if ours.keys() != theirs.keys():
+                return False
+            if not all(abs(ours[state] - theirs[state]) < _TOLERANCE for state in ours):
+                return False
+        return True
 
 
 class _Explorer:
-    def __init__(self, game: Any, timed: bool, cap: int) -> None:
-        self._game, self._timed, self._cap, self._N = game, timed, cap, game.num_players()
-        self._index: dict[tuple[str, int], int] = {}
-        self._nodes: list[_Node] = []
-        # Other histories that end in the same text: the first found, and the last.
-        self._second: dict[int, _Node] = {}
-        self._latest: dict[int, _Node] = {}
+    """Visits a game's states breadth first, and numbers them as they are found."""
+
+    def __init__(self, spiel_game: Any, has_horizon: bool, most_states: int) -> None:
+        self._spiel_game = spiel_game
+        self._has_horizon = has_horizon
+        self._most_states = most_states
+        self._N = spiel_game.num_players()
+        self._state_numbers: dict[tuple[str, int], int] = {}  # by the text, and whose turn it is
+        self._first_nodes: list[_Node] = []  # [S]
+        self._stages: list[_Stage] = []  # [S], each from the state's first node
+        # Of the other histories that lead to a state, two are kept to check it against.
+        self._second_nodes: dict[int, _Node] = {}
+        self._latest_nodes: dict[int, _Node] = {}
 
     def tabulate(self, name: str) -> Game:
-        opening, start = self._follow(self._game.new_initial_state(), [0.0] * self._N, 0)
-        if _END in start or any(opening):
+        """Explore the whole game, and return it under this name."""
+        root = self._spiel_game.new_initial_state()
+        opening_rewards, start = self._follow_chance(root, [0.0] * self._N, depth=0)
+        if _END in start or any(opening_rewards):
             raise InputError("the game can pay or end before anyone moves, which sgrun cannot hold")
-        stages, joints = [], 0
         progress = Remarks("Tabulated {done:,} of about {total:,} states and other histories.")
-        for node in self._nodes:  # the list grows as states are found
-            stages.append(self._expand(node))
-            joints += len(stages[-1].moves)
-            check_size(self._N, joints, joints)
-            checked = min(2 * len(self._nodes), _CHECKED * len(stages) // joints)
-            progress(len(stages), len(self._nodes) + checked)
-        others = [*self._second.items(), *self._latest.items()]
-        others = others[:: 1 + sum(len(stages[s].moves) for s, _ in others) // _CHECKED]
-        for done, (s, node) in enumerate(others, start=len(stages) + 1):
-            if not stages[s].agrees(self._expand(node)):
+        self._explore(progress)
+        self._check_other_histories(progress)
+        return self._assemble(name, start)
+
+    def _explore(self, progress: Remarks) -> None:
+        """Expand each state's first node, until no new state turns up."""
+        joint_count = 0
+        for node in self._first_nodes:  # the list grows as states are found
+            stage = self._expand(node)
+            self._stages.append(stage)
+            joint_count += len(stage.successors)
+            check_size(self._N, joint_count, joint_count)
+
+            expanded = len(self._stages)
+            discovered = len(self._first_nodes)
+            expected_replays = min(2 * discovered, _MOST_REPLAYED * expanded // joint_count)
+            progress(expanded, discovered + expected_replays)
+
+    def _check_other_histories(self, progress: Remarks) -> None:
+        """Refuse a game in which the text does not tell all that bears on the future.
+
+        Other histories of each state are expanded too: all that were kept, or an even sample.
+        """
+        others = [*self._second_nodes.items(), *self._latest_nodes.items()]
+        joint_count = sum(len(self._stages[state].successors) for state, _node in others)
+        stride = 1 + joint_count // _MOST_REPLAYED
+        sample = others[::stride]
+        S = len(self._stages)
+        for replayed, (state, node) in enumerate(sample, start=1):
+            if not self._stages[state].agrees_with(self._expand(node)):
                 raise InputError(
                     "two histories that print the same state lead to different rewards or moves, "
-                    f"so the text hides part of the state: '{_one_line(str(node.state))[:80]}'. "
+                    f"so the text hides part of the state: '{_one_line(str(node.history))[:80]}'. "
                     "Use other parameters, or another game"
                 )
-            progress(done, len(stages) + len(others))
-        return self._assemble(name, stages, start)
-
-    def _number(self, state: Any, depth: int) -> int:
-        clock = f"\nmove {depth}.{state.move_number()}" if self._timed else ""
-        s = self._index.setdefault((str(state) + clock, state.current_player()), len(self._index))
-        if s == len(self._nodes):
-            if s == self._cap:
-                raise InputError(f"over {self._cap:,} states; use a smaller game, or raise {_CAP}")
-            self._nodes.append(_Node(state, depth))
-        else:
-            (self._latest if s in self._second else self._second)[s] = _Node(state, depth)
-        return s
-
-    def _follow(
-        self, state: Any, before: Sequence[float], depth: int
-    ) -> tuple[list[float], dict[int, float]]:
-        """The expected reward and the next states, through any chance nodes."""
-        reward = [0.0] * self._N
-        moves: dict[int, float] = {}
-        for prob, leaf in _leaves(state):
-            for i, total in enumerate(leaf.returns()):
-                reward[i] += prob * (total - before[i])
-            s = _END if leaf.is_terminal() else self._number(leaf, depth)
-            moves[s] = moves.get(s, 0.0) + prob
-        return reward, moves
+            progress(S + replayed, S + len(sample))
 
     def _expand(self, node: _Node) -> _Stage:
-        state, mover = node.state, node.state.current_player()
-        together = state.is_simultaneous_node()
-        actions: list[list[int]] = [
-            state.legal_actions(i) if together or i == mover else [] for i in range(self._N)
-        ]
-        before, results = list(state.returns()), []
-        for joint in itertools.product(*(own or [-1] for own in actions)):
-            child = state.clone()
-            if together:
+        """Play every joint action from a node."""
+        history = node.history
+        mover = history.current_player()
+        is_simultaneous = history.is_simultaneous_node()
+        actions: list[list[int]] = []
+        for agent in range(self._N):
+            has_move = is_simultaneous or agent == mover
+            actions.append(history.legal_actions(agent) if has_move else [])
+
+        returns_before = list(history.returns())
+        choices = [ids or [_NO_ACTION] for ids in actions]
+        rewards = []
+        successors = []
+        for joint in itertools.product(*choices):
+            child = history.clone()
+            if is_simultaneous:
                 child.apply_actions(list(joint))
             else:
                 child.apply_action(joint[mover])
-            results.append(self._follow(child, before, node.depth + 1))
-        return _Stage(actions, np.array([r for r, _ in results]), [moves for _, moves in results])
+            reward, next_states = self._follow_chance(child, returns_before, node.depth + 1)
+            rewards.append(reward)
+            successors.append(next_states)
+        return _Stage(actions, np.array(rewards), successors)
 
-    def _assemble(self, name: str, stages: list[_Stage], start: dict[int, float]) -> Game:
-        S = len(stages)
-        actions = [
-            [
-                distinct_names([node.state.action_to_string(i, a) for a in own] or ["wait"], "a")
-                for i, own in enumerate(stage.actions)
-            ]
-            for node, stage in zip(self._nodes, stages, strict=True)
-        ]
-        rows = enumerate(moves for stage in stages for moves in stage.moves)
-        edges = np.array([(j, s % (S + 1), p) for j, moves in rows for s, p in moves.items()]).T
-        return assemble(
-            name,
-            [f"p{i}" for i in range(self._N)],
-            distinct_names([_one_line(text) for text, _ in self._index], "s"),
-            actions,
-            np.concatenate([stage.rewards for stage in stages]).T,
-            (edges[0].astype(int), edges[1].astype(int), edges[2]),
-            _DISCOUNT,
-            [start.get(s, 0) for s in range(S)],
-        )
+    def _follow_chance(
+        self, history: Any, returns_before: Sequence[float], depth: int
+    ) -> tuple[list[float], _Successors]:
+        """Return each agent's expected reward and the next states, through any chance nodes."""
+        reward = [0.0] * self._N
+        successors: _Successors = {}
+        for prob, leaf in _chance_outcomes(history):
+            for agent, total in enumerate(leaf.returns()):
+                reward[agent] += prob * (total - returns_before[agent])
+            state = _END if leaf.is_terminal() else self._number_state(leaf, depth)
+            successors[state] = successors.get(state, 0.0) + prob
+        return reward, successors
+
+    def _number_state(self, history: Any, depth: int) -> int:
+        """Return the number of a history's state, which is the next one if the state is new."""
+        text = str(history)
+        if self._has_horizon:  # the time left is then part of the state
+            text += f"\nmove {depth}.{history.move_number()}"
+        key = (text, history.current_player())
+        state = self._state_numbers.setdefault(key, len(self._state_numbers))
+        node = _Node(history, depth)
+        if state == len(self._first_nodes):
+            if state == self._most_states:
+                raise InputError(
+                    f"over {self._most_states:,} states; "
+                    f"use a smaller game, or raise {_MOST_STATES_VARIABLE}"
+                )
+            self._first_nodes.append(node)
+        elif state not in self._second_nodes:
+            self._second_nodes[state] = node
+        else:
+            self._latest_nodes[state] = node
+        return state
+
+    def _assemble(self, name: str, start: _Successors) -> Game:
+        agents = [f"p{agent}" for agent in range(self._N)]
+        states = distinct_names([_one_line(text) for text, _mover in self._state_numbers], "s")
+        actions = []
+        for node, stage in zip(self._first_nodes, self._stages, strict=True):
+            actions.append(_action_names(node, stage))
+        rewards = np.concatenate([stage.rewards for stage in self._stages]).T
+        start_probs = [start.get(state, 0) for state in range(len(self._stages))]
+        edges = _list_edges(self._stages)
+        return assemble(name, agents, states, actions, rewards, edges, _DISCOUNT, start_probs)
+
+
+def _action_names(node: _Node, stage: _Stage) -> list[list[str]]:
+    """Return each agent's actions by name. One who does not move can only wait."""
+    by_agent = []
+    for agent, ids in enumerate(stage.actions):
+        names = [node.history.action_to_string(agent, action) for action in ids]
+        by_agent.append(distinct_names(names or ["wait"], "a"))
+    return by_agent
+
+
+def _list_edges(stages: list[_Stage]) -> tuple[Ints, Ints, Floats]:
+    """Return each transition's joint action, successor and probability, for `assemble`."""
+    sizes = []
+    successors: list[int] = []
+    probs: list[float] = []
+    for stage in stages:
+        for distribution in stage.successors:
+            sizes.append(len(distribution))
+            successors += distribution.keys()
+            probs += distribution.values()
+    joints = np.repeat(np.arange(len(sizes)), sizes)
+    S = len(stages)
+    return joints, np.mod(successors, S + 1), np.array(probs)  # `_END` becomes S
+
+
+def _chance_outcomes(root: Any) -> Iterator[tuple[float, Any]]:
+    """Yield each history in which chance stops, from `root` on, with its probability."""
+    pending = [(1.0, root)]
+    for _ in range(_MOST_CHANCE_NODES):
+        if not pending:
+            return
+        prob, history = pending.pop()
+        if history.is_chance_node():
+            # Reversed, so that they come off the stack in OpenSpiel's order.
+            for outcome, chance in reversed(history.chance_outcomes()):
+                if chance > 0:
+                    pending.append((prob * chance, history.child(outcome)))
+        else:
+            yield prob, history
+    raise InputError("one move leads to over a million chance nodes; use a smaller game")
 
 
 def _one_line(text: str) -> str:
-    return "/".join(filter(None, map(str.strip, text.splitlines())))
-
-
-def _leaves(root: Any) -> Iterator[tuple[float, Any]]:
-    pending = [(1.0, root)]
-    for _ in range(10**6):
-        if not pending:
-            return
-        prob, state = pending.pop()
-        if state.is_chance_node():
-            outcomes = reversed(state.chance_outcomes())
-            pending += [(prob * p, state.child(outcome)) for outcome, p in outcomes if p > 0]
-        else:
-            yield prob, state
-    raise InputError("one move leads to over a million chance nodes; use a smaller game")
+    """Join the lines of a board with slashes."""
+    lines = [line.strip() for line in text.splitlines()]
+    return "/".join(line for line in lines if line)

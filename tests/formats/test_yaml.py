@@ -6,7 +6,7 @@ import pytest
 
 import sgrun
 from sgrun.formats.npz import write_npz
-from sgrun.formats.yaml_writer import write_yaml
+from sgrun.formats.yaml.writer import write_yaml
 from sgrun.game.internal import arrays_of, fingerprint_of, has_end
 from tests.support import CASES, PATROL, ROOT, cli, outcomes, write
 

@@ -8,11 +8,11 @@ import numpy as np
 from sgrun._errors import InputError, counted, listing
 from sgrun.formats.sheets.reader import Sheet
 from sgrun.game.arrays import Ints, offsets
-from sgrun.game.build import Actions, check_size
+from sgrun.game.build import check_size
 
 
 def number_joint_actions(
-    sheet: Sheet, row_numbers: Ints, played: Ints, states: list[str], actions: Actions
+    sheet: Sheet, row_numbers: Ints, played: Ints, states: list[str], actions: list[list[list[str]]]
 ) -> Ints:
     """Return each row's index on the axis J. Add a fault for each repeat and each state with gaps.
 

@@ -1,0 +1,133 @@
+"""Reading a game from YAML: its parameters, its discount and its memory, around its states."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sgrun._errors import InputError, counted, listing
+from sgrun.formats.parameters import GameMaker
+from sgrun.formats.text import numbers
+from sgrun.formats.text.arithmetic import NAME, Arithmetic
+from sgrun.formats.text.document import Place
+from sgrun.formats.yaml.keys import GameFile, check_distinct, check_one_per_agent
+from sgrun.formats.yaml.states import StatesReader
+from sgrun.game import memory
+from sgrun.game.internal import changed_game, parameters_of
+from sgrun.game.model import Game, assemble
+
+_RESERVED_NAMES = ("memory", "name")  # `game.memory` and `game.name` already mean something
+
+
+def read_yaml(top: Place, default_name: str) -> Game:
+    """Return the game in a document, with the parameters' values that the document gives."""
+    return maker_from_yaml(top, default_name).make({}, top)
+
+
+def maker_from_yaml(top: Place, default_name: str) -> GameMaker:
+    """Check a document's keys, and return what makes its game for any values of the parameters."""
+    file = GameFile.read(top.root, top)
+    for name in file.parameters:
+        _check_parameter_name(name, top / "parameters" / name)
+    names = list(file.parameters)
+    if file.memory is not None:
+        names.append("memory")
+    return GameMaker(functools.partial(_make_game, file, top, default_name), names)
+
+
+def add_memory(game: Game, length: Any, place: Place) -> Game:
+    """Return a one-state game repeated, with the last `length` joint actions as its state.
+
+    The length is still as the user typed it, at `place`. It becomes the parameter `memory`.
+    """
+    length = place.parse(numbers.whole, length, 0, memory.LONGEST)
+    game = place.parse(memory.with_memory, game, length)
+    return changed_game(game, parameters={**parameters_of(game), "memory": length})
+
+
+def read_discount(
+    value: Any, agents: Sequence[str], place: Place, arithmetic: Arithmetic | None = None
+) -> list[float]:
+    """Return one discount or one for each agent, from a number, a list or a mapping by agent."""
+
+    def parse(item: object) -> float:
+        return numbers.discount(item if arithmetic is None else arithmetic.work_out(item))
+
+    if isinstance(value, dict):
+        check_one_per_agent(value, agents, place)
+        return [(place / agent).parse(parse, value[agent]) for agent in agents]
+
+    is_one_expression = isinstance(value, str) and "(" in value  # max(a, b) is not cut at its comma
+    items = [value] if is_one_expression else place.parse(numbers.as_list, value)
+    if place.in_file and isinstance(value, str) and len(items) > 1:
+        raise place.error(f"'{value}' is ambiguous; write 0.9 with a point, or a list as [1, 0.9]")
+    if len(items) not in (1, len(agents)):
+        raise place.error(
+            f"{len(items)} discounts for {counted(len(agents), 'agent')}; give one, or one each"
+        )
+    return [place.parse(parse, item) for item in items]
+
+
+def _check_parameter_name(name: str, place: Place) -> None:
+    if not NAME.fullmatch(name):
+        raise place.error(f"a parameter cannot be called '{name}'; use letters, digits and _")
+    if name in _RESERVED_NAMES:
+        raise place.error(f"a parameter cannot be called '{name}'; rename it")
+
+
+def _make_game(
+    file: GameFile, top: Place, default_name: str, user_values: Mapping[str, Any], user_place: Place
+) -> Game:
+    """Return the file's game, with the user's values in place of the file's own."""
+
+    def value_and_place(name: str, default: Any, default_place: Place) -> tuple[Any, Place]:
+        if name in user_values:
+            return user_values[name], user_place / name
+        return default, default_place
+
+    parameters: dict[str, float] = {}
+    for name, default in file.parameters.items():
+        value, place = value_and_place(name, default, top / "parameters" / name)
+        worked_out = place.parse(Arithmetic(parameters).work_out, value)  # from those above it
+        parameters[name] = place.parse(numbers.number, worked_out)
+
+    arithmetic = Arithmetic(parameters)
+    try:
+        game = _build_game(file, top, default_name, arithmetic)
+    except InputError as error:
+        # The file may be sound with its own values, so say which were changed.
+        changes = [f"{name} = {parameters[name]:g}" for name in user_values if name in parameters]
+        raise InputError(f"{error} (with {listing(changes)})" if changes else str(error)) from None
+
+    if file.memory is not None:
+        value, place = value_and_place("memory", file.memory, top / "memory")
+        game = add_memory(game, place.parse(arithmetic.work_out, value), place)
+    return changed_game(game, parameters={**parameters, **parameters_of(game)})
+
+
+def _build_game(file: GameFile, top: Place, default_name: str, arithmetic: Arithmetic) -> Game:
+    """Return the game as it is written, before any memory is added."""
+    check_distinct(file.agents, top / "agents")
+    if file.payoffs == "zero-sum" and len(file.agents) != 2:
+        raise (top / "payoffs").error("zero-sum needs two agents; use general")
+    discount = read_discount(file.discount, file.agents, top / "discount", arithmetic)
+
+    reader = StatesReader(file, top, arithmetic)
+    edges = reader.read_edges()
+    rewards = reader.read_rewards()
+    start = reader.read_start()
+
+    train = file.train
+    if isinstance(train, dict) and train.get("discount") is not None:
+        # Applied once and dropped, so that it cannot come back over a discount given later.
+        discount = read_discount(train["discount"], file.agents, top / "train" / "discount")
+        train = train | {"discount": None}
+    reader.rescaler.announce()
+    measures = reader.read_measures()
+
+    name = file.name or default_name
+    states = list(file.states)
+    actions = list(reader.actions.values())
+    game = top.parse(
+        assemble, name, file.agents, states, actions, rewards, edges, discount, start, measures
+    )
+    return changed_game(game, train=None if train is None else (train, top / "train"))
