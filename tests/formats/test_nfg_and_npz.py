@@ -1,3 +1,5 @@
+"""Gambit's .nfg files and NumPy's archives."""
+
 import json
 import zipfile
 from pathlib import Path
@@ -55,6 +57,7 @@ def test_nfg_faults(text, message):
 
 
 def dense():
+    """Return the arrays of a sound dense archive."""
     rewards, transitions = random_arrays(np.random.default_rng(0))
     return {"rewards": rewards, "transitions": transitions, "discount": 0.9}
 

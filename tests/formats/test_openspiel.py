@@ -1,3 +1,5 @@
+"""Games that are tabulated from OpenSpiel."""
+
 import pytest
 
 import sgrun
@@ -8,6 +10,7 @@ pytest.importorskip("pyspiel")
 
 
 def start_values(game, out):
+    """Return the first agent's solved value in each state where play can start."""
     rows = read_table(out, "policies").query("agent == 'p0' and substage == 0")
     return rows.groupby("state", sort=False)["v"].first()[arrays_of(game).start > 0].tolist()
 

@@ -22,6 +22,7 @@ ONE_REWARD = "{{agents: [a], discount: 0, actions: {{a: [x]}}, states: {{s: {{re
 
 
 def received(value, annotation, default):
+    """Return what a game's function gets for this value, if its parameter is declared so."""
     seen = []
 
     def game(cap=default):
@@ -35,6 +36,7 @@ def received(value, annotation, default):
 
 
 def solved_rewards(folder):
+    """Return the one reward of each game that was solved into the folder, sorted."""
     return sorted(sgrun.load_results(folder).policies["v"])
 
 
@@ -98,7 +100,8 @@ def test_none_wherever_a_parameter_is_given(source, expected):
 
 
 def test_none_from_python_is_for_the_game_alone():
-    exec(RULES.format(declaration="=3"), names := {})
+    names = {}
+    exec(RULES.format(declaration="=3"), names)
     results = sgrun.solve(names["capped"], M=1, vary={"game.cap": [None, 1]})
     assert sorted(results.policies["v"]) == [1, 100]
     with pytest.raises(sgrun.InputError, match="blank"):

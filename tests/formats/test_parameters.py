@@ -32,6 +32,15 @@ def test_arithmetic(text, value):
 
 
 @pytest.mark.parametrize(
+    ("text", "value"),
+    [("1 - lambda", 0.3), ("007 + fi", 8), ("\ufb01 - fi", 1), ("fi+" * 300 + "0", 300)],
+)
+def test_arithmetic_does_not_follow_pythons_grammar(text, value):
+    parameters = {"lambda": 0.7, "fi": 1.0, "\ufb01": 2.0}  # Python would read the ligature as fi
+    assert Arithmetic(parameters).work_out(text) == value
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("__import__('os').system('x')", "unknown function"),
@@ -46,6 +55,10 @@ def test_arithmetic(text, value):
         ("(" * 99 + "T" + ")" * 99, "nested deeper"),
         ("T+" * 999 + "T", "characters"),
         ("T*1e999", "too large"),
+        ("max(T,)", "out of place"),
+        ("(T, 1)", "out of place"),
+        ("T // 2", "out of place"),
+        ("-" * 50 + "T", "nested deeper"),
     ],
 )
 def test_bad_arithmetic(text, message):
@@ -91,15 +104,16 @@ def test_measures_change_no_run_and_stored_runs_gain_them():
 
 def test_memory_on_a_game_of_any_format():
     write("g.nfg", 'NFG 1 R "g" {"a" "b"} {2 3} 1 2 3 4 5 6 7 8 9 10 11 12')
-    one, game = (sgrun.load_game("g.nfg", parameters={"memory": k}) for k in (0, 2))
+    one_shot = sgrun.load_game("g.nfg", parameters={"memory": 0})
+    game = sgrun.load_game("g.nfg", parameters={"memory": 2})
     played = [
-        "/".join(own[a] for own, a in zip(one.actions[0], j, strict=True))
-        for j, *_ in outcomes(one, 0)
+        "/".join(names[a] for names, a in zip(one_shot.actions[0], joint, strict=True))
+        for joint, *_ in outcomes(one_shot, 0)
     ]
     assert set(arrays_of(game).start) == {1 / 36}
     for s, state in enumerate(game.states):
         for name, (_, r, moves), (_, expected, _) in zip(
-            played, outcomes(game, s), outcomes(one, 0), strict=True
+            played, outcomes(game, s), outcomes(one_shot, 0), strict=True
         ):
             assert [game.states[t] for t in moves] == [f"{state.split(' then ')[1]} then {name}"]
             assert (r == expected).all()
@@ -125,6 +139,8 @@ def test_grim_trigger_holds_exactly_when_agents_are_patient_enough(T, P, margin)
     )
     game = sgrun.Game.from_arrays(**dilemma.to_arrays() | {"start": [1, 0, 0, 0]})
     rows = [(a, s, "C" if s == "C/C" else "D", 1) for a in game.agents for s in game.states]
-    found = sgrun.evaluate(game, pd.DataFrame(rows, columns=["agent", "state", "action", "prob"]))
-    assert [own.epsilon_path == 0 for own in found.agents.values()] == [margin >= 0] * 2
-    assert found.agents["row"].cooperation == 1
+    evaluation = sgrun.evaluate(
+        game, pd.DataFrame(rows, columns=["agent", "state", "action", "prob"])
+    )
+    assert [agent.epsilon_path == 0 for agent in evaluation.agents.values()] == [margin >= 0] * 2
+    assert evaluation.agents["row"].cooperation == 1

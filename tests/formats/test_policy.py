@@ -1,3 +1,5 @@
+"""Policies and joint policies as tables."""
+
 import pandas as pd
 import pytest
 
@@ -6,10 +8,12 @@ from sgrun.formats.policy import read_joint
 from tests.support import CASES, PATROL, cli, cli_json, write
 
 CASE = CASES / "evaluate" / "ragged"
-GAME, TEXT = CASE / "game.yaml", (CASE / "policy.csv").read_text()
+GAME = CASE / "game.yaml"
+TEXT = (CASE / "policy.csv").read_text()
 
 
 def evaluate(text):
+    """Evaluate the policy in a CSV file with this text."""
     return sgrun.evaluate(GAME, write("policy.csv", text))
 
 
@@ -40,9 +44,11 @@ def test_a_missing_action_has_no_probability_and_no_substage_means_stationary():
     rows = [
         f"{a},{s},1" for a in ("guard,rest", "intruder,wait") for s in ("calm", "alert", "breach")
     ]
-    found = sgrun.evaluate(PATROL, write("p.csv", "\n".join(["agent,action,state,prob", *rows])))
-    assert found.M == 1
-    assert found.agents["guard"].utility["calm"] == pytest.approx(0.6, abs=1e-13)
+    evaluation = sgrun.evaluate(
+        PATROL, write("p.csv", "\n".join(["agent,action,state,prob", *rows]))
+    )
+    assert evaluation.M == 1
+    assert evaluation.agents["guard"].utility["calm"] == pytest.approx(0.6, abs=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -70,9 +76,10 @@ def test_faults(old, new, message):
 
 def test_a_stored_run_evaluates_to_its_stored_error():
     results = sgrun.sweep(PATROL, M=[2, 3], episodes=50, seeds=2)
-    row, policies = results.errors.iloc[-1], results.path / "policies.parquet"
-    found = cli_json("eval", results.path / "game.yaml", policies, "--run", row["run"])
-    assert (found["M"], found["agents"][row["agent"]]["epsilon"]) == (3, row["epsilon"])
+    row = results.errors.iloc[-1]
+    policies = results.path / "policies.parquet"
+    printed = cli_json("eval", results.path / "game.yaml", policies, "--run", row["run"])
+    assert (printed["M"], printed["agents"][row["agent"]]["epsilon"]) == (3, row["epsilon"])
     assert "holds 4 runs; pick one with --run" in cli("eval", PATROL, policies, status=2).stderr
 
 

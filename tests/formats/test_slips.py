@@ -15,8 +15,9 @@ TERMINATING = CASES / "tables" / "terminating.csv"
 TWO_STATES = "state,a_p,u_p,to_state\ndelta,,0.9,\n{0},rest,0,{0}\n{1},work,1,{0}\n"
 
 
-def same(one, other):
-    return fingerprint_of(sgrun.load_game(one)) == fingerprint_of(sgrun.load_game(other))
+def same_game(first, second):
+    """Tell whether two sources hold games with the same fingerprint."""
+    return fingerprint_of(sgrun.load_game(first)) == fingerprint_of(sgrun.load_game(second))
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_a_formula_in_an_unused_column_does_no_harm():
 
 def test_na_is_a_blank_unless_it_is_a_name():
     pd.read_csv(TERMINATING).to_csv("r.csv", na_rep="NA")
-    assert same("r.csv", TERMINATING)
+    assert same_game("r.csv", TERMINATING)
     text = "state,a_p,u_p,to_state\ndelta,NA,0.9,NA\nEU,NA,0,NA\nEU,EU,1,EU\n"
     assert next(outcomes(sgrun.load_game(write("g.csv", text)), 0))[2] == {1: 1}
     game = sgrun.load_game(write("g.csv", text + "NA,NA,0,EU"))
@@ -96,9 +97,9 @@ def test_na_is_a_blank_unless_it_is_a_name():
 
 def test_a_dataframe_is_a_game():
     table = pd.read_csv(TERMINATING)
-    assert same(table, TERMINATING)
-    assert same(table.set_index("state"), TERMINATING)
+    assert same_game(table, TERMINATING)
+    assert same_game(table.set_index("state"), TERMINATING)
     table["to_state"] = [{"A": 0.5, "B": 0.25}, *table["to_state"][1:]]
-    assert same(table, TERMINATING)
+    assert same_game(table, TERMINATING)
     with pytest.raises(sgrun.InputError, match=r"DataFrame: there is no discount.*`discount`"):
         sgrun.load_game(table.query("state != 'delta'"))

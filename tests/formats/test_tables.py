@@ -1,3 +1,5 @@
+"""Games as CSV, TSV and xlsx tables, and converting between formats."""
+
 import csv
 import io
 import json
@@ -20,6 +22,16 @@ TEXT = (CASES / "tables" / "terminating.csv").read_text()
 ROWS = list(csv.reader(io.StringIO(TEXT)))
 
 
+def stored_policy(known, agents):
+    """Return the equilibrium in an `expected.json` as a policy table."""
+    rows = []
+    by_state = zip(known["states"], known["actions"], known["strategies"], strict=True)
+    for state, actions, strategies in by_state:
+        for agent, names, probs in zip(agents, actions, strategies, strict=True):
+            rows += [(agent, state, name, prob) for name, prob in zip(names, probs, strict=True)]
+    return pd.DataFrame(rows, columns=["agent", "state", "action", "prob"])
+
+
 @pytest.mark.parametrize(
     "path",
     [*sorted((CASES / "tables").glob("*.csv")), *(SHARED / "tables" / name for name in OUTSIDE)],
@@ -28,20 +40,15 @@ ROWS = list(csv.reader(io.StringIO(TEXT)))
 def test_stored_equilibria(path):
     if not path.exists():
         pytest.skip("sgamesolver's example files are not distributed with sgrun")
-    game, known = sgrun.load_game(path), json.loads(path.with_suffix(".expected.json").read_text())
-    S, tolerance = len(known["states"]), 1e-5 if path.stem == "two_state" else 1e-8
+    game = sgrun.load_game(path)
+    known = json.loads(path.with_suffix(".expected.json").read_text())
+    S = len(known["states"])
+    tolerance = 1e-5 if path.stem == "two_state" else 1e-8
     assert list(game.states[:S]) == known["states"]
-    rows = [
-        (agent, state, action, prob)
-        for state, actions, probs in zip(
-            known["states"], known["actions"], known["strategies"], strict=True
-        )
-        for agent, names, own in zip(game.agents, actions, probs, strict=True)
-        for action, prob in zip(names, own, strict=True)
-    ]
-    found = sgrun.evaluate(game, pd.DataFrame(rows, columns=["agent", "state", "action", "prob"]))
+    evaluation = sgrun.evaluate(game, stored_policy(known, game.agents))
     values = np.array(known["values"]).T
-    for agent, discount, value in zip(found.agents.values(), game.discount, values, strict=True):
+    agents = evaluation.agents.values()
+    for agent, discount, value in zip(agents, game.discount, values, strict=True):
         assert agent.epsilon < tolerance
         assert_allclose(list(agent.utility.values())[:S], (1 - discount) * value, atol=tolerance)
     if payoff_class(arrays_of(game)) == "zero-sum":
@@ -51,11 +58,14 @@ def test_stored_equilibria(path):
 
 
 def as_text(rows, delimiter=","):
-    csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)
+    """Return the rows as the text of a CSV file."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(rows)
     return text.getvalue()
 
 
 def fingerprint(text, name="game.csv"):
+    """Return the fingerprint of the game in a file with this text."""
     return fingerprint_of(sgrun.load_game(write(name, text)))
 
 
@@ -69,7 +79,7 @@ def fingerprint(text, name="game.csv"):
         as_text([["My game, version 2"], [], *(r for row in ROWS for r in (row, [""] * 7))]),
         as_text([[f" {cell}\u00a0" for cell in row] for row in ROWS]),
         as_text([["STATE", "A_x", "A_y", "U_X", "U_Y", "To_State", "Note"], *ROWS[1:]]),
-        as_text([[row[at] for at in (4, 6, 1, 5, 3, 0, 2)] for row in ROWS]),
+        as_text([[row[column] for column in (4, 6, 1, 5, 3, 0, 2)] for row in ROWS]),
         TEXT.replace("-3", "\u22123").replace("0.25", "25%").replace("0.5", "1/2"),
         TEXT.replace('"A: 0.5, B: 0.25"', "'A': 0.5; 'B': 0.25; end: 0.25").replace(
             "delta", "Delta"
@@ -154,6 +164,7 @@ ODD = ["=1+2", "a: 0.5, b", '$x$ "<b>" [red]', "é/漢", "-x", "'=y", "end", "1.
 
 
 def odd_game():
+    """Return a random game whose names are hard for a table to hold."""
     rng = np.random.default_rng(0)
     names = {"name": "odd", "states": ODD, "agents": ODD[:2], "actions": [ODD[:2], ODD[3:6]]}
     return sgrun.Game.from_arrays(

@@ -1,3 +1,5 @@
+"""Games as YAML files: shorthands, faults, encodings, and writing."""
+
 import codecs
 from pathlib import Path
 
@@ -29,6 +31,7 @@ states:
 
 
 def load(text):
+    """Return the game in a YAML file with this text."""
     return sgrun.load_game(write("game.yaml", text))
 
 
@@ -109,7 +112,8 @@ def test_names_stay_as_typed():
 
 def test_anchors_and_merge_keys():
     game = load(SHORTHAND.replace("  calm:\n", "  calm: &c\n") + "  copy: {rewards: 5, <<: *c}\n")
-    copy, calm = list(outcomes(game, 2)), list(outcomes(game, 0))
+    copy = list(outcomes(game, 2))
+    calm = list(outcomes(game, 0))
     assert [moves for *_, moves in copy] == [moves for *_, moves in calm]
     assert {r[0] for _, r, _ in copy} == {5}
 
