@@ -1,4 +1,4 @@
-"""The bundled games, by name. A generator takes parameters: `random-zero-sum(states=10,seed=3)`."""
+"""The bundled games, by name. Some take parameters: `random-zero-sum(states=10,seed=3)`."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -14,85 +14,91 @@ from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, s
 from sgrun.game.internal import changed_game
 from sgrun.game.model import Game
 
-_CALL = re.compile(r"([\w-]+)\s*(?:\((.*)\)|:(.*))?")
-_OURS = "written for sgrun"
-
-
 _GAMES = Path(__file__).with_name("games")
+_OURS = "written for sgrun"
+# A name alone, `name(parameters)`, or `name:parameters`.
+_CALL = re.compile(r"(?P<name>[\w-]+)\s*(?:\((?P<in_brackets>.*)\)|:(?P<after_colon>.*))?")
 
 
-class Bundled(NamedTuple):
-    source: str
-    maker: Callable[[], Maker]
+class BundledGame(NamedTuple):
+    """One entry of the gallery."""
+
+    name: str
+    source: str  # whom `sgrun games` credits
+    maker: Callable[[], Maker]  # called only for a game that is wanted, since it may read a file
 
 
-def _file(name: str) -> Maker:
-    return game_maker(read_document(_GAMES / f"{name}.yaml"), name)
+def _from_file(name: str, source: str) -> BundledGame:
+    """Describe a game that is a YAML file in `games/`."""
+
+    def maker() -> Maker:
+        return game_maker(read_document(_GAMES / f"{name}.yaml"), name)
+
+    return BundledGame(name, source, maker)
 
 
-def _generator(build: Callable[[Any], Game], schema: type[Schema]) -> Maker:
-    def make(given: Mapping[str, Any], place: Place) -> Game:
-        values = dict(given)
+def _from_function(name: str, source: str, function: Callable[..., Game]) -> BundledGame:
+    """Describe a game whose parameters are a function's arguments, as a user's own can be."""
+    return BundledGame(name, source, partial(of_function, function, name))
+
+
+def _from_schema(
+    name: str, source: str, build: Callable[[Any], Game], schema: type[Schema]
+) -> BundledGame:
+    """Describe a game whose parameters are read by a schema, and then handed to `build`."""
+
+    def make(arguments: Mapping[str, Any], place: Place) -> Game:
+        values = dict(arguments)
         for key, field in schema.model_fields.items():
             if field.default is None and means_none(values.get(key)):
                 values[key] = None
         parameters = schema.read(values, place)
-        return changed_game(place.parse(build, parameters), parameters=dict(parameters))
+        game = place.parse(build, parameters)
+        return changed_game(game, parameters=dict(parameters))
 
-    return Maker(make, list(schema.model_fields))
+    return BundledGame(name, source, lambda: Maker(make, list(schema.model_fields)))
 
 
-_FILES = {
-    "patrol": f"the starter; {_OURS}",
-    "matching-pennies": "folklore",
-    "rock-paper-scissors": "folklore",
-    "big-match": "Blackwell and Ferguson",
-    "nosde": "Zinkevich, Greenwald and Littman",
-    "shapley": "Shapley's cycling game",
-    "workshop": _OURS,
-    "inspection": _OURS,
-    "prisoners-dilemma": "Axelrod's payoffs",
-    "stag-hunt": "folklore",
-    "chicken": "Aumann's payoffs",
-}
-_RULES: dict[str, tuple[str, Callable[..., Game]]] = {
-    "commons": (_OURS, commons.commons),
-    "grid-world": ("after Hu and Wellman", grid_world.grid_world),
-    "pricing": ("Calvano and others", pricing.pricing),
-    "soccer": ("Littman", soccer.soccer),
-}
-_GENERATORS: dict[str, tuple[str, Callable[[Any], Game], type[Schema]]] = {
-    "duopoly": ("Bertrand pricing", duopoly.duopoly, duopoly.Parameters),
-    **{
-        f"random-{kind}": (
-            "generator",
-            partial(random_games.random_game, kind),
-            random_games.Parameters,
-        )
-        for kind in random_games.KINDS
-    },
-}
-GALLERY = {
-    **{name: Bundled(source, partial(_file, name)) for name, source in _FILES.items()},
-    **{
-        name: Bundled(source, partial(of_function, f, name)) for name, (source, f) in _RULES.items()
-    },
-    **{
-        name: Bundled(source, partial(_generator, build, schema))
-        for name, (source, build, schema) in _GENERATORS.items()
-    },
-}
+def _random(kind: str) -> BundledGame:
+    build = partial(random_games.random_game, kind)
+    return _from_schema(f"random-{kind}", "generator", build, random_games.Parameters)
+
+
+_IN_LISTED_ORDER = (
+    _from_file("patrol", f"the starter; {_OURS}"),
+    _from_file("matching-pennies", "folklore"),
+    _from_file("rock-paper-scissors", "folklore"),
+    _from_file("big-match", "Blackwell and Ferguson"),
+    _from_file("nosde", "Zinkevich, Greenwald and Littman"),
+    _from_file("shapley", "Shapley's cycling game"),
+    _from_file("workshop", _OURS),
+    _from_file("inspection", _OURS),
+    _from_file("prisoners-dilemma", "Axelrod's payoffs"),
+    _from_file("stag-hunt", "folklore"),
+    _from_file("chicken", "Aumann's payoffs"),
+    _from_function("commons", _OURS, commons.commons),
+    _from_function("grid-world", "after Hu and Wellman", grid_world.grid_world),
+    _from_function("pricing", "Calvano and others", pricing.pricing),
+    _from_function("soccer", "Littman", soccer.soccer),
+    _from_schema("duopoly", "Bertrand pricing", duopoly.duopoly, duopoly.Parameters),
+    *map(_random, random_games.KINDS),
+)
+GALLERY = {game.name: game for game in _IN_LISTED_ORDER}
 
 
 def read_call(text: str, names: Collection[str], place: Place) -> tuple[str, dict[str, str]] | None:
-    """A game's name and its parameters. None if the text does not start with one of the names."""
+    """Return the game's name and its parameters, or None unless the text calls one of the names."""
     call = _CALL.fullmatch(text.strip())
-    if call is None or call[1] not in names:
+    if call is None or call["name"] not in names:
         return None
-    given: dict[str, str] = {}
-    for pair in filter(str.strip, (call[2] or call[3] or "").split(",")):
+    name = call["name"]
+    listed = call["in_brackets"] or call["after_colon"] or ""
+    parameters: dict[str, str] = {}
+    for pair in listed.split(","):
+        if not pair.strip():
+            continue
         key, _, value = map(str.strip, pair.partition("="))
-        if not value or key in given:
-            raise place.error(f"write each parameter once, as in {call[1]}(key=value,key=value)")
-        given[key] = value
-    return call[1], given
+        if not value or key in parameters:
+            raise place.error(f"write each parameter once, as in {name}(key=value,key=value)")
+        parameters[key] = value
+    return name, parameters

@@ -23,7 +23,8 @@ def test_the_listing():
     ("name", "table"), [("nosde", "nosde"), ("big-match", "big_match"), ("shapley", "shapley_3x3")]
 )
 def test_classics_match_their_tables(name, table):
-    ours, theirs = sgrun.load_game(name), sgrun.load_game(CASES / "tables" / f"{table}.csv")
+    ours = sgrun.load_game(name)
+    theirs = sgrun.load_game(CASES / "tables" / f"{table}.csv")
     for field in "rewards", "successors", "probs":
         assert_allclose(getattr(arrays_of(ours), field), getattr(arrays_of(theirs), field))
 
