@@ -1,1 +1,11 @@
-"""Stage games, backward induction and stationary equilibria."""
+"""Exact equilibria of stochastic games. Start at `concepts.py`, which lists the kinds.
+
+backward.py      Nash and logit episodic equilibria, by backward induction
+layer.py         one substage of that: the stage games of all states
+stage/           the methods for one stage game
+programs/        correlated and Stackelberg episodic equilibria, by linear programs
+stationary/      stationary Nash equilibria
+certificates.py  the check that each solution passes before it is stored
+
+Arrays have the axes of `game/arrays.py`.
+"""

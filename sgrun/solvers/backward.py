@@ -1,6 +1,13 @@
-"""Episodic equilibria by backward induction."""
+"""Nash and logit episodic equilibria, by backward induction.
 
-from collections.abc import Callable
+Start from v(·, M) = 0. The stage game in state s at substage m has the payoffs
+
+    u_i(a) = r_i(s, a) + γ_i Σ p(s' | s, a) v_i(s', m + 1).
+
+Take a Nash equilibrium of it if τ = 0, and a logit one if τ > 0, which is the learner's limit in
+Theorem 3. In both, v_i(s, m) is the expected payoff, without any entropy term.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
@@ -11,52 +18,79 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.solvers.layer import StageSolver
+from sgrun.solvers.tick import Tick, no_tick
+
+_ROUNDING = 1e-13  # of the payoffs' size; a game that is this near to zero-sum counts as such
 
 
-class Induction(NamedTuple):
-    prob: Floats
-    q: Floats | None
-    v: Floats
-    unique: int  # over how many of the last substages the logit solution is known to be unique
+class Equilibrium(NamedTuple):
+    """A solution of any concept, as a batch of one profile. A stationary one has M = 1."""
+
+    prob: Floats  # [1, M, K]
+    q: Floats | None  # [1, M, K]
+    v: Floats  # [1, M, N·S]
+    unique: int = 0  # over how many of the last substages a logit solution is known to be unique
     joint: Floats | None = None  # [M, J], where `prob` has only its marginals
 
     def profile(self, M: int) -> Profiles:
-        """A solution depends only on how many stages are left, so one pass serves every M."""
-        return Profiles(
-            self.prob[:, -M:], None if self.q is None else self.q[:, -M:], self.v[:, -M:]
-        )
+        """Return the solution for episodes of M stages, which is the last M substages of this one.
+
+        A solution depends only on how many stages are left, so one pass serves every shorter M.
+        """
+        q = None if self.q is None else self.q[:, -M:]
+        return Profiles(prob=self.prob[:, -M:], q=q, v=self.v[:, -M:])
 
 
-def induct(game: Game, M: int, tau: float, tick: Callable[[], None] = lambda: None) -> Induction:
-    solver, arrays = StageSolver(game, tau), arrays_of(game)
-    prob, q = np.empty((2, 1, M, arrays.counts.sum()))
-    v, unique = np.zeros((1, M + 1, arrays.counts.size)), 0
+def backward_induction(game: Game, M: int, tau: float, tick: Tick = no_tick) -> Equilibrium:
+    """Return a Nash equilibrium of the M-stage game, or a logit one if tau > 0."""
+    arrays = arrays_of(game)
+    solver = StageSolver(game, tau)
+    K = arrays.counts.sum()
+    prob = np.empty((M, K))
+    q = np.empty((M, K))
+    v = np.zeros((M + 1, arrays.counts.size))
+    unique_substages = 0
+    is_unique = tau > 0
     for m in reversed(range(M)):
-        payoffs = solver.payoffs(v[0, m + 1])
-        prob[0, m], q[0, m], v[0, m] = solver.solve(payoffs)
-        if tau > 0 and unique == M - 1 - m:
-            games = arrays._replace(rewards=payoffs)
-            unique += solver.kind == ZERO_SUM or (not solver.has_outliers and _competitive(games))
+        payoffs = solver.payoffs(v[m + 1])
+        prob[m], q[m], v[m] = solver.solve(payoffs)
+        if is_unique and solver.payoff_class != ZERO_SUM:
+            # Beside huge payoffs, the test's allowance for rounding could excuse any game.
+            stage_games = arrays._replace(rewards=payoffs)
+            is_unique = not solver.has_outliers and _are_competitive(stage_games)
+        if is_unique:
+            unique_substages += 1
         tick()
-    return Induction(prob, q, v[:, :M], unique)
+    return Equilibrium(prob=prob[None], q=q[None], v=v[None, :M], unique=unique_substages)
 
 
-def _competitive(games: Arrays) -> bool:
-    """Whether each stage game has one chooser, or is zero-sum but for units and terms that no
-    choice affects. Such a game has one logit equilibrium; others may have several.
+def _are_competitive(stage_games: Arrays) -> bool:
+    """Tell whether each stage game has one chooser, or has two with opposed interests.
+
+    Such a game has one logit equilibrium; others may have several.
     """
-    for s in np.flatnonzero((games.counts > 1).sum(axis=0) > 1).tolist():
-        u = stage_rewards(games, s)
-        choosers = u[games.counts[:, s] > 1].squeeze()
-        if len(choosers) > 2:
+    has_choice = stage_games.counts > 1
+    for s in np.flatnonzero(has_choice.sum(axis=0) > 1).tolist():
+        u = stage_rewards(stage_games, s)
+        of_choosers = u[has_choice[:, s]].squeeze()
+        if len(of_choosers) > 2:
             return False
-        a, b = (_interaction(payoff) for payoff in choosers)
-        size_a, size_b = np.abs(a).max(), np.abs(b).max()
-        if np.abs(a * size_b + b * size_a).max() > 1e-13 * np.abs(u).max() * (size_a + size_b):
+        # The game is zero-sum, but for units and terms that no choice affects, exactly when
+        # first / first_size = -second / second_size.
+        first, second = map(_interaction, of_choosers)
+        first_size = np.abs(first).max()
+        second_size = np.abs(second).max()
+        mismatch = np.abs(first * second_size + second * first_size).max()
+        if mismatch > _ROUNDING * np.abs(u).max() * (first_size + second_size):
             return False
     return True
 
 
 def _interaction(payoff: Floats) -> Floats:
+    """Return a payoff matrix less its terms that depend on only one agent's action."""
     interaction: Floats = payoff - payoff[:1] - payoff[:, :1] + payoff[0, 0]
     return interaction
+
+
+induct = backward_induction  # ALIAS
+Induction = Equilibrium  # ALIAS

@@ -1,5 +1,7 @@
 """What a solution must show, once it has been evaluated, before it may be stored."""
 
+from typing import NoReturn
+
 import numpy as np
 
 from sgrun._errors import RunError
@@ -13,46 +15,58 @@ from sgrun.game.sizes import unit
 # times the evaluation's own uncertainty.
 _LENIENCE = 2000
 
+# A stationary equilibrium's epsilon may be the larger of these two.
+_ABSOLUTE_EPSILON = 1e-9
+_RELATIVE_EPSILON = 2e-12  # of a utility or an ordinary reward, whose rounding grows with it
+_TIME_AVERAGE_LENIENCE = 1000  # times that at γ = 1, which is only approached through discounts
+
 
 def certified_epsilon(game: Game, utility: Floats) -> Floats:
-    """In each state 1e-9, unless its utility or the ordinary rewards are too large for that."""
-    ordinary = max(map(unit, arrays_of(game).rewards))
-    allowed: Floats = np.maximum(1e-9, 2e-12 * np.maximum(np.abs(utility), ordinary))
+    """Return the epsilon that a discounted stationary equilibrium may have at each utility."""
+    ordinary_reward = max(map(unit, arrays_of(game).rewards))
+    size = np.maximum(np.abs(utility), ordinary_reward)
+    allowed: Floats = np.maximum(_ABSOLUTE_EPSILON, _RELATIVE_EPSILON * size)
     return allowed
 
 
-def excess(found: Assessment) -> float:
-    """A stationary profile's error, as a share of what is allowed: 1,000 times more at γ = 1."""
-    game = found.play.game
-    allowed = (
-        certified_epsilon(game, found.utilities)
-        * np.where(arrays_of(game).discounts < 1, 1, 1000)[:, None]
-    )
-    return float(((found.best_responses - found.utilities) / allowed).max())
+def stationary_error_ratio(assessment: Assessment) -> float:
+    """Return a stationary profile's largest error over what is allowed. Up to 1 passes."""
+    game = assessment.play.game
+    lenience = np.where(arrays_of(game).discounts < 1, 1, _TIME_AVERAGE_LENIENCE)
+    allowed = certified_epsilon(game, assessment.utilities) * lenience[:, None]
+    gains = assessment.best_responses - assessment.utilities
+    return float((gains / allowed).max())
 
 
-def check_exact(found: Assessment, agents: slice = slice(None)) -> None:
-    if not ((error := found["epsilon_hat"][:, agents]) <= _allowed(found)[:, agents]).all():
-        _refuse(f"exact solution at M = {found.play.M} has an epsilon_hat of {error.max():.3g}")
+def check_exact(assessment: Assessment, agents: slice = slice(None)) -> None:
+    """Raise RunError if one of these agents can gain by deviating in the M-stage game."""
+    error = assessment["epsilon_hat"][:, agents]
+    if not (error <= _allowed_error(assessment)[:, agents]).all():
+        M = assessment.play.M
+        _refuse(f"exact solution at M = {M} has an epsilon_hat of {error.max():.3g}")
 
 
-def check_logit(found: Assessment) -> None:
-    if not (found["epsilon"] <= found["limit_bound"] + _allowed(found)).all():
-        _refuse(f"logit solution at M = {found.play.M} has an epsilon above its limit_bound")
+def check_logit(assessment: Assessment) -> None:
+    """Raise RunError if the solution breaks the bound of Theorem 3."""
+    allowed = assessment["limit_bound"] + _allowed_error(assessment)
+    if not (assessment["epsilon"] <= allowed).all():
+        _refuse(f"logit solution at M = {assessment.play.M} has an epsilon above its limit_bound")
 
 
-def check_stationary(found: Assessment) -> None:
-    if not excess(found) <= 1:
-        _refuse(f"stationary solution has an epsilon of {found['epsilon'].max():.3g}")
+def check_stationary(assessment: Assessment) -> None:
+    """Raise RunError if an agent can gain by deviating in the endless game."""
+    if not stationary_error_ratio(assessment) <= 1:
+        _refuse(f"stationary solution has an epsilon of {assessment['epsilon'].max():.3g}")
 
 
-def _allowed(found: Assessment) -> Floats:
-    rounding = np.stack([outlook.finite_uncertainty for outlook in found.outlooks], axis=1)
-    allowed: Floats = _LENIENCE * found.play.M**0.5 * rounding
+def _allowed_error(assessment: Assessment) -> Floats:
+    """Return the error that an episodic solution may have from rounding, as [1, N]."""
+    rounding = np.stack([agent.finite_uncertainty for agent in assessment.outlooks], axis=1)
+    allowed: Floats = _LENIENCE * assessment.play.M**0.5 * rounding
     return allowed
 
 
-def _refuse(fault: str) -> None:
+def _refuse(fault: str) -> NoReturn:
     raise RunError(
         f"the {fault}, so it is not stored. If rewards differ greatly in size, bring them closer; "
         "otherwise please report this with the game"

@@ -1,4 +1,8 @@
-"""Solving the stage games of all states, given the values of the next stage."""
+"""Solving the stage games of all states, given the values of the next stage.
+
+One compiled pass tries the quick method in every state, and checks each answer. Only a state whose
+answer fails goes on to the slower methods. `stage/__init__.py` defines the notation of one state.
+"""
 
 from typing import NamedTuple
 
@@ -11,121 +15,175 @@ from sgrun.game.classes import IDENTICAL, ZERO_SUM, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.compiling import compiled, internal
-from sgrun.solvers import outliers
-from sgrun.solvers.fallbacks import rescue
-from sgrun.solvers.logit import follow
-from sgrun.solvers.minimax import minimax
-from sgrun.solvers.stage import action_values, extremes, fault, normalise
+from sgrun.solvers.stage import fallbacks, outliers
+from sgrun.solvers.stage.arithmetic import error_ratio, extremes, fill_action_values, normalise
+from sgrun.solvers.stage.logit import follow_branch
+from sgrun.solvers.stage.minimax import minimax
 
-_BRANCH, _MINIMAX, _BEST_JOINT = range(3)
+# The quick methods. The logit branch serves every game; the others need τ = 0 and a special class.
+_LOGIT_BRANCH = 0
+_MINIMAX = 1
+_BEST_JOINT_ACTION = 2
+_NASH_METHODS = {ZERO_SUM: _MINIMAX, IDENTICAL: _BEST_JOINT_ACTION}
 
 
-class Layer(NamedTuple):
+class StageSolutions(NamedTuple):
+    """An equilibrium of each state's stage game, with its values."""
+
     prob: Floats  # [K]
     q: Floats  # [K]
     v: Floats  # [N·S], without any entropy term
 
 
 class StageSolver:
+    """Solves one game's stage games at one temperature, by the method that suits its class."""
+
     def __init__(self, game: Game, tau: float) -> None:
         arrays = arrays_of(game)
-        self._game, self._tau, self.kind = game, tau, payoff_class(arrays)
-        self._kernel, in_play = kernel_of(arrays), self.kind
-        self._units = np.array([max(sizes.unit(own), tau) or 1.0 for own in arrays.rewards])
+        self.payoff_class = payoff_class(arrays)
         self.has_outliers = sizes.has_outliers(arrays.rewards)
-        if self.has_outliers:
-            kept = outliers.permitted(arrays, arrays.rewards, self._units)
-            in_play = payoff_class(outliers.restricted(arrays, arrays.rewards, kept))
-        special = {ZERO_SUM: _MINIMAX, IDENTICAL: _BEST_JOINT} if tau == 0 else {}
-        self._method = special.get(in_play, _BRANCH)
+        self._arrays = arrays
+        self._states = game.states
+        self._kernel = kernel_of(arrays)
+        self._tau = tau
+        self._units = np.array([max(sizes.unit(rewards), tau) or 1.0 for rewards in arrays.rewards])
 
-    def payoffs(self, ahead: Floats) -> Floats:
-        """[N, J], from the next stage's values [N·S]."""
-        arrays = arrays_of(self._game)
-        expected = (self._kernel @ ahead.reshape(arrays.counts.shape).T).T
+        class_in_play = self.payoff_class
+        if self.has_outliers:  # a penalty may be all that keeps the game out of a special class
+            permitted = outliers.permitted_actions(arrays, arrays.rewards, self._units)
+            restricted = outliers.restricted_games(arrays, arrays.rewards, permitted)
+            class_in_play = payoff_class(restricted)
+        self._method = _LOGIT_BRANCH
+        if tau == 0:
+            self._method = _NASH_METHODS.get(class_in_play, _LOGIT_BRANCH)
+
+    def payoffs(self, next_v: Floats) -> Floats:
+        """Return r + γ Σ p v, as [N, J], from the next stage's values [N·S]."""
+        arrays = self._arrays
+        expected = (self._kernel @ next_v.reshape(arrays.counts.shape).T).T
         return np.ascontiguousarray(arrays.rewards + arrays.discounts[:, None] * expected)
 
-    def solve(self, payoffs: Floats) -> Layer:
-        arrays = arrays_of(self._game)
+    def solve(self, payoffs: Floats) -> StageSolutions:
+        """Solve the stage games with these payoffs [N, J], or raise a RunError that names one."""
+        arrays = self._arrays
         if self.has_outliers:
-            prob, passed = self._solve_permitted(payoffs)
+            prob, passed = self._solve_on_permitted_actions(payoffs)
         else:
-            prob, passed = solve_all(arrays, self._judged(payoffs), self._method, self._tau)
+            prob, passed = solve_all(arrays, self._true_to_class(payoffs), self._method, self._tau)
         for s in np.flatnonzero(~passed).tolist():
-            slots = spans(arrays.slot_start[:, s], arrays.counts[:, s])
-            prob[slots] = self._rescue(s, payoffs[:, slice(*arrays.joint_start[s : s + 2])])
-        return self.values(payoffs, prob)
+            counts, u, slots = stage_game(arrays, payoffs, s)
+            prob[slots] = self._rescue(counts, u, self._states[s])
+        q, v = _values(arrays, payoffs, prob)
+        return StageSolutions(prob, q, v)
 
-    def _judged(self, payoffs: Floats) -> Floats:
-        """Keeps rounding from blurring the game's class."""
-        if self._method == _BRANCH:
-            return np.array(payoffs)
-        return np.outer([1, -1] if self._method == _MINIMAX else [1] * len(payoffs), payoffs[0])
+    def action_values(self, payoffs: Floats, prob: Floats) -> Floats:
+        """Return q [K] in the stage games with these payoffs [N, J], when all play `prob`."""
+        q, _ = _values(self._arrays, payoffs, prob)
+        return q
 
-    def _solve_permitted(self, payoffs: Floats) -> tuple[Floats, Bools]:
-        arrays, tau = arrays_of(self._game), self._tau
-        kept = outliers.permitted(arrays, payoffs, self._units)
-        smaller, prob = outliers.restricted(arrays, payoffs, kept), np.zeros(len(kept))
-        prob[kept] = solve_all(smaller, self._judged(smaller.rewards), self._method, tau)[0]
-        q, size = (self.values(u, prob).q for u in (payoffs, np.abs(payoffs)))
+    def _true_to_class(self, payoffs: Floats) -> Floats:
+        """Return a copy of the payoffs that is exactly of the class that the method is for.
+
+        This keeps rounding from blurring the game's class.
+        """
+        if self._method == _MINIMAX:
+            return np.outer([1, -1], payoffs[0])
+        if self._method == _BEST_JOINT_ACTION:
+            return np.outer([1] * len(payoffs), payoffs[0])
+        return np.array(payoffs)
+
+    def _solve_on_permitted_actions(self, payoffs: Floats) -> tuple[Floats, Bools]:
+        """Do as `solve_all` without the forbidden actions, but check on the whole game."""
+        arrays = self._arrays
+        permitted = outliers.permitted_actions(arrays, payoffs, self._units)
+        restricted = outliers.restricted_games(arrays, payoffs, permitted)
+        restricted_payoffs = self._true_to_class(restricted.rewards)
+        prob = np.zeros(len(permitted))
+        prob[permitted], _ = solve_all(restricted, restricted_payoffs, self._method, self._tau)
+
+        q = self.action_values(payoffs, prob)
+        q_sizes = self.action_values(np.abs(payoffs), prob)
         units = np.repeat(self._units, len(arrays.start))
         with np.errstate(all="ignore"):
-            faults = outliers.faults(arrays.counts.ravel(), prob, q, size, tau, units)
-        return prob, faults.reshape(arrays.counts.shape).max(axis=0) <= 1
-
-    def _rescue(self, s: int, u: Floats) -> Floats:
-        counts, tau = arrays_of(self._game).counts[:, s].copy(), self._tau
-        if self.has_outliers:
-            found = outliers.rescue(counts, u.copy(), tau, self._units)
-        else:
-            found = rescue(counts, self._judged(u), tau, self.kind == ZERO_SUM)
-        if found is None:
-            raise RunError(
-                f"no method found an equilibrium of the stage game in '{self._game.states[s]}' "
-                f"that passes its check; try a {'larger' if tau else 'small'} tau"
+            ratios = outliers.error_ratios(
+                arrays.counts.ravel(), prob, q, q_sizes, self._tau, units
             )
-        return found
+        passed = ratios.reshape(arrays.counts.shape).max(axis=0) <= 1
+        return prob, passed
 
-    def values(self, payoffs: Floats, prob: Floats) -> Layer:
-        return Layer(prob, *_values(arrays_of(self._game), payoffs, prob))
+    def _rescue(self, counts: Ints, u: Floats, state: str) -> Floats:
+        """Solve one state's stage game by the slower methods."""
+        if self.has_outliers:
+            p = outliers.rescue(counts, u, self._tau, self._units)
+        else:
+            is_zero_sum = self.payoff_class == ZERO_SUM
+            p = fallbacks.rescue(counts, self._true_to_class(u), self._tau, is_zero_sum)
+        if p is None:
+            raise RunError(
+                f"no method found an equilibrium of the stage game in '{state}' "
+                f"that passes its check; try a {'larger' if self._tau else 'small'} tau"
+            )
+        return p
+
+
+def stage_game(arrays: Arrays, payoffs: Floats, s: int) -> tuple[Ints, Floats, Ints]:
+    """Return one state's `counts` and `u`, from payoffs [N, J], and the slot of each action.
+
+    They are copies, since Numba would compile again for a strided or read-only array.
+    """
+    counts = arrays.counts[:, s].copy()
+    u = payoffs[:, arrays.joint_start[s] : arrays.joint_start[s + 1]].copy()
+    return counts, u, spans(arrays.slot_start[:, s], counts)
 
 
 @internal
-def _stage(arrays: Arrays, payoffs: Floats, s: int) -> tuple[Ints, Floats, Ints]:
-    """A state's action counts, its payoffs, and the slot of each of its actions."""
+def _compiled_stage_game(arrays: Arrays, payoffs: Floats, s: int) -> tuple[Ints, Floats, Ints]:
+    """Return what `stage_game` does, to compiled code."""
     counts = arrays.counts[:, s].copy()
-    slots, n = np.full(counts.sum(), 0), 0
+    u = payoffs[:, arrays.joint_start[s] : arrays.joint_start[s + 1]].copy()
+    slots = np.full(counts.sum(), 0)
+    filled = 0
     for i in range(len(counts)):
         for a in range(counts[i]):
-            slots[n] = arrays.slot_start[i, s] + a
-            n += 1
-    return counts, payoffs[:, arrays.joint_start[s] : arrays.joint_start[s + 1]].copy(), slots
+            slots[filled] = arrays.slot_start[i, s] + a
+            filled += 1
+    return counts, u, slots
 
 
 @compiled
 def solve_all(arrays: Arrays, payoffs: Floats, method: int, tau: float) -> tuple[Floats, Bools]:
-    prob, passed = np.zeros(arrays.slot_start[-1, -1]), np.ones(len(arrays.start), np.bool_)
-    for s in range(len(passed)):
-        counts, u, slots = _stage(arrays, payoffs, s)
-        p = np.zeros(len(slots))
+    """Return the quick method's profile [K], and whether it passes the check in each state [S]."""
+    S = len(arrays.start)
+    prob = np.zeros(arrays.slot_start[-1, -1])
+    passed = np.ones(S, np.bool_)
+    for s in range(S):
+        counts, u, slots = _compiled_stage_game(arrays, payoffs, s)
+        n = len(slots)
+        p = np.zeros(n)
         if method == _MINIMAX:
-            minimax(u[0], counts[0], p, np.zeros((counts[0] + 1, counts[1] + 1)), slots.copy())
+            tableau = np.zeros((counts[0] + 1, counts[1] + 1))
+            labels = np.full(n, 0)
+            minimax(u[0], counts[0], p, tableau, labels)  # a failure shows in the check
             normalise(counts, p)
-        elif method == _BEST_JOINT:
-            _best_joint(counts, u[0], p)
+        elif method == _BEST_JOINT_ACTION:
+            _play_best_joint_action(counts, u[0], p)
         else:
-            follow(counts, u, tau, np.zeros(len(p)), p)
-        passed[s] = fault(counts, u, tau, p) <= 1
-        for a in range(len(p)):
+            no_tilt = np.zeros(n)
+            follow_branch(counts, u, tau, no_tilt, p)
+        passed[s] = error_ratio(counts, u, tau, p) <= 1
+        for a in range(n):
             prob[slots[a]] = p[a]
     return prob, passed
 
 
 @internal
-def _best_joint(counts: Ints, u: Floats, p: Floats) -> None:
-    joint, first, best = 0, len(p), extremes(u)[1]
-    while u[joint] < best:
+def _play_best_joint_action(counts: Ints, payoff: Floats, p: Floats) -> None:
+    """Set `p` to 1 at each agent's part of the first joint action with the highest payoff."""
+    _, best = extremes(payoff)
+    joint = 0
+    while payoff[joint] < best:
         joint += 1
+    first = len(p)
     for i in range(len(counts) - 1, -1, -1):
         first -= counts[i]
         p[first + joint % counts[i]] = 1
@@ -134,16 +192,20 @@ def _best_joint(counts: Ints, u: Floats, p: Floats) -> None:
 
 @compiled
 def _values(arrays: Arrays, payoffs: Floats, prob: Floats) -> tuple[Floats, Floats]:
+    """Return q [K] and v [N·S] in the stage games, when all play `prob`."""
     N, S = arrays.counts.shape
-    q, v = np.zeros(len(prob)), np.zeros(N * S)
+    q = np.zeros(len(prob))
+    v = np.zeros(N * S)
     for s in range(S):
-        counts, u, slots = _stage(arrays, payoffs, s)
-        p, own = np.zeros(len(slots)), np.zeros(len(slots))
-        for a in range(len(p)):
+        counts, u, slots = _compiled_stage_game(arrays, payoffs, s)
+        n = len(slots)
+        p = np.zeros(n)
+        for a in range(n):
             p[a] = prob[slots[a]]
-        action_values(counts, u, p, own, np.zeros((0, 0)))
-        for a in range(len(p)):
-            q[slots[a]] = own[a]
+        state_q = np.zeros(n)
+        fill_action_values(counts, u, p, state_q, np.zeros((0, 0)))
+        for a in range(n):
+            q[slots[a]] = state_q[a]
         for i in range(N):
             for slot in range(arrays.slot_start[i, s], arrays.slot_start[i, s + 1]):
                 v[i * S + s] += prob[slot] * q[slot]

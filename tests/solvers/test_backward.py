@@ -5,13 +5,17 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 import sgrun
-from sgrun.solvers import fallbacks, layer
-from sgrun.solvers.backward import induct
+from sgrun.solvers import layer
+from sgrun.solvers.backward import backward_induction
+from sgrun.solvers.stage import fallbacks
+from sgrun.solvers.stage.exact_lemke_howson import exact_lemke_howson
 from tests.support import CASES, PATROL, matrix_game, measure, random_arrays, random_game
 
 
 def solved(game, M, tau=0.0):
-    return measure(game, induct(game, M, tau).profile(M), np.full(len(game.agents), tau))
+    return measure(
+        game, backward_induction(game, M, tau).profile(M), np.full(len(game.agents), tau)
+    )
 
 
 @pytest.mark.parametrize("discount", [0.9, 1])
@@ -45,11 +49,13 @@ def test_exact_solutions_leave_no_regret(counts, kind):
         rewards, kernel = random_arrays(np.random.default_rng(seed), 4, counts, 1 + seed % 3)
         discount = (1, 0.9, 0.5)[: len(counts)]
         if kind == "repeated":
-            rewards[..., -1], kernel[..., -1, :] = rewards[..., 0], kernel[..., 0, :]
+            rewards[..., -1] = rewards[..., 0]
+            kernel[..., -1, :] = kernel[..., 0, :]
         elif kind != "generic":
             rewards = rewards.round() * (kind != "zeros")
         if kind in ("zero-sum", "identical"):
-            rewards[1:], discount = rewards[0] * (1 if kind == "identical" else -1), 0.9
+            rewards[1:] = rewards[0] * (1 if kind == "identical" else -1)
+            discount = 0.9
         game = sgrun.Game.from_arrays(rewards, kernel, discount)
         assert solved(game, 25).epsilon_hat.max() < 1e-8
 
@@ -61,7 +67,7 @@ def test_logit_solutions_are_within_the_limit_bound(seed):
     ]
     game = random_game(seed, (1, 0.9)[seed % 2], payoffs, counts=counts, successors=2)
     tau = [3, 0.1, 0.02, 0.003, 3e-5][seed % 5]
-    profile = induct(game, 8, tau).profile(8)
+    profile = backward_induction(game, 8, tau).profile(8)
     found = measure(game, profile, np.full(len(counts), tau))
     assert (found.epsilon <= found.limit_bound + 1e-11).all()
     assert found.residual.max() < 1e-12
@@ -83,8 +89,13 @@ def test_the_selection_rules():
     stag = np.array([[4, 0], [3, 3]])
     # Identical interest takes the best joint action; otherwise the logit branch, which in a
     # symmetric 2×2 game leads to the risk-dominant equilibrium.
-    assert induct(matrix_game(stag, stag), 1, 0.0).prob.ravel().tolist() == [1, 0, 1, 0]
-    assert induct(matrix_game(stag, stag.T), 1, 0.0).prob.ravel().tolist() == [0, 1, 0, 1]
+    assert backward_induction(matrix_game(stag, stag), 1, 0.0).prob.ravel().tolist() == [1, 0, 1, 0]
+    assert backward_induction(matrix_game(stag, stag.T), 1, 0.0).prob.ravel().tolist() == [
+        0,
+        1,
+        0,
+        1,
+    ]
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -93,27 +104,29 @@ def test_the_branch_is_the_one_from_uniform_play(seed):
     b = a + 0.2 * b  # near-common interest, so that there are several branches
 
     def gap(p, precision):
-        x, y = np.exp(precision * a @ p[3:]), np.exp(precision * p[:3] @ b)
+        x = np.exp(precision * a @ p[3:])
+        y = np.exp(precision * p[:3] @ b)
         return p - np.concatenate([x / x.sum(), y / y.sum()])
 
     p = np.full(6, 1 / 3)
     for precision in np.linspace(0, 20, 400):
         p = fsolve(gap, p, args=(precision,), full_output=True)[0]
-    assert_allclose(induct(matrix_game(a, b), 1, 1 / 20).prob.ravel(), p, atol=1e-7)
+    assert_allclose(backward_induction(matrix_game(a, b), 1, 1 / 20).prob.ravel(), p, atol=1e-7)
 
 
 def test_the_limit_is_called_unique_only_where_it_is():
     a = np.array([[1.0, 0], [0, 2]])
-    assert induct(matrix_game(a, -a), 3, 0.1).unique == 3
-    assert induct(matrix_game(a, [[5, 1], [0, 7]] - 3 * a * 4), 3, 0.1).unique == 3
-    assert induct(matrix_game(a, a), 3, 0.1).unique == 0
+    assert backward_induction(matrix_game(a, -a), 3, 0.1).unique == 3
+    assert backward_induction(matrix_game(a, [[5, 1], [0, 7]] - 3 * a * 4), 3, 0.1).unique == 3
+    assert backward_induction(matrix_game(a, a), 3, 0.1).unique == 0
 
 
 @pytest.mark.parametrize(
     ("payoffs", "counts"), [("zero-sum", (3, 4)), ("general", (3, 4)), ("general", (2, 2, 2))]
 )
 def test_a_failed_check_falls_back_and_then_names_the_state(monkeypatch, payoffs, counts):
-    game, first_try = random_game(1, 0.9, payoffs, counts=counts), layer.solve_all
+    game = random_game(1, 0.9, payoffs, counts=counts)
+    first_try = layer.solve_all
 
     def failing(*arguments):
         prob, passed = first_try(*arguments)
@@ -130,5 +143,5 @@ def test_a_failed_check_falls_back_and_then_names_the_state(monkeypatch, payoffs
 @pytest.mark.parametrize("seed", range(20))
 def test_lemke_howson_on_degenerate_games(seed):
     a, b = np.random.default_rng(seed).integers(0, 3, (2, 4, 5)).astype(float)
-    x, y = np.split(fallbacks.lemke_howson(a, b), [4])
+    x, y = np.split(exact_lemke_howson(a, b), [4])
     assert_allclose([x @ a @ y, x @ b @ y], [max(a @ y), max(x @ b)], atol=1e-14)

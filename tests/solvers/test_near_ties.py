@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.runtime import halting
-from sgrun.solvers import exact_simplex
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.solvers.incentives import Program
+from sgrun.solvers.programs import exact_simplex
+from sgrun.solvers.programs.highs import Program
 from tests.support import CASES, matrix_game, random_game
 
 NAMES = ("correlated", "coarse", "stackelberg")
@@ -43,7 +43,8 @@ def assert_solves(game, name, M):
     arrays = game.to_arrays()
     N, S, *counts = arrays["rewards"].shape
     if name == "stackelberg":
-        obeying, served = [1], [0]
+        obeying = [1]
+        served = [0]
         leader, follower = np.split(solution.prob[0], [S * counts[0]], axis=1)
         joints = leader.reshape(M, S, -1, 1) * follower.reshape(M, S, 1, -1)
     else:
@@ -113,10 +114,10 @@ def test_a_tiny_value_beside_rewards_of_millions_is_evaluated():
 def failing_highs(monkeypatch):
     """A function after whose call every answer of HiGHS fails its check."""
 
-    def fail(program, *units):
+    def fail(program, *units, **options):
         return np.zeros(len(program.aim)), np.zeros(len(program.starts) - 1, bool)
 
-    return lambda: monkeypatch.setattr(Program, "by_highs", fail)
+    return lambda: monkeypatch.setattr(Program, "solve_by_highs", fail)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -139,8 +140,10 @@ def test_exact_arithmetic_ends_on_exact_ties(name, failing_highs):
 @pytest.mark.parametrize("name", NAMES)
 def test_an_ordinary_game_needs_one_program_for_each_stage(name, monkeypatch):
     calls = []
-    by_highs = Program.by_highs
-    monkeypatch.setattr(Program, "by_highs", lambda *given: calls.append(1) or by_highs(*given))
+    by_highs = Program.solve_by_highs
+    monkeypatch.setattr(
+        Program, "solve_by_highs", lambda *given: calls.append(1) or by_highs(*given)
+    )
     CONCEPTS[name].solve(random_game(0, counts=(3, 4), states=20), 5, 0.0, lambda: None)
     assert len(calls) == 5
 

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.solvers.backward import induct
-from sgrun.solvers.stationary import search, system
-from sgrun.solvers.stationary.search import stationary
+from sgrun.solvers.backward import backward_induction
+from sgrun.solvers.stationary import bordered, search
+from sgrun.solvers.stationary.search import stationary_equilibrium
 from tests.evaluation import oracles
 from tests.support import CASES, PATROL, SHARED, cli, cli_json, random_arrays, random_game, write
 
@@ -35,7 +35,9 @@ def test_the_error_is_certified(payoffs, discount, seed):
 def test_it_is_the_limit_of_long_episodes(payoffs):
     game = random_game(0, 0.8, payoffs, states=6, successors=2)
     assert_allclose(
-        values(sgrun.solve(game, stationary=True)), induct(game, 200, 0.0).v[0, 0], atol=1e-10
+        values(sgrun.solve(game, stationary=True)),
+        backward_induction(game, 200, 0.0).v[0, 0],
+        atol=1e-10,
     )
 
 
@@ -72,7 +74,8 @@ def test_every_table_solves(table):
         expected = json.loads(table.with_suffix(".expected.json").read_text())
         game = results.game
         for row in results.policies.query("state != 'end'").itertuples():
-            s, i = game.states.index(row.state), game.agents.index(row.agent)
+            s = game.states.index(row.state)
+            i = game.agents.index(row.agent)
             prob = expected["strategies"][s][i][game.actions[s][i].index(row.action)]
             assert (row.v, row.prob) == pytest.approx((expected["values"][s][i], prob), abs=1e-7)
 
@@ -92,11 +95,9 @@ def general_sum(seed):
 @pytest.mark.parametrize("seed", range(18))
 def test_random_general_sum_games_against_fractions(seed):
     game = general_sum(seed)
-    profile = stationary(game).prob[0]
-    nodes, discount = (
-        oracles.extended_mdp(game, profile, seed % 2, Fraction),
-        game.discount[seed % 2],
-    )
+    profile = stationary_equilibrium(game).prob[0]
+    nodes = oracles.extended_mdp(game, profile, seed % 2, Fraction)
+    discount = game.discount[seed % 2]
     own, best = (oracles.value_by_fractions(n, discount) for n in (oracles.as_chain(nodes), nodes))
     assert (best - own).max() < 1e-9
 
@@ -106,8 +107,8 @@ def test_random_general_sum_games_against_fractions(seed):
     "name", ["nosde", "duopoly(prices=3)", "random-general(states=9,successors=2)"]
 )
 def test_the_path_alone_reaches_an_equilibrium(monkeypatch, name, dense):
-    monkeypatch.setattr(system, "_DENSE", dense)
-    monkeypatch.setattr(search, "stage_rounds", lambda *_: ())
+    monkeypatch.setattr(bordered, "_LARGEST_DENSE", dense)
+    monkeypatch.setattr(search, "iterate_stage_games", lambda *_: ())
     assert sgrun.solve(name, stationary=True).errors["epsilon"].max() < 1e-9
 
 

@@ -1,43 +1,55 @@
-"""A game that surely ends, as a discounted game with the same equilibria in total rewards."""
+"""A game that surely ends, as a discounted game with the same equilibria in total rewards.
 
-from collections.abc import Callable
+This is Veinott's transformation. Let w(s) be about the most stages that play can last from s, so
+that w falls in expectation by a factor ρ < 1 whatever is played. Measure each state's values in
+units of its w. The kernel becomes
+
+    p(s' | s, a) w(s') / w(s),
+
+whose rows sum to at most ρ. So every move ends the game with chance 1 - ρ or more, and that much
+can be called discounting.
+"""
 
 import numpy as np
 from scipy import sparse
 
-from sgrun.game.arrays import Floats, kernel_of
+from sgrun.game.arrays import Floats, Ints, kernel_of
 from sgrun.game.build import pack_arrays
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
+from sgrun.solvers.tick import Tick
+
+_SETTLED = 0.5  # stages; once w rises by less than 1, it falls in expectation, and so ρ < 1
+_LEAST_RHO = 0.5  # any larger ρ serves too, and a game that ends at once would give 0
 
 
-def as_discounted(game: Game, tick: Callable[[], None]) -> tuple[Game, Floats]:
-    """That game, and weights [S] that turn its values into total rewards.
-
-    Let w be about the most stages that play can last, so that it falls in expectation by a factor
-    ρ < 1 whatever is played. In units of w, every move then ends the game with chance 1 - ρ or
-    more, and that much can be called discounting (Veinott's transformation).
-    """
+def as_discounted(game: Game, tick: Tick) -> tuple[Game, Floats]:
+    """Return that game, and weights [S] that turn its values into total rewards."""
     arrays = arrays_of(game)
-    kernel, state = (
-        kernel_of(arrays)[:, :-1],
-        np.repeat(np.arange(len(game.states)), np.diff(arrays.joint_start)),
-    )
-    w, before = np.ones(len(game.states)), np.zeros(len(game.states))
-    while (w - before).max() > 0.5:
-        tick()
-        before, w = w, 1 + np.maximum.reduceat(kernel @ w[:-1], arrays.joint_start[:-1])
-    going_on = sparse.diags_array(1 / w[state]) @ kernel @ sparse.diags_array(w[:-1])
-    rho = max(going_on.sum(axis=1).max(), 0.5)
-    ending = np.maximum(1 - going_on.sum(axis=1) / rho, 0)
+    kernel = kernel_of(arrays)[:, :-1]  # without the moves to the end
+    w = _longest_durations(kernel, arrays.joint_start, tick)
+    w_of_joint = np.repeat(w, np.diff(arrays.joint_start))
+
+    going_on = sparse.diags_array(1 / w_of_joint) @ kernel @ sparse.diags_array(w[:-1])
+    row_sums = going_on.sum(axis=1)
+    rho = max(row_sums.max(), _LEAST_RHO)
+    ending = np.maximum(1 - row_sums / rho, 0)
     moves = sparse.csr_array(sparse.hstack([going_on / rho, sparse.csr_array(ending[:, None])]))
     moves.sort_indices()
+
     scale = w.max()  # keeps the rewards, and so the tolerance, no smaller than they were
-    same = pack_arrays(
-        arrays.counts,
-        arrays.rewards * (scale / w[state]),
-        moves,
-        arrays.discounts * rho,
-        arrays.start,
-    )
-    return changed_game(game, arrays=same, repeats=None), w / scale
+    rewards = arrays.rewards * (scale / w_of_joint)
+    discounted = pack_arrays(arrays.counts, rewards, moves, arrays.discounts * rho, arrays.start)
+    return changed_game(game, arrays=discounted, repeats=None), w / scale
+
+
+def _longest_durations(kernel: sparse.csr_array, joint_start: Ints, tick: Tick) -> Floats:
+    """Return w [S], by value iteration on w(s) = 1 + max_a Σ p(s' | s, a) w(s')."""
+    S = len(joint_start) - 1
+    w = np.ones(S)
+    previous = np.zeros(S)
+    while (w - previous).max() > _SETTLED:
+        tick()
+        previous = w
+        w = 1 + np.maximum.reduceat(kernel @ w[:-1], joint_start[:-1])
+    return w

@@ -1,75 +1,156 @@
-"""Taking the smoothing of `system` to 0, along the path of its solutions."""
+"""Taking the smoothing μ of `system.py` to 0, along the path of the equations' solutions.
 
-from collections.abc import Callable, Iterator
+Each step predicts along the tangent, and corrects by Newton's method. Steps are measured along the
+path, so it is followed where it turns back. Length is measured in t and √p, so that vanishing
+probabilities count for little: a step's square is dt² + Σ p dx².
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import normalised
-from sgrun.solvers.stationary.system import Linearised, Point, System
+from sgrun.solvers.stationary.newton import Jacobian
+from sgrun.solvers.stationary.system import Point, Residuals, System
+from sgrun.solvers.tick import Tick
 
-Tick = Callable[[], None]
+# Values of t.
+_EXTRAPOLATE_FROM = 14.0  # μ = 1e-6, where an error of μ² can be certified
+_NEAR_ENOUGH = 23.0  # μ = 1e-10, where an error of μ can
+_LAST = 33.0  # μ = 5e-15, which is lost in rounding
+# A probability below μ to this power is taken to vanish. A worse action's falls like μ, and that of
+# an unplayed action which ties with the best falls like √μ.
+_VANISHING_POWER = 0.6
 
-_FIRST_TRY, _NEARLY, _LAST = 14.0, 23.0, 33.0  # values of t: μ is 1e-6, 1e-10 and 5e-15
-_SMALLEST_STEP = 1e-7
-_STRAIGHT = 0.9  # the least cosine between one tangent and the next
+# Stepping along the path.
+_FIRST_LENGTH = 0.3
+_LONGEST_LENGTH = 1.5
+_SHORTEST_LENGTH = 1e-7  # below this the path counts as lost
+_CROSSING_LENGTH = 100 * _SHORTEST_LENGTH  # a step so short may pass through a crossing of paths
+_LEAST_COSINE = 0.9  # between successive tangents; a sharper turn may be a jump to another path
 
-
-def _level(system: System) -> Point:
-    """The normal of the planes on which t is constant."""
-    return Point(0 * system.prior, np.zeros(system.N * system.S), 1.0)
-
-
-def _candidates(system: System, point: Point, tangent: Point) -> Iterator[Floats]:
-    """With the vanishing probabilities at exactly 0, and carried in a straight line to μ = 0.
-
-    Where equilibria form a continuum, rounding ends the path near μ = 1e-9. The line errs by μ².
-    """
-    counts, prob = system.arrays.counts.ravel(), system.strategy(point)
-    kept = prob > np.exp(-0.6 * point.t)
-    if point.t >= _FIRST_TRY and tangent.t > _STRAIGHT:
-        yield normalised(np.maximum(prob * (1 + tangent.x / tangent.t), 0) * kept, counts)
-    if point.t >= _NEARLY:
-        yield normalised(prob * kept, counts)
-        yield prob
-
-
-def _scaled(step: Point, length: float) -> Point:
-    return Point(step.x * length, step.u * length, step.t * length)
+# Correcting a step. A correction's size is its largest change in x or t.
+_MOST_CORRECTIONS = 8
+_LARGEST_AT_START = 10.0  # there is only one solution there, so none to jump to
+_LARGEST_CORRECTION = 0.5
+_CONTRACTION = 0.8  # each correction must be below this share of the one before,
+_HARMLESS_CORRECTION = 0.02  # or below this
+_SETTLED_RESIDUAL = 1e-5  # one more correction follows, which about squares it
 
 
-def followed(system: System, most_steps: int, tick: Tick) -> Iterator[Floats]:
-    """Strategies to be certified. Steps are measured along the path, so it can turn back."""
-    first = _corrected(system, system.start(), _level(system), 10.0)
-    if first is None:
+class _OnPath(NamedTuple):
+    point: Point
+    tangent: Point  # of length 1
+    orientation: float  # the sign of the Jacobian's determinant
+    corrections: int  # how many it took to get here
+
+
+def follow_path(system: System, most_steps: int, tick: Tick) -> Iterator[Floats]:
+    """Yield profiles to be certified, until the path ends or is lost, or the steps run out."""
+    start = system.start()
+    t_axis = Point(x=np.zeros_like(start.x), u=np.zeros_like(start.u), t=1.0)
+    here = _corrected(system, start, t_axis, _LARGEST_AT_START)
+    if here is None:
         return
-    point, tangent, side, _ = first
-    length = 0.3
+    length = _FIRST_LENGTH
     for _ in range(most_steps):
         tick()
-        normal = _weighted(point, tangent)
-        found = _corrected(system, _predicted(point, tangent, length), normal, 0.5)
-        # The determinant changes sign only on jumping to another path, or where paths cross.
-        jumped = found is None or (found[2] != side and length > 100 * _SMALLEST_STEP)
-        if found is None or jumped or _product(normal, found[1]) < _STRAIGHT:
-            if (length := length / 2) < _SMALLEST_STEP:
+        reached = _advanced(system, here, length)
+        if reached is None:
+            length /= 2
+            if length < _SHORTEST_LENGTH:
                 return
             continue
-        point, tangent, side, effort = found
-        length = min(length * (2 if effort <= 2 else 1.3 if effort <= 3 else 1), 1.5)
-        yield from _candidates(system, point, tangent)
-        if not system.start().t - 1 < point.t < _LAST:
+        here = reached
+        length = min(length * _growth(here.corrections), _LONGEST_LENGTH)
+        yield from _candidates(system, here.point, here.tangent)
+        is_behind_start = here.point.t <= start.t - 1
+        if is_behind_start or not here.point.t < _LAST:
             return
 
 
-def _predicted(point: Point, tangent: Point, length: float) -> Point:
-    """It is v that moves in a straight line, and not u."""
-    moved, mu = point.moved(tangent, length), np.exp(-point.t)
-    return moved._replace(u=moved.u + np.exp(-moved.t) - mu * (1 - length * tangent.t))
+def _advanced(system: System, here: _OnPath, length: float) -> _OnPath | None:
+    """Take one step along the path. Return None if it failed, or may have left the path."""
+    normal = _normal(here.point, here.tangent)
+    predicted = _moved(here.point, here.tangent, length)
+    reached = _corrected(system, predicted, normal, _LARGEST_CORRECTION)
+    if reached is None:
+        return None
+    # The determinant changes sign only on jumping to another path, or where paths cross.
+    has_jumped = reached.orientation != here.orientation and length > _CROSSING_LENGTH
+    if has_jumped or _product(normal, reached.tangent) < _LEAST_COSINE:
+        return None
+    return reached
 
 
-def _weighted(point: Point, tangent: Point) -> Point:
-    """Length is measured in t and √p, so that vanishing probabilities count for little."""
+def _growth(corrections: int) -> float:
+    """Return the factor for the next step's length: the fewer corrections, the longer."""
+    if corrections <= 2:
+        return 2
+    return 1.3 if corrections == 3 else 1
+
+
+def _corrected(system: System, point: Point, normal: Point, allowed: float) -> _OnPath | None:
+    """Move onto the path by Newton's method, within the plane of this normal.
+
+    Return None if that does not converge, or if a correction is larger than `allowed`.
+    """
+    for corrections in range(_MOST_CORRECTIONS):
+        residuals = Residuals(system, point)
+        largest_residual = residuals.largest()
+        if not np.isfinite(largest_residual):
+            return None
+        jacobian = Jacobian(residuals, normal)
+        step = jacobian.newton_step()
+        if largest_residual < _SETTLED_RESIDUAL:
+            return _OnPath(
+                point=_moved(point, step),
+                tangent=_of_unit_length(point, jacobian.tangent()),
+                orientation=jacobian.orientation,
+                corrections=corrections,
+            )
+        size = max(np.abs(step.x).max(), abs(step.t))
+        if not size < allowed:
+            return None
+        point = _moved(point, step)
+        allowed = min(allowed, max(size * _CONTRACTION, _HARMLESS_CORRECTION))
+    return None
+
+
+def _candidates(system: System, point: Point, tangent: Point) -> Iterator[Floats]:
+    """Yield guesses at the path's limit, if the point is near enough to it.
+
+    The first has the vanishing probabilities at exactly 0, and is carried in a straight line to
+    μ = 0, which errs by μ². It is needed where equilibria form a continuum, since rounding then
+    ends the path near μ = 1e-9.
+    """
+    counts = system.arrays.counts.ravel()
+    prob = system.profile(point)
+    support = prob > np.exp(-_VANISHING_POWER * point.t)
+    if point.t >= _EXTRAPOLATE_FROM and tangent.t > _LEAST_COSINE:
+        extrapolated = prob * (1 + tangent.x / tangent.t)  # p - μ dp/dμ
+        yield normalised(np.maximum(extrapolated, 0) * support, counts)
+    if point.t >= _NEAR_ENOUGH:
+        yield normalised(prob * support, counts)
+        yield prob
+
+
+def _moved(point: Point, step: Point, length: float = 1) -> Point:
+    """Return the point after this multiple of a step.
+
+    It is v = u - μ that moves in a straight line, and not u. So u gains whatever μ = exp(-t) does
+    beyond its own straight line.
+    """
+    t = point.t + length * step.t
+    straight_u = point.u + length * step.u
+    straight_mu = np.exp(-point.t) * (1 - length * step.t)
+    return Point(x=point.x + length * step.x, u=straight_u + np.exp(-t) - straight_mu, t=t)
+
+
+def _normal(point: Point, tangent: Point) -> Point:
+    """Return the vector whose `_product` with a step is the module's inner product with this."""
     return tangent._replace(x=tangent.x * np.exp(point.x))
 
 
@@ -77,20 +158,6 @@ def _product(normal: Point, step: Point) -> float:
     return float(normal.x @ step.x + normal.t * step.t)
 
 
-def _corrected(
-    system: System, point: Point, normal: Point, allowed: float
-) -> tuple[Point, Point, float, int] | None:
-    """The point on the path, its unit tangent, the determinant's sign, and the steps taken."""
-    for effort in range(8):
-        here = Linearised(system, point)
-        if not np.isfinite(fault := here.fault):
-            break
-        side, step = here.factorise(normal), here.step()
-        if fault < 1e-5:
-            tangent = here.step(correcting=False)
-            size = _product(_weighted(point, tangent), tangent) ** 0.5
-            return _predicted(point, step, 1), _scaled(tangent, 1 / size), side, effort
-        if not (moved := max(np.abs(step.x).max(), abs(step.t))) < allowed:
-            break
-        point, allowed = _predicted(point, step, 1), min(allowed, max(moved * 0.8, 0.02))
-    return None
+def _of_unit_length(point: Point, step: Point) -> Point:
+    scale = 1 / _product(_normal(point, step), step) ** 0.5
+    return Point(x=step.x * scale, u=step.u * scale, t=step.t * scale)

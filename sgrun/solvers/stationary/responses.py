@@ -4,65 +4,84 @@ They need not be proven, since the equilibrium is certified at the end. So where
 and iteration would crawl, they come from policy iteration with sparse factorisations.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from sgrun._errors import RunError
 from sgrun._wording import option
-from sgrun.evaluation.values import values
+from sgrun.evaluation.values import BEST, OWN, values
 from sgrun.game.arrays import Arrays, Floats, kernel_of
 from sgrun.game.profile import joint_slots
 from sgrun.game.sizes import has_outliers
 
-_PASSES = 300
-_FACTORISED = 5000  # states, beyond which fill-in could cost more than any iteration
-_ROUNDS = 10_000
+_PASSES = 300  # of the evaluator's iteration, after which play counts as mixing slowly
+_MOST_FACTORISED = 5000  # states, beyond which fill-in could cost more than any iteration
+_MOST_ROUNDS = 10_000  # of policy iteration; each raises the values, so it cannot cycle
+_LEAST_IMPROVEMENT = 1e-14  # of the largest action value; less is a tie, and changes no action
 
 
-def worth(arrays: Arrays, prob: Floats, agent: int) -> Floats:
-    """[2, S]: a stationary profile's value and the best response's, not normalised."""
+class SteeringValues(NamedTuple):
+    """One agent's discounted totals, not normalised, while the others keep to a profile."""
+
+    of_profile: Floats  # [S]
+    of_best_response: Floats  # [S]
+
+
+def steering_values(arrays: Arrays, prob: Floats, agent: int) -> SteeringValues:
+    """Return what a stationary profile is worth to an agent, and what its best response is."""
     # A factorisation would spread the rounding of a huge reward over all states.
-    steering = len(arrays.start) <= _FACTORISED and not has_outliers(arrays.rewards)
-    passes = _PASSES if steering else None
-    found = values(arrays, prob[None, None], agent, give_up_after=passes)
-    if np.isnan(found.long_run).any():
+    may_factorise = len(arrays.start) <= _MOST_FACTORISED and not has_outliers(arrays.rewards)
+    most_passes = _PASSES if may_factorise else None
+    evaluated = values(arrays, prob[None, None], agent, give_up_after=most_passes)
+    if np.isnan(evaluated.long_run).any():
         return _by_factorisation(arrays, prob, agent)
-    normalised: Floats = found.long_run[0] * found.units.scale + found.units.shift
-    return normalised / float(1 - arrays.discounts[agent])
+    utilities = evaluated.long_run[0] * evaluated.units.scale + evaluated.units.shift
+    totals = utilities / float(1 - arrays.discounts[agent])
+    return SteeringValues(of_profile=totals[OWN], of_best_response=totals[BEST])
 
 
-def _by_factorisation(arrays: Arrays, prob: Floats, agent: int) -> Floats:
+def _by_factorisation(arrays: Arrays, prob: Floats, agent: int) -> SteeringValues:
+    """Run policy iteration on the agent's MDP, starting from its own strategy."""
     from scipy.sparse.linalg import spsolve
 
-    S, starts = len(arrays.start), arrays.slot_start[agent] - arrays.slot_start[agent, 0]
-    others = _others_weights(arrays, prob, agent)
-    reward, ahead = (
-        others @ arrays.rewards[agent],
-        arrays.discounts[agent] * others @ kernel_of(arrays),
-    )
-
-    def evaluate(own: Floats) -> Floats:
-        mix = sparse.csr_array((own, np.arange(len(own)), starts), copy=True)
-        mix.eliminate_zeros()
-        return np.atleast_1d(spsolve((sparse.eye_array(S) - mix @ ahead).tocsc(), mix @ reward))
-
-    own = prob[slice(*arrays.slot_start[agent, [0, -1]])].copy()
-    first = value = evaluate(own)
+    # The MDP has a row for each of the agent's slots, and q = reward + discounted_kernel @ v.
+    S = len(arrays.start)
+    slot_start = arrays.slot_start[agent]
+    row_start = slot_start - slot_start[0]
     state = np.repeat(np.arange(S), arrays.counts[agent])
-    for _ in range(_ROUNDS):
-        q = reward + ahead @ value
-        best = np.lexsort((-q, state))[starts[:-1]]
-        better = q[best] > value + 1e-14 * np.abs(q).max()
-        own[better[state]], own[best[better]] = 0, 1
-        before, value = value, evaluate(own) if better.any() else value
-        if value.sum() <= before.sum():  # only rounding is left to gain
-            return np.array([first, value])
-    raise RunError(f"a best response did not settle in {_ROUNDS} rounds; use {option('M')}")
+    chances = _joint_chances(arrays, prob, agent)
+    reward = chances @ arrays.rewards[agent]
+    discounted_kernel = arrays.discounts[agent] * chances @ kernel_of(arrays)
+
+    def value_of(strategy: Floats) -> Floats:
+        mixing = sparse.csr_array((strategy, np.arange(len(strategy)), row_start), copy=True)
+        mixing.eliminate_zeros()
+        matrix = sparse.eye_array(S) - mixing @ discounted_kernel
+        return np.atleast_1d(spsolve(matrix.tocsc(), mixing @ reward))
+
+    strategy = prob[slot_start[0] : slot_start[-1]].copy()
+    of_profile = value_of(strategy)
+    v = of_profile
+    for _ in range(_MOST_ROUNDS):
+        q = reward + discounted_kernel @ v
+        best_rows = np.lexsort((-q, state))[row_start[:-1]]
+        improves = q[best_rows] > v + _LEAST_IMPROVEMENT * np.abs(q).max()
+        previous = v
+        if improves.any():
+            strategy[improves[state]] = 0
+            strategy[best_rows[improves]] = 1
+            v = value_of(strategy)
+        if v.sum() <= previous.sum():  # only rounding is left to gain
+            return SteeringValues(of_profile=of_profile, of_best_response=v)
+    raise RunError(f"a best response did not settle in {_MOST_ROUNDS} rounds; use {option('M')}")
 
 
-def _others_weights(arrays: Arrays, prob: Floats, agent: int) -> sparse.csr_array:
-    """[the agent's slots, J]: the chance of each joint action, given the agent's own."""
+def _joint_chances(arrays: Arrays, prob: Floats, agent: int) -> sparse.csr_array:
+    """Return the chance of each joint action given the agent's own, as [the agent's slots, J]."""
     slots = joint_slots(arrays)
-    weight = np.delete(prob[slots], agent, axis=0)[::-1].prod(axis=0)
-    own = slots[agent] - arrays.slot_start[agent, 0]
-    return sparse.csr_array((weight, (own, np.arange(len(own)))))
+    of_others = np.delete(prob[slots], agent, axis=0)
+    chance = of_others[::-1].prod(axis=0)
+    row = slots[agent] - arrays.slot_start[agent, 0]
+    return sparse.csr_array((chance, (row, np.arange(len(row)))))

@@ -4,40 +4,52 @@ A state keeps the equilibrium that it had while that still exists, so the choice
 about. This settles where one state's play moves the others' payoffs little.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from sgrun.evaluation.values import BEST, OWN
-from sgrun.game.arrays import Floats, spans
+from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sizes import unit
-from sgrun.solvers.fallbacks import near
-from sgrun.solvers.layer import StageSolver
-from sgrun.solvers.stationary.responses import worth
+from sgrun.solvers.layer import StageSolver, stage_game
+from sgrun.solvers.stage.fallbacks import equilibrium_near
+from sgrun.solvers.stationary.responses import steering_values
+from sgrun.solvers.tick import Tick
 
-_ROUNDS, _PATIENCE = 200, 8
+_MOST_ROUNDS = 200  # then the last profile is left to the certificate
+_PATIENCE = 8  # rounds, within which the least error must halve
+# It stops at an error below both of these, which is well within what is certified.
+_RELATIVE_ERROR = 1e-11  # of an ordinary reward
+_ABSOLUTE_ERROR = 1e-10
 
 
-def stage_rounds(game: Game, solver: StageSolver, tick: Callable[[], None]) -> Iterator[Floats]:
-    arrays, size = arrays_of(game), max(map(unit, arrays_of(game).rewards))
-    prob, errors = solver.solve(np.array(arrays.rewards)).prob, list[float]()
-    for _ in range(_ROUNDS):
+def iterate_stage_games(game: Game, solver: StageSolver, tick: Tick) -> Iterator[Floats]:
+    """Yield one candidate: the profile at which the rounds settle or stall."""
+    arrays = arrays_of(game)
+    ordinary_reward = max(map(unit, arrays.rewards))
+    small_enough = min(_RELATIVE_ERROR * ordinary_reward, _ABSOLUTE_ERROR)
+    leaks = 1 - arrays.discounts[:, None]
+
+    prob = solver.solve(np.array(arrays.rewards)).prob
+    errors: list[float] = []
+    for _ in range(_MOST_ROUNDS):
         tick()
-        values = np.array([worth(arrays, prob, i) for i in range(len(game.agents))])
-        errors.append(((values[:, BEST] - values[:, OWN]) * (1 - arrays.discounts[:, None])).max())
-        stalled = (
-            len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2
-        )
-        if errors[-1] <= min(1e-11 * size, 1e-10) or stalled:
+        of_agents = [steering_values(arrays, prob, i) for i in range(len(game.agents))]
+        v = np.array([values.of_profile for values in of_agents])
+        best = np.array([values.of_best_response for values in of_agents])
+        errors.append(((best - v) * leaks).max())
+        if errors[-1] <= small_enough or _has_stalled(errors):
             break
-        payoffs = solver.payoffs(values[:, OWN].ravel())
+        payoffs = solver.payoffs(v.ravel())
         for s in range(len(game.states)):
-            counts, u = (
-                arrays.counts[:, s].copy(),
-                payoffs[:, slice(*arrays.joint_start[s : s + 2])].copy(),
-            )
-            slots = spans(arrays.slot_start[:, s], counts)
-            prob[slots] = near(counts, u, prob[slots])
+            counts, u, slots = stage_game(arrays, payoffs, s)
+            prob[slots] = equilibrium_near(counts, u, prob[slots])
     yield prob
+
+
+def _has_stalled(errors: list[float]) -> bool:
+    """Tell whether the latest rounds have failed to halve the least error before them."""
+    if len(errors) <= _PATIENCE:
+        return False
+    return min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE]) / 2

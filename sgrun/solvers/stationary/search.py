@@ -2,129 +2,174 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.values import OWN
 from sgrun.game.arrays import Floats
-from sgrun.game.classes import GENERAL, ZERO_SUM
+from sgrun.game.classes import IDENTICAL, ZERO_SUM
 from sgrun.game.graph import surely_ends
 from sgrun.game.internal import arrays_of, has_end, with_discount
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import Remarks
-from sgrun.solvers.certificates import excess
-from sgrun.solvers.layer import StageSolver
-from sgrun.solvers.stationary import special
+from sgrun.solvers.certificates import stationary_error_ratio
+from sgrun.solvers.layer import StageSolutions, StageSolver
+from sgrun.solvers.stage.arithmetic import arbitrary_fractions
+from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
 from sgrun.solvers.stationary.ending import as_discounted
-from sgrun.solvers.stationary.path import followed
-from sgrun.solvers.stationary.responses import worth
-from sgrun.solvers.stationary.rounds import stage_rounds
+from sgrun.solvers.stationary.path import follow_path
+from sgrun.solvers.stationary.responses import steering_values
+from sgrun.solvers.stationary.rounds import iterate_stage_games
 from sgrun.solvers.stationary.system import System
+from sgrun.solvers.tick import Tick, no_tick
 
-Tick = Callable[[], None]
-
+# Each prior starts another path. A later one is further from uniform, and is given more steps.
 _PRIORS = 6
+_FIRST_TILT = 0.2  # in log-odds: nearly uniform, but enough to break ties
+_PATH_STEPS = 2000
+_PATH_STEPS_PER_STATE = 200  # since each state adds turns of its own
+
+# A discount of 1 is approached through 0.99, 0.9999 and so on.
+_NINES = (2, 4, 6, 7, 8)
+_NINES_FOR_VALUES = 7  # more would lose the relative values in the rounding of the totals
 
 
-class _Uncertified(RunError):
-    def __init__(self, best: float, where: str = "") -> None:
-        reached = f"; the least error reached was {best:.3g}" if best < np.inf else ""
-        super().__init__(
-            f"no stationary equilibrium could be certified{reached}.{where} "
-            f"Use {option('M')} for an episodic one"
-        )
+def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
+    """Return a certified stationary Nash equilibrium, as one profile with M = 1 and its q and v.
 
-
-def stationary(game: Game, tick: Tick = lambda: None) -> Profiles:
-    tick = _remarking(tick)
+    Raise RunError if none is found.
+    """
+    tick = _with_remarks(tick)
     if 1 not in game.discount:
-        return _with_values(game, _certified(game, _candidates(game, tick)))
-    if has_end(game) and surely_ends(arrays_of(game)):
-        return _by_total_rewards(game, tick)
-    return _time_averaged(game, tick)
+        solution = _solve_discounted(game, tick)
+    elif has_end(game) and surely_ends(arrays_of(game)):
+        solution = _solve_for_total_rewards(game, tick)
+    else:
+        solution = _solve_for_time_averages(game, tick)
+    prob, q, v = solution
+    return Profiles(prob=prob[None, None], q=q[None, None], v=v[None, None])
 
 
-def _remarking(tick: Tick) -> Tick:
-    remarks, steps = (
-        Remarks("Still searching for a stationary equilibrium, after {done:,} steps."),
-        itertools.count(1),
-    )
+def _with_remarks(tick: Tick) -> Tick:
+    """Return a tick that also tells the user, now and then, that the search goes on."""
+    remarks = Remarks("Still searching for a stationary equilibrium, after {done:,} steps.")
+    steps = itertools.count(1)
 
-    def both() -> None:
+    def tick_and_remark() -> None:
         tick()
         remarks(next(steps), 0)
 
-    return both
+    return tick_and_remark
 
 
-def _certified(game: Game, candidates: Iterable[Floats], why_not: str = "") -> Floats:
+def _solve_discounted(game: Game, tick: Tick) -> StageSolutions:
+    prob = _first_certified(game, _candidates(game, tick))
+    return _with_values(game, prob)
+
+
+def _solve_for_total_rewards(game: Game, tick: Tick) -> StageSolutions:
+    """Solve a game that surely ends. Its q and v are total rewards."""
+    discounted, state_weights = as_discounted(game, tick)
+    prob, q, v = _solve_discounted(discounted, tick)
+    weights = np.tile(state_weights, len(game.agents))
+    slot_weights = np.repeat(weights, arrays_of(game).counts.ravel())
+    return StageSolutions(prob, q * slot_weights, v * weights)
+
+
+def _solve_for_time_averages(game: Game, tick: Tick) -> StageSolutions:
+    """Solve at discounts ever nearer to 1, until a solution will do for the game itself.
+
+    For an agent with γ = 1, q and v are then relative values. Near 1, a discounted value is about
+    the time average over 1 - γ, plus the relative value.
+    """
+
+    def candidates() -> Iterator[Floats]:
+        for nines in _NINES:
+            with contextlib.suppress(RunError):
+                yield from _candidates(_nearly_undiscounted(game, nines), tick, priors=1)
+
+    why_not = " With a discount of 1 there need not be one: the Big Match has none."
+    prob = _first_certified(game, candidates(), why_not)
+
+    arrays = arrays_of(game)
+    nearby = _nearly_undiscounted(game, _NINES_FOR_VALUES)
+    _, q, v = _with_values(nearby, prob)
+    # An infinite leak leaves the values of an agent who discounts as they are.
+    leaks = np.where(arrays.discounts < 1, np.inf, 1 - arrays_of(nearby).discounts)
+    utilities = Assessment(game, Profiles(prob[None, None])).utilities[0]
+    level = (utilities / leaks[:, None]).ravel()
+    return StageSolutions(prob, q - np.repeat(level, arrays.counts.ravel()), v - level)
+
+
+def _nearly_undiscounted(game: Game, nines: int) -> Game:
+    """Return the game with each discount of 1 lowered to 0.99…9."""
+    near_one = 1 - 10.0**-nines
+    return with_discount(game, [gamma if gamma < 1 else near_one for gamma in game.discount])
+
+
+def _first_certified(game: Game, candidates: Iterable[Floats], why_not: str = "") -> Floats:
+    """Return the first candidate that passes, or raise a RunError that gives the least error."""
     least = np.inf
     for prob in candidates:
-        if np.isfinite(prob).all():
-            found = Assessment(game, Profiles(prob[None, None]))
-            if excess(found) <= 1:
-                return prob
-            least = min(least, float(found["epsilon"].max()))
-    raise _Uncertified(least, why_not)
+        if not np.isfinite(prob).all():
+            continue
+        assessment = Assessment(game, Profiles(prob[None, None]))
+        if stationary_error_ratio(assessment) <= 1:
+            return prob
+        least = min(least, float(assessment["epsilon"].max()))
+    reached = f"; the least error reached was {least:.3g}" if least < np.inf else ""
+    raise RunError(
+        f"no stationary equilibrium could be certified{reached}.{why_not} "
+        f"Use {option('M')} for an episodic one"
+    )
 
 
 def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Floats]:
-    solver = StageSolver(game, 0.0)
-    if solver.kind != GENERAL:
-        method = special.strategy_iteration if solver.kind == ZERO_SUM else special.policy_iteration
-        yield method(game, solver, tick)
-        return
-    with contextlib.suppress(RunError):
-        yield from stage_rounds(game, solver, tick)
-    counts, slots = arrays_of(game).counts.ravel(), np.arange(arrays_of(game).counts.sum())
-    for k in range(priors):
-        # Fixed irrational multiples: arbitrary, but the same on every machine. They break ties.
-        tilt = (0.2 + k) * (np.sqrt(slots + 2.3) * (k + 1) * 7.7 % 1)
-        system = System(arrays_of(game), normalised(np.exp(tilt), counts))
-        yield from _quietly(followed(system, (k + 1) * (2000 + 200 * len(game.states)), tick))
+    """Yield unchecked profiles of a discounted game, from each method that applies in turn."""
+    solver = StageSolver(game, tau=0.0)
+    if solver.payoff_class == ZERO_SUM:
+        yield strategy_iteration(game, solver, tick)
+    elif solver.payoff_class == IDENTICAL:
+        yield policy_iteration(game, solver, tick)
+    else:
+        with contextlib.suppress(RunError):
+            yield from iterate_stage_games(game, solver, tick)
+        for attempt in range(priors):
+            yield from _until_breakdown(_path_candidates(game, attempt, tick))
 
 
-def _quietly(candidates: Iterator[Floats]) -> Iterator[Floats]:
-    """A method that overflows, or meets a singular matrix, has simply failed."""
-    with contextlib.suppress(np.linalg.LinAlgError):
-        while (prob := np.errstate(all="ignore")(next)(candidates, None)) is not None:
-            yield prob
+def _path_candidates(game: Game, attempt: int, tick: Tick) -> Iterator[Floats]:
+    """Return the candidates on the path from one of the priors, which are numbered from 0."""
+    arrays = arrays_of(game)
+    tilt = (_FIRST_TILT + attempt) * arbitrary_fractions(arrays.counts.sum(), attempt + 1)
+    prior = normalised(np.exp(tilt), arrays.counts.ravel())
+    most_steps = (attempt + 1) * (_PATH_STEPS + _PATH_STEPS_PER_STATE * len(game.states))
+    return follow_path(System(arrays, prior), most_steps, tick)
 
 
-def _with_values(game: Game, prob: Floats) -> Profiles:
-    solver = StageSolver(game, 0.0)
-    v = np.concatenate([worth(arrays_of(game), prob, i)[OWN] for i in range(len(game.agents))])
-    q = solver.values(solver.payoffs(v), prob).q
-    return Profiles(prob[None, None], q[None, None], v[None, None])
+def _until_breakdown(candidates: Iterator[Floats]) -> Iterator[Floats]:
+    """Pass candidates on. A method that overflows, or meets a singular matrix, has just failed."""
+    while True:
+        try:
+            with np.errstate(all="ignore"):  # not around the yield, which runs the caller's code
+                prob = next(candidates)
+        except (StopIteration, np.linalg.LinAlgError):
+            return
+        yield prob
 
 
-def _by_total_rewards(game: Game, tick: Tick) -> Profiles:
-    same, weights = as_discounted(game, tick)
-    prob, q, v, _ = _with_values(same, _certified(same, _candidates(same, tick)))
-    assert q is not None and v is not None
-    weights = np.tile(weights, len(game.agents))
-    return Profiles(prob, q * np.repeat(weights, arrays_of(game).counts.ravel()), v * weights)
+def _with_values(game: Game, prob: Floats) -> StageSolutions:
+    """Return a profile of a discounted game together with its q and v."""
+    arrays = arrays_of(game)
+    agents = range(len(game.agents))
+    v = np.concatenate([steering_values(arrays, prob, i).of_profile for i in agents])
+    solver = StageSolver(game, tau=0.0)
+    q = solver.action_values(solver.payoffs(v), prob)
+    return StageSolutions(prob, q, v)
 
 
-def _time_averaged(game: Game, tick: Tick) -> Profiles:
-    """Equilibria at discounts ever nearer to 1, until one will do. q and v are then relative."""
-
-    def nearby(digits: int) -> Game:
-        return with_discount(game, [d if d < 1 else 1 - 10.0**-digits for d in game.discount])
-
-    def candidates() -> Iterator[Floats]:
-        for digits in 2, 4, 6, 7, 8:
-            with contextlib.suppress(RunError):
-                yield from _candidates(nearby(digits), tick, priors=1)
-
-    why_not = " With a discount of 1 there need not be one: the Big Match has none."
-    prob, q, v, _ = _with_values(nearby(7), _certified(game, candidates(), why_not))
-    assert q is not None and v is not None
-    leaks = np.where(arrays_of(game).discounts < 1, np.inf, 1 - arrays_of(nearby(7)).discounts)
-    level = (Assessment(game, Profiles(prob)).utilities[0] / leaks[:, None]).ravel()
-    return Profiles(prob, q - np.repeat(level, arrays_of(game).counts.ravel()), v - level)
+stationary = stationary_equilibrium  # ALIAS

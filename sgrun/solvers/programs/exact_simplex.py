@@ -1,9 +1,9 @@
-"""The linear program of a correlated equilibrium, by the dual simplex method in exact arithmetic.
+"""The package's linear program for one state, by the dual simplex method in exact arithmetic.
 
-The unknown x is a distribution over joint actions. The program maximises `aim @ x` subject to
-`gains @ x <= 0`. Every coefficient is a Python integer, and so has as many digits as it needs.
+Every coefficient is a Python integer, and so has as many digits as it needs.
 """
 
+import itertools
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -18,7 +18,7 @@ Integers: TypeAlias = NDArray[Any]  # of Python's own
 
 
 def as_integers(values: Floats) -> Integers:
-    """The values times the least power of 2 that makes them all whole. Nothing is rounded."""
+    """Return the values times the least power of 2 that makes all whole. Nothing is rounded."""
     fractions = [Fraction(value) for value in values.ravel().tolist()]
     scale = max(fraction.denominator for fraction in fractions)
     whole = [int(fraction * scale) for fraction in fractions]
@@ -26,28 +26,22 @@ def as_integers(values: Floats) -> Integers:
 
 
 def best_distribution(aim: Integers, gains: Integers) -> Floats:
-    """The best x [joint actions], rounded to floats. Some x must meet the constraints.
+    """Return the best x [joint actions], rounded to floats. Some x must meet the constraints.
 
     It starts at the joint action with the highest aim, and each pivot mends one broken constraint.
     """
     dictionary = _Dictionary(aim, gains)
-    stalled = False
     remarks = Remarks("Still solving a near-tied state in exact arithmetic, after {done:,} pivots.")
-    pivots = 0
-    while len(broken := np.flatnonzero(dictionary.rows[:, 0] < 0)):
-        # The most broken constraint is the quick choice. Bland's, the lowest label, cannot cycle.
-        priority = dictionary.basic if stalled else dictionary.rows[:, 0]
-        row = broken[np.argmin(priority[broken])]
-        column = dictionary.entering(row)
-        stalled = dictionary.costs[column] == 0
+    has_stalled = False
+    for pivots in itertools.count(1):
+        row = dictionary.leaving_row(by_blands_rule=has_stalled)
+        if row is None:
+            break
+        column = dictionary.entering_column(row)
+        has_stalled = dictionary.costs[column] == 0  # the aim will not move, so a cycle could begin
         dictionary.pivot(row, column)
-        pivots += 1
         remarks(pivots, 0)
-    x = np.zeros(len(aim))
-    for label, numerator in zip(dictionary.basic, dictionary.rows[:, 0], strict=True):
-        if label < len(x):
-            x[label] = numerator / dictionary.denominator
-    return x
+    return dictionary.distribution()
 
 
 class _Dictionary:
@@ -64,15 +58,28 @@ class _Dictionary:
         slacks = np.hstack([-gains[:, [best]], gains[:, [best]] - gains[:, others]])
         shortfall = aim[best] - aim[[best, *others]]
         self._table = np.vstack([chance_of_best, slacks, shortfall])
-        self.rows = self._table[:-1]
+        self._rows = self._table[:-1]
         self.costs = self._table[-1]
-        self.denominator = 1
-        self.basic: Ints = np.append(best, len(aim) + np.arange(len(gains)))
+        self._denominator = 1
+        self._joint_count = len(aim)
+        self._basic: Ints = np.append(best, len(aim) + np.arange(len(gains)))
         self._nonbasic: Ints = np.append(-1, others)  # the constant has no label
 
-    def entering(self, row: int) -> int:
-        """The column that raises this row at the least cost; on a tie, that of the lowest label."""
-        slopes = self.rows[row]
+    def leaving_row(self, by_blands_rule: bool) -> int | None:
+        """Return a row whose variable is negative, or None if x is feasible and so the best.
+
+        The most negative is the quick choice. Bland's, the lowest label, cannot cycle.
+        """
+        constants = self._rows[:, 0]
+        broken = np.flatnonzero(constants < 0)
+        if len(broken) == 0:
+            return None
+        priority = self._basic if by_blands_rule else constants
+        return int(broken[np.argmin(priority[broken])])
+
+    def entering_column(self, row: int) -> int:
+        """Return the column that raises this row most cheaply; on a tie, the lowest label's."""
+        slopes = self._rows[row]
 
         def price(column: int) -> tuple[Fraction, int]:
             return Fraction(self.costs[column], slopes[column]), self._nonbasic[column]
@@ -86,9 +93,19 @@ class _Dictionary:
         for entries in self._table:
             halting.check()
             factor = entries[column]
-            entries[:] = (entries * pivot - leaving * factor) // self.denominator
+            entries[:] = (entries * pivot - leaving * factor) // self._denominator
             entries[column] = factor
         self._table[row] = -leaving
-        self._table[row, column] = self.denominator
-        self.denominator = pivot
-        self.basic[row], self._nonbasic[column] = self._nonbasic[column], self.basic[row]
+        self._table[row, column] = self._denominator
+        self._denominator = pivot
+        entering_label = self._nonbasic[column]
+        self._nonbasic[column] = self._basic[row]
+        self._basic[row] = entering_label
+
+    def distribution(self) -> Floats:
+        """Return x, rounded to floats, where all the nonbasic variables are 0."""
+        x = np.zeros(self._joint_count)
+        for label, numerator in zip(self._basic, self._rows[:, 0], strict=True):
+            if label < self._joint_count:
+                x[label] = numerator / self._denominator
+        return x
