@@ -1,7 +1,7 @@
-"""The kinds of solution. Each has a name, which is `learner` in the tables."""
+"""The kinds of solution. To add one, make a `Concept` and list it in `CONCEPTS`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from sgrun.evaluation.assessment import Assessment
@@ -13,48 +13,107 @@ from sgrun.solvers.stationary.search import stationary_equilibrium
 from sgrun.solvers.tick import Tick
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Concept:
+    """A kind of solution: how to compute and check it, and what other packages need to know."""
+
+    # It is `learner` in the tables and a part of each solution's id, so it may never change.
     name: str
-    solve: Callable[[Game, int, float, Tick], Equilibrium]  # for the longest M, at a temperature
-    check: Callable[[Assessment], None]  # raises RunError unless a solution is what it claims
-    episodic: bool = True  # else it has no M and no temperature
-    is_nash: bool = True  # else it has no temperature, and Theorem 3 says nothing of it
-    is_joint: bool = False  # whether its strategies are correlated
-    told: bool = False  # whether a deviator then knows its own part
+    # Takes the game, the longest M, the temperature and a tick.
+    solve: Callable[[Game, int, float, Tick], Equilibrium]
+    # Raises RunError unless an evaluated solution is what it claims to be.
+    check: Callable[[Assessment], None]
+
+    # Whether `--concept NAME` asks for it. It must then be episodic, and gets no temperature. The
+    # others make up the default, `--concept nash`, among which `--tau` and `--stationary` choose.
+    is_chosen_by_name: bool = True
+    # If not, it is stationary, and has no M and no temperature.
+    episodic: bool = True
+    # Whether Theorem 3 speaks of it, so that it has a `limit_bound`.
+    is_nash: bool = False
+    # Whether its strategies are correlated, so that `solve` also gives `Equilibrium.joint`.
+    is_joint: bool = False
+    # Whether a deviator from a joint strategy first learns its own part of the draw.
+    told: bool = False
+    # The only number of agents that it is defined for, if there is one.
+    agent_count: int | None = None
+    # What the user is told on asking for it. `{leader}` stands for the leader's name.
+    notice: str = ""
+
+    # For a concept that takes `--leader`: makes the same concept with that agent as its leader.
+    # Such a concept cannot be joint, since a joint solution's concept is found by its label.
+    led_by: Callable[[int], "Concept"] | None = None
     leader: int = 0
 
+    @property
+    def name_in_ids(self) -> str:
+        """Return the name, followed by the leader's number if that is not the first agent."""
+        return f"{self.name} {self.leader}" if self.leader else self.name
 
-def _stationary(game: Game, M: int, tau: float, tick: Tick) -> Equilibrium:
-    prob, q, v, _ = stationary_equilibrium(game, tick)
-    assert v is not None
-    return Equilibrium(prob, q, v, unique=0)
+
+def _solve_stationary(game: Game, M: int, tau: float, tick: Tick) -> Equilibrium:
+    profile = stationary_equilibrium(game, tick)
+    assert profile.v is not None
+    return Equilibrium(prob=profile.prob, q=profile.q, v=profile.v)
 
 
-def _joint(name: str, told: bool) -> Concept:
-    def solve(game: Game, M: int, tau: float, tick: Tick) -> Equilibrium:
-        return correlated_equilibrium(game, M, told, tick)
-
-    return Concept(name, solve, certificates.check_exact, is_nash=False, is_joint=True, told=told)
+def _correlated(name: str, told: bool) -> Concept:
+    return Concept(
+        name=name,
+        solve=lambda game, M, tau, tick: correlated_equilibrium(game, M, told, tick),
+        check=certificates.check_exact,
+        is_joint=True,
+        told=told,
+    )
 
 
 def stackelberg(leader: int) -> Concept:
-    def solve(game: Game, M: int, tau: float, tick: Tick) -> Equilibrium:
-        return stackelberg_equilibrium(game, M, leader, tick)
+    """Return the concept in which this one of two agents commits first, at each stage."""
+    follower = 1 - leader
+    return Concept(
+        name="stackelberg",
+        solve=lambda game, M, tau, tick: stackelberg_equilibrium(game, M, leader, tick),
+        check=partial(certificates.check_exact, agents=slice(follower, follower + 1)),
+        agent_count=2,
+        notice=(
+            "'{leader}' leads, and commits one stage at a time. That can be worth less than the "
+            "best commitment for a whole episode, and the leader's own epsilon need not be 0."
+        ),
+        led_by=stackelberg,
+        leader=leader,
+    )
 
-    check = partial(certificates.check_exact, agents=slice(1 - leader, 2 - leader))
-    return Concept("stackelberg", solve, check, is_nash=False, leader=leader)
 
-
-EXACT = Concept("exact", backward_induction, certificates.check_exact)
-LOGIT = replace(EXACT, name="logit", check=certificates.check_logit)
-STATIONARY = Concept("stationary", _stationary, certificates.check_stationary, episodic=False)
-_ALL = (
-    EXACT,
-    LOGIT,
-    STATIONARY,
-    _joint("correlated", True),
-    _joint("coarse", False),
-    stackelberg(0),
+EXACT = Concept(
+    name="exact",
+    solve=backward_induction,
+    check=certificates.check_exact,
+    is_chosen_by_name=False,
+    is_nash=True,
 )
-CONCEPTS = {concept.name: concept for concept in _ALL}
+LOGIT = Concept(
+    name="logit",
+    solve=backward_induction,
+    check=certificates.check_logit,
+    is_chosen_by_name=False,
+    is_nash=True,
+)
+STATIONARY = Concept(
+    name="stationary",
+    solve=_solve_stationary,
+    check=certificates.check_stationary,
+    is_chosen_by_name=False,
+    episodic=False,
+    is_nash=True,
+)
+CONCEPTS = {
+    concept.name: concept
+    for concept in (
+        EXACT,
+        LOGIT,
+        STATIONARY,
+        _correlated("correlated", told=True),
+        _correlated("coarse", told=False),
+        stackelberg(leader=0),
+    )
+}

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 import sgrun
+from sgrun.solvers.concepts import CONCEPTS
 from tests.evaluation import oracles
 from tests.support import cli, cli_json, matrix_game, random_game, read_table
 
@@ -65,7 +66,8 @@ def test_values_against_separate_programs(concept, counts, detail):
     game = random_game(3, (0.9, 1, 0.6)[: len(counts)], counts=counts)
     leader = game.agents[detail] if concept == "stackelberg" else None
     results = sgrun.solve(game, M="1..4", concept=concept, leader=leader)
-    arrays, v = game.to_arrays(), np.zeros((len(counts), 3))
+    arrays = game.to_arrays()
+    v = np.zeros((len(counts), 3))
     for M in range(1, 5):
         u = np.array(
             [
@@ -101,7 +103,9 @@ def test_closed_forms():
 
 def deviators_process(game, joint, agent, told):
     """As `oracles.extended_mdp`, but each choice is a whole plan for the advice."""
-    arrays, (M, S), nodes = game.to_arrays(), joint.shape[:2], []
+    arrays = game.to_arrays()
+    M, S = joint.shape[:2]
+    nodes = []
     for m, s in itertools.product(range(M), range(S)):
         pi, r, p = (
             np.moveaxis(x, agent, 0)
@@ -201,3 +205,25 @@ def test_eval_takes_a_stored_joint_table_in_any_form():
 )
 def test_bad_questions(words, message):
     assert message in cli("solve", *words.split(), status=2).stderr
+
+
+@pytest.mark.parametrize("concept", CONCEPTS.values(), ids=CONCEPTS)
+def test_a_concept_says_what_its_solver_gives(concept):
+    game = random_game(0, counts=(2,) * (concept.agent_count or 2))
+    equilibrium = concept.solve(game, 3, 0.0, lambda: None)
+    assert (equilibrium.joint is not None) == concept.is_joint
+    assert equilibrium.prob.shape[1] == (3 if concept.episodic else 1)
+    assert concept.name_in_ids == concept.name
+    if concept.led_by:
+        assert not concept.is_joint
+        assert concept.led_by(1).name_in_ids == f"{concept.name} 1"
+
+
+def test_the_help_names_every_concept_that_can_be_asked_for():
+    """A help text cannot be made from CONCEPTS, which is too slow to import for it."""
+    for concept in CONCEPTS.values():
+        if concept.is_chosen_by_name:
+            assert concept.name in cli("solve", "--help").stdout
+            assert concept.name in sgrun.solve.__doc__
+        if concept.is_joint:
+            assert concept.name in cli("eval", "--help").stdout
