@@ -5,6 +5,9 @@ can pair one's entry with the other's code. Here a file is named after all that 
 content, is written whole by a rename, and carries its name and a checksum inside. Writers need no
 lock, and whatever fails the check is compiled again.
 
+A file's path is sgrun-compiled/<digest of sgrun's source>/<function>-<digest of the signature,
+the processor and the compiler>.code. It holds the checksum, and then the pickled code.
+
 This rests on private hooks of Numba's: a dispatcher's `_cache`, a result's `_reduce` and
 `_rebuild`, and `serialize`. If one of them fails, the process goes on without a cache and says so.
 """
@@ -31,11 +34,11 @@ from sgrun.runtime.release import PACKAGE, code_digest
 
 log = logging.getLogger("sgrun")
 PASSING = "Passing"  # begins the name of a type whose code must not be kept
-_UNUSED = 30 * 86_400  # seconds after which another release's code is deleted
+_LONGEST_UNUSED = 30 * 86_400  # seconds after which another release's code is deleted
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT")
+_CHECKSUM_BYTES = 32
 
-
-_faults: list[str] = []  # of Numba's hooks, in this process
+_hook_faults: list[str] = []  # the names of the errors that Numba's hooks raised in this process
 
 
 def attach_cache(dispatcher: Any) -> None:
@@ -45,149 +48,177 @@ def attach_cache(dispatcher: Any) -> None:
             raise TypeError("a dispatcher's cache has no load_overload")
         dispatcher._cache = CodeCache(dispatcher.py_func)
     except Exception as error:
-        _faults.append(type(error).__name__)  # said only once something is compiled
+        _hook_faults.append(type(error).__name__)  # said only once something is compiled
 
 
 def is_keeping_code() -> bool:
-    """Whether what is compiled now will be kept. If not, a notice says why, once."""
-    if _faults:
-        _report_fault(_faults[0])
+    """Tell whether what is compiled now will be kept. If not, a notice says why, once."""
+    if _hook_faults:
+        _warn_of_hook_fault(_hook_faults[0])
         return False
     return cache_folder() is not None
 
 
+def is_passing(signature: Any) -> bool:
+    """Tell whether one of these argument types forbids keeping the code that is compiled for it."""
+    return any(PASSING in str(argument_type) for argument_type in signature)
+
+
+def awaits_caching(function: Callable[..., Any]) -> bool:
+    """Tell whether there is a cache, and no form of this compiled function is in it yet."""
+    folder = cache_folder()
+    if _hook_faults or folder is None:
+        return False
+    return not any(folder.glob(f"{_file_prefix(function)}-*"))
+
+
 class CodeCache:
-    """Stands in for a Numba dispatcher's cache."""
+    """Stands in for a Numba dispatcher's cache. Numba decides the names of the public methods."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = _name(function.__module__, function.__qualname__)
+        self._file_prefix = _file_prefix(function)
 
     @property
     def cache_path(self) -> str:
         return str(cache_folder())
 
-    def load_overload(self, *arguments: Any, **named: Any) -> Any:
-        """The stored code for a signature, or None to have Numba compile it."""
-        return _unless_hooks_fail(lambda: self._load(*arguments, **named))
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        """Return the stored code for a signature, or None to have Numba compile it."""
+        # Any arguments are taken, so that a change in Numba's counts as a failed hook.
+        return _unless_hooks_fail(lambda: self._load(*arguments, **keywords))
 
-    def save_overload(self, *arguments: Any, **named: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         """Store what Numba has just compiled."""
-        _unless_hooks_fail(lambda: self._save(*arguments, **named))
+        _unless_hooks_fail(lambda: self._save(*arguments, **keywords))
+
+    def flush(self) -> None:
+        """Do nothing, since there is no index to clear."""
 
     def _load(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
 
         context.refresh()
-        if (path := self._path(signature, context.codegen())) is None:
+        path = self._path(signature, context.codegen())
+        if path is None:
+            return None
+        data = _read_checked(path)
+        if data is None:
             return None
         try:
-            data = path.read_bytes()
-        except OSError:
-            return None
-        if data[:32] != _seal(path, data[32:]):
-            return None
-        try:
-            stored, payload = pickle.loads(data[32:])
+            stored_signature, code = pickle.loads(data)
         except ModuleNotFoundError:  # the same learner, but from a module that is not here
             return None
-        return CompileResult._rebuild(context, *payload) if stored == signature else None
+        if stored_signature != signature:
+            return None
+        return CompileResult._rebuild(context, *code)
 
     def _save(self, signature: Any, result: Any) -> None:
         from numba.core.serialize import dumps
 
         path = self._path(signature, result.codegen)
+        # Dynamic globals are addresses, which mean nothing in another process.
         if path is None or result.library.has_dynamic_globals:
             return
-        data = dumps((signature, result._reduce()))
-        scratch = path.with_name(f".{uuid.uuid4().hex}")
-        try:
-            scratch.write_bytes(_seal(path, data) + data)
-            scratch.replace(path)
-        except OSError as error:
-            _cannot_keep(f"{path.parent} cannot keep the compiled code ({error.strerror})")
-        finally:
-            with contextlib.suppress(OSError):
-                scratch.unlink()
-
-    def flush(self) -> None:
-        pass
+        _write_whole(path, dumps((signature, result._reduce())))
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
-        if (folder := cache_folder()) is None or is_passing(signature):
+        """Return the file for this form of the function, or None if it is not to be kept."""
+        folder = cache_folder()
+        if folder is None or is_passing(signature):
             return None
+        argument_types = list(map(str, signature))
+        processor = codegen.magic_tuple()
         tools = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
         settings = [getattr(numba.config, name) for name in _COMPILER_SETTINGS]
-        key = repr((list(map(str, signature)), codegen.magic_tuple(), tools, settings))
-        return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.code"
+        key = repr((argument_types, processor, tools, settings))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:32]
+        return folder / f"{self._file_prefix}-{digest}.code"
+
+
+def _file_prefix(function: Callable[..., Any]) -> str:
+    return f"{function.__module__.removeprefix('sgrun.')}.{function.__qualname__}"
+
+
+def _read_checked(path: Path) -> bytes | None:
+    """Return what `_write_whole` wrote, or None if the file is missing, damaged or misplaced."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum = content[:_CHECKSUM_BYTES]
+    data = content[_CHECKSUM_BYTES:]
+    return data if checksum == _checksum(path, data) else None
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    """Write the data after their checksum, so that no reader ever sees a part of the file."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        scratch.write_bytes(_checksum(path, data) + data)
+        scratch.replace(path)
+    except OSError as error:
+        _warn_of_folder(f"{path.parent} cannot keep the compiled code ({error.strerror})")
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def _checksum(path: Path, data: bytes) -> bytes:
+    """Digest the data with the file's name, so that a file under another name fails the check."""
+    return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + data).digest()
 
 
 def _unless_hooks_fail(use_hooks: Callable[[], Any]) -> Any:
-    """The call's result, or None from the first failure on."""
+    """Return the call's result, or None from the first failure on."""
     if not is_keeping_code():
         return None
     try:
         return use_hooks()
     except Exception as error:
-        _faults.append(type(error).__name__)
-        _report_fault(_faults[0])
+        _hook_faults.append(type(error).__name__)
+        _warn_of_hook_fault(_hook_faults[0])
         return None
 
 
 @functools.cache
-def _report_fault(fault: str) -> None:
+def cache_folder() -> Path | None:
+    """Return a writable folder for this release's code alone, or None if there is none.
+
+    It is never inside the package, where it would outlive an uninstall as an importable `sgrun`.
+    The first release kept its code there, so that is deleted.
+    """
+    shutil.rmtree(PACKAGE / "__pycache__" / "sgrun", ignore_errors=True)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in (numba.config.CACHE_DIR, user_cache):
+        if not base:
+            continue
+        folder = Path(base).absolute() / "sgrun-compiled" / code_digest()
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()  # which also marks the folder as in use
+            _delete_unused_beside(folder)
+            return folder
+    _warn_of_folder("No folder can keep the compiled code")
+    return None
+
+
+def _delete_unused_beside(folder: Path) -> None:
+    """Delete the folders of releases that have not been run for a long time."""
+    with contextlib.suppress(OSError):
+        os.utime(folder)
+        for other in folder.parent.iterdir():
+            if other.stat().st_mtime < time.time() - _LONGEST_UNUSED:
+                shutil.rmtree(other, ignore_errors=True)
+
+
+@functools.cache  # so that it is said once
+def _warn_of_hook_fault(fault: str) -> None:
     log.warning(
         f"Compiled code cannot be kept with Numba {numba.__version__} ({fault}), so each command "
         "compiles it. Results are the same. Install sgrun again to get a Numba that it supports."
     )
 
 
-def is_passing(signature: Any) -> bool:
-    return any(PASSING in str(kind) for kind in signature)
-
-
-def _name(module: str, function: str) -> str:
-    return f"{module.removeprefix('sgrun.')}.{function}"
-
-
-def _seal(path: Path, data: bytes) -> bytes:
-    return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + data).digest()
-
-
-def awaits_caching(function: Callable[..., Any]) -> bool:
-    """Whether there is a cache, and no form of this compiled function is in it yet."""
-    folder = cache_folder()
-    name = _name(function.__module__, function.__qualname__)
-    return not _faults and folder is not None and not any(folder.glob(f"{name}-*"))
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder for this release's code alone.
-
-    It is never inside the package, where it would outlive an uninstall as an importable `sgrun`.
-    The first release kept it there.
-    """
-    shutil.rmtree(PACKAGE / "__pycache__" / "sgrun", ignore_errors=True)
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (numba.config.CACHE_DIR, user)):
-        folder = Path(base).absolute() / "sgrun-compiled" / code_digest()
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()  # which also marks the folder as in use
-            _forget_unused(folder)
-            return folder
-    _cannot_keep("No folder can keep the compiled code")
-    return None
-
-
-def _forget_unused(folder: Path) -> None:
-    with contextlib.suppress(OSError):
-        os.utime(folder)
-        for other in folder.parent.iterdir():
-            if other.stat().st_mtime < time.time() - _UNUSED:
-                shutil.rmtree(other, ignore_errors=True)
-
-
-@functools.cache
-def _cannot_keep(cause: str) -> None:
+@functools.cache  # so that it is said once
+def _warn_of_folder(cause: str) -> None:
     log.warning(f"{cause}, so each command compiles it. Set NUMBA_CACHE_DIR to a writable folder.")

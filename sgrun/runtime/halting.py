@@ -2,6 +2,10 @@
 
 Python handles Ctrl-C only on the main thread, and only between calls of compiled code. So long
 compiled work runs on another thread, and keeps looking at a flag that the main thread can raise.
+
+Each thread heeds one `Halt`, which holds the flag. A long loop in Python calls `check`. A long
+compiled loop takes the flag as its last argument, returns early once `is_raised(flag)`, and is
+called through `call_with_flag`.
 """
 
 import contextlib
@@ -18,7 +22,7 @@ from numpy.typing import NDArray
 
 from sgrun.runtime import machine
 
-Flag: TypeAlias = NDArray[np.uint8]
+Flag: TypeAlias = NDArray[np.uint8]  # one byte, in an array so that compiled code shares it
 Result = TypeVar("Result")
 
 
@@ -27,18 +31,21 @@ class Halted(KeyboardInterrupt):
 
 
 class Halt:
+    """Lets one thread ask others to stop, and limits the cores that their work may use."""
+
     def __init__(self, cores: int | None = None) -> None:
         self.flag: Flag = np.zeros(1, np.uint8)
-        self.cores = cores  # that whatever heeds this halt may use; None for all
+        self.cores = cores  # None for all
 
     def set(self) -> None:
+        """Ask whatever heeds this halt to stop."""
         self.flag[0] = 1
 
     def is_set(self) -> bool:
         return bool(self.flag[0])
 
 
-_NEVER = Halt()
+_NEVER = Halt()  # what a thread heeds until it is told otherwise; nobody sets it
 _heeded = contextvars.ContextVar("halt", default=_NEVER)
 
 
@@ -52,36 +59,42 @@ def heeding(halt: Halt) -> Iterator[None]:
         _heeded.reset(token)
 
 
-def flag() -> Flag:
-    """For compiled code, which returns early once `raised(flag)`. Its caller must then `check`."""
+def current_flag() -> Flag:
+    """Return the flag that this thread heeds, to hand to compiled code.
+
+    That code returns early once the flag is raised, so its caller must then call `check`.
+    """
     return _heeded.get().flag
 
 
-def cores() -> int:
+def allowed_cores() -> int:
+    """Return how many cores the work on this thread may use."""
     return _heeded.get().cores or machine.cores()
 
 
 def check() -> None:
+    """Raise `Halted` if this thread has been asked to stop."""
     if _heeded.get().is_set():
         raise Halted
 
 
-def raised(flag: Flag) -> bool:
+def is_raised(flag: Flag) -> bool:
+    """Tell whether the work has been asked to stop. Compiled code may call this."""
     return bool(flag[0])
 
 
-@overload(raised)
-def _compiled_raised(flag):  # type: ignore[no-untyped-def]  # Numba compares the annotations
+@overload(is_raised)
+def _compiled_is_raised(flag):  # type: ignore[no-untyped-def]  # Numba compares the annotations
     return lambda flag: _read_atomically(flag)
 
 
 @intrinsic
 def _read_atomically(typing: Any, flag: Any) -> Any:
-    """The compiler could lift a plain read out of a loop."""
+    """Read the flag afresh each time. The compiler could lift a plain read out of a loop."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = context.make_array(flag)(context, builder, args[0]).data
-        value = builder.load_atomic(place, "monotonic", 1)
+        address = context.make_array(flag)(context, builder, args[0]).data
+        value = builder.load_atomic(address, "monotonic", 1)
         return builder.icmp_unsigned("!=", value, value.type(0))
 
     return types.boolean(flag), emit
@@ -89,9 +102,13 @@ def _read_atomically(typing: Any, flag: Any) -> Any:
 
 @contextlib.contextmanager
 def halting_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads that heed the caller's halt. Ctrl-C stops them, and none outlives the block."""
-    halt = Halt() if _heeded.get() is _NEVER else _heeded.get()
-    pool = ThreadPoolExecutor(threads, "sgrun", _heeded.set, (halt,))
+    """Give threads that heed the caller's halt. Ctrl-C stops them, and none outlives the block."""
+    halt = _heeded.get()
+    if halt is _NEVER:
+        halt = Halt()
+    pool = ThreadPoolExecutor(
+        threads, thread_name_prefix="sgrun", initializer=_heeded.set, initargs=(halt,)
+    )
     try:
         yield pool
     except (KeyboardInterrupt, GeneratorExit):
@@ -101,20 +118,27 @@ def halting_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
-def within_reach(function: Callable[..., Result], *arguments: Any) -> Result:
-    """Call a function that heeds the flag, so that Ctrl-C reaches it."""
+def call_interruptibly(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function that heeds the flag off the main thread, so that Ctrl-C reaches it."""
     if threading.current_thread() is not threading.main_thread():
         return function(*arguments)
     with halting_pool(1) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def haltably(function: Callable[..., Result], *arguments: Any) -> Result:
-    """Call compiled code whose last argument is the flag."""
+def call_with_flag(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call compiled code with the flag as its last argument, and raise `Halted` if it gave up."""
 
     def call() -> Result:
-        result = function(*arguments, flag())
+        result = function(*arguments, current_flag())
         check()
         return result
 
-    return within_reach(call)
+    return call_interruptibly(call)
+
+
+flag = current_flag  # ALIAS
+cores = allowed_cores  # ALIAS
+raised = is_raised  # ALIAS
+within_reach = call_interruptibly  # ALIAS
+haltably = call_with_flag  # ALIAS

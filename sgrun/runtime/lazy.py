@@ -10,27 +10,34 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """Python 3.11's `cached_property` has one lock for all instances, so threads would queue."""
+    """Makes a method into an attribute that is computed when it is first read.
+
+    This is `functools.cached_property` without a lock. In Python 3.11 that has one lock for all
+    instances, so threads would queue.
+    """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        value = self._compute(instance)
+        vars(instance)[self._compute.__name__] = value  # where Python looks first from now on
         return value
 
 
 def once_for_each(function: Callable[[Any], Value]) -> Callable[[Any], Value]:
-    """Keep the result for as long as its one argument lives, which must never change."""
-    known: dict[int, Value] = {}
+    """Keep a function's result for as long as its one argument lives, which must never change."""
+    results: dict[int, Value] = {}  # by the argument's id
     lock = threading.RLock()
 
     @functools.wraps(function)
     def remembered(argument: Any) -> Value:
+        key = id(argument)
         with lock:
-            if id(argument) not in known:
-                known[id(argument)] = function(argument)
-                weakref.finalize(argument, known.pop, id(argument))
-            return known[id(argument)]
+            if key not in results:
+                results[key] = function(argument)
+                weakref.finalize(argument, results.pop, key)
+            return results[key]
 
     return remembered

@@ -1,4 +1,8 @@
-"""The cores and memory that this process may use. A container or a batch job gets only a share."""
+"""The cores and memory that this process may use. A container or a batch job gets only a share.
+
+Slurm states the share in environment variables. Linux states it in the files of the process's
+control groups, whose names differ between versions 1 and 2. The tightest limit counts.
+"""
 
 import contextlib
 import math
@@ -8,49 +12,74 @@ from pathlib import Path
 
 import psutil
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")  # lists the control groups of this process
+_GROUPS = Path("/sys/fs/cgroup")
+_MEBIBYTE = 2**20
 
 
 def cores() -> int:
-    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [float(visible or 1), _variable("SLURM_CPUS_PER_TASK")]
-    for group in _groups("cpu"):
-        quota = _numbers(group / "cpu.max")
-        quota = quota or _numbers(group / "cpu.cfs_quota_us") + _numbers(
-            group / "cpu.cfs_period_us"
-        )
-        if len(quota) == 2:
-            limits.append(quota[0] / quota[1])
+    """Return how many cores this process may use, rounding a fraction up."""
+    limits = [float(_visible_cores()), _limit_in_variable("SLURM_CPUS_PER_TASK")]
+    limits += map(_cores_of_group, _groups("cpu"))
     return max(1, math.ceil(min(limits)))
 
 
 def memory() -> float:
-    """The bytes that this process may use, which is never more than the machine has."""
-    limits = [float(psutil.virtual_memory().total), _variable("SLURM_MEM_PER_NODE") * 2**20]
+    """Return how many bytes this process may use, which is never more than the machine has."""
+    installed = float(psutil.virtual_memory().total)
+    limits = [installed, _limit_in_variable("SLURM_MEM_PER_NODE") * _MEBIBYTE]
     for group in _groups("memory"):
-        limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
+        limits += _limits_in_file(group / "memory.max")  # version 2
+        limits += _limits_in_file(group / "memory.limit_in_bytes")  # version 1
     return min(limits)
 
 
+def _visible_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0)) or 1
+    return os.cpu_count() or 1
+
+
+def _cores_of_group(group: Path) -> float:
+    """Return a control group's quota of processor time over its period, or infinity."""
+    numbers = _limits_in_file(group / "cpu.max")  # version 2
+    if not numbers:
+        numbers = _limits_in_file(group / "cpu.cfs_quota_us")  # version 1
+        numbers += _limits_in_file(group / "cpu.cfs_period_us")
+    if len(numbers) != 2:
+        return math.inf
+    quota, period = numbers
+    return quota / period
+
+
 def _groups(controller: str) -> Iterator[Path]:
-    """This process's control group and those above it, in version 2 or version 1."""
+    """Yield the folder of this process's control group, and of each group above it."""
     with contextlib.suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
-            _, names, path = line.split(":", 2)
-            if not names or controller in names.split(","):
-                root, own = _GROUPS / (controller if names else ""), Path(path.lstrip("/"))
-                yield from (root / group for group in (own, *own.parents))
+            _, controllers, path = line.split(":", 2)
+            if not controllers:  # version 2 has one tree for all controllers
+                root = _GROUPS
+            elif controller in controllers.split(","):
+                root = _GROUPS / controller
+            else:
+                continue
+            innermost = Path(path.lstrip("/"))
+            for group in (innermost, *innermost.parents):
+                yield root / group
 
 
-def _numbers(path: Path) -> list[float]:
-    """Nothing where there is no such file or no limit, which is written as `max` or -1."""
+def _limits_in_file(path: Path) -> list[float]:
+    """Return the file's numbers, or none if it is missing or says "no limit", as `max` or -1."""
     try:
-        found = [float(word) for word in path.read_text().split()]
+        numbers = [float(word) for word in path.read_text().split()]
     except (OSError, ValueError):
         return []
-    return found if min(found, default=0) > 0 else []
+    return numbers if min(numbers, default=0) > 0 else []
 
 
-def _variable(name: str) -> float:
+def _limit_in_variable(name: str) -> float:
+    """Return the positive whole number in an environment variable, or else infinity."""
     text = os.environ.get(name, "")
-    return float(text) if text.isdecimal() and int(text) else math.inf
+    if text.isdecimal() and int(text) > 0:
+        return float(text)
+    return math.inf

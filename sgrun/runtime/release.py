@@ -3,41 +3,52 @@
 import functools
 import hashlib
 import platform
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
 from sgrun._version import __version__
 
 PACKAGE = Path(__file__).parent.parent
-# All that is compiled, and all that compiled code calls.
-_COMPUTING = ("runtime", "game", "evaluation", "solvers", "engine", "learners")
+# These hold all that is compiled, and all that compiled code calls.
+_COMPUTING_PACKAGES = ("runtime", "game", "evaluation", "solvers", "engine", "learners")
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "pandas", "pyarrow")
-
-
-def _digest(*patterns: str) -> str:
-    digest = hashlib.sha256(__version__.encode())
-    for source in (path for pattern in patterns for path in sorted(PACKAGE.glob(pattern))):
-        text = source.read_bytes().replace(b"\r\n", b"\n")
-        digest.update(source.relative_to(PACKAGE).as_posix().encode() + b"\0" + text)
-    return digest.hexdigest()[:16]
 
 
 @functools.cache
 def code_digest() -> str:
-    return _digest(*(f"{package}/**/*.py" for package in _COMPUTING))
+    """Return a digest of the source on which compiled code depends. It names the cache's folder."""
+    return _source_digest(PACKAGE / package for package in _COMPUTING_PACKAGES)
 
 
 @functools.cache
 def release() -> str:
-    """All of sgrun's code, in a few words."""
-    return f"sgrun {__version__} (code {_digest('**/*.py')[:8]})"
+    """Return words that identify all of sgrun's code, such as "sgrun 0.2.0 (code 1a2b3c4d)"."""
+    return f"sgrun {__version__} (code {_source_digest([PACKAGE])[:8]})"
 
 
 def is_this_version(words: str) -> bool:
+    """Tell whether words from `release` have this version number, whatever the code was."""
     return words.startswith(f"sgrun {__version__} ")
 
 
-def libraries() -> dict[str, str]:
-    """The versions of what sgrun computes and stores with."""
-    found = {name: metadata.version(name) for name in _LIBRARIES}
-    return {"python": platform.python_version(), **found}
+def library_versions() -> dict[str, str]:
+    """Return the versions of Python and of the libraries that sgrun computes and stores with."""
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        versions[library] = metadata.version(library)
+    return versions
+
+
+def _source_digest(folders: Iterable[Path]) -> str:
+    """Digest the version and the Python files in these folders, alike on every platform."""
+    digest = hashlib.sha256(__version__.encode())
+    for folder in folders:
+        for file in sorted(folder.glob("**/*.py")):
+            name = file.relative_to(PACKAGE).as_posix().encode()
+            text = file.read_bytes().replace(b"\r\n", b"\n")
+            digest.update(name + b"\0" + text)
+    return digest.hexdigest()[:16]
+
+
+libraries = library_versions  # ALIAS
