@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-_INSTALLED = {"site-packages", "dist-packages"}
-_STANDARD = Path(sysconfig.get_path("stdlib"))
+_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    """The code's instructions, with those of each inner function in its place."""
+    """Yield the code's instructions, with those of each inner function in its place."""
     for instruction in dis.get_instructions(code):
         if isinstance(instruction.argval, types.CodeType):
             yield from instructions(instruction.argval)
@@ -23,16 +23,20 @@ def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
 
 
 def globals_of(function: Any) -> dict[str, Any]:
-    """The values of the global names that a function reads."""
-    steps = instructions(function.__code__)
-    names = [step.argval for step in steps if step.opname == "LOAD_GLOBAL"]
-    return {name: function.__globals__[name] for name in names if name in function.__globals__}
+    """Return the values of the global names that a function reads, leaving out the built-ins."""
+    values = {}
+    for instruction in instructions(function.__code__):
+        name = instruction.argval
+        if instruction.opname == "LOAD_GLOBAL" and name in function.__globals__:
+            values[name] = function.__globals__[name]
+    return values
 
 
 def closure_of(function: Any) -> dict[str, Any]:
-    """The values that a function takes from the functions around it."""
+    """Return the values that a function takes from the functions around it."""
+    cells = function.__closure__ or ()
     values = {}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+    for name, cell in zip(function.__code__.co_freevars, cells, strict=True):
         try:
             values[name] = cell.cell_contents
         except ValueError:  # not assigned yet
@@ -41,71 +45,93 @@ def closure_of(function: Any) -> dict[str, Any]:
 
 
 def imports_of(function: Any) -> list[str]:
-    """The full names of what a function imports in its body: modules, and names within them."""
+    """Return the full names of what a function imports in its body.
+
+    For `from a.b import c`, these are "a.b" and "a.b.c", since c may be a module too.
+    """
     steps = [step for step in instructions(function.__code__) if step.opname != "EXTENDED_ARG"]
+    package = function.__globals__.get("__package__")
     names = []
-    for at, step in enumerate(steps):
-        if step.opname == "IMPORT_NAME":
-            dots = "." * steps[at - 2].argval
-            members = steps[at - 1].argval or ()
-            package = function.__globals__.get("__package__")
-            module = importlib.util.resolve_name(dots + step.argval, package)
-            names += [module, *(f"{module}.{member}" for member in members)]
+    for index, step in enumerate(steps):
+        if step.opname != "IMPORT_NAME":
+            continue
+        # The two steps before an import load its number of leading dots, and the names to take.
+        dots = "." * steps[index - 2].argval
+        members = steps[index - 1].argval or ()
+        module = importlib.util.resolve_name(dots + step.argval, package)
+        names.append(module)
+        names += [f"{module}.{member}" for member in members]
     return names
 
 
 def is_written_method(value: object) -> bool:
-    """Whether this is a function that somebody wrote, and not one that a dataclass generated."""
+    """Tell whether this is a function that the user wrote, and not one that a dataclass made."""
     function = getattr(value, "__wrapped__", value)
     if not isinstance(function, types.FunctionType):
         return False
     code = function.__code__
-    return "__create_fn__" not in code.co_qualname and not _is_library_file(code.co_filename)
+    is_generated = "__create_fn__" in code.co_qualname
+    return not is_generated and not _is_library_file(code.co_filename)
 
 
 def is_found_by_name(value: Any) -> bool:
-    """Whether its module and name lead to this very object."""
-    module = sys.modules.get(getattr(value, "__module__", None) or "")
-    return getattr(module, getattr(value, "__name__", ""), None) is value
+    """Tell whether the module and the name that this object states lead back to it."""
+    module_name = getattr(value, "__module__", None) or ""
+    name = getattr(value, "__name__", "")
+    return getattr(sys.modules.get(module_name), name, None) is value
 
 
-class Ownership:
-    """Tells the user's modules from libraries, which are installed and taken not to change."""
+class UserModules:
+    """Tells the user's modules from libraries, which are installed and taken not to change.
 
-    def __init__(self, kind: type) -> None:
-        """The packages that define this learner are the user's, even if they are installed."""
-        self._homes = {_package(base.__module__) for base in kind.__mro__}
-        self._homes -= {"sgrun", *sys.stdlib_module_names}
+    Ask with a module's name, as in `"tuning" in user_modules`.
+    """
 
-    def __call__(self, module: object) -> bool:
-        """Whether the module of this name is the user's. Code run by `exec` may have None."""
-        if not isinstance(module, str):  # Cython's classes have a descriptor in its place
-            return module is None
-        package = _package(module)
-        if package in self._homes or package == "__main__":
+    def __init__(self, learner_class: type) -> None:
+        # The packages that define the learner are the user's, even if they are installed.
+        packages = {_top_package(base.__module__) for base in learner_class.__mro__}
+        self._learner_packages = packages - {"sgrun"} - sys.stdlib_module_names
+
+    def __contains__(self, module_name: object) -> bool:
+        if module_name is None:  # code that was run by `exec`
+            return True
+        if not isinstance(module_name, str):  # Cython's classes have a descriptor in its place
+            return False
+        package = _top_package(module_name)
+        if package in self._learner_packages or package == "__main__":
             return True
         if package == "sgrun" or package in sys.builtin_module_names:
             return False
         return not _is_library_file(_location(package))
 
 
-def _package(module: str) -> str:
-    return module.partition(".")[0]
+def _top_package(module_name: str) -> str:
+    package, _, _ = module_name.partition(".")
+    return package
 
 
 def _location(package: str) -> str:
-    """A file or folder of the package, whether or not it has been imported; or else nothing."""
-    if module := sys.modules.get(package):
-        places = [getattr(module, "__file__", None), *getattr(module, "__path__", ())]
-    elif spec := importlib.util.find_spec(package):
-        places = [spec.origin, *(spec.submodule_search_locations or ())]
+    """Return a file or folder of the package, whether or not it has been imported; or else ""."""
+    module = sys.modules.get(package)
+    if module:
+        file = getattr(module, "__file__", None)
+        folders = getattr(module, "__path__", ())
     else:
-        places = []
-    return next(filter(None, places), "")
+        spec = importlib.util.find_spec(package)
+        if spec is None:
+            return ""
+        file = spec.origin
+        folders = spec.submodule_search_locations or ()
+    for path in (file, *folders):
+        if path:
+            return str(path)
+    return ""
 
 
 def _is_library_file(file: str) -> bool:
-    path = Path(file)
-    if file == "frozen" or file.startswith("<frozen"):
+    """Tell whether this file is part of Python, or of an installed package."""
+    if file == "frozen" or file.startswith("<frozen"):  # built into the interpreter
         return True
-    return path.is_relative_to(_STANDARD) or not _INSTALLED.isdisjoint(path.parts)
+    path = Path(file)
+    is_installed = not _INSTALL_FOLDERS.isdisjoint(path.parts)
+    return is_installed or path.is_relative_to(_STANDARD_LIBRARY)

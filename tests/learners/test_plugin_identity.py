@@ -205,6 +205,13 @@ def get(): return half(GRID[1]) + TABLE["a"][0] + math.pi + CONFIG.p + Mine.rate
     assert (digest(source), revision) == ("dba5e7fea9f7ea73", 1)
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a class's id rests on its bytecode")
+def test_a_class_that_holds_a_game_keeps_its_released_id():
+    """The names of sgrun's own classes and modules reach this digest."""
+    _, revision = identity(notebook(code("GAME = sgrun.load_game('patrol')", "GAME.states")))
+    assert revision == 31410990446620
+
+
 def test_what_cannot_be_followed_is_refused():
     kind = notebook(code("rates = (x for x in [1])", "next(rates)"))
     with pytest.raises(sgrun.InputError, match=r"uses `rates`.*read it into numbers or arrays"):

@@ -1,107 +1,143 @@
-"""A user's learner as a class of named tuples, which is the `self` of its compiled methods."""
+"""A user's learner as a class of named tuples, which is the `self` of its compiled methods.
+
+Numba cannot compile an ordinary object. So the attributes that `start` sets become the fields of a
+named tuple, whose class gets frozen copies of the learner's methods (see `runtime/freezing.py`).
+"""
 
 import collections
 import inspect
 import threading
 import types
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS
-from sgrun.learners.plugin.fingerprint import Fingerprint
+from sgrun.learners.plugin.fingerprint import Fingerprinter
 from sgrun.learners.plugin.interface import Learner
 from sgrun.runtime.cache import PASSING
-from sgrun.runtime.freezing import Freezer, is_helper
+from sgrun.runtime.freezing import Freezer, is_njit_function
 from sgrun.runtime.instances import Instance
 
 # The loop calls `update` by this name, always with the others' action.
 UPDATE = "_sgrun_update"
 _CALLED_BY_SGRUN = ("strategy", "update", "reported_strategy")
-_STABLE = ("builtins", "cmath", "math", "numba", "numpy")  # whose versions the cache knows
+# Code that uses only these may be kept, since the cache knows their versions.
+_STABLE_LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy")
+
+
+class _Sighting(NamedTuple):
+    """Records a function that could not be copied, as it was when it was first met."""
+
+    function: object  # kept alive, so that its id is not used again
+    digest: str
+
 
 _classes: dict[str, type] = {}  # by their digests
-_first_seen: dict[int, tuple[object, str]] = {}  # by id, a function and its digest at the time
-_naming = threading.Lock()
+_first_sightings: dict[int, _Sighting] = {}  # by the function's id
+_making_class = threading.Lock()
 
 
-def compiled_class(kind: type[Learner], fields: tuple[str, ...]) -> Any:
-    """The class of named tuples with these fields, and the methods that compiled code may call.
+def compiled_class(learner_class: type[Learner], fields: tuple[str, ...]) -> Any:
+    """Return the class of named tuples with these fields, and the methods that may be compiled.
 
     Numba and the cache tell named tuples apart by name, so its name is a digest of those methods
     and of all that they use. If they use another module, the name says not to keep their code.
     """
-    methods = _methods_of(kind)
-    walk = Fingerprint(kind)
-    walk.names.update(_CALLED_BY_SGRUN)
-    digest = walk.of((fields, kind.observes, np.__version__), methods)
-    with _naming:
+    methods = _methods_of(learner_class)
+    walk = Fingerprinter(learner_class)
+    walk.mentioned_names.update(_CALLED_BY_SGRUN)
+    digest = walk.fingerprint((fields, learner_class.observes, np.__version__), methods)
+    with _making_class:
         if digest not in _classes:
-            freezer = Freezer(walk.names, walk.is_own, digest[:12])
-            members = {key: _frozen(methods[key], freezer) for key in walk.names & methods.keys()}
-            members["_sgrun_own_update"] = members["update"]
-            members[UPDATE] = members["update"] if kind.observes == ALL_ACTIONS else _update_blindly
-            for value in filter(callable, freezer.shared):
-                _check_unchanged(value, kind)
-            name = f"{'Self' if _can_be_kept(freezer, kind) else PASSING}{digest}"
-            _classes[digest] = type(name, (Instance, collections.namedtuple(name, fields)), members)
-            globals()[name] = _classes[digest]  # where pickle looks
+            freezer = Freezer(walk.mentioned_names, walk.user_modules, tag=digest[:12])
+            used_methods = {name: methods[name] for name in walk.mentioned_names & methods.keys()}
+            members = _frozen_members(learner_class, used_methods, freezer)
+            prefix = "Self" if _can_be_kept(freezer, learner_class) else PASSING
+            _classes[digest] = _make_class(prefix + digest, fields, members)
         return _classes[digest]
 
 
-def _methods_of(kind: type[Learner]) -> dict[str, Any]:
-    """The methods and properties of a learner by name, whichever class they come from."""
+def _methods_of(learner_class: type[Learner]) -> dict[str, Any]:
+    """Return the methods and properties of a learner by name, whichever class they come from."""
     methods = {}
-    for name in dir(kind):
-        member = inspect.getattr_static(kind, name)
-        if is_helper(member):
+    for name in dir(learner_class):
+        member = inspect.getattr_static(learner_class, name)
+        if is_njit_function(member):
             member = member.py_func
         is_method = isinstance(member, types.FunctionType | staticmethod | classmethod | property)
         if is_method and not name.startswith("__"):
             methods[name] = member
-    if kind.reported_strategy is Learner.reported_strategy:
+    if learner_class.reported_strategy is Learner.reported_strategy:
         methods["reported_strategy"] = methods["strategy"]
     return methods
 
 
-def _frozen(member: Any, freezer: Freezer) -> Any:
-    if isinstance(member, property):
-        return property(freezer.function(member.fget))
-    if isinstance(member, staticmethod) and is_helper(member.__func__):
-        return staticmethod(freezer.value(member.__func__))
-    if isinstance(member, staticmethod):
-        return staticmethod(freezer.function(member.__func__))
+def _frozen_members(
+    learner_class: type[Learner], methods: dict[str, Any], freezer: Freezer
+) -> dict[str, Any]:
+    """Return frozen copies of the methods, and the `update` that the loop calls."""
+    members = {name: _frozen_method(method, freezer) for name, method in methods.items()}
+    members["_sgrun_own_update"] = members["update"]
+    if learner_class.observes == ALL_ACTIONS:
+        members[UPDATE] = members["update"]
+    else:
+        members[UPDATE] = _update_without_others
+    for value in freezer.uncopied:
+        if callable(value):
+            _check_unchanged(value, learner_class)
+    return members
+
+
+def _frozen_method(method: Any, freezer: Freezer) -> Any:
+    if isinstance(method, property):
+        return property(freezer.copy_function(method.fget))
+    if isinstance(method, staticmethod) and is_njit_function(method.__func__):
+        return staticmethod(freezer.copy_value(method.__func__))
+    if isinstance(method, staticmethod):
+        return staticmethod(freezer.copy_function(method.__func__))
     # A class method gets the instance in place of the class, and finds the other methods there.
-    return freezer.function(getattr(member, "__func__", member))
+    return freezer.copy_function(getattr(method, "__func__", method))
 
 
-def _update_blindly(
+def _update_without_others(
     self: Any, state: int, substage: int, action: int, reward: float, successor: int, others: int
 ) -> None:
+    """Call the `update` of a learner that does not observe the others' action."""
     self._sgrun_own_update(state, substage, action, reward, successor)
 
 
-def _check_unchanged(function: Any, kind: type[Learner]) -> None:
+def _make_class(name: str, fields: tuple[str, ...], members: dict[str, Any]) -> type:
+    bases = (Instance, collections.namedtuple(name, fields))
+    cls = type(name, bases, members)
+    globals()[name] = cls  # where pickle looks
+    return cls
+
+
+def _check_unchanged(function: Any, learner_class: type[Learner]) -> None:
     """Refuse a function that could not be copied, if Numba may have older code for it."""
-    digest = Fingerprint(kind).of(function)
-    _, first = _first_seen.setdefault(id(function), (function, digest))
-    if digest != first:
+    digest = Fingerprinter(learner_class).fingerprint(function)
+    first_sighting = _first_sightings.setdefault(id(function), _Sighting(function, digest))
+    if digest != first_sighting.digest:
         name = getattr(function, "__name__", type(function).__name__)
         raise InputError(
             f"`{name}` was compiled with values that have since changed; define it again"
         )
 
 
-def _can_be_kept(freezer: Freezer, kind: type[Learner]) -> bool:
-    """Whether the code uses nothing but data, the learner's own module and stable libraries."""
-    if not freezer.modules <= {kind.__module__, Learner.__module__}:
+def _can_be_kept(freezer: Freezer, learner_class: type[Learner]) -> bool:
+    """Tell whether the code uses only data, the learner's own module and stable libraries."""
+    if not freezer.source_modules <= {learner_class.__module__, Learner.__module__}:
         return False
-    for value in freezer.shared:
-        if isinstance(value, types.ModuleType):
-            module = value.__name__
-        else:
-            module = getattr(value, "__module__", type(value).__module__)
-        if str(module).partition(".")[0] not in _STABLE:
-            return False
-    return True
+    return all(_package_of(value) in _STABLE_LIBRARIES for value in freezer.uncopied)
+
+
+def _package_of(value: object) -> str:
+    """Return the name of the top-level package that a module, a function or a constant is from."""
+    if isinstance(value, types.ModuleType):
+        module = value.__name__
+    else:
+        module = getattr(value, "__module__", type(value).__module__)
+    package, _, _ = str(module).partition(".")
+    return package
