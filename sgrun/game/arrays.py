@@ -7,6 +7,17 @@ S   states; a game that can end has one more, absorbing and last
 J   joint actions, state after state, each state's in C order (the last agent's moves fastest)
 K   slots: one per agent, state and own action, in that order
 M   substages
+B   profiles in a batch
+
+States may differ in their numbers of actions, so J and K are flat axes, with tables that say where
+each state begins. With two agents who have 2×3 actions in one state and 1×2 in the next:
+
+    counts       [[2, 1], [3, 2]]
+    joint_start  [0, 6, 8]                 so J = 8
+    slot_start   [[0, 2, 3], [3, 6, 8]]    so K = 8
+
+An edge is a joint action with a successor of positive probability. The kernel is the matrix [J, S]
+of those probabilities.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +33,7 @@ Names = tuple[str, ...]
 
 
 class Arrays(NamedTuple):
-    """A game's numbers, in the form that compiled code reads."""
+    """Holds a game's numbers, in the form that compiled code reads."""
 
     counts: Ints  # [N, S] actions of each agent in each state
     slot_start: Ints  # [N, S + 1] first slot of each agent and state
@@ -35,35 +46,73 @@ class Arrays(NamedTuple):
     start: Floats  # [S]
 
 
+def pack_arrays(
+    counts: Ints, rewards: Floats, kernel: sparse.csr_array, discounts: ArrayLike, start: ArrayLike
+) -> Arrays:
+    """Return read-only copies of these numbers, with the tables of starts. Nothing is checked."""
+    N, S = counts.shape
+    all_slot_starts = offsets(counts.ravel())
+    # An agent's last entry is where its slots stop, which is where the next agent's start.
+    slot_start = [all_slot_starts[agent * S : (agent + 1) * S + 1] for agent in range(N)]
+    return Arrays(
+        counts=frozen(counts, np.int64),
+        slot_start=frozen(slot_start, np.int64),
+        joint_start=frozen(offsets(counts.prod(axis=0)), np.int64),
+        rewards=frozen(rewards),
+        edge_start=frozen(kernel.indptr, np.int64),
+        successors=frozen(kernel.indices, np.uint32),
+        probs=frozen(kernel.data),
+        discounts=frozen(discounts),
+        start=frozen(start),
+    )
+
+
+def joints_in(arrays: Arrays, state: int) -> slice:
+    """Return the part of the axis J that holds one state's joint actions."""
+    return slice(arrays.joint_start[state], arrays.joint_start[state + 1])
+
+
 def stage_rewards(arrays: Arrays, state: int) -> Floats:
-    """The rewards of one state, as [N, A1…AN]."""
-    first, last = arrays.joint_start[state : state + 2]
-    return arrays.rewards[:, first:last].reshape(-1, *arrays.counts[:, state])
+    """Return the rewards of one state, as [N, A1…AN]."""
+    rewards = arrays.rewards[:, joints_in(arrays, state)]
+    return rewards.reshape(-1, *arrays.counts[:, state])
 
 
 def kernel_of(arrays: Arrays) -> sparse.csr_array:
-    """[J, S]"""
-    shape = (arrays.rewards.shape[1], len(arrays.start))
-    return sparse.csr_array((arrays.probs, arrays.successors, arrays.edge_start), shape)
+    """Return the probability of each successor after each joint action, as a sparse [J, S]."""
+    J = arrays.rewards.shape[1]
+    S = len(arrays.start)
+    return sparse.csr_array((arrays.probs, arrays.successors, arrays.edge_start), shape=(J, S))
 
 
 def horizons(discount: float, M: int) -> Floats:
-    """[M + 1]: the sum of discount**k over k < n, for n from 0 to M."""
+    """Return what a reward of 1 in each of n stages is worth, for n from 0 to M, as [M + 1].
+
+    That is the sum of discount**k over k < n.
+    """
     return np.concatenate([[0.0], np.cumsum(discount ** np.arange(M))])
 
 
 def offsets(sizes: ArrayLike) -> Ints:
-    """Where consecutive runs of these sizes start, and where the last one stops."""
+    """Return where consecutive groups of these sizes start, and where the last one stops.
+
+    The sizes [2, 3] give [0, 2, 5].
+    """
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
 def spans(starts: Ints, sizes: Ints) -> Ints:
-    """start, …, start + size - 1, for each pair in turn."""
-    found: Ints = np.repeat(starts - offsets(sizes)[:-1], sizes) + np.arange(sizes.sum())
-    return found
+    """Return the ranges with these starts and sizes, one after another.
+
+    The starts [10, 20] and the sizes [2, 3] give [10, 11, 20, 21, 22].
+    """
+    shifts = starts - offsets(sizes)[:-1]
+    indices: Ints = np.repeat(shifts, sizes) + np.arange(sizes.sum())
+    return indices
 
 
 def frozen(values: ArrayLike, dtype: type = np.float64) -> Any:
+    """Return a read-only copy of the values, in C order."""
     array: Any = np.array(values, dtype=dtype, order="C")
     array += 0  # turns -0.0 into 0.0, so that equal games have equal fingerprints
     array.flags.writeable = False

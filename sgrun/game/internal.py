@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgrun._errors import counted
-from sgrun.game import build
 from sgrun.game.arrays import Arrays, Floats, Names
+from sgrun.game.building.parts import checked_discounts
 from sgrun.game.model import Game
 from sgrun.game.named import Named
 
@@ -60,7 +60,7 @@ def repetition_of(game: Game) -> tuple[Game, int] | None:
 
 def play_digest(game: Game) -> str:
     """Return a digest of all that bears on play, and of the names that results use."""
-    return game._play
+    return game._play_digest
 
 
 def twin_number(game: Game) -> int:
@@ -74,7 +74,7 @@ def fingerprint_of(game: Game) -> str:
 
 
 class _Changes(TypedDict, total=False):
-    """The fields that `changed_game` can replace."""
+    """Lists the fields that `changed_game` can replace."""
 
     name: str
     agents: Names
@@ -93,13 +93,14 @@ def changed_game(game: Game, **changes: Unpack[_Changes]) -> Game:
     fields: dict[str, Any] = {}
     for name, value in changes.items():
         is_public = name in ("name", "agents", "actions")
-        fields[name if is_public else f"_{name}"] = value
+        field = name if is_public else f"_{name}"
+        fields[field] = value
     return dataclasses.replace(game, **fields)
 
 
 def with_discount(game: Game, discount: ArrayLike) -> Game:
     """Return the same game with another discount, one for all agents or one for each."""
-    discounts = build.discounts(discount, len(game.agents))
+    discounts = checked_discounts(discount, len(game.agents))
     return changed_game(game, arrays=arrays_of(game)._replace(discounts=discounts))
 
 
@@ -108,7 +109,8 @@ def size_words(game: Game) -> str:
     state_count = len(own_states(game))
     counts = arrays_of(game).counts[:, :state_count]
     actions = "×".join(map(str, counts.max(axis=1)))
-    if np.ptp(counts, axis=1).any():
+    differs_between_states = np.ptp(counts, axis=1).any()
+    if differs_between_states:
         actions = f"up to {actions}"
     ending = ", can end" if has_end(game) else ""
     return f"{counted(state_count, 'state')}, {actions} actions{ending}"
@@ -117,4 +119,6 @@ def size_words(game: Game) -> str:
 def discount_words(game: Game) -> str:
     """Say what the discount is, for each agent in turn where they differ."""
     shown = [f"{discount:.12g}" for discount in game.discount]
-    return f"γ = {shown[0] if len(set(shown)) == 1 else ' / '.join(shown)}"
+    if len(set(shown)) == 1:
+        return f"γ = {shown[0]}"
+    return f"γ = {' / '.join(shown)}"

@@ -1,4 +1,7 @@
-"""The one representation of a game."""
+"""The one representation of a game.
+
+`Game` is public. The rest of sgrun reads its private fields through `internal.py`.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgrun._errors import InputError
-from sgrun.game import build, rules
 from sgrun.game.arrays import Arrays, Floats, Names
-from sgrun.game.dense import from_dense, to_dense
+from sgrun.game.building.names import checked_name
+from sgrun.game.building.parts import ActionNames, EdgeLists, GameParts, canonical_parts
+from sgrun.game.from_arrays.reading import parts_from_arrays
+from sgrun.game.from_arrays.writing import dense_arguments
+from sgrun.game.from_rules.exploring import Rule
+from sgrun.game.from_rules.reading import checked_rules, parts_from_rules
 from sgrun.game.named import Named
 
 
@@ -68,7 +75,7 @@ class Game:
         switches = (can_end, by_state, by_action)
         if not all(isinstance(switch, bool | np.bool_) for switch in switches):
             raise InputError("can_end, by_state and by_action must be True or False")
-        parts = from_dense(
+        parts = parts_from_arrays(
             rewards,
             transitions,
             discount,
@@ -81,7 +88,7 @@ class Game:
             by_state=by_state,
             by_action=by_action,
         )
-        return Game(build.checked_name(name), *parts)
+        return _game_from_parts(checked_name(name), parts)
 
     @staticmethod
     def from_rules(
@@ -90,8 +97,8 @@ class Game:
         discount: float | Sequence[float] | Mapping[str, float],
         start: Any,
         actions: Callable[[Any], Sequence[Collection[Any]]] | Sequence[Collection[Any]],
-        step: rules.Rule,
-        measures: Mapping[str, rules.Rule] | None = None,
+        step: Rule,
+        measures: Mapping[str, Rule] | None = None,
         name: str = "game",
         max_states: int = 1_000_000,
     ) -> Game:
@@ -101,19 +108,21 @@ class Game:
         next state), or a list of (probability, rewards, next state); None ends the game. Each of
         the `measures` is a function of the same two. States and actions are named by `str`.
         """
-        name, given = (
-            build.checked_name(name),
-            rules.checked(agents, actions, step, measures, max_states),
-        )
-        return Game(name, *rules.from_rules(given, discount, start))
+        name = checked_name(name)
+        rules = checked_rules(agents, actions, step, measures, max_states)
+        return _game_from_parts(name, parts_from_rules(rules, discount, start))
 
     def to_arrays(self) -> dict[str, Any]:
-        """The keyword arguments of `from_arrays` that give this game."""
-        own = (self._arrays, self._ends, dict(self._measures))
-        return {
-            "name": self.name,
-            **to_dense(build.Parts(self.agents, self.states, self.actions, *own)),
-        }
+        """Return the keyword arguments of `from_arrays` that give this game."""
+        parts = GameParts(
+            agents=self.agents,
+            states=self.states,
+            actions=self.actions,
+            arrays=self._arrays,
+            has_end=self._ends,
+            measures=self._measures,
+        )
+        return {"name": self.name, **dense_arguments(parts)}
 
     @property
     def discount(self) -> tuple[float, ...]:
@@ -124,22 +133,53 @@ class Game:
     def _fingerprint(self) -> str:
         """The digest that run ids and result folders rest on."""
         if self._twin == 0:
-            return self._play
-        return hashlib.sha256(f"{self._play} {self._twin}".encode()).hexdigest()
+            return self._play_digest
+        return hashlib.sha256(f"{self._play_digest} {self._twin}".encode()).hexdigest()
 
     @functools.cached_property
-    def _play(self) -> str:
+    def _play_digest(self) -> str:
         """A digest of all that bears on play, and of the names that results use."""
-        digest = hashlib.sha256(json.dumps([self.agents, self.states, self.actions]).encode())
-        a = self._arrays
-        for array in (a.rewards, a.edge_start, a.successors, a.probs, a.discounts, a.start):
-            digest.update(np.ascontiguousarray(array, "<f8").data)
+        names = json.dumps([self.agents, self.states, self.actions])
+        digest = hashlib.sha256(names.encode())
+        arrays = self._arrays
+        kernel = (arrays.edge_start, arrays.successors, arrays.probs)
+        for array in (arrays.rewards, *kernel, arrays.discounts, arrays.start):
+            digest.update(np.ascontiguousarray(array, "<f8").data)  # alike on every machine
         return digest.hexdigest()
 
     def __repr__(self) -> str:
         return f"<Game {self.name!r}: agents {self.agents}, {len(self.states)} states>"
 
 
-def assemble(name: str, *parts: Any, **more: Any) -> Game:
-    """Every reader ends here. The arguments after the name are those of `build.canonical`."""
-    return Game(build.checked_name(name), *build.canonical(*parts, **more))
+def assemble(
+    name: str,
+    agents: Sequence[str],
+    states: Sequence[str],
+    actions: ActionNames,
+    rewards: Floats,
+    edges: EdgeLists,
+    discount: ArrayLike,
+    start: ArrayLike | None = None,
+    measures: Mapping[str, Floats] | None = None,
+) -> Game:
+    """Check a game's names and numbers, and return the game. Every reader of a file ends here.
+
+    `actions` is [state][agent] and `rewards` is [N, J]. `edges` holds the joint action, the
+    successor and the probability of each transition; the successor len(states) ends the game.
+    `start` is [S], and uniform by default. Each of the `measures` is [J].
+    """
+    name = checked_name(name)
+    parts = canonical_parts(agents, states, actions, rewards, edges, discount, start, measures)
+    return _game_from_parts(name, parts)
+
+
+def _game_from_parts(name: str, parts: GameParts) -> Game:
+    return Game(
+        name=name,
+        agents=parts.agents,
+        states=parts.states,
+        actions=parts.actions,
+        _arrays=parts.arrays,
+        _ends=parts.has_end,
+        _measures=parts.measures,
+    )

@@ -1,4 +1,8 @@
-"""Episodic strategy profiles, and what comes with them."""
+"""Episodic strategy profiles, and arithmetic on the axis K of slots.
+
+A profile gives a probability to each slot at each substage. The slots of one agent in one state
+are consecutive, and form a group whose probabilities sum to 1.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,7 @@ from sgrun.game.arrays import Arrays, Floats, Ints
 
 
 class Profiles(NamedTuple):
-    """A batch of B episodic profiles of one game, with the estimates behind them."""
+    """Holds a batch of B episodic profiles of one game, with the estimates behind them."""
 
     prob: Floats  # [B, M, K]
     q: Floats | None = None  # [B, M, K]
@@ -17,31 +21,42 @@ class Profiles(NamedTuple):
 
 
 def slot_owners(arrays: Arrays) -> Ints:
-    """[K]: agent·S + state, for each slot."""
+    """Return the group of each slot, which is agent·S + state, as [K]."""
     return np.repeat(np.arange(arrays.counts.size), arrays.counts.ravel())
 
 
+def joint_states(arrays: Arrays) -> Ints:
+    """Return the state of each joint action, as [J]."""
+    return np.repeat(np.arange(len(arrays.start)), np.diff(arrays.joint_start))
+
+
 def joint_slots(arrays: Arrays) -> Ints:
-    """[N, J]: the slot of each agent's part in each joint action."""
-    state = np.repeat(np.arange(len(arrays.start)), np.diff(arrays.joint_start))
-    rest = np.arange(len(state)) - arrays.joint_start[state]
-    slots = np.empty(arrays.rewards.shape, np.int64)
-    for i in reversed(range(len(slots))):
-        rest, action = np.divmod(rest, arrays.counts[i, state])
-        slots[i] = arrays.slot_start[i, state] + action
+    """Return the slot of each agent's part in each joint action, as [N, J]."""
+    N, J = arrays.rewards.shape
+    states = joint_states(arrays)
+    # Within its state, a joint action is a number with one digit for each agent.
+    digits = np.arange(J) - arrays.joint_start[states]
+    slots = np.empty((N, J), np.int64)
+    for agent in reversed(range(N)):
+        digits, actions = np.divmod(digits, arrays.counts[agent, states])
+        slots[agent] = arrays.slot_start[agent, states] + actions
     return slots
 
 
 def softmax(q: Floats, counts: Ints, tau: float) -> Floats:
-    """softmax(q / tau) over consecutive groups of the last axis, of the given sizes."""
-    first = np.cumsum(counts) - counts
-    weights = np.repeat(np.maximum.reduceat(q, first, axis=-1), counts, axis=-1)
+    """Return softmax(q / tau) within consecutive groups of the last axis, of sizes `counts`."""
+    group_starts = np.cumsum(counts) - counts
+    # One array holds each group's highest q, and then becomes exp((q - highest) / tau) in place.
+    weights = np.repeat(np.maximum.reduceat(q, group_starts, axis=-1), counts, axis=-1)
     np.subtract(q, weights, out=weights)
     weights /= tau
-    return normalised(np.exp(weights, out=weights), counts)
+    np.exp(weights, out=weights)
+    return normalised(weights, counts)
 
 
 def normalised(weights: Floats, counts: Ints) -> Floats:
-    totals = np.add.reduceat(weights, np.cumsum(counts) - counts, axis=-1)
-    prob: Floats = np.repeat(totals, counts, axis=-1)
-    return np.divide(weights, prob, out=prob)
+    """Return weights that sum to 1 within consecutive groups of the last axis, of these sizes."""
+    group_starts = np.cumsum(counts) - counts
+    totals = np.add.reduceat(weights, group_starts, axis=-1)
+    divisors: Floats = np.repeat(totals, counts, axis=-1)
+    return np.divide(weights, divisors, out=divisors)

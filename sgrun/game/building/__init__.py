@@ -1,0 +1,1 @@
+"""What every way of building a game shares: reading values and names, limits, and checks."""
