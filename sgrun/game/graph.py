@@ -1,5 +1,6 @@
 """The state graph: an edge wherever some joint action can lead from one state to another."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,61 +14,72 @@ from sgrun.runtime.lazy import once_for_each
 
 
 class Connectivity(NamedTuple):
+    """Says whether every state can reach every other, and with what period."""
+
     cut: tuple[int, int] | None  # a state, and one that it cannot reach
     period: int  # the gcd of all cycle lengths; 0 if there is a cut
 
     def recurs(self, M: int) -> bool:
-        """Whether every (state, substage) recurs: Assumption 2."""
-        return self.cut is None and np.gcd(self.period, M).item() == 1
-
-
-def state_graph(arrays: Arrays) -> sparse.csr_array:
-    S = len(arrays.start)
-    # The graph routines of older SciPy take only 32-bit indices.
-    pattern = (
-        x.astype(np.int32) for x in (arrays.successors, arrays.edge_start[arrays.joint_start])
-    )
-    graph = sparse.csr_array((np.ones(len(arrays.probs)), *pattern), shape=(S, S))
-    graph.sum_duplicates()
-    return graph
-
-
-def connectivity(arrays: Arrays) -> Connectivity:
-    graph = state_graph(arrays)
-    depth = csgraph.dijkstra(graph, indices=0, unweighted=True)
-    back = csgraph.dijkstra(graph.T, indices=0, unweighted=True)
-    if np.isinf(depth).any():
-        return Connectivity((0, int(depth.argmax())), 0)
-    if np.isinf(back).any():
-        return Connectivity((int(back.argmax()), 0), 0)
-    tails, heads = graph.nonzero()
-    return Connectivity(None, int(np.gcd.reduce((depth[tails] + 1 - depth[heads]).astype(int))))
+        """Tell whether every (state, substage) recurs, which is Assumption 2."""
+        return self.cut is None and math.gcd(self.period, M) == 1
 
 
 @once_for_each
 def connectivity_of(game: Game) -> Connectivity:
-    return connectivity(arrays_of(game))
+    """Return the connectivity of the game's state graph, computing it once for each game."""
+    graph = _state_graph(arrays_of(game))
+    steps_from_first = csgraph.dijkstra(graph, indices=0, unweighted=True)
+    steps_to_first = csgraph.dijkstra(graph.T, indices=0, unweighted=True)
+    if np.isinf(steps_from_first).any():
+        return Connectivity(cut=(0, int(steps_from_first.argmax())), period=0)
+    if np.isinf(steps_to_first).any():
+        return Connectivity(cut=(int(steps_to_first.argmax()), 0), period=0)
+
+    # The period is the gcd of the detours that the edges make, compared with the shortest paths.
+    sources, targets = graph.nonzero()
+    detours = steps_from_first[sources] + 1 - steps_from_first[targets]
+    return Connectivity(cut=None, period=int(np.gcd.reduce(detours.astype(int))))
 
 
-def reachable(arrays: Arrays, M: int) -> Bools:
-    """[M, S]: where play can be at each substage, when an episode may start anywhere."""
-    backwards = state_graph(arrays).T.tocsr()
-    found = np.ones((M, len(arrays.start)), dtype=bool)
-    for m in range(1, M):
-        found[m] = backwards @ found[m - 1] > 0
-        if (found[m] == found[m - 1]).all():
-            found[m:] = found[m]
+def reachable_states(arrays: Arrays, M: int) -> Bools:
+    """Return where play can be at each substage, as [M, S], when an episode may start anywhere."""
+    predecessors = _state_graph(arrays).T.tocsr()
+    reachable = np.ones((M, len(arrays.start)), dtype=bool)
+    for substage in range(1, M):
+        previous = reachable[substage - 1]
+        reachable[substage] = predecessors @ previous > 0
+        if (reachable[substage] == previous).all():  # then no later substage differs either
+            reachable[substage:] = previous
             break
-    return found
+    return reachable
 
 
 def surely_ends(arrays: Arrays) -> bool:
-    """Whether the last state is reached with probability 1, whatever is played."""
-    can_stay = np.arange(len(arrays.start)) < len(arrays.start) - 1
-    while can_stay.any():
-        safe = np.logical_and.reduceat(can_stay[arrays.successors], arrays.edge_start[:-1])
-        still = can_stay & np.logical_or.reduceat(safe, arrays.joint_start[:-1])
-        if (still == can_stay).all():
+    """Tell whether the last state is reached with probability 1, whatever is played.
+
+    It is not if there is a set of other states in each of which some joint action surely stays
+    within the set. This starts with all of them, and drops those that have no such joint action.
+    """
+    in_set = np.ones(len(arrays.start), dtype=bool)
+    in_set[-1] = False
+    while in_set.any():
+        joint_stays = np.logical_and.reduceat(in_set[arrays.successors], arrays.edge_start[:-1])
+        can_stay = np.logical_or.reduceat(joint_stays, arrays.joint_start[:-1])
+        if can_stay[in_set].all():
             return False
-        can_stay = still
+        in_set &= can_stay
     return True
+
+
+def _state_graph(arrays: Arrays) -> sparse.csr_array:
+    """Return a sparse [S, S] that is positive where one state can lead to another."""
+    S = len(arrays.start)
+    # The graph routines of older SciPy take only 32-bit indices.
+    successors = arrays.successors.astype(np.int32)
+    first_edges = arrays.edge_start[arrays.joint_start].astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(successors)), successors, first_edges), shape=(S, S))
+    graph.sum_duplicates()
+    return graph
+
+
+reachable = reachable_states  # ALIAS

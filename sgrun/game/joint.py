@@ -1,80 +1,124 @@
-"""Joint strategies: a distribution over each state's joint actions, as [..., J]."""
+"""Joint strategies: a distribution over each state's joint actions, as [..., J].
+
+Think of a mediator, who draws a joint action and advises each agent of its own part.
+"""
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.game.arrays import Arrays, Floats, Ints, kernel_of, offsets, spans
-from sgrun.game.build import pack_arrays
+from sgrun.game.arrays import Arrays, Floats, Ints, Names, kernel_of, offsets, pack_arrays, spans
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 from sgrun.game.named import named
-from sgrun.game.profile import joint_slots
+from sgrun.game.profile import joint_slots, joint_states
 from sgrun.runtime.lazy import once_for_each
 
 MEDIATOR = "mediator"
 
 
-def joint_name(actions: tuple[str, ...]) -> str:
+def joint_name(actions: Names) -> str:
+    """Return the name of a joint action, such as "(rest, raid)"."""
     return f"({', '.join(actions)})"
 
 
 @once_for_each
-def mediated(game: Game) -> Game:
-    """The game of one agent who picks the joint action, and has the first agent's rewards."""
-    a = arrays_of(game)
-    arrays = pack_arrays(
-        np.diff(a.joint_start)[None], a.rewards[:1], kernel_of(a), a.discounts[:1], a.start
+def mediator_game(game: Game) -> Game:
+    """Return the game of one agent who picks the joint action, and has the first agent's rewards.
+
+    A joint strategy of the original game is an ordinary strategy in this one.
+    """
+    arrays = arrays_of(game)
+    mediator_arrays = pack_arrays(
+        counts=np.diff(arrays.joint_start)[None],
+        rewards=arrays.rewards[:1],
+        kernel=kernel_of(arrays),
+        discounts=arrays.discounts[:1],
+        start=arrays.start,
     )
-    rows = (
-        named([tuple(map(joint_name, itertools.product(*row)))], "agent", [MEDIATOR])
-        for row in game.actions
+    by_state = []
+    for by_agent in game.actions:
+        joint_names = tuple(map(joint_name, itertools.product(*by_agent)))
+        by_state.append(named([joint_names], "agent", [MEDIATOR]))
+    return changed_game(
+        game,
+        agents=(MEDIATOR,),
+        actions=named(by_state, "state", game.states),
+        arrays=mediator_arrays,
+        repeats=None,
     )
-    actions = named(rows, "state", game.states)
-    return changed_game(game, agents=(MEDIATOR,), actions=actions, arrays=arrays, repeats=None)
 
 
 def marginals(arrays: Arrays, joint: Floats) -> Floats:
-    """[M, K], from [M, J]."""
-    slots = joint_slots(arrays)
-    return np.array([np.bincount(slots.ravel(), np.tile(row, len(slots))) for row in joint])
+    """Return each agent's own strategy, as [M, K], under a joint strategy [M, J]."""
+    N = len(arrays.counts)
+    slots = joint_slots(arrays).ravel()
+    return np.array([np.bincount(slots, weights=np.tile(probs, N)) for probs in joint])
 
 
-def product(arrays: Arrays, prob: Floats) -> Floats:
-    """[M, J], from [M, K]."""
-    joint: Floats = np.prod([prob[:, own] for own in joint_slots(arrays)], axis=0)
+def independent_play(arrays: Arrays, prob: Floats) -> Floats:
+    """Return the joint strategy [M, J] of agents who each draw by themselves from prob [M, K]."""
+    factors = [prob[:, agent_slots] for agent_slots in joint_slots(arrays)]
+    joint: Floats = np.prod(factors, axis=0)
     return joint
 
 
 class Swaps(NamedTuple):
-    """Every way in which an agent can swap its part of a joint action for one of its actions.
+    """Lists every way in which an agent can swap its part of a joint action for one of its actions.
 
     They are in order of what the agent knows (the state, and perhaps what it was told), then of
-    the action that it takes, then of the others' joint action.
+    the action that it takes, then of the others' joint action. All fields but the last are [swaps].
     """
 
     known: Ints  # the number of what the agent knows
-    choice: Ints  # the number of that and the action taken
-    others: Ints  # the number of that and the others' joint action
+    choice: Ints  # the number of what it knows together with the action that it takes
+    others: Ints  # the number of what it knows together with the others' joint action
     drawn: Ints  # the joint action that was drawn
     played: Ints  # the joint action that results
     states: Ints  # [what can be known] its state
 
 
-def swaps(arrays: Arrays, agent: int, told: bool) -> Swaps:
-    counts, S = arrays.counts[agent], len(arrays.start)
-    joints = np.diff(arrays.joint_start)
-    state = np.repeat(np.arange(S), joints)
-    drawn = np.repeat(np.arange(len(state)), counts[state])
-    action, s = spans(np.zeros(len(state), np.int64), counts[state]), state[drawn]
-    stride, within = arrays.counts[agent + 1 :].prod(axis=0)[s], drawn - arrays.joint_start[s]
-    advice = within // stride % counts[s]
-    others = within // (stride * counts[s]) * stride + within % stride
-    states = np.repeat(np.arange(S), counts) if told else np.arange(S)
-    known = offsets(counts)[s] + advice if told else s
-    choice = offsets(counts[states])[known] + action
-    others += offsets((joints // counts)[states])[known]
+def list_swaps(arrays: Arrays, agent: int, told: bool) -> Swaps:
+    """List an agent's swaps. With `told`, it learns its advice before it chooses."""
+    S = len(arrays.start)
+    counts = arrays.counts[agent]
+    others_counts = np.diff(arrays.joint_start) // counts  # [S] joint actions of the others
+
+    # There is one swap for each joint action that is drawn and each action of the agent's there.
+    state_of_joint = joint_states(arrays)
+    swap_counts = counts[state_of_joint]
+    drawn = np.repeat(np.arange(len(swap_counts)), swap_counts)
+    action = spans(np.zeros(len(swap_counts), np.int64), swap_counts)
+    state = state_of_joint[drawn]
+
+    # Within its state, a joint action is (earlier · count + advice) · stride + later, where
+    # `earlier` and `later` are the joint actions of the agents before and after this one.
+    stride = arrays.counts[agent + 1 :].prod(axis=0)[state]
+    leading, later = np.divmod(drawn - arrays.joint_start[state], stride)
+    earlier, advice = np.divmod(leading, counts[state])
+    played = drawn + (action - advice) * stride
+
+    if told:
+        known = offsets(counts)[state] + advice
+        known_states = np.repeat(np.arange(S), counts)
+    else:
+        known = state
+        known_states = np.arange(S)
+    choice = offsets(counts[known_states])[known] + action
+    others = offsets(others_counts[known_states])[known] + earlier * stride + later
+
     order = np.lexsort((others, choice))
-    parts = (known, choice, others, drawn, drawn + (action - advice) * stride)
-    return Swaps._make([*(part[order] for part in parts), states])
+    return Swaps(
+        known=known[order],
+        choice=choice[order],
+        others=others[order],
+        drawn=drawn[order],
+        played=played[order],
+        states=known_states,
+    )
+
+
+mediated = mediator_game  # ALIAS
+product = independent_play  # ALIAS
+swaps = list_swaps  # ALIAS

@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 import sgrun
 from sgrun.game.classes import classify
-from sgrun.game.graph import connectivity, surely_ends
+from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of
 from tests.support import random_arrays, random_game, write
 
@@ -74,7 +74,7 @@ def test_recurrence_matches_the_extended_graph(seed):
     rewards, kernel = random_arrays(np.random.default_rng(seed), 2 + seed % 3, (2,), successors=1)
     if seed % 4 == 0:
         kernel[:] = np.roll(np.eye(len(kernel)), 1, axis=1)[:, None]
-    found = connectivity(arrays_of(sgrun.Game.from_arrays(rewards, kernel, 1)))
+    found = connectivity_of(sgrun.Game.from_arrays(rewards, kernel, 1))
     for M in range(1, 7):
         extended = np.kron(np.roll(np.eye(M), 1, axis=1), kernel.sum(axis=1))
         assert found.recurs(M) == (
