@@ -1,4 +1,4 @@
-"""Keeping a second command out of a folder.
+"""`.lock`: keeping a second command out of a folder.
 
 The system's lock is freed when its process dies, however it dies. Where a file system has no such
 lock, a command holds the folder by creating a marker file, which a killed command leaves behind.
@@ -20,59 +20,62 @@ from sgrun._wording import option
 
 log = logging.getLogger("sgrun")
 
-_LOCK = ".lock"  # what the system locks; it stays, so that all commands lock the same file
-_WITH_LOCK = ".held-with-lock"
+_LOCK_FILE = ".lock"  # what the system locks; it stays, so that all commands lock the same file
+_WITH_LOCK = ".held-with-lock"  # the markers of the two kinds of holder
 _WITHOUT_LOCK = ".held-without-lock"
-_TAKEN = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
+_LOCKED_BY_ANOTHER = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
 
 
 def lock_folder(folder: Path) -> contextlib.ExitStack:
     """Create the folder if need be, and hold it until the result is closed."""
     try:
-        with contextlib.ExitStack() as held:
+        with contextlib.ExitStack() as undo:
             folder.mkdir(parents=True, exist_ok=True)
-            _hold(folder, held)
-            return held.pop_all()
+            _hold(folder, undo)
+            return undo.pop_all()
     except OSError as error:
         raise InputError(
             f"{folder}: cannot write ({error.strerror}); give another {option('out')}"
         ) from None
 
 
-def _hold(folder: Path, held: contextlib.ExitStack) -> None:
-    descriptor = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    held.callback(os.close, descriptor)
+def _hold(folder: Path, undo: contextlib.ExitStack) -> None:
+    """Take the folder, with the system's lock if it has one. `undo` gathers what lets it go."""
+    with_lock = folder / _WITH_LOCK
+    without_lock = folder / _WITHOUT_LOCK
+    descriptor = os.open(folder / _LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+    undo.callback(os.close, descriptor)
     try:
-        _set_system_lock(descriptor, True)
+        _set_system_lock(descriptor, locked=True)
     except OSError as error:
-        if error.errno in _TAKEN:
+        if error.errno in _LOCKED_BY_ANOTHER:
             raise InputError(
                 f"{folder} is in use by another sgrun command; wait, or give another "
                 f"{option('out')}"
             ) from None
-        _put_up(folder / _WITHOUT_LOCK, folder / _WITH_LOCK, held)
+        _put_up(without_lock, rival=with_lock, undo=undo)
         log.warning(
             f"{folder} cannot be locked ({error.strerror}), so the file {_WITHOUT_LOCK} in it "
             "keeps other commands out. If this command is killed, delete that file."
         )
     else:
-        held.callback(_unlock, descriptor)
-        (folder / _WITH_LOCK).unlink(missing_ok=True)  # its maker is dead, as the lock was free
-        _put_up(folder / _WITH_LOCK, folder / _WITHOUT_LOCK, held)
+        undo.callback(_unlock, descriptor)
+        with_lock.unlink(missing_ok=True)  # its maker is dead, as the lock was free
+        _put_up(with_lock, rival=without_lock, undo=undo)
 
 
-def _put_up(marker: Path, rival: Path, held: contextlib.ExitStack) -> None:
+def _put_up(marker: Path, rival: Path, undo: contextlib.ExitStack) -> None:
     """Create a marker file, and refuse the folder if either marker was there."""
     try:
         marker.touch(exist_ok=False)
     except FileExistsError:
-        raise _marked(marker) from None
-    held.callback(_take_down, marker)
+        raise _in_use_error(marker) from None
+    undo.callback(_take_down, marker)
     if rival.exists():
-        raise _marked(rival)
+        raise _in_use_error(rival)
 
 
-def _marked(marker: Path) -> InputError:
+def _in_use_error(marker: Path) -> InputError:
     return InputError(
         f"{marker.parent} is in use by another sgrun command, or one was killed there; wait, or "
         f"delete {marker} if none is running"
@@ -85,9 +88,9 @@ def _take_down(marker: Path) -> None:
 
 
 def _unlock(descriptor: int) -> None:
-    """Closing the file is not enough while a forked process has it open too."""
+    """Free the lock. Closing the file is not enough while a forked process has it open too."""
     with contextlib.suppress(OSError):
-        _set_system_lock(descriptor, False)
+        _set_system_lock(descriptor, locked=False)
 
 
 def _set_system_lock(descriptor: int, locked: bool) -> None:
@@ -101,4 +104,4 @@ def _set_system_lock(descriptor: int, locked: bool) -> None:
             from fcntl import LOCK_EX, LOCK_NB, LOCK_UN, flock
         except ImportError:
             raise OSError(errno.ENOSYS, "this Python has no flock") from None
-        flock(descriptor, LOCK_EX | LOCK_NB if locked else LOCK_UN)
+        flock(descriptor, (LOCK_EX | LOCK_NB) if locked else LOCK_UN)
