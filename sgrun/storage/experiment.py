@@ -1,8 +1,10 @@
-"""Reading an experiment: some series of a folder, and their rows."""
+"""Reading an experiment: some series of a folder, and their rows. Nothing here changes a file."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -15,31 +17,56 @@ from sgrun.game.model import Game
 from sgrun.planning.identity import run_id, split_run
 from sgrun.planning.spelling import Value, as_text, told_apart
 from sgrun.runtime.lazy import lazy
-from sgrun.storage.finding import find_experiments, manifest_of
-from sgrun.storage.holdings import Holdings
-from sgrun.storage.inventory import Inventory
+from sgrun.storage.contents import Contents, Updater
+from sgrun.storage.folder import find_experiments, load_manifest
 from sgrun.storage.manifest import StoredSeries, is_experiment
-from sgrun.storage.references import read_solved
-from sgrun.storage.updating import Updater
+from sgrun.storage.parts import Inventory
+from sgrun.storage.references import read_references
 
 log = logging.getLogger("sgrun")
 
 
+def open_experiment(folder: Path) -> "Experiment":
+    """Open all the series of a folder, and warn of the files that have to be left out."""
+    if not is_experiment(folder):
+        inside = find_experiments(folder)[0]
+        raise InputError(f"{folder} is not itself an experiment; name one, such as {inside}")
+    manifest = load_manifest(folder)
+    inventory = Inventory(folder)
+    for fault in dict.fromkeys(inventory.damaged.values()):
+        log.warning(f"{fault}, so its rows are left out. Run the experiment's command again.")
+    if inventory.strays:
+        log.warning(f"Left out, as a copy or no part of the results: {listing(inventory.strays)}.")
+    return Experiment(Contents(manifest, inventory), manifest.series)
+
+
+class _RowSource(NamedTuple):
+    """Says from which part some runs' rows come, and whether they are stored or must be derived."""
+
+    part_number: int
+    is_stored: bool
+
+
 class Experiment:
-    def __init__(self, holdings: Holdings, series: Iterable[StoredSeries]) -> None:
-        self.path: Path = holdings.inventory.folder  # as the user named it
-        self.holdings, self.manifest = holdings, holdings.manifest
-        self.wanted: dict[str, set[tuple[int, int]]] = {}  # ranges of seeds, by cell
-        merged: dict[tuple[object, ...], StoredSeries] = {}
-        for one in series:
-            same = merged.setdefault(one.identity, one.model_copy())
-            same.cells = dict(sorted((same.cells | one.cells).items()))
-            for cell in one.cells.values():
-                self.wanted.setdefault(cell, set()).update(one.seeds)
-        self.series = list(merged.values())
-        # Those that take several values here.
+    """Reads the runs of some series of a folder: all of them, or those that were chosen."""
+
+    def __init__(self, contents: Contents, requested: Iterable[StoredSeries]) -> None:
+        self.path: Path = contents.inventory.folder  # as the user named it
+        self.holdings = contents
+        self.manifest = contents.manifest
+        self.wanted: dict[str, set[tuple[int, int]]] = {}  # by cell, half-open ranges of seeds
+        # Requests that only add values of M or seeds to each other make one series.
+        by_identity: dict[tuple[object, ...], StoredSeries] = {}
+        for series in requested:
+            merged = by_identity.setdefault(series.identity, series.model_copy())
+            cells = merged.cells | series.cells
+            merged.cells = dict(sorted(cells.items()))
+            for cell in series.cells.values():
+                self.wanted.setdefault(cell, set()).update(series.seeds)
+        self.series = list(by_identity.values())
+        # Of the folder's varied keys, those that take several values in these series.
         self.keys = [key for key in self.manifest.keys if len(self.positions(key)) > 1]
-        self._texts: dict[str, dict[Value, str]] = {}
+        self._value_texts: dict[str, dict[Value, str]] = {}  # by key
 
     def positions(self, key: str) -> list[Value]:
         """List the values of a key that the series follow."""
@@ -48,40 +75,51 @@ class Experiment:
 
     def shown(self, key: str, value: Value) -> str:
         """Write a key's value for people, so that it differs from all its others in the folder."""
-        if key not in self._texts:
-            self._texts[key] = told_apart({series.value(key) for series in self.manifest.series})
-        return self._texts[key].get(value) or as_text(value)
+        if key not in self._value_texts:
+            values = {series.value(key) for series in self.manifest.series}
+            self._value_texts[key] = told_apart(values)
+        return self._value_texts[key].get(value) or as_text(value)
 
     @property
     def game_name(self) -> str:
-        """The name of its game, or of their family."""
+        """Return the name of its game, or of their family if a parameter is varied."""
         return self.manifest.family or self.game.name
 
     @property
     def game(self) -> Game:
-        """The first, if there are several."""
-        return self.holdings.game(self.series[0].game if self.series else self.manifest.fingerprint)
+        """Return its game, or the first if there are several."""
+        fingerprint = self.series[0].game if self.series else self.manifest.fingerprint
+        return self.holdings.game(fingerprint)
 
     @lazy
     def errors(self) -> pd.DataFrame:
+        """Return the `errors` of its runs, which are read once."""
         return self.read("errors")
 
     @lazy
     def reference(self) -> pd.DataFrame:
-        return read_solved(self.holdings, "reference").to_pandas()
+        """Return the errors of the whole folder's exact and logit solutions."""
+        return read_references(self.holdings, "reference").to_pandas()
 
     @lazy
     def limits(self) -> pd.DataFrame:
-        return read_solved(self.holdings, "limits").to_pandas()
+        """Return the q and v of the whole folder's logit solutions, where they are unique."""
+        return read_references(self.holdings, "limits").to_pandas()
 
     def seeds(self, cell: str) -> Sequence[int | None]:
-        """Those asked for; a solution has the one seed None."""
-        return sorted({seed for pair in self.wanted[cell] for seed in range(*pair)}) or [None]
+        """List the seeds that were asked of a cell. A solution has the one seed None."""
+        seeds: set[int] = set()
+        for start, stop in self.wanted[cell]:
+            seeds.update(range(start, stop))
+        if not seeds:
+            return [None]
+        return sorted(seeds)
 
     def done(self, cell: str, table: str = "errors") -> list[int | None]:
-        """The finished runs, or those of them that have rows in a table."""
-        finished, held = (self.holdings.inventory.held(t).get(cell, ()) for t in ("errors", table))
-        return [seed for seed in self.seeds(cell) if seed in finished and seed in held]
+        """List the seeds of a cell's finished runs, or of those that also have rows in a table."""
+        finished = self.holdings.inventory.locate("errors", cell)
+        in_table = self.holdings.inventory.locate(table, cell)
+        return [seed for seed in self.seeds(cell) if seed in finished and seed in in_table]
 
     def read(
         self,
@@ -90,88 +128,116 @@ class Experiment:
         where: Mapping[str, Sequence[object]] | None = None,
         columns: list[str] | None = None,
     ) -> pd.DataFrame:
-        inventory, updater = self.holdings.inventory, Updater(self.holdings)
-        blank, chosen = self.holdings.columns.empty(table), pc.scalar(True)
-        for column, values in (where or {}).items():
-            chosen &= pc.field(column).isin(pa.array(values, blank.schema.field(column).type))
-        if missing := inventory.missing(table):
-            others = f" and {counted(len(missing) - 1, 'more file')} are" if missing[1:] else " is"
-            log.warning(f"{missing[0]}{others} missing. Run the experiment's command again.")
-        found = [blank.select(columns) if columns else blank]
-        for (number, stored), runs in sorted(self._runs_by_part(table, cells).items()):
-            part, keep = inventory.parts[number], chosen & pc.field("run").isin(runs)
-            if stored:
-                found.append(updater.rows(part, table, keep, columns))
-            else:
-                found.append(updater.occupancy(part).filter(keep).select(found[0].schema.names))
-        return pa.concat_tables(found).to_pandas()
+        """Return a table's rows for the finished runs of these cells, or of all.
 
-    def _runs_by_part(
-        self, table: str, cells: Iterable[str] | None
-    ) -> dict[tuple[int, bool], list[str]]:
-        """By the part's number, and whether the rows are stored or must be derived."""
-        inventory, found = self.holdings.inventory, dict[tuple[int, bool], list[str]]()
-        for cell in dict.fromkeys(self.wanted if cells is None else cells):
-            held = inventory.held(table).get(cell, {})
+        `where` gives, for some columns, the values that a row must have.
+        """
+        empty = self.holdings.columns.empty_table(table)
+        is_chosen = _condition_for(where or {}, empty.schema)
+        self._warn_of_missing_files(table)
+        if columns:
+            empty = empty.select(columns)
+        updater = Updater(self.holdings)
+        chunks = [empty]
+        runs_by_source = self._runs_by_source(table, self.wanted if cells is None else cells)
+        for source, runs in sorted(runs_by_source.items()):
+            part = self.holdings.inventory.parts[source.part_number]
+            condition = is_chosen & pc.field("run").isin(runs)
+            if source.is_stored:
+                chunks.append(updater.rows(part, table, condition, columns))
+            else:
+                chunks.append(updater.occupancy(part).filter(condition).select(empty.schema.names))
+        return pa.concat_tables(chunks).to_pandas()
+
+    def _warn_of_missing_files(self, table: str) -> None:
+        missing = self.holdings.inventory.missing_files(table)
+        if not missing:
+            return
+        first, *others = missing
+        subject = (
+            f"{first} and {counted(len(others), 'more file')} are" if others else f"{first} is"
+        )
+        log.warning(f"{subject} missing. Run the experiment's command again.")
+
+    def _runs_by_source(self, table: str, cells: Iterable[str]) -> dict[_RowSource, list[str]]:
+        """Group the finished runs by where their rows come from. Only `occupancy` is derived."""
+        runs = defaultdict(list)
+        for cell in dict.fromkeys(cells):
+            in_table = self.holdings.inventory.locate(table, cell)
+            in_errors = self.holdings.inventory.locate("errors", cell)
             for seed in self.done(cell):
-                if seed in held or table == "occupancy":
-                    part = (held.get(seed) or inventory.held("errors")[cell][seed]).part
-                    found.setdefault((part.number, seed in held), []).append(run_id(cell, seed))
-        return found
+                if seed in in_table:
+                    source = _RowSource(in_table[seed].part.number, is_stored=True)
+                elif table == "occupancy":
+                    source = _RowSource(in_errors[seed].part.number, is_stored=False)
+                else:
+                    continue
+                runs[source].append(run_id(cell, seed))
+        return runs
 
     def runs(self) -> list[str]:
-        """The finished ones."""
+        """List the ids of the finished runs."""
         return [run_id(cell, seed) for cell in self.wanted for seed in self.done(cell)]
 
     def one_run(self, run: str | None) -> str:
-        """The run that was named, or the only one."""
-        if not (runs := self.runs()):
+        """Return the run that was named, or else the only one, and refuse any other case."""
+        runs = self.runs()
+        if not runs:
             raise InputError(f"{self.path}: no run has finished; run its command again")
-        if run is None and len(runs) > 1:
-            raise InputError(
-                f"{self.path} holds {len(runs):,} runs; pick one with {option('run')}: "
-                f"{listing(runs, 3)}"
-            )
-        if run is not None and run not in runs:
+        if run is None:
+            if len(runs) > 1:
+                raise InputError(
+                    f"{self.path} holds {len(runs):,} runs; pick one with {option('run')}: "
+                    f"{listing(runs, 3)}"
+                )
+            return runs[0]
+        if run not in runs:
             raise InputError(f"{self.path}: there is no run '{run}'; it holds {listing(runs, 3)}")
-        return run or runs[0]
+        return run
 
     def series_of(self, run: str) -> StoredSeries:
-        return self.holdings.cells[split_run(run)[0]][0]
+        """Return the series under which a run stands in the tables."""
+        cell, _ = split_run(run)
+        return self.holdings.cells[cell].series
 
     def game_of(self, run: str) -> Game:
+        """Return the game that a run played."""
         return self.holdings.game(self.series_of(run).game)
 
     def strategy(self, run: str, or_marginals: bool = False) -> Floats:
-        """[M, K]"""
+        """Return a run's final strategies, as [M, K].
+
+        Agents that act together have only marginals, which are refused unless `or_marginals`.
+        """
         if self.series_of(run).is_joint and not or_marginals:
             raise InputError(
                 f"{self.path}: the agents of run {run} act together, and have no strategies of "
                 "their own; choose other runs, or read joint.parquet"
             )
         cell, seed = split_run(run)
-        if (found := self.holdings.strategies(cell, [seed])) is None:
+        strategies = self.holdings.strategies(cell, [seed])
+        if strategies is None:
             raise InputError(
                 f"{self.path / 'policies.parquet'}: the file with run {run} is damaged or "
                 "missing; run the experiment's command again, which restores it"
             )
-        return found[0]  # type: ignore[no-any-return]
+        strategy: Floats = strategies[0]
+        return strategy
 
     def origin(self, run: str) -> int | None:
-        """Where the run's path starts; None if that is lost."""
+        """Return the state at which a run's path starts, or FROM_START; None if that is lost."""
         cell, seed = split_run(run)
-        holding = self.holdings.inventory.held("errors")[cell][seed]
-        origins = self.holdings.origins(holding)
-        return origins[holding.batch.seeds.index(seed)] if origins else None
+        part, batch = self.holdings.inventory.locate("errors", cell)[seed]
+        origins = self.holdings.origins(part, batch)
+        if origins is None:
+            return None
+        return origins[batch.seeds.index(seed)]
 
 
-def open_experiment(folder: Path) -> Experiment:
-    if not is_experiment(folder):
-        inside = find_experiments(folder)[0]
-        raise InputError(f"{folder} is not itself an experiment; name one, such as {inside}")
-    manifest, inventory = manifest_of(folder), Inventory(folder)
-    for fault in dict.fromkeys(inventory.damaged.values()):
-        log.warning(f"{fault}, so its rows are left out. Run the experiment's command again.")
-    if inventory.strays:
-        log.warning(f"Left out, as a copy or no part of the results: {listing(inventory.strays)}.")
-    return Experiment(Holdings(manifest, inventory), manifest.series)
+def _condition_for(where: Mapping[str, Sequence[object]], schema: pa.Schema) -> pc.Expression:
+    """Return the condition that a row has, in each of some columns, one of the given values."""
+    condition = pc.scalar(True)
+    for column, values in where.items():
+        allowed = pa.array(values, schema.field(column).type)
+        condition &= pc.field(column).isin(allowed)
+    return condition

@@ -1,4 +1,8 @@
-"""The copies of its games that a folder keeps."""
+"""`game.yaml` and `games/`: the copies of its games that a folder keeps.
+
+Games that differ only in discount share a file. The manifest has each one's discount, name and
+parameters.
+"""
 
 import contextlib
 import functools
@@ -27,100 +31,142 @@ from sgrun.planning.identity import digest
 from sgrun.runtime.progress import tracked
 from sgrun.storage.manifest import Manifest, StoredGame
 
-# Writes a file of the folder, unless it is there unharmed and need not be written `anew`.
-Keep = Callable[[str, Callable[[Path], object], bool], None]
+# This is `Store.keep_copy`. It takes a file's name, a function that writes the file, and whether
+# to write it even if it is there unharmed.
+KeepCopy = Callable[[str, Callable[[Path], object], bool], None]
 
-_READABLE = 20_000  # transitions; a larger game is stored as .npz
-_FEW = 50  # games; more are stored as .npz, which is quicker
-
-
-def new_manifest(game: Game) -> Manifest:
-    stored = _stored(game, f"game.{_suffix(game)}")
-    return Manifest(
-        game=game.name,
-        game_file=stored.file,
-        fingerprint=fingerprint_of(game),
-        games={fingerprint_of(game): stored},
-    )
+_MOST_YAML_TRANSITIONS = 20_000  # nobody would read a larger game, so it is stored as .npz
+_MOST_YAML_FILES = 50  # more games are stored as .npz, which is quicker
 
 
-def _suffix(game: Game) -> str:
-    return "yaml" if len(arrays_of(in_brief(game)[0]).probs) <= _READABLE else "npz"
-
-
-def _stored(game: Game, file: str) -> StoredGame:
-    return StoredGame(
-        name=game.name,
-        file=file,
-        discount=list(game.discount),
-        parameters=dict(parameters_of(game)),
-        twin=twin_number(game),
-        twin_of=play_digest(game) if twin_number(game) else None,
-    )
-
-
-def read_copy(path: Path) -> Game:
+def read_game_copy(path: Path) -> Game:
+    """Read a game file that sgrun wrote, in which nothing is to be mended or remarked on."""
     with verbatim():
         return read_game_file(path)
 
 
-def stored_game(folder: Path, manifest: Manifest, fingerprint: str) -> Game:
+def load_stored_game(folder: Path, manifest: Manifest, fingerprint: str) -> Game:
+    """Return one of the folder's games, and refuse a copy that is not that game any more.
+
+    The order of a game's transitions decides the draws, and counts in its fingerprint. They are
+    sorted as a rule, but some stored runs rest on the order in which the file lists them.
+    """
     stored = manifest.games[fingerprint]
-    for reading in contextlib.nullcontext(), edges_as_listed():
-        with reading, contextlib.suppress(InputError):
-            game = read_copy(folder / stored.file)
+    path = folder / stored.file
+    expected_digest = stored.twin_of or fingerprint
+    for edge_order in (contextlib.nullcontext(), edges_as_listed()):
+        with edge_order, contextlib.suppress(InputError):
+            game = read_game_copy(path)
             game = with_discount(game, stored.discount or game.discount)
-            if play_digest(game) == (stored.twin_of or fingerprint):
+            if play_digest(game) == expected_digest:
                 return changed_game(
                     game, name=stored.name, parameters=stored.parameters, twin=stored.twin
                 )
-    fault = "is not the game of these results any more"
-    raise InputError(
-        f"{folder / stored.file} {fault if (folder / stored.file).exists() else 'is missing'}; "
-        "run the experiment's command again, which restores it"
-    )
+    fault = "is not the game of these results any more" if path.exists() else "is missing"
+    raise InputError(f"{path} {fault}; run the experiment's command again, which restores it")
 
 
-def own_revisions(game: Game) -> dict[str, str]:
+def own_measure_revisions(game: Game) -> dict[str, str]:
     """Return the revision of each of the game's own measures, which changes with its values."""
     measures = measures_of(game)
     return {name: measures[name].revision for name in own_measures(game)}
 
 
-def enter_games(folder: Path, manifest: Manifest, games: Iterable[Game], keep: Keep) -> None:
-    """Note these games, and keep copies. Those that differ only in discount share a file."""
-    files: dict[str, list[Game]] = {}
+def new_manifest(game: Game) -> Manifest:
+    """Return the manifest of a folder that begins with this game, and has no runs yet."""
+    file = f"game.{_suffix_by_size(game)}"
+    fingerprint = fingerprint_of(game)
+    return Manifest(
+        game=game.name,
+        game_file=file,
+        fingerprint=fingerprint,
+        games={fingerprint: _describe_game(game, file)},
+    )
+
+
+def _suffix_by_size(game: Game) -> str:
+    """Choose the format of a game's copy. A repeated game is written as the one it repeats."""
+    as_written, _ = in_brief(game)
+    transitions = len(arrays_of(as_written).probs)
+    return "yaml" if transitions <= _MOST_YAML_TRANSITIONS else "npz"
+
+
+def _describe_game(game: Game, file: str) -> StoredGame:
+    twin = twin_number(game)
+    return StoredGame(
+        name=game.name,
+        file=file,
+        discount=list(game.discount),
+        parameters=dict(parameters_of(game)),
+        twin=twin,
+        twin_of=play_digest(game) if twin else None,
+    )
+
+
+def enter_games(
+    folder: Path, manifest: Manifest, games: Iterable[Game], keep_copy: KeepCopy
+) -> None:
+    """Note these games in the manifest, and see that the folder has a sound copy of each."""
+    groups: dict[str, list[Game]] = {}  # by a digest of all but the discount
     for game in games:
-        shape = digest(play_digest(with_discount(game, 0)), dict(parameters_of(game)))
-        files.setdefault(shape, []).append(game)
-    with tracked("Copying games", files.items(), len(files)) as shapes:
-        for shape, alike in shapes:
-            known = (manifest.games.get(fingerprint_of(game)) for game in alike)
-            suffix = _suffix(alike[0]) if len(files) <= _FEW or repetition_of(alike[0]) else "npz"
-            file = next((stored.file for stored in known if stored), f"games/{shape}.{suffix}")
-            for game in alike:
-                stored = manifest.games.setdefault(fingerprint_of(game), _stored(game, file))
-                stored.parameters = {**parameters_of(game), **stored.parameters}
-                stored.discount = list(game.discount)
-                stored.agents = list(game.agents)
-            for game in {
-                manifest.games[fingerprint_of(game)].file: game for game in alike
-            }.values():
-                _keep_copy(folder, manifest, game, keep)
+        stem = digest(play_digest(with_discount(game, 0)), dict(parameters_of(game)))
+        groups.setdefault(stem, []).append(game)
+    with tracked("Copying games", groups.items(), len(groups)) as each_group:
+        for stem, group in each_group:
+            may_be_yaml = len(groups) <= _MOST_YAML_FILES or repetition_of(group[0]) is not None
+            suffix = _suffix_by_size(group[0]) if may_be_yaml else "npz"
+            files = _note_group(manifest, group, new_file=f"games/{stem}.{suffix}")
+            for game in files.values():
+                _copy_game(folder, manifest, game, keep_copy)
 
 
-def _keep_copy(folder: Path, manifest: Manifest, game: Game, keep: Keep) -> None:
-    file = manifest.games[fingerprint_of(game)].file
-    before = manifest.measures.get(file, {})
-    own = own_revisions(game)
-    anew = before | own != before
-    if file not in manifest.copies and not anew:  # format 1 kept no checksum
-        try:
-            stored_game(folder, manifest, fingerprint_of(game))
-        except InputError:
-            anew = True
-    if file == manifest.game_file:  # which repeats the first command, so it keeps that discount
-        game = with_discount(game, manifest.games[manifest.fingerprint].discount or game.discount)
-    keep(file, functools.partial(write_game_file, changed_game(game, train=None)), anew)
-    if own:
-        manifest.measures[file] = before | own
+def _note_group(manifest: Manifest, group: list[Game], new_file: str) -> dict[str, Game]:
+    """Note games that differ only in discount, and return one to copy into each of their files.
+
+    They take `new_file` unless one of them has a file already.
+    """
+    fingerprints = [fingerprint_of(game) for game in group]
+    known_files = [manifest.games[key].file for key in fingerprints if key in manifest.games]
+    file = known_files[0] if known_files else new_file
+    game_by_file = {}
+    for fingerprint, game in zip(fingerprints, group, strict=True):
+        stored = manifest.games.setdefault(fingerprint, _describe_game(game, file))
+        stored.parameters = {**parameters_of(game), **stored.parameters}
+        stored.discount = list(game.discount)
+        stored.agents = list(game.agents)
+        game_by_file[stored.file] = game
+    return game_by_file
+
+
+def _copy_game(folder: Path, manifest: Manifest, game: Game, keep_copy: KeepCopy) -> None:
+    """Write a game's file if it is lost or harmed, or if the game's own measures have changed."""
+    fingerprint = fingerprint_of(game)
+    file = manifest.games[fingerprint].file
+    stored_revisions = manifest.measures.get(file, {})
+    present_revisions = own_measure_revisions(game)
+    revisions = stored_revisions | present_revisions
+    rewrite = revisions != stored_revisions
+    if not rewrite and file not in manifest.copies:
+        # With no checksum to go by, only reading the file can tell whether it is harmed.
+        rewrite = not _can_be_loaded(folder, manifest, fingerprint)
+    if file == manifest.game_file:
+        # This file repeats the first command, so it keeps the discount of that.
+        first_game = manifest.games[manifest.fingerprint]
+        game = with_discount(game, first_game.discount or game.discount)
+    write = functools.partial(write_game_file, changed_game(game, train=None))
+    keep_copy(file, write, rewrite)
+    if present_revisions:
+        manifest.measures[file] = revisions
+
+
+def _can_be_loaded(folder: Path, manifest: Manifest, fingerprint: str) -> bool:
+    try:
+        load_stored_game(folder, manifest, fingerprint)
+    except InputError:
+        return False
+    return True
+
+
+own_revisions = own_measure_revisions  # ALIAS
+read_copy = read_game_copy  # ALIAS
+stored_game = load_stored_game  # ALIAS

@@ -1,30 +1,31 @@
-"""`experiment.json`: what a folder holds, what was asked of it, and with which packages."""
+"""`experiment.json`: what a folder holds, what was asked of it, and with which packages.
 
-import json
+The fields of these models are the file's keys, so their names are part of the stored format.
+"""
+
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import AliasChoices, BaseModel, Field
+from pydantic import BaseModel, Field
 
-from sgrun._errors import InputError
-from sgrun._version import __version__
 from sgrun.formats.text.files import atomically
 from sgrun.planning.coordinates import Coordinates, is_of_game
 from sgrun.planning.spelling import Value
-from sgrun.runtime.release import libraries, release
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage.receipts import RECEIPTS
 
-MANIFEST = "experiment.json"
-SPARE = f"{RECEIPTS}/manifest.json"  # a copy
 FORMAT = 3
+MANIFEST = "experiment.json"
+RECEIPTS = "receipts"  # the folder of the parts' receipts
+SPARE_MANIFEST = f"{RECEIPTS}/manifest.json"
 
 _GameFile = Annotated[str, Field(pattern=r"^(game|games/[0-9a-f]+)\.(yaml|npz)$")]
 
 
 class StoredGame(BaseModel):
+    """Says which file holds one of the folder's games, and what that file does not tell."""
+
     name: str
     file: _GameFile  # games that differ only in discount share one
     discount: list[float] | None = None  # None: the file's own
@@ -35,46 +36,49 @@ class StoredGame(BaseModel):
 
     @property
     def coordinates(self) -> Coordinates:
-        """Its parameters and discount."""
+        """Return the game's parameters and discount."""
         return Coordinates(game=self.parameters, discount=self.discount)
 
 
 class StoredSeries(BaseModel):
-    """Runs that may be drawn as one line: the same game, settings and budget, at any M."""
+    """Describes runs that may be drawn as one line: one game, settings and budget, at any M."""
 
     label: str
     taus: list[float | None]  # per agent
     budget: str | None  # None for a solution
     stationary: bool = False
     logit: bool = False  # whether the logit solution is what it should approach
-    cells: dict[int, str]  # by M
+    cells: dict[int, str]  # the id of its cell at each M
     seeds: list[tuple[int, int]]  # the half-open ranges that were asked for
     game: str = ""  # its fingerprint
     setup: str = ""  # its key; of a solution, any leader but the first agent
-    coordinates: Coordinates = Field(
-        default_factory=Coordinates, validation_alias=AliasChoices("coordinates", "description")
-    )
-    formerly: str | None = None  # a wrong label, which files of format 2 may still hold
+    coordinates: Coordinates = Field(default_factory=Coordinates)
+    formerly: str | None = None  # a wrong label, which its files may still hold
 
     @property
     def learned(self) -> bool:
+        """Tell whether these are runs of learners, and not solutions."""
         return self.budget is not None
 
     @property
     def is_joint(self) -> bool:
-        """Whether `policies` has only the marginals of its strategies."""
-        return not self.learned and self.label in CONCEPTS and CONCEPTS[self.label].is_joint
+        """Tell whether its agents act together, so that `policies` has only their marginals."""
+        if self.learned or self.label not in CONCEPTS:
+            return False
+        return CONCEPTS[self.label].is_joint
 
     @property
     def identity(self) -> tuple[Any, ...]:
-        """Shared by the series that add values of M or seeds to each other."""
+        """Return what it shares with the series that only add values of M or seeds to it."""
         followers = self.coordinates.followers_key
         return (self.label, *self.taus, self.budget, self.game, self.setup, followers)
 
     @property
     def tau(self) -> float | None:
-        """The temperature that its agents share; or else the first that one of them has."""
-        return self.coordinates.tau or next((tau for tau in self.taus if tau is not None), None)
+        """Return the temperature that its agents share, or else the first that one of them has."""
+        if self.coordinates.tau:
+            return self.coordinates.tau
+        return next((tau for tau in self.taus if tau is not None), None)
 
     def point(self, keys: Iterable[str]) -> dict[str, Value]:
         """Return what the columns of these keys hold."""
@@ -84,7 +88,9 @@ class StoredSeries(BaseModel):
         """Return its value of a varied key, `tau` or `learner`."""
         if key == "learner":
             return self.label
-        return self.tau if key == "tau" else self.coordinates.value(key)
+        if key == "tau":
+            return self.tau
+        return self.coordinates.value(key)
 
     def position(self, key: str) -> Value:
         """Return where it lies along a key: its value, or None if it did not follow the key."""
@@ -94,7 +100,16 @@ class StoredSeries(BaseModel):
         return self.value(key)
 
 
+class StoredCell(NamedTuple):
+    """Says what the id of a cell stands for: one series at one M."""
+
+    series: StoredSeries
+    M: int
+
+
 class Request(BaseModel):
+    """Records one command that the folder was given, and the series that it asked for."""
+
     command: str  # repeats it, from inside the folder
     origin: str
     guarantee: str | None
@@ -103,7 +118,7 @@ class Request(BaseModel):
 
 
 class References(BaseModel):
-    """What `reference.parquet` and `limits.parquet` hold for one game."""
+    """Lists what `reference.parquet` and `limits.parquet` hold for one game."""
 
     runs: list[str] = []
     measures: dict[str, str] = {}  # the revisions that they were measured with
@@ -111,60 +126,53 @@ class References(BaseModel):
 
 
 class Manifest(BaseModel):
+    """Holds all that is known of a folder, except which runs have finished: receipts say that."""
+
     format_version: int = FORMAT
     game: str  # the first game's name
     family: str | None = None  # that name without its parameters, once any is varied
     study: str | None = None  # the name of the sweep file that began the folder
-    game_file: _GameFile
-    fingerprint: str
+    game_file: _GameFile  # of the first game
+    fingerprint: str  # of the first game
     games: dict[str, StoredGame] = {}  # by fingerprint
     measures: dict[str, dict[str, str]] = {}  # by game file, the revision of each of its own
     keys: list[str] = []  # all that were ever varied
-    labels: dict[str, str] = Field(default={}, exclude=True)  # by setup; only format 1 needs them
     requests: list[Request] = []
-    failures: dict[str, str] = {}  # from a run's id
+    failures: dict[str, str] = {}  # by run id, the cause
     references: dict[str, References] = {}  # by fingerprint
     copies: dict[str, int] = {}  # the checksum of each game, settings, policy and plugin file
 
     @property
     def series(self) -> list[StoredSeries]:
+        """List the series of every request, the oldest first."""
         return [series for request in self.requests for series in request.series]
 
     @property
     def game_keys(self) -> list[str]:
-        """The keys in which its games may differ."""
-        return list(filter(is_of_game, self.keys))
+        """List the keys in which its games may differ."""
+        return [key for key in self.keys if is_of_game(key)]
+
+    def index_cells(self) -> dict[str, StoredCell]:
+        """Return every cell by its id. One that several series have belongs to the oldest."""
+        cells: dict[str, StoredCell] = {}
+        for series in self.series:
+            for M, cell in series.cells.items():
+                cells.setdefault(cell, StoredCell(series, M))
+        return cells
 
     def save(self, folder: Path) -> None:
-        """Touches nothing that is right already."""
+        """Write the manifest and its spare, but leave alone a file that is right already."""
         data = (self.model_dump_json(indent=1) + "\n").encode()
         (folder / RECEIPTS).mkdir(exist_ok=True)
-        for path in folder / MANIFEST, folder / SPARE:
-            if not (path.is_file() and path.read_bytes() == data):
-                with atomically(path, folder) as scratch:
-                    scratch.write_bytes(data)
-
-
-def read_manifest(path: Path) -> Manifest | None:
-    """None if it is missing or damaged."""
-    try:
-        data: Any = json.loads(path.read_bytes())
-        if data["format_version"] <= FORMAT:
-            return Manifest.model_validate(data)
-    except PermissionError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check its owner") from None
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return None
-    raise InputError(
-        f"{path}: format version {data['format_version']} is newer than this sgrun's {FORMAT}; "
-        "upgrade sgrun, or use another folder"
-    )
+        for path in (folder / MANIFEST, folder / SPARE_MANIFEST):
+            if path.is_file() and path.read_bytes() == data:
+                continue
+            with atomically(path, folder) as scratch:
+                scratch.write_bytes(data)
 
 
 def is_experiment(folder: Path) -> bool:
-    receipts = (folder / RECEIPTS).glob("part-*.json")
-    return os.path.exists(folder / MANIFEST) or os.path.exists(folder / SPARE) or any(receipts)
-
-
-def versions() -> dict[str, str]:
-    return {"sgrun": __version__, **libraries(), "made by": release()}
+    """Tell whether a folder has a manifest, or the receipts from which one can be recovered."""
+    if os.path.exists(folder / MANIFEST) or os.path.exists(folder / SPARE_MANIFEST):
+        return True
+    return any((folder / RECEIPTS).glob("part-*.json"))

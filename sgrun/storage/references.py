@@ -1,74 +1,96 @@
 """`reference.parquet` and `limits.parquet`: the solutions that learned results are set against.
 
 The first has their errors. The second has the logit q and v at the longest M, for the substages
-where they are unique; a shorter episode's are its last substages. Both can be computed again.
+where they are unique; a shorter episode's are its last substages. Both can be computed again, so
+each is one file with no receipt.
 """
 
 import logging
 from collections.abc import Iterable
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sgrun.storage.columns import plain
-from sgrun.storage.holdings import Holdings
-from sgrun.storage.parquet import read_file, write_file
+from sgrun.storage.contents import Contents
+from sgrun.storage.tables import assemble_table, read_parquet, with_plain_text, write_parquet
 
 log = logging.getLogger("sgrun")
 
-_COLUMNS_OF = {"reference": "errors", "limits": "policies"}
+_HAS_COLUMNS_OF = {"reference": "errors", "limits": "policies"}
 
 
-def read_solved(holdings: Holdings, name: str) -> pa.Table:
-    """With the folder's present columns. Measures that are out of date are empty."""
-    path = holdings.inventory.folder / f"{name}.parquet"
-    blank = holdings.columns.empty(_COLUMNS_OF[name])
+def read_references(contents: Contents, name: str) -> pa.Table:
+    """Read `reference` or `limits`, with the folder's present columns.
+
+    Measures that are out of date are empty, and a file that is missing or damaged has no rows.
+    """
+    file = f"{name}.parquet"
+    empty = contents.columns.empty_table(_HAS_COLUMNS_OF[name])
     try:
-        rows = (
-            read_file(holdings.folder / path.name)
-            if (holdings.folder / path.name).exists()
-            else blank
-        )
-        found = {column: rows[column] for column in rows.schema.names}
-        found |= _updated(holdings, rows) if len(rows) else {}
-        arrays = [found.get(column, pa.nulls(len(rows))) for column in blank.schema.names]
-        return pa.table(arrays, names=blank.schema.names).cast(blank.schema)
+        if not (contents.folder / file).exists():
+            return empty
+        rows = read_parquet(contents.folder / file)
+        columns = {column: rows[column] for column in rows.schema.names}
+        if len(rows) > 0:
+            columns |= _columns_of_games(contents, rows)
+        return assemble_table(columns, len(rows), empty.schema)
     except (OSError, ValueError, LookupError, pa.ArrowException):
+        path = contents.inventory.folder / file  # as the user named it
         log.warning(f"{path} is damaged, and is left out until its command is run again.")
-        return blank
+        return empty
 
 
-def _updated(holdings: Holdings, rows: pa.Table) -> dict[str, pa.Array]:
-    manifest, columns = holdings.manifest, holdings.columns
-    game_of = {run: game for game, own in manifest.references.items() for run in own.runs}
-    coded = rows["run"].combine_chunks().dictionary_encode()
-    games = [game_of.get(run, manifest.fingerprint) for run in coded.dictionary.to_pylist()]
-    shaping = manifest.game_keys
-    points = {series.game: columns.cells(series.point(shaping)) for series in manifest.series}
-    found = {
-        key: pa.array([points.get(game, {}).get(key) for game in games]).take(coded.indices)
-        for key in columns.keys
+def _columns_of_games(contents: Contents, rows: pa.Table) -> dict[str, pa.Array]:
+    """Return the present columns that depend on each row's game: the keys, and its own measures."""
+    manifest = contents.manifest
+    columns = contents.columns
+    game_of_run: dict[str, str] = {}
+    for fingerprint, references in manifest.references.items():
+        game_of_run |= dict.fromkeys(references.runs, fingerprint)
+    encoded = rows["run"].combine_chunks().dictionary_encode()
+    games = [game_of_run.get(run, manifest.fingerprint) for run in encoded.dictionary.to_pylist()]
+
+    updated = {}
+    game_keys = manifest.game_keys
+    points = {
+        series.game: columns.key_values(series.point(game_keys)) for series in manifest.series
     }
-    for name in set(columns.own) & set(rows.schema.names):
-        sound = {
-            game: own.measures.get(name) == columns.revisions(game).get(name)
-            for game, own in manifest.references.items()
-        }
-        mask = pa.array([sound.get(game, False) for game in games]).take(coded.indices)
-        found[name] = pc.if_else(mask, rows[name], None)
-    return found
+    for key in columns.keys:
+        by_run = [points.get(game, {}).get(key) for game in games]
+        updated[key] = pa.array(by_run).take(encoded.indices)
+    for name in set(columns.own).intersection(rows.schema.names):
+        up_to_date = _games_measured_as_today(contents, name)
+        is_up_to_date = pa.array([game in up_to_date for game in games]).take(encoded.indices)
+        updated[name] = pc.if_else(is_up_to_date, rows[name], None)
+    return updated
 
 
-def write_solved(
-    holdings: Holdings, name: str, kept: pa.Table, more: Iterable[pa.Table], order: list[str]
+def _games_measured_as_today(contents: Contents, measure: str) -> set[str]:
+    """Return the fingerprints of the games whose references have a measure's present revision."""
+    fingerprints = set()
+    for fingerprint, references in contents.manifest.references.items():
+        present = contents.columns.revisions(fingerprint)
+        if references.measures.get(measure) == present.get(measure):
+            fingerprints.add(fingerprint)
+    return fingerprints
+
+
+def write_references(
+    contents: Contents, name: str, old_rows: pa.Table, new_chunks: Iterable[pa.Table]
 ) -> None:
-    """Sorted by the varied keys, and then by `order`."""
-    rows = pa.concat_tables([kept, *map(plain, more)])
-    keys = [(pc.field(key), "ascending") for key in (*holdings.columns.keys, *order)]
-    rows, path = rows.sort_by(keys), holdings.folder / f"{name}.parquet"
+    """Make these the rows of `reference` or `limits`, sorted by the varied keys, τ and M."""
+    rows = pa.concat_tables([old_rows, *map(with_plain_text, new_chunks)])
+    order = [(pc.field(key), "ascending") for key in (*contents.columns.keys, "tau", "M")]
+    rows = rows.sort_by(order)
+    path = contents.folder / f"{name}.parquet"
+    if not _holds_already(path, rows):
+        write_parquet(path, rows, contents.folder)
+
+
+def _holds_already(path: Path, rows: pa.Table) -> bool:
+    """Tell whether a file has just these rows. No file is needed for no rows."""
     try:
-        unchanged = read_file(path).equals(rows)
+        return bool(read_parquet(path).equals(rows))
     except (OSError, ValueError, pa.ArrowException):
-        unchanged = not len(rows) and not path.exists()
-    if not unchanged:
-        write_file(path, rows, holdings.folder)
+        return len(rows) == 0 and not path.exists()

@@ -1,8 +1,10 @@
-"""Saved states, from which a run goes on after an interruption or under a larger budget.
+"""`state/`: saved states, from which a run goes on after an interruption or under a larger budget.
 
-A state is a row of numbers for each named field. A finished run's state is in its part. An
-unfinished block has a file of its own, which is removed once every run in it has been saved at a
-later stage or finished.
+A state is a row of numbers for each named field. It is filed under the run's lineage, which is
+its cell without the budget, so that a longer run finds the state of a shorter one.
+
+A finished run's state is in its part. An unfinished block has a `running-…` file of its own, which
+is removed once every run in it has been saved at a later stage or finished.
 """
 
 import logging
@@ -16,160 +18,224 @@ import pyarrow as pa
 
 from sgrun.game.arrays import Floats, offsets
 from sgrun.planning.plan import Cell
-from sgrun.storage import format_1
-from sgrun.storage.inventory import RUNNING, Inventory, Part
-from sgrun.storage.parquet import read_file, write_file
-from sgrun.storage.receipts import FIRST_RELEASE, STATE, part_path
+from sgrun.storage import migrations
+from sgrun.storage.parts import RUNNING_FILE, STATE, Inventory, Part, part_path
+from sgrun.storage.tables import read_parquet, write_parquet
 
 log = logging.getLogger("sgrun")
 
-Key = tuple[str, int, int]  # lineage, seed, stage
-_LONGEST = 2**19  # numbers in a row
-BY_POSITION = ""  # the one field of format 1
+_LONGEST_ROW = 2**19  # numbers; Parquet needs room for a whole row at once
+_LARGE_STATE = 8 * _LONGEST_ROW  # bytes, from which a state is written without being copied
 
 
-class Saved(NamedTuple):
-    """The state of some runs of one cell."""
+class SavedState(NamedTuple):
+    """Holds the state of some runs of one cell, all at the same stage."""
 
     stage: int
     fields: dict[str, Floats]  # each [runs, …]
-    codes: tuple[str, ...]  # all that has played them
+    codes: tuple[str, ...]  # every release that has played them
 
     @property
     def size(self) -> int:
+        """Return the bytes that the fields take."""
         return sum(field.nbytes for field in self.fields.values())
 
-    def of_run(self, index: int) -> "Saved":
-        return self._replace(fields={k: v[index : index + 1] for k, v in self.fields.items()})
+    def of_run(self, index: int) -> "SavedState":
+        """Return the state of one of the runs, as a block of its own."""
+        fields = {name: field[index : index + 1] for name, field in self.fields.items()}
+        return self._replace(fields=fields)
 
 
-class Source(NamedTuple):
+class StateFile(NamedTuple):
+    """Says which file has a state of a run, and at which stage."""
+
     stage: int
     path: Path
 
 
+class StateKey(NamedTuple):
+    """Names one run's state within a file."""
+
+    lineage: str
+    seed: int
+    stage: int
+
+
 class RunState(NamedTuple):
+    """Holds one run's state, as it was read."""
+
     fields: dict[str, Floats]
-    code: str  # a line for each
+    codes: list[str]  # every release that has played it
 
 
-def state_rows(cell: Cell, seeds: Sequence[int], saved: Saved) -> pa.Table:
-    """A long field is cut into several rows, since Parquet needs room for a whole row at once."""
-    pieces = [
-        (name, run, values[first : first + _LONGEST])
-        for name, field in saved.fields.items()
-        for run, values in enumerate(np.asarray(field, float).reshape(len(seeds), -1))
-        for first in range(0, max(len(values), 1), _LONGEST)
-    ]
-    names, runs, values = zip(*pieces, strict=True)
-    chunks = [values] if saved.size < 8 * _LONGEST else zip(values)  # the large are not copied
-    lists = [
-        pa.LargeListArray.from_arrays(
-            offsets(list(map(len, own))), np.concatenate(own) if own[1:] else own[0]
-        )
-        for own in chunks
-    ]
+def state_rows(cell: Cell, seeds: Sequence[int], saved: SavedState) -> pa.Table:
+    """Return a state as a table, with a row for each field and run, or several if it is long."""
+    row_fields = []
+    row_seeds = []
+    row_values = []
+    for name, field in saved.fields.items():
+        by_run = np.asarray(field, float).reshape(len(seeds), -1)
+        for seed, values in zip(seeds, by_run, strict=True):
+            for first in range(0, max(len(values), 1), _LONGEST_ROW):  # an empty field has a row
+                row_fields.append(name)
+                row_seeds.append(seed)
+                row_values.append(values[first : first + _LONGEST_ROW])
+    if saved.size < _LARGE_STATE:
+        chunks = [_list_array(row_values)]
+    else:
+        chunks = [_list_array([values]) for values in row_values]
+    row_count = len(row_values)
     return pa.table(
         {
-            "lineage": pa.repeat(cell.identity.lineage, len(names)),
-            "seed": np.take(seeds, runs),
-            "stage": np.full(len(names), saved.stage),
-            "code": pa.repeat("\n".join(saved.codes), len(names)),
-            "field": list(names),
-            "values": pa.chunked_array(lists),
+            "lineage": pa.repeat(cell.identity.lineage, row_count),
+            "seed": np.array(row_seeds),
+            "stage": np.full(row_count, saved.stage),
+            "code": pa.repeat("\n".join(saved.codes), row_count),
+            "field": row_fields,
+            "values": pa.chunked_array(chunks),
         }
     )
 
 
-def read_states(path: Path) -> dict[Key, RunState]:
-    table = read_file(path)
-    keys = zip(*(table[name].to_pylist() for name in ("lineage", "seed", "stage")), strict=True)
-    if "field" not in table.schema.names:
-        rows = zip(keys, table["state"], strict=True)
-        return {k: RunState({BY_POSITION: row.values.to_numpy()}, FIRST_RELEASE) for k, row in rows}
-    pieces: dict[tuple[Key, str], dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    codes, names = table["code"].to_pylist(), table["field"].to_pylist()
-    for key, code, name, row in zip(keys, codes, names, table["values"], strict=True):
-        pieces[key, code][name].append(row.values.to_numpy())
-    return {
-        key: RunState(
-            {name: np.concatenate(own) if own[1:] else own[0] for name, own in fields.items()}, code
-        )
-        for (key, code), fields in pieces.items()
-    }
+def _list_array(rows: list[Floats]) -> pa.Array:
+    lengths = [len(row) for row in rows]
+    return pa.LargeListArray.from_arrays(offsets(lengths), _join(rows))
 
 
-class States:
+def _join(pieces: list[Floats]) -> Floats:
+    """Concatenate the pieces, but do not copy one that is alone."""
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def read_states(path: Path) -> dict[StateKey, RunState]:
+    """Return every run's state in a file, with the rows of each long field joined again."""
+    table = migrations.upgrade_state_table(read_parquet(path))
+    descriptions = table.select(["lineage", "seed", "stage", "code", "field"]).to_pydict()
+    pieces: dict[tuple[StateKey, str], dict[str, list[Floats]]] = defaultdict(dict)
+    rows = zip(*descriptions.values(), table["values"], strict=True)
+    for lineage, seed, stage, code, name, numbers in rows:
+        key = StateKey(lineage, seed, stage)
+        pieces[key, code].setdefault(name, []).append(numbers.values.to_numpy())
+    states = {}
+    for (key, code), by_field in pieces.items():
+        fields = {name: _join(field_pieces) for name, field_pieces in by_field.items()}
+        states[key] = RunState(fields, code.splitlines())
+    return states
+
+
+class StateIndex:
+    """Finds and loads the saved states of some lineages, and keeps the unfinished blocks' files.
+
+    Making one changes nothing in the folder, and neither do `latest` and `load`.
+    """
+
     def __init__(self, inventory: Inventory, lineages: set[str]) -> None:
-        """Only the states of these lineages are indexed."""
-        self._folder, self.damaged = inventory.folder, list[Path]()
-        self._saved: dict[str, list[tuple[list[int], Source]]] = defaultdict(list)
-        self._by_seed: tuple[str, dict[int, list[Source]]] = ("", {})
-        self._loaded: tuple[Path | None, dict[Key, RunState]] = (None, {})
-        self._running: dict[Path, set[Key]] = {}
+        self._folder = inventory.folder
+        self.damaged: list[Path] = []  # files of unfinished blocks that cannot be read
+        # By lineage, each file with the seeds that it has.
+        self._files: dict[str, list[tuple[list[int], StateFile]]] = defaultdict(list)
+        # For each unfinished block's file, the states in it that nothing has superseded yet.
+        self._running: dict[Path, set[StateKey]] = {}
+        # Runs are asked for cell by cell, so it is enough to remember one lineage and one file.
+        self._last_lineage = ""
+        self._files_by_seed: dict[int, list[StateFile]] = {}
+        self._last_path: Path | None = None
+        self._last_states: dict[StateKey, RunState] = {}
+
         for path in sorted((self._folder / STATE).glob("running-*")):
-            if RUNNING.fullmatch(path.name):
+            if RUNNING_FILE.fullmatch(path.name):
                 self._index_running(path)
         for part in inventory.parts.values():
-            path = part_path(self._folder, STATE, part.number)
-            for batch in part.receipt.batches if STATE in part.files else ():
-                if batch.lineage in lineages:
-                    self._saved[batch.lineage].append((batch.seeds, Source(batch.stages, path)))
+            if STATE in part.files:
+                self._index_part(part, lineages)
 
     def _index_running(self, path: Path) -> None:
         try:
             keys = list(read_states(path))
-            lineage, _, stage = keys[0]
+            first = keys[0]  # a block's runs share their lineage and stage
         except (OSError, LookupError, pa.ArrowException):
             log.warning(f"{path} is damaged; its runs go on from an earlier state.")
             self.damaged.append(path)
             return
         self._running[path] = set(keys)
-        self._saved[lineage].append(([seed for _, seed, _ in keys], Source(stage, path)))
+        seeds = [key.seed for key in keys]
+        self._files[first.lineage].append((seeds, StateFile(first.stage, path)))
 
-    def latest(self, cell: Cell, seed: int) -> Source | None:
-        """The latest state, within the budget, from which this run can go on."""
-        if self._by_seed[0] != (lineage := cell.identity.lineage):
-            self._by_seed = lineage, defaultdict(list)
-            for seeds, source in self._saved.get(lineage, ()):
-                for one in seeds:
-                    self._by_seed[1][one].append(source)
-        within = [
-            source for source in self._by_seed[1].get(seed, ()) if source.stage <= cell.stages
-        ]
-        return max(reversed(within), key=lambda source: source.stage, default=None)
+    def _index_part(self, part: Part, lineages: set[str]) -> None:
+        path = part_path(self._folder, STATE, part.number)
+        for batch in part.receipt.batches:
+            if batch.lineage in lineages:
+                self._files[batch.lineage].append((batch.seeds, StateFile(batch.stages, path)))
 
-    def load(self, cell: Cell, seeds: Sequence[int], source: Source) -> Saved | None:
-        """None if the same runs at another budget have superseded it meanwhile."""
-        if not source.path.exists():
+    def latest(self, cell: Cell, seed: int) -> StateFile | None:
+        """Find the latest state, within the budget, from which this run can go on.
+
+        Of several at one stage, a part's counts before an unfinished block's, and a later part's
+        before an earlier one's.
+        """
+        files = self._files_of(cell.identity.lineage).get(seed, [])
+        within_budget = [file for file in files if file.stage <= cell.stages]
+        return max(reversed(within_budget), key=lambda file: file.stage, default=None)
+
+    def _files_of(self, lineage: str) -> dict[int, list[StateFile]]:
+        """Return the files that have states of this lineage, by seed."""
+        if lineage != self._last_lineage:
+            self._last_lineage = lineage
+            self._files_by_seed = defaultdict(list)
+            for seeds, file in self._files.get(lineage, []):
+                for seed in seeds:
+                    self._files_by_seed[seed].append(file)
+        return self._files_by_seed
+
+    def load(self, cell: Cell, seeds: Sequence[int], file: StateFile) -> SavedState | None:
+        """Read these runs' state from a file that `latest` gave.
+
+        Return None if the same runs at another budget have superseded that file meanwhile.
+        """
+        if not file.path.exists():
             return None
-        if source.path != self._loaded[0]:
-            self._loaded = source.path, read_states(source.path)
-        runs = [self._loaded[1][cell.identity.lineage, seed, source.stage] for seed in seeds]
-        fields = {name: np.stack([run.fields[name] for run in runs]) for name in runs[0].fields}
-        if BY_POSITION in fields:
-            fields = format_1.named_fields(cell, source.stage, fields[BY_POSITION])
-        codes = dict.fromkeys(code for run in runs for code in run.code.splitlines())
-        return Saved(source.stage, fields, tuple(codes))
+        if file.path != self._last_path:
+            self._last_states = read_states(file.path)
+            self._last_path = file.path
+        lineage = cell.identity.lineage
+        runs = [self._last_states[StateKey(lineage, seed, file.stage)] for seed in seeds]
+        fields = {}
+        for name in runs[0].fields:
+            fields[name] = np.stack([run.fields[name] for run in runs])
+        fields = migrations.name_state_fields(cell, file.stage, fields)
+        codes = dict.fromkeys(code for run in runs for code in run.codes)
+        return SavedState(file.stage, fields, tuple(codes))
 
-    def save(self, cell: Cell, seeds: Sequence[int], saved: Saved) -> None:
+    def save(self, cell: Cell, seeds: Sequence[int], saved: SavedState) -> None:
+        """Write the state of an unfinished block, and then remove the files that it supersedes."""
+        if saved.stage == 0:
+            return
         lineage = cell.identity.lineage
         name = f"running-{lineage}-{seeds[0]}-{len(seeds)}-{saved.stage}.parquet"
-        keys, path = {(lineage, seed, saved.stage) for seed in seeds}, self._folder / STATE / name
-        if saved.stage > 0:
-            path.parent.mkdir(exist_ok=True)
-            write_file(path, state_rows(cell, seeds, saved), self._folder)
-            self._running.pop(path, None)
-            self._supersede(lineage, set(seeds), saved.stage)
-            self._running[path] = keys
+        path = self._folder / STATE / name
+        path.parent.mkdir(exist_ok=True)
+        write_parquet(path, state_rows(cell, seeds, saved), self._folder)
+        self._running.pop(path, None)  # or a state that is saved twice would supersede itself
+        self._supersede(lineage, set(seeds), saved.stage)
+        self._running[path] = {StateKey(lineage, seed, saved.stage) for seed in seeds}
 
     def note_committed(self, part: Part) -> None:
-        for batch in part.receipt.batches if self._running else ():
+        """Remove the files of unfinished blocks that this part's runs supersede."""
+        if not self._running:
+            return
+        for batch in part.receipt.batches:
             self._supersede(batch.lineage, set(batch.seeds), batch.stages)
 
     def _supersede(self, lineage: str, seeds: set[int], stage: int) -> None:
+        """Strike off these runs' states up to this stage, and delete each file with none left."""
         for path, keys in list(self._running.items()):
-            keys -= {k for k in keys if k[0] == lineage and k[1] in seeds and k[2] <= stage}
+            of_these_runs = [key for key in keys if key.lineage == lineage and key.seed in seeds]
+            keys -= {key for key in of_these_runs if key.stage <= stage}
             if not keys:
                 path.unlink(missing_ok=True)
                 del self._running[path]
+
+
+Saved = SavedState  # ALIAS
+Source = StateFile  # ALIAS
+States = StateIndex  # ALIAS

@@ -1,4 +1,9 @@
-"""An experiment's folder, open for writing. Every result reaches the disk through here."""
+"""Writing an experiment. Every result reaches the disk through `Store`, under the folder's lock.
+
+A command opens the store, notes its request in the manifest, and calls `settle`. It then adds
+batches of finished runs, which are committed as a new part every so often, and ends with
+`experiment`, which gives it the results to read.
+"""
 
 import contextlib
 import functools
@@ -8,134 +13,283 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from sgrun._errors import RunError
+from sgrun._errors import InputError, RunError
 from sgrun.game.model import Game
+from sgrun.planning.plan import Cell
+from sgrun.runtime.progress import tracked
 from sgrun.runtime.release import release
+from sgrun.storage.contents import Contents, Updater
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.finding import inspect
+from sgrun.storage.folder import inspect_destination, read_manifest, set_aside, tidy
 from sgrun.storage.games import enter_games, new_manifest
-from sgrun.storage.holdings import Holdings
-from sgrun.storage.inventory import Inventory, Part
 from sgrun.storage.lock import lock_folder
-from sgrun.storage.manifest import MANIFEST, Manifest, StoredSeries, read_manifest
-from sgrun.storage.parts import PartWriter
-from sgrun.storage.receipts import STATE, Batch, File, Receipt, checksum
-from sgrun.storage.references import read_solved, write_solved
+from sgrun.storage.manifest import MANIFEST, Manifest, StoredSeries
+from sgrun.storage.parts import (
+    STATE,
+    Batch,
+    FileVersion,
+    Inventory,
+    Part,
+    PartWriter,
+    Receipt,
+    checksum,
+)
+from sgrun.storage.references import read_references, write_references
+from sgrun.storage.states import SavedState, StateIndex
 from sgrun.storage.tables import Tabulator
-from sgrun.storage.upkeep import set_aside, tidy, update_parts
 
 log = logging.getLogger("sgrun")
 
-_PART_SIZE = 2**27  # bytes, before compression
-_LONGEST_WAIT = 30.0  # seconds for which finished rows may stay uncommitted
+_PART_BYTES = 2**27  # before compression, above which a part is committed
+# Finished rows may stay uncommitted for a share of the time so far, between two limits.
+_WAIT_SHARE = 0.1
+_SHORTEST_WAIT = 1.0  # seconds
+_LONGEST_WAIT = 30.0
 
 
 @contextlib.contextmanager
 def open_store(
     folder: Path, games: Sequence[Game], check: Callable[[Manifest | None], None]
 ) -> Iterator["Store"]:
-    """`check` refuses a folder that these games do not belong in."""
-    lock = lock_folder(folder)
-    try:
-        found = inspect(folder)
-        check(found)
-        manifest = found or new_manifest(games[0])
-        with contextlib.closing(Store(folder, manifest, games)) as store:
-            yield store
-            store.commit()
-    except OSError as error:
-        raise RunError(
-            f"{folder}: cannot write ({error}). What was stored is safe; make room, and run the "
-            "same command again"
-        ) from error
-    finally:
-        lock.close()
+    """Lock a folder and open it for writing these games' results, which are committed at the end.
+
+    `check` sees the manifest under the lock, or None for a new folder, and may refuse the games.
+    """
+    with lock_folder(folder):
+        try:
+            manifest = inspect_destination(folder)
+            check(manifest)
+            if manifest is None:
+                manifest = new_manifest(games[0])
+            with contextlib.closing(Store(folder, manifest, games)) as store:
+                yield store
+                store.commit()
+        except OSError as error:
+            raise RunError(
+                f"{folder}: cannot write ({error}). What was stored is safe; make room, and run "
+                "the same command again"
+            ) from error
 
 
 class Store:
-    def __init__(self, folder: Path, manifest: Manifest, games: Sequence[Game]) -> None:
-        self.folder, self.manifest, self.inventory = folder, manifest, Inventory(folder)
-        if (folder / MANIFEST).exists() and read_manifest(folder / MANIFEST) is None:
-            set_aside(folder, [folder / MANIFEST], "damaged")
-        if not (folder / MANIFEST).exists():
-            manifest.save(folder)
-        tidy(self.inventory)
-        enter_games(folder, manifest, games, self.keep)
-        self.holdings = Holdings(manifest, self.inventory)
-        self.tabulator = functools.lru_cache(maxsize=4)(self._tabulator)
-        self.on_commit: Callable[[Part], None] = lambda part: None
-        self._writer: PartWriter | None = None
-        self._batches: list[Batch] = []
-        self._opened = self._committed = time.monotonic()
+    """Writes to an experiment's folder, which it first puts in order. `open_store` makes one.
 
-    def _tabulator(self, game: Game) -> Tabulator:
+    A command may change `manifest` in memory. Only the store saves it.
+    """
+
+    def __init__(self, folder: Path, manifest: Manifest, games: Sequence[Game]) -> None:
+        self.folder = folder
+        self.manifest = manifest
+        self.inventory = Inventory(folder)
+        self._restore_manifest()
+        tidy(self.inventory)
+        enter_games(folder, manifest, games, self.keep_copy)
+        self.holdings = Contents(manifest, self.inventory)
+        self.tabulator = functools.lru_cache(maxsize=4)(self._make_tabulator)
+        self.on_commit: Callable[[Part], None] = lambda part: None
+        self._states: StateIndex | None = None
+        self._writer: PartWriter | None = None  # of the part that is not yet committed
+        self._batches: list[Batch] = []  # in that part
+        self._opened_at = time.monotonic()
+        self._committed_at = self._opened_at
+
+    def _restore_manifest(self) -> None:
+        """Save the manifest at once if the folder has no sound one, to mark it as an experiment."""
+        path = self.folder / MANIFEST
+        if path.exists() and read_manifest(path) is None:
+            set_aside(self.folder, [path], "damaged")
+        if not path.exists():
+            self.manifest.save(self.folder)
+
+    def _make_tabulator(self, game: Game) -> Tabulator:
         return Tabulator(game, self.holdings.columns)
 
-    def keep(self, name: str, write: Callable[[Path], object], anew: bool = False) -> None:
-        """Have a copy of something that the user gave. One that was changed is set aside."""
-        path, copies = self.folder / name, self.manifest.copies
-        found = checksum(path)
-        harmed = found is not None and copies.get(name, found) != found
-        if found is not None and (harmed or (anew and name not in copies)):
+    def keep_copy(self, name: str, write: Callable[[Path], object], rewrite: bool = False) -> None:
+        """See that the folder has a copy of something that the user gave, by calling `write`.
+
+        A copy that is there unharmed stays, unless `rewrite`. One that was changed is set aside.
+        """
+        path = self.folder / name
+        crc = checksum(path)
+        is_there = crc is not None
+        if name in self.manifest.copies:
+            was_changed = is_there and crc != self.manifest.copies[name]
+        else:  # nothing vouches for it, so it is not simply overwritten
+            was_changed = is_there and rewrite
+        if was_changed:
             set_aside(self.folder, [path], "damaged")
             log.warning(f"{path} had been changed. It is restored, and the other is in damaged/.")
-        if found is None or harmed or anew:
+        if not is_there or was_changed or rewrite:
             path.parent.mkdir(exist_ok=True)
             write(path)
-            found = checksum(path)
-        copies[name] = found or 0
+            crc = checksum(path)
+        self.manifest.copies[name] = crc or 0
 
     def settle(self) -> None:
-        """Save the manifest, and bring the tables in line with it."""
+        """Save the manifest once a request is in it, and bring the tables in line with it."""
         self.manifest.save(self.folder)
-        self.holdings = Holdings(self.manifest, self.inventory)
+        self.holdings = Contents(self.manifest, self.inventory)
         self.tabulator.cache_clear()
-        update_parts(self.holdings)
+        _update_parts(self.holdings)
+
+    def adopt_states(self, states: StateIndex) -> None:
+        """Take charge of the files of unfinished blocks, and set aside those that are damaged.
+
+        From here on, each commit removes the files whose runs it has finished.
+        """
+        set_aside(self.folder, states.damaged, "damaged")
+        self._states = states
+
+    def save_state(self, cell: Cell, seeds: Sequence[int], saved: SavedState) -> None:
+        """Save an unfinished block, so that a later command can go on from it."""
+        assert self._states is not None, "adopt_states comes first"
+        self._states.save(cell, seeds, saved)
+
+    def note_failure(self, run: str, cause: str) -> None:
+        """Note in the manifest why a run failed. The note goes when the run is added."""
+        self.manifest.failures[run] = cause
 
     def add(self, batch: Batch, tables: Mapping[str, Iterable[pa.Table]]) -> None:
-        if self._writer and set(self._writer.tables) != set(tables):
-            self.commit()  # each of a part's files has all of its runs
-        self._writer = self._writer or PartWriter(self.folder)
-        for name, chunks in tables.items():
+        """Add finished runs, with each table's chunks of rows. They count once committed."""
+        if self._writer is not None and set(self._writer.tables) != set(tables):
+            self.commit()  # each of a part's files must have all of its runs
+        if self._writer is None:
+            self._writer = PartWriter(self.folder)
+        for table, chunks in tables.items():
             for rows in chunks:
-                self._writer.add(name, rows)
+                self._writer.add(table, rows)
         self._batches.append(batch)
+        for run in batch.runs:
+            self.manifest.failures.pop(run, None)
 
     def commit_if_due(self) -> None:
-        """Often at first and then less often: little can be lost, and there are few files."""
+        """Commit often at first and then less often: little can be lost, and files stay few."""
+        if self._writer is None:
+            return
         now = time.monotonic()
-        wait = min(max(1.0, (now - self._opened) / 10), _LONGEST_WAIT)
-        if self._writer and (self._writer.size > _PART_SIZE or now - self._committed > wait):
+        wait = _WAIT_SHARE * (now - self._opened_at)
+        wait = min(max(_SHORTEST_WAIT, wait), _LONGEST_WAIT)
+        if self._writer.size > _PART_BYTES or now - self._committed_at > wait:
             self.commit()
 
     def commit(self) -> None:
-        if self._writer:
-            part = Part(self.inventory.last + 1, Receipt(release(), self._batches, {}), {})
-            held = self.holdings.series_in(part)
-            columns = self.holdings.columns
-            drafts = {
-                table: File(0, {} if table == STATE else columns.meanings(table, held))
-                for table in self._writer.tables
-            }
-            self.inventory.add(part := self._writer.commit(part, drafts))
-            self._writer, self._batches, self._committed = None, [], time.monotonic()
-            self.on_commit(part)
+        """Store the runs that were added since the last commit, as a new part."""
+        if self._writer is None:
+            return
+        receipt = Receipt(code=release(), batches=self._batches, files={})
+        part = Part(self.inventory.last_number + 1, receipt, files={})
+        drafts = {table: _draft(self.holdings, part, table) for table in self._writer.tables}
+        part = self._writer.commit(part, drafts)
+        self.inventory.add(part)
+        self._writer = None
+        self._batches = []
+        self._committed_at = time.monotonic()
+        if self._states is not None:
+            self._states.note_committed(part)
+        self.on_commit(part)
 
-    def solved(self, name: str) -> pa.Table:
-        """`reference` or `limits`."""
-        return read_solved(self.holdings, name)
-
-    def replace_solved(self, name: str, kept: pa.Table, more: Iterable[pa.Table]) -> None:
-        write_solved(self.holdings, name, kept, more, ["tau", "M"])
-
-    def experiment(self, series: list[StoredSeries]) -> Experiment:
-        """Finish writing, and read these series."""
+    def save(self) -> None:
+        """Commit the runs that were added, and save the manifest with its failures."""
         self.commit()
         self.manifest.save(self.folder)
-        update_parts(self.holdings)
+
+    def solved(self, name: str) -> pa.Table:
+        """Read the table `reference` or `limits`."""
+        return read_references(self.holdings, name)
+
+    def replace_solved(self, name: str, old_rows: pa.Table, new_chunks: Iterable[pa.Table]) -> None:
+        """Rewrite `reference` or `limits`, as those of its rows that stay and some new ones."""
+        write_references(self.holdings, name, old_rows, new_chunks)
+
+    def experiment(self, series: list[StoredSeries]) -> Experiment:
+        """Finish writing, and open these series for reading."""
+        self.save()
+        _update_parts(self.holdings)  # the new parts may have runs that older ones have too
         return Experiment(self.holdings, series)
 
     def close(self) -> None:
-        if self._writer:
+        """Discard whatever was not committed."""
+        if self._writer is not None:
             self._writer.close()
+
+
+def _draft(contents: Contents, part: Part, table: str, without: Sequence[str] = ()) -> FileVersion:
+    """Describe a file that is about to be written, with the present columns and no checksum yet."""
+    return FileVersion(checksum=0, columns=contents.meanings(part, table), without=without)
+
+
+def _update_parts(contents: Contents) -> None:
+    """Give every file the present columns and each run one place, as other programs expect.
+
+    A part with runs that the manifest does not describe stays as it is.
+    """
+    inventory = contents.inventory
+    updater = Updater(contents)
+    parts = [part for part in inventory.parts.values() if _is_described(contents, part)]
+    updated = []
+    with tracked("Updating stored tables", parts, len(parts)) as each_part:
+        for part in each_part:
+            drafts = _outdated_files(contents, part)
+            if not drafts and not _lacks_occupancy(inventory, part):
+                continue
+            try:
+                updated.append(_rewrite_part(contents, updater, part, drafts))
+            except InputError as error:  # the game of another command's runs is lost
+                log.warning(f"Some stored runs lack the new columns, since {error}.")
+    for part in updated:  # only now, so that every part was judged by the same inventory
+        inventory.add(part)
+
+
+def _is_described(contents: Contents, part: Part) -> bool:
+    return all(batch.cell in contents.cells for batch in part.receipt.batches)
+
+
+def _outdated_files(contents: Contents, part: Part) -> dict[str, FileVersion]:
+    """Draft a new version of each file that is stale, or has rows that count from another part."""
+    drafts = {}
+    for table, file in part.files.items():
+        if table == STATE:
+            continue
+        dropped = set(file.without)
+        superseded = set(contents.inventory.superseded_runs(part, table))
+        if contents.stale_columns(part, table) or not superseded <= dropped:
+            drafts[table] = _draft(contents, part, table, without=sorted(dropped | superseded))
+    return drafts
+
+
+def _lacks_occupancy(inventory: Inventory, part: Part) -> bool:
+    """Tell whether none of the part's runs has an occupancy, though its strategies would tell."""
+    for batch in part.receipt.batches:
+        with_occupancy = inventory.locate("occupancy", batch.cell)
+        if any(seed in with_occupancy for seed in batch.seeds):
+            return False
+    has_strategies = "errors" in part.files and "policies" in part.files
+    return has_strategies and "joint" not in part.receipt.files
+
+
+def _rewrite_part(
+    contents: Contents, updater: Updater, part: Part, outdated: Mapping[str, FileVersion]
+) -> Part:
+    """Replace a part's outdated files, derive an occupancy that it lacks, and return it anew."""
+    drafts = dict(outdated)
+    with contextlib.closing(PartWriter(contents.folder)) as writer:
+        for table, draft in outdated.items():
+            condition = ~pc.field("run").isin(draft.without) if draft.without else None
+            writer.add(table, updater.rows(part, table, condition))
+        batches = []
+        runs_without_origin = []
+        for batch in part.receipt.batches:
+            origins = contents.origins(part, batch)
+            batches.append(batch._replace(origins=origins))
+            if origins is None:
+                runs_without_origin += batch.runs
+        has_origins = any(batch.origins for batch in batches)
+        if has_origins and _lacks_occupancy(contents.inventory, part):
+            drafts["occupancy"] = _draft(contents, part, "occupancy", without=runs_without_origin)
+            writer.add("occupancy", updater.occupancy(part))
+        if not drafts:
+            return part
+        receipt = part.receipt._replace(batches=batches)
+        return writer.commit(part._replace(receipt=receipt), drafts)

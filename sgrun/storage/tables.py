@@ -1,141 +1,351 @@
-"""The rows of the result tables, from arrays."""
+"""The result tables: their columns, their rows, and the Parquet files that hold them.
+
+All of a table's files have the same columns, so that any tool can read its folder as one table.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from sgrun.evaluation.measures import MEASURES
+from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, joint_slots, slot_owners
-from sgrun.planning.identity import run_id
+from sgrun.planning.identity import digest, run_id
 from sgrun.planning.recording import Recording
-from sgrun.storage.columns import INT, TEXT, TRACES, Columns
-from sgrun.storage.manifest import StoredSeries
+from sgrun.planning.spelling import Value, as_text
+from sgrun.storage.manifest import Manifest, StoredSeries
 
-CHUNK = 200_000  # rows
+CHUNK_ROWS = 200_000  # that are made at a time
+TRACES = ("prob", "q", "v")  # what `trajectories` records of each slot
+
+# Text is dictionary-encoded while it waits to be written. In the files it is plain text.
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+_INT = pa.int64()
+_FLOAT = pa.float64()
+
+# A table has these columns first, then its own, then its measures, and last the varied keys.
+_RUN_COLUMNS = {
+    "run": _TEXT,
+    "learner": _TEXT,
+    "M": _INT,
+    "tau": _FLOAT,
+    "seed": _INT,
+    "stages": _INT,
+}
+_SLOT_COLUMNS = {"state": _TEXT, "substage": _INT, "action": _TEXT} | dict.fromkeys(TRACES, _FLOAT)
+_TABLE_COLUMNS = {
+    "errors": {"agent": _TEXT},
+    "curves": {"agent": _TEXT, "stage": _INT},
+    "policies": {"agent": _TEXT, **_SLOT_COLUMNS, "visits": _INT},
+    "trajectories": {"agent": _TEXT, "stage": _INT, **_SLOT_COLUMNS},
+    "occupancy": {"agent": _TEXT, "state": _TEXT, "action": _TEXT, "share": _FLOAT},
+}
 
 
-class Runs(NamedTuple):
-    """Some runs of one cell."""
+class Columns:
+    """Says which columns the tables have under this manifest, and what each stands for."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest = manifest
+        self._schemas: dict[str, pa.Schema] = {}
+        self.keys: dict[str, pa.DataType] = {}  # the type of each varied key's column
+        all_series = manifest.series
+        for key in manifest.keys:
+            if key not in _RUN_COLUMNS:
+                self.keys[key] = _type_for([series.coordinates.value(key) for series in all_series])
+        names = [name for revisions in manifest.measures.values() for name in revisions]
+        self.own = list(dict.fromkeys(names))  # the measures that the games define themselves
+
+    def measures(self, table: str) -> list[str]:
+        """List the measures that a table has: sgrun's, and then the games' own."""
+        if table == "errors":
+            return [*MEASURES, *self.own]
+        if table == "curves":
+            return [name for name, measure in MEASURES.items() if measure.in_curves] + self.own
+        return []
+
+    def schema(self, table: str) -> pa.Schema:
+        """Return a table's columns, with the types that they have while they wait to be written."""
+        if table not in self._schemas:
+            table_columns = self._joint_columns() if table == "joint" else _TABLE_COLUMNS[table]
+            measures = dict.fromkeys(self.measures(table), _FLOAT)
+            self._schemas[table] = pa.schema(_RUN_COLUMNS | table_columns | measures | self.keys)
+        return self._schemas[table]
+
+    def _joint_columns(self) -> dict[str, pa.DataType]:
+        """Return the own columns of `joint`, which has one for the action of every agent."""
+        agents = [agent for game in self._manifest.games.values() for agent in game.agents]
+        actions = {f"a_{agent}": _TEXT for agent in agents}
+        return {"state": _TEXT, "substage": _INT, **actions, "prob": _FLOAT}
+
+    def empty_table(self, table: str) -> pa.Table:
+        """Return a table with no rows, and with the types that reading gives."""
+        return with_plain_text(self.schema(table).empty_table())
+
+    def revisions(self, fingerprint: str) -> dict[str, str]:
+        """Return the present revision of each measure of one game."""
+        file = self._manifest.games[fingerprint].file
+        built_in = {name: measure.revision for name, measure in MEASURES.items()}
+        return built_in | self._manifest.measures.get(file, {})
+
+    def meanings(self, table: str, in_file: Sequence[StoredSeries]) -> dict[str, str]:
+        """Return a mark for what each changeable column stands for, in a file of these series.
+
+        A receipt keeps these. A column whose mark has changed since, or is new, is stale.
+        """
+        meanings = {}
+        for key, column_type in self.keys.items():
+            values = [series.coordinates.value(key) for series in in_file]
+            meanings[key] = digest(str(column_type), values)
+        if any(series.formerly for series in in_file):
+            meanings["learner"] = digest([series.label for series in in_file])
+        if table == "joint":
+            meanings |= dict.fromkeys(self._joint_columns(), "")
+        fingerprints = sorted({series.game for series in in_file})
+        by_game = [self.revisions(fingerprint) for fingerprint in fingerprints]
+        for name in self.measures(table):
+            if name in MEASURES:
+                meanings[name] = MEASURES[name].revision
+            else:
+                meanings[name] = digest([revisions.get(name) for revisions in by_game])
+        return meanings
+
+    def key_values(self, point: Mapping[str, Value]) -> dict[str, Value]:
+        """Return a point's value of every varied key, as the key's column holds it."""
+        values = {}
+        for key, column_type in self.keys.items():
+            value = point.get(key)
+            is_text = column_type == _TEXT and value is not None
+            values[key] = as_text(value) if is_text else value
+        return values
+
+
+def _type_for(values: list[Value]) -> pa.DataType:
+    """Return the narrowest type of column that holds all these values."""
+    types = {type(value) for value in values if value is not None}
+    if str in types:
+        return _TEXT
+    return _INT if types == {int} else _FLOAT
+
+
+def with_plain_text(rows: pa.Table) -> pa.Table:
+    """Return rows that were made for writing, with the types that reading them would give."""
+    fields = []
+    for field in rows.schema:
+        fields.append((field.name, pa.string() if field.type == _TEXT else field.type))
+    return rows.cast(pa.schema(fields))
+
+
+def assemble_table(columns: Mapping[str, Any], row_count: int, schema: pa.Schema) -> pa.Table:
+    """Return a table of this schema from columns by name. Those that are lacking are empty."""
+    arrays = [columns.get(name, pa.nulls(row_count)) for name in schema.names]
+    return pa.table(arrays, names=schema.names).cast(schema)
+
+
+class CellRuns(NamedTuple):
+    """Names some runs of one cell, with all that their rows' first columns need."""
 
     series: StoredSeries
     M: int
-    seeds: Sequence[int | None]
-    stages: int | None
+    seeds: Sequence[int | None]  # [None] for a solution
+    stages: int | None  # None for a solution
 
     @property
-    def cell(self) -> str:
-        return self.series.cells[self.M]
+    def ids(self) -> list[str]:
+        """List the ids of the runs."""
+        cell = self.series.cells[self.M]
+        return [run_id(cell, seed) for seed in self.seeds]
 
 
 class Tabulator:
-    """Makes the tables of one game, a chunk of rows at a time."""
+    """Turns the arrays of one game's runs into the rows of each table, a chunk at a time.
+
+    A row stands for one element of an array. In the methods, `run`, `agent`, `slot` and their
+    like are arrays that hold, for each row of the chunk, that element's index along one axis.
+    """
 
     def __init__(self, game: Game, columns: Columns) -> None:
-        self.game, self._columns, self._owners = game, columns, slot_owners(arrays_of(game))
-        self._agent, self._state = np.divmod(self._owners, len(game.states))
-        self._agents, self._states = pa.array(game.agents), pa.array(game.states)
-        names = [a for i in range(len(game.agents)) for own in game.actions for a in own[i]]
-        actions = pa.array(names).dictionary_encode()
-        self._action, self._actions = actions.indices.to_numpy(), actions.dictionary
+        self._game = game
+        self._columns = columns
+        self._agent_names = pa.array(game.agents)
+        self._state_names = pa.array(game.states)
+        self._owner_of_slot = slot_owners(arrays_of(game))  # agent·S + state
+        self._agent_of_slot, self._state_of_slot = np.divmod(self._owner_of_slot, len(game.states))
+        slot_names: list[str] = []
+        for agent in range(len(game.agents)):
+            for actions_in_state in game.actions:
+                slot_names += actions_in_state[agent]
+        encoded = pa.array(slot_names).dictionary_encode()
+        self._action_names = encoded.dictionary
+        self._action_of_slot = encoded.indices.to_numpy()
 
-    def errors(self, runs: Runs, measures: Mapping[str, Floats]) -> Iterator[pa.Table]:
-        """Each measure is [runs, N]."""
-        for b, i in _chunks(measures["epsilon"].shape):
-            yield self._table("errors", runs, b, i, {k: v[b, i] for k, v in measures.items()})
+    def errors(self, runs: CellRuns, measures: Mapping[str, Floats]) -> Iterator[pa.Table]:
+        """Yield the rows of `errors`, from measures that are each [runs, N]."""
+        for run, agent in _index_chunks(measures["epsilon"].shape):
+            values = {name: measure[run, agent] for name, measure in measures.items()}
+            yield self._rows("errors", runs, run, agent, values)
 
     def curves(
-        self, runs: Runs, kept: Recording, curves: Mapping[str, Floats]
+        self, runs: CellRuns, recording: Recording, curves: Mapping[str, Floats]
     ) -> Iterator[pa.Table]:
-        """Each measure is [runs, checkpoints, N]."""
-        for b, c, i in _chunks(curves["epsilon"].shape):
-            values = {name: curve[b, c, i] for name, curve in curves.items()}
-            yield self._table(
-                "curves", runs, b, i, {"stage": np.take(kept.checkpoints, c)} | values
-            )
+        """Yield the rows of `curves`, from measures that are each [runs, checkpoints, N]."""
+        for run, checkpoint, agent in _index_chunks(curves["epsilon"].shape):
+            values = {"stage": np.take(recording.checkpoints, checkpoint)}
+            for name, curve in curves.items():
+                values[name] = curve[run, checkpoint, agent]
+            yield self._rows("curves", runs, run, agent, values)
 
-    def policies(self, runs: Runs, profiles: Profiles) -> Iterator[pa.Table]:
-        for b, m, slot in _chunks(profiles.prob.shape):
-            cells = (slot, slot, self._owners[slot], self._owners[slot])
-            values = {
-                name: part[b, m, cell]
-                for name, part, cell in zip(Profiles._fields, profiles, cells, strict=True)
-                if part is not None
-            }
-            where = self._slot(slot) | {"substage": m}
-            yield self._table("policies", runs, b, self._agent[slot], where | values)
+    def policies(self, runs: CellRuns, profiles: Profiles) -> Iterator[pa.Table]:
+        """Yield the rows of `policies`. A state's v and visits are repeated for each action."""
+        for run, substage, slot in _index_chunks(profiles.prob.shape):
+            owner = self._owner_of_slot[slot]
+            values = self._state_and_action(slot)
+            values["substage"] = substage
+            values["prob"] = profiles.prob[run, substage, slot]
+            if profiles.q is not None:
+                values["q"] = profiles.q[run, substage, slot]
+            if profiles.v is not None:
+                values["v"] = profiles.v[run, substage, owner]
+            if profiles.visits is not None:
+                values["visits"] = profiles.visits[run, substage, owner]
+            yield self._rows("policies", runs, run, self._agent_of_slot[slot], values)
 
     def trajectories(
-        self, runs: Runs, kept: Recording, traces: Mapping[str, Floats]
+        self, runs: CellRuns, recording: Recording, traces: Mapping[str, Floats]
     ) -> Iterator[pa.Table]:
-        """Each trace is [runs, checkpoints, recorded substages, recorded slots]."""
-        for b, c, m, k in _chunks(traces["prob"].shape):
-            slot = kept.slots[k]
-            when = {"stage": np.take(kept.checkpoints, c), "substage": kept.substages[m]}
-            values = when | self._slot(slot) | {name: traces[name][b, c, m, k] for name in TRACES}
-            yield self._table("trajectories", runs, b, self._agent[slot], values)
+        """Yield the rows of `trajectories`.
 
-    def occupancy(self, runs: Runs, shares: Floats) -> Iterator[pa.Table]:
-        """`shares` is [runs, K]. No time is spent in the end."""
-        slots = np.flatnonzero(self._state < len(own_states(self.game)))
-        for b, k in _chunks((len(shares), len(slots))):
-            values = self._slot(slots[k]) | {"share": shares[b, slots[k]]}
-            yield self._table("occupancy", runs, b, self._agent[slots[k]], values)
+        Each trace is [runs, checkpoints, recorded substages, recorded slots].
+        """
+        for index in _index_chunks(traces["prob"].shape):
+            run, checkpoint, recorded_substage, recorded_slot = index
+            slot = recording.slots[recorded_slot]
+            values = self._state_and_action(slot)
+            values["stage"] = np.take(recording.checkpoints, checkpoint)
+            values["substage"] = recording.substages[recorded_substage]
+            for name in TRACES:
+                values[name] = traces[name][index]
+            yield self._rows("trajectories", runs, run, self._agent_of_slot[slot], values)
 
-    def joint(self, runs: Runs, joint: Floats) -> Iterator[pa.Table]:
-        """`joint` is [M, J], of one solution."""
-        slots = joint_slots(arrays_of(self.game))
-        for m, j in _chunks(joint.shape):
-            own = (self._slot(slot[j]) for slot in slots)
+    def occupancy(self, runs: CellRuns, shares: Floats) -> Iterator[pa.Table]:
+        """Yield the rows of `occupancy`, from shares [runs, K]. No time is spent in the end."""
+        before_end = np.flatnonzero(self._state_of_slot < len(own_states(self._game)))
+        for run, position in _index_chunks((len(shares), len(before_end))):
+            slot = before_end[position]
+            values = self._state_and_action(slot)
+            values["share"] = shares[run, slot]
+            yield self._rows("occupancy", runs, run, self._agent_of_slot[slot], values)
+
+    def joint(self, runs: CellRuns, joint: Floats) -> Iterator[pa.Table]:
+        """Yield the rows of `joint`, from one solution's probabilities [M, J]."""
+        slots = joint_slots(arrays_of(self._game))  # [N, J]
+        for substage, joint_action in _index_chunks(joint.shape):
             values = {
-                f"a_{agent}": one["action"]
-                for agent, one in zip(self.game.agents, own, strict=True)
+                "state": self._state_column(slots[0, joint_action]),
+                "substage": substage,
+                "prob": joint[substage, joint_action],
             }
-            values |= {
-                "state": self._slot(slots[0, j])["state"],
-                "substage": m,
-                "prob": joint[m, j],
-            }
-            yield self._table("joint", runs, 0 * m, 0 * m, values)
+            for name, agent_slots in zip(self._game.agents, slots, strict=True):
+                values[f"a_{name}"] = self._action_column(agent_slots[joint_action])
+            first = np.zeros_like(substage)  # there is one run, and `tau` is the first agent's
+            yield self._rows("joint", runs, run=first, agent=first, values=values)
 
-    def _slot(self, slot: Ints) -> dict[str, Any]:
-        state, action = self._state[slot], self._action[slot]
-        return {"state": _text(state, self._states), "action": _text(action, self._actions)}
+    def _state_column(self, slot: Ints) -> pa.Array:
+        return _text_column(self._state_of_slot[slot], self._state_names)
 
-    def _table(self, name: str, runs: Runs, b: Ints, agent: Ints, rest: dict[str, Any]) -> pa.Table:
-        series, schema, same = runs.series, self._columns.schema(name), np.zeros(len(b), np.int32)
-        columns = rest | {
-            "run": _text(b, pa.array([run_id(runs.cell, seed) for seed in runs.seeds])),
+    def _action_column(self, slot: Ints) -> pa.Array:
+        return _text_column(self._action_of_slot[slot], self._action_names)
+
+    def _state_and_action(self, slot: Ints) -> dict[str, Any]:
+        return {"state": self._state_column(slot), "action": self._action_column(slot)}
+
+    def _rows(
+        self, table: str, runs: CellRuns, run: Ints, agent: Ints, values: dict[str, Any]
+    ) -> pa.Table:
+        """Add to `values` the columns that say whose each row is, and return the chunk."""
+        series = runs.series
+        by_row = values | {
+            "run": _text_column(run, pa.array(runs.ids)),
             "tau": np.array(series.taus, float)[agent],
-            "seed": pa.array(runs.seeds, INT).take(b),
-            "agent": _text(agent, self._agents),
+            "seed": pa.array(runs.seeds, _INT).take(run),
+            "agent": _text_column(agent, self._agent_names),
         }
-        constants = {"learner": series.label, "M": runs.M, "stages": runs.stages}
-        constants |= self._columns.cells(series.point(list(self._columns.keys)))
+        constants: dict[str, Value] = {"learner": series.label, "M": runs.M, "stages": runs.stages}
+        constants |= self._columns.key_values(series.point(self._columns.keys))
+        schema = self._columns.schema(table)
         arrays = []
         for field in schema:
-            column = columns.get(field.name)
-            if type(column) is np.ndarray:
-                column = pa.array(column, field.type, from_pandas=True)
-            elif column is None and (value := constants.get(field.name)) is None:
-                column = pa.nulls(len(b), field.type)
-            elif column is None and field.type == TEXT:
-                column = _text(same, pa.array([value]))
-            elif column is None:
-                column = pa.array(np.full(len(b), value), field.type)
+            column = by_row.get(field.name)
+            if column is None:
+                column = _constant_column(constants.get(field.name), field.type, len(run))
+            elif isinstance(column, np.ndarray):
+                column = pa.array(column, field.type, from_pandas=True)  # NaN becomes empty
             arrays.append(column)
         return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def _text(codes: Any, names: pa.Array) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), names, safe=False)
+def _text_column(indices: Ints, names: pa.Array) -> pa.Array:
+    """Return the column `names[indices]`, without spelling each row out."""
+    return pa.DictionaryArray.from_arrays(indices.astype(np.int32), names, safe=False)
 
 
-def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[Ints, ...]]:
-    """The indices of an array of this shape, in order."""
+def _constant_column(value: Value, column_type: pa.DataType, row_count: int) -> pa.Array:
+    if value is None:
+        return pa.nulls(row_count, column_type)
+    if column_type == _TEXT:
+        return _text_column(np.zeros(row_count, np.int32), pa.array([value]))
+    return pa.array(np.full(row_count, value), column_type)
+
+
+def _index_chunks(shape: tuple[int, ...]) -> Iterator[tuple[Ints, ...]]:
+    """Yield the indices of all elements of an array, in C order, as one array for each axis.
+
+    An array with no elements gives one empty chunk, so that its table still gets its columns.
+    """
     size = int(np.prod(shape))
-    for first in range(0, max(size, 1), CHUNK):  # an empty table still gets its columns
-        yield np.unravel_index(np.arange(first, min(first + CHUNK, size)), np.maximum(shape, 1))
+    for first in range(0, max(size, 1), CHUNK_ROWS):
+        flat_indices = np.arange(first, min(first + CHUNK_ROWS, size))
+        yield np.unravel_index(flat_indices, np.maximum(shape, 1))
+
+
+def open_parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    """Start a Parquet file that has a checksum on every page."""
+    repetitive = [field.name for field in schema if field.type != _FLOAT or field.name == "tau"]
+    return pq.ParquetWriter(
+        path.absolute(),  # a relative path with a colon in it would be taken for a URL
+        schema,
+        compression="zstd",
+        use_dictionary=repetitive,
+        write_statistics=["run", "M"],  # readers skip row groups by these; more only cost time
+        write_batch_size=2**16,
+        store_schema=False,
+        write_page_checksum=True,
+    )
+
+
+def write_parquet(path: Path, rows: pa.Table, workshop: Path) -> None:
+    """Write one Parquet file, whole or not at all. It is made in the folder `workshop`."""
+    with atomically(path, workshop) as scratch, open_parquet_writer(scratch, rows.schema) as writer:
+        writer.write_table(rows)
+
+
+def read_parquet(path: Path) -> pa.Table:
+    """Read one Parquet file, and raise OSError if a page fails its checksum."""
+    with pq.ParquetFile(path.absolute(), page_checksum_verification=True) as file:
+        return file.read()
+
+
+def write_frame(path: Path, rows: pd.DataFrame) -> None:
+    """Write a DataFrame, without its index, as one Parquet file."""
+    write_parquet(path, pa.Table.from_pandas(rows, preserve_index=False), path.parent)
+
+
+Runs = CellRuns  # ALIAS
