@@ -13,8 +13,8 @@ from sgrun.evaluation.streaming import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of, own_measures
 from sgrun.game.model import Game
-from sgrun.planning.plan import Cell, Plan
-from sgrun.planning.recording import check_checkpoints
+from sgrun.planning.runs.plan import Cell, Plan
+from sgrun.planning.runs.recording import check_checkpoints
 from sgrun.runtime import machine
 from sgrun.runtime.progress import tracked
 
@@ -24,12 +24,12 @@ MOST_STAGES = 10**16  # in one run; its draws are counted in 63 bits
 _LARGEST_BLOCK = 2**29  # bytes
 
 
-class Bytes(NamedTuple):
+class RunBytes(NamedTuple):
     memory: int
     disk: int
 
 
-def run_bytes(cell: Cell) -> Bytes:
+def run_bytes(cell: Cell) -> RunBytes:
     game, kept = cell.game, cell.recording
     arrays = arrays_of(game)
     slots, owners = int(arrays.counts.sum()), arrays.counts.size
@@ -40,7 +40,7 @@ def run_bytes(cell: Cell) -> Bytes:
     )
     history = entry * len(kept.checkpoints)
     # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
-    return Bytes(5 * table + 3 * history, int(2.2 * table + 1.7 * history))
+    return RunBytes(5 * table + 3 * history, int(2.2 * table + 1.7 * history))
 
 
 def _watchers(cell: Cell) -> int:
@@ -48,7 +48,7 @@ def _watchers(cell: Cell) -> int:
     return sum(rule.learner.observes != OWN_PLAY for rule in cell.series.rules)
 
 
-def widest(cell: Cell) -> int:
+def widest_block(cell: Cell) -> int:
     """The most runs of this cell that a block may hold."""
     memory = run_bytes(cell).memory
     return max(width for width in WIDTHS if width == 1 or width * memory <= _LARGEST_BLOCK)
@@ -137,7 +137,8 @@ def evaluation_bytes(game: Game, M: int) -> int:
 def check_memory(needed: int, cure: str) -> None:
     if needed > (present := machine.memory()):
         raise InputError(
-            f"this needs about {size(needed)} of memory, and {size(present)} can be used; {cure}"
+            f"this needs about {bytes_words(needed)} of memory, "
+            f"and {bytes_words(present)} can be used; {cure}"
         )
 
 
@@ -146,7 +147,7 @@ def block_memory(plan: Plan) -> int:
     with tracked("Estimating", plan.series, len(plan.series)) as each_series:
         longest = (series.cell(series.lengths[-1]) for series in each_series)
         return max(
-            widest(cell) * run_bytes(cell).memory + evaluation_bytes(cell.game, cell.M)
+            widest_block(cell) * run_bytes(cell).memory + evaluation_bytes(cell.game, cell.M)
             for cell in longest
         )
 
@@ -160,20 +161,26 @@ def check_disk(needed: float, folder: Path, cure: str) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if needed > (free := shutil.disk_usage(existing).free):
         raise InputError(
-            f"this needs about {size(needed)} of disk, and {size(free)} is free; {cure}"
+            f"this needs about {bytes_words(needed)} of disk, "
+            f"and {bytes_words(free)} is free; {cure}"
         )
 
 
-def duration(seconds: float) -> str:
+def duration_words(seconds: float) -> str:
     for unit, length in ("days", 86_400), ("h", 3600), ("min", 60):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
 
 
-def size(count: float) -> str:
+def bytes_words(count: float) -> str:
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
         if count < 999.5 or unit == "TB":
             break
         count /= 1000
     return f"{count:,.0f} {unit}" if count >= 10 else f"{count:.2g} {unit}"
+
+
+duration = duration_words  # ALIAS
+size = bytes_words  # ALIAS
+widest = widest_block  # ALIAS

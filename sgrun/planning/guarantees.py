@@ -12,7 +12,7 @@ from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
-from sgrun.planning.plan import Plan, Series
+from sgrun.planning.runs.plan import Plan, Series
 
 log = logging.getLogger("sgrun")
 
@@ -68,7 +68,7 @@ class Guarantee(NamedTuple):
         )
 
 
-def guarantee(plan: Plan) -> Guarantee:
+def guarantee_of(plan: Plan) -> Guarantee:
     """Over several games, that of the first in which the theorem does not hold."""
     verdicts = [_in_one_game(game, own) for game, own in plan.of_game().items()]
     restarts = as_ranges({cell.M for cell in plan.cells() if cell.restart})
@@ -131,3 +131,6 @@ def _recurrence(game: Game, plan: Plan) -> Verdict:
             f"M = {as_ranges(failing)}",
         )
     return Verdict(True, "every (state, substage) recurs")
+
+
+guarantee = guarantee_of  # ALIAS

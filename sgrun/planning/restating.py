@@ -15,20 +15,20 @@ from sgrun.engine.settings import Policy
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
-from sgrun.planning.layers import BUDGET, LABEL, NAME, POLICY, TAU, Assignment, SettingPath
-from sgrun.planning.likeness import Leaves, leaves_of
-from sgrun.planning.plan import Series
-from sgrun.planning.stacking import Stacked
-from sgrun.planning.studies import LISTS
+from sgrun.planning.inputs.study import LIST_KEYS
+from sgrun.planning.planner import PlannedSeries
+from sgrun.planning.runs.plan import Series
+from sgrun.planning.series_comparison import Leaves, leaves_of
+from sgrun.planning.settings.layers import BUDGET, LABEL, NAME, POLICY, TAU, Assignment, SettingPath
 
 # Keeps a copy of one agent's policy, and returns the file's name.
 PolicyKeeper = Callable[[Policy, Game, int], str]
 Tree = dict[str, Any]
 
 
-def restated(everything: Sequence[Stacked], keep_policy: PolicyKeeper) -> Tree:
+def restate_settings(everything: Sequence[PlannedSeries], keep_policy: PolicyKeeper) -> Tree:
     """Return the top-level settings and the `learners` of such a file."""
-    by_entry: dict[int, list[Stacked]] = {}
+    by_entry: dict[int, list[PlannedSeries]] = {}
     for stacked in everything:
         by_entry.setdefault(id(stacked.stack.entry), []).append(stacked)
     top: Tree = {}
@@ -39,7 +39,7 @@ def restated(everything: Sequence[Stacked], keep_policy: PolicyKeeper) -> Tree:
 class _EntryWriter:
     """Restates one entry of `learners` from its series, and adds what it shares to `top`."""
 
-    def __init__(self, stacked: list[Stacked], top: Tree, keep_policy: PolicyKeeper) -> None:
+    def __init__(self, stacked: list[PlannedSeries], top: Tree, keep_policy: PolicyKeeper) -> None:
         self._stacked = stacked
         self._top = top
         self._keep_policy = keep_policy
@@ -110,7 +110,7 @@ class _EntryWriter:
 
 
 def _is_varied(winner: Assignment | None) -> bool:
-    return winner is not None and winner.axis not in (None, *LISTS)
+    return winner is not None and winner.axis not in (None, *LIST_KEYS)
 
 
 def _running_leaves(series: Series) -> Leaves:
@@ -137,3 +137,6 @@ def _put(tree: Tree, path: SettingPath, value: Any) -> None:
     for part in path[:-1]:
         tree = tree.setdefault(part, {})
     tree[path[-1]] = value
+
+
+restated = restate_settings  # ALIAS

@@ -12,7 +12,7 @@ from sgrun._command import once_per_command
 from sgrun._errors import InputError, printable
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.files import read_text
-from sgrun.planning.identity import digest
+from sgrun.planning.runs.identity import digest
 from sgrun.runtime.lazy import lazy
 
 _TYPE_OF_SELF = re.compile(r"(Self|Passing)[0-9a-f]{32}\(([^()]|\([^()]*\))*\)")
@@ -31,7 +31,7 @@ class Script:
         try:
             return vars(_run(self.text, self.file))
         except (Exception, SystemExit) as error:
-            raise fault_in(self.file, error) from None
+            raise plugin_error(self.file, error) from None
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
@@ -61,7 +61,7 @@ def _run(text: str, file: str) -> types.ModuleType:
     return module
 
 
-def fault_in(file: str, error: BaseException) -> InputError:
+def plugin_error(file: str, error: BaseException) -> InputError:
     """The plugin's line and the cause, without the traceback or Numba's pages of context."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]

@@ -10,12 +10,12 @@ from sgrun.formats.yaml_reader import remembering
 from sgrun.formats.yaml_writer import as_yaml
 from sgrun.game.internal import changed_game, own_states, parameters_of
 from sgrun.game.model import Game
-from sgrun.planning.layers import Layer
-from sgrun.planning.spelling import as_text
-from sgrun.planning.values import read_values
+from sgrun.planning.runs.column_values import as_text
+from sgrun.planning.settings.layers import Layer
+from sgrun.planning.settings.varied_values import read_varied_values
 
 
-class Family(NamedTuple):
+class GameFamily(NamedTuple):
     maker: Maker
     given: Mapping[str, Any]  # the parameters that came with its name
     place: Place
@@ -47,7 +47,7 @@ class Family(NamedTuple):
         for layer in layers:  # the first value stands in for a varied one that has no default
             for key in self.maker.required:
                 if (varied := (layer.settings.vary or {}).get(f"game.{key}")) is not None:
-                    values[key] = read_values(varied, layer.vary_place / f"game.{key}")[0]
+                    values[key] = read_varied_values(varied, layer.vary_place / f"game.{key}")[0]
         for given, place in (
             (self.given, self.place),
             *((x.parameters, x.place / "game") for x in layers),
@@ -64,9 +64,9 @@ class Family(NamedTuple):
         return values, last
 
 
-def of_one(game: Game, place: Place) -> Family:
+def fixed_family(game: Game, place: Place) -> GameFamily:
     """A game with no parameters. Any that it was built with can no longer be changed."""
     fixed = game
     if parameters_of(game):
         fixed = changed_game(game, parameters={}, family="", twin=0)
-    return Family(Maker(lambda values, place: fixed), {}, place, text=lambda: as_yaml(fixed))
+    return GameFamily(Maker(lambda values, place: fixed), {}, place, text=lambda: as_yaml(fixed))

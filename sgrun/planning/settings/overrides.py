@@ -6,20 +6,20 @@ from collections.abc import Sequence
 
 from sgrun._errors import listing
 from sgrun.engine.agent import Rule
-from sgrun.planning.layers import NAME, TAU, Assignment, SettingsSource
-from sgrun.planning.precedence import Stack
-from sgrun.planning.settings import LEARNING_KEYS
+from sgrun.planning.settings.layers import NAME, TAU, Assignment, SettingsSource
+from sgrun.planning.settings.precedence import ResolvedSettings
+from sgrun.planning.settings.schema import LEARNING_KEYS
 
 log = logging.getLogger("sgrun")
 
 
-def takes(rule: Rule, assignment: Assignment) -> bool:
+def rule_takes(rule: Rule, assignment: Assignment) -> bool:
     """Say whether the assignment means anything to an agent that learns by this rule."""
     key = assignment.path[0]
     return key in rule.settings or key not in LEARNING_KEYS
 
 
-class Audit:
+class OverrideAudit:
     """Gathers what became of each assignment, over all the points of a study."""
 
     def __init__(self) -> None:
@@ -27,11 +27,11 @@ class Audit:
         self._offered_to: dict[Assignment, dict[str, None]] = {}  # the learners that lack it
         self._overridden: dict[Assignment, Assignment] = {}  # each by its winner
 
-    def note(self, stack: Stack, rules: Sequence[Rule]) -> None:
+    def note(self, stack: ResolvedSettings, rules: Sequence[Rule]) -> None:
         """Take note of one entry at one point, whose agents learn by these rules."""
         for (agent, assignments), rule in zip(stack.reaching.items(), rules, strict=True):
             for assignment in assignments:
-                if not takes(rule, assignment):
+                if not rule_takes(rule, assignment):
                     self._offered_to.setdefault(assignment, {})[rule.learner.name] = None
                     continue
                 self._taken.add(assignment)
@@ -74,7 +74,7 @@ class Audit:
             log.warning(f"{place} overrides {listing(overridden, 3)}.")
 
 
-def _precisely_placed(assignment: Assignment, stack: Stack) -> Assignment:
+def _precisely_placed(assignment: Assignment, stack: ResolvedSettings) -> Assignment:
     """Name the part of a mapping in the place, as `step.power`, if it is the only one given."""
     parts = [other for other in stack.assignments if other.place is assignment.place]
     if len(assignment.path) == 1 or len(parts) > 1:

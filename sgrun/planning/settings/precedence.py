@@ -14,7 +14,15 @@ from collections.abc import Iterable, Sequence
 
 from sgrun._errors import unknown
 from sgrun.formats.text.names import as_spelled_in
-from sgrun.planning.layers import LABEL, NAME, TAU, Assignment, Layer, LearnerEntry, SettingPath
+from sgrun.planning.settings.layers import (
+    LABEL,
+    NAME,
+    TAU,
+    Assignment,
+    Layer,
+    LearnerEntry,
+    SettingPath,
+)
 
 Winners = dict[SettingPath, Assignment]
 
@@ -33,12 +41,12 @@ def rank(assignment: Assignment) -> tuple[int, ...]:
     )
 
 
-def winners(assignments: Iterable[Assignment]) -> Winners:
+def pick_winners(assignments: Iterable[Assignment]) -> Winners:
     """Return the assignment that counts for each path."""
     return {assignment.path: assignment for assignment in sorted(assignments, key=rank)}
 
 
-class Stack:
+class ResolvedSettings:
     """All the assignments that bear on one entry of `learners`, and those that count."""
 
     def __init__(self, entry: LearnerEntry, layers: Sequence[Layer], agents: Sequence[str]) -> None:
@@ -46,12 +54,12 @@ class Stack:
         self.assignments = [one for layer in layers for one in layer.assignments]
         self.assignments += entry.assignments
         shared = [one for one in self.assignments if one.agent is None]
-        self.shared = winners(shared)
+        self.shared = pick_winners(shared)
         self.reaching = {agent: list(shared) for agent in agents}
         for assignment in self.assignments:
             if assignment.agent is not None:
                 self.reaching[_owner(assignment, agents)].append(assignment)
-        self.of_agent = {agent: winners(own) for agent, own in self.reaching.items()}
+        self.of_agent = {agent: pick_winners(own) for agent, own in self.reaching.items()}
         for agent in agents:
             self._share_an_equal_tau(agent)
 

@@ -1,0 +1,1 @@
+"""From what the user named to a study: its games, and the settings at each point of its grid."""

@@ -1,0 +1,1 @@
+"""Reading settings from files, flags and arguments, and deciding which of them count."""

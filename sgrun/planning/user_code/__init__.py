@@ -1,0 +1,1 @@
+"""Loading the learners and games that users write in Python."""
