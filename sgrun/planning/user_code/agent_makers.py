@@ -1,4 +1,8 @@
-"""What makes the agents of a user's learner, here or on a cluster's worker."""
+"""What makes the agents of a user's learner, here or on a cluster's worker.
+
+A task is pickled with its learners, but a worker cannot import a user's class by name. So the maker
+is pickled as a parcel with the code itself, from which the worker builds the class again.
+"""
 
 import functools
 import pickle
@@ -16,7 +20,7 @@ from sgrun.runtime.lazy import lazy
 
 
 class _Parcel(NamedTuple):
-    """A learner on its way to a worker."""
+    """Carries a learner to a worker."""
 
     token: str  # new in each command, so that a worker never uses an earlier command's class
     code: str | bytes  # a file's text, or a pickled class
@@ -30,62 +34,74 @@ class PortableAgentMaker(AgentMaker):
 
     def __init__(
         self,
-        kind: type[Learner],
+        learner_class: type[Learner],
         file: str,
         text: str | None = None,
         fingerprint: str | None = None,
     ) -> None:
         """A learner from a file comes with its text, and a fingerprint unless that tells all."""
-        super().__init__(kind)
+        super().__init__(learner_class)
         self.file = file
         self.text = text
         self._fingerprint = fingerprint
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (self._parcel,)
+        """Have pickle send the parcel, and call `_receive` with it at the other end."""
+        return _receive, (self._parcel,)
 
     @lazy
     def _parcel(self) -> _Parcel:
+        """Pack the learner, once for all the tasks of a command."""
         token = uuid.uuid4().hex
         _sent[token] = self
+        code: str | bytes
         if self.text is not None:
-            return _Parcel(token, self.text, self.file, self.kind.name, self._fingerprint)
-        import cloudpickle  # comes with Dask
+            code = self.text
+            fingerprint = self._fingerprint
+        else:
+            import cloudpickle  # comes with Dask
 
-        pickled = cloudpickle.dumps(self.kind)
-        return _Parcel(token, pickled, self.file, self.kind.name, class_fingerprint(self.kind))
+            code = cloudpickle.dumps(self.kind)
+            fingerprint = class_fingerprint(self.kind)
+        return _Parcel(
+            token=token, code=code, file=self.file, name=self.kind.name, fingerprint=fingerprint
+        )
 
 
-_sent = weakref.WeakValueDictionary[
-    str, PortableAgentMaker
-]()  # for a worker that is in this very process
-_unpacking = threading.Lock()
+# The makers that were sent, by their tokens, for a worker that is in this very process.
+_sent = weakref.WeakValueDictionary[str, PortableAgentMaker]()
+_unpacking = threading.Lock()  # so that a worker's threads share one class, and compile it once
 
 
-def _received(parcel: _Parcel) -> PortableAgentMaker:
+def _receive(parcel: _Parcel) -> PortableAgentMaker:
     with _unpacking:
-        return _sent.get(parcel.token) or _unpacked(parcel)
+        return _sent.get(parcel.token) or _unpack(parcel)
 
 
 @functools.lru_cache(maxsize=32)
-def _unpacked(parcel: _Parcel) -> PortableAgentMaker:
+def _unpack(parcel: _Parcel) -> PortableAgentMaker:
+    """Build the learner again, and refuse one that would not behave as the sender's does."""
     if isinstance(parcel.code, bytes):
-        kind = pickle.loads(parcel.code)
+        learner_class = pickle.loads(parcel.code)
     else:
-        kind = learners_in(Script(parcel.code, parcel.file))[parcel.name]
-    if parcel.fingerprint is not None and class_fingerprint(kind) != parcel.fingerprint:
+        script = Script(parcel.code, parcel.file)
+        learner_class = learners_in(script)[parcel.name]
+    if parcel.fingerprint is not None and class_fingerprint(learner_class) != parcel.fingerprint:
         raise RunError(
             f"the learner '{parcel.name}' finds other data or modules on a worker than here; "
             "give the workers the same files, and start them again"
         )
-    return PortableAgentMaker(kind, parcel.file)
+    return PortableAgentMaker(learner_class, parcel.file)
 
 
 def learners_in(script: Script) -> dict[str, type[Learner]]:
-    """The classes in a file that are learners with a name of their own, by that name."""
+    """Return the classes in a file that are learners with a name of their own, by that name."""
     classes = [value for value in script.names.values() if isinstance(value, type)]
-    learners = [kind for kind in dict.fromkeys(classes) if issubclass(kind, Learner)]
-    named = [kind for kind in learners if "name" in vars(kind)]
-    if len({kind.name for kind in named}) < len(named):
-        raise InputError("two learners have the same name; rename one")
-    return {kind.name: kind for kind in named}
+    learners: dict[str, type[Learner]] = {}
+    for candidate in dict.fromkeys(classes):  # two variables may hold one class
+        if not issubclass(candidate, Learner) or "name" not in vars(candidate):
+            continue
+        if candidate.name in learners:
+            raise InputError("two learners have the same name; rename one")
+        learners[candidate.name] = candidate
+    return learners

@@ -1,9 +1,9 @@
-"""A user's learners, from files or classes."""
+"""A user's learners, from files or classes, checked and described as the bundled ones are."""
 
-import functools
+import contextlib
 import re
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sgrun._errors import InputError
@@ -18,112 +18,165 @@ from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
 from sgrun.learners.plugin.likeness import likeness
 from sgrun.learners.plugin.provenance import rests_on_text_alone
-from sgrun.planning.runs.plan import Plan
+from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
-from sgrun.planning.user_code.scripts import Script, plugin_error, scripts_in
+from sgrun.planning.user_code.plugin_errors import plugin_error
+from sgrun.planning.user_code.scripts import Script, scripts_in
 
 Plugin = Path | type[Learner]
 
+_UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor")
+_FINGERPRINT_DIGITS = 12  # hexadecimal digits of a fingerprint that make a revision
+
 
 def available_learners(plugins: Sequence[Plugin]) -> dict[str, LearnerSpec]:
-    """The bundled learners and those of these plugins, by name."""
+    """Return the bundled learners and those of these plugins, by name."""
     learners = dict(LEARNERS)
-    classes = [given for given in dict.fromkeys(plugins) if not isinstance(given, Path)]
-    loaders = [
-        (s.file, bool(s.functions), functools.partial(_from_file, s)) for s in scripts_in(plugins)
-    ]
-    loaders += [
-        (f"the class {k.__name__}", False, functools.partial(_from_class, k)) for k in classes
-    ]
-    for file, has_games, load in loaders:
-        try:
-            found = load()
-        except (Exception, SystemExit) as error:
-            raise plugin_error(file, error) from None
-        if not found and not has_games:
-            raise InputError(
-                f"{file}: no learner here, and no game; define a subclass of sgrun.Learner with a "
-                "name, or a function that returns a sgrun.Game"
-            )
-        for spec in found:
-            if learners.setdefault(spec.name, spec) is not spec:
-                raise InputError(f"{file}: the name '{spec.name}' is taken; choose another")
+    scripts = scripts_in(plugins)
+    # Every file is run before any learner is described, since one may change what another uses.
+    files_with_games = {script.file for script in scripts if script.functions}
+
+    for script in scripts:
+        with _blaming(script.file):
+            specs = _describe_file(script)
+        if not specs and script.file not in files_with_games:
+            raise _empty_plugin_error(script.file)
+        for spec in specs:
+            _add_learner(learners, spec, script.file)
+
+    classes = [plugin for plugin in dict.fromkeys(plugins) if not isinstance(plugin, Path)]
+    for learner_class in classes:
+        origin = f"the class {learner_class.__name__}"
+        if not hasattr(learner_class, "name"):
+            raise _empty_plugin_error(origin)
+        with _blaming(origin):
+            spec = _describe_class(learner_class)
+        _add_learner(learners, spec, origin)
     return learners
 
 
-def _from_file(script: Script) -> list[LearnerSpec]:
+@contextlib.contextmanager
+def _blaming(origin: str) -> Iterator[None]:
+    """Report whatever goes wrong within as a fault of this file or class."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise plugin_error(origin, error) from None
+
+
+def _empty_plugin_error(origin: str) -> InputError:
+    return InputError(
+        f"{origin}: no learner here, and no game; define a subclass of sgrun.Learner with a "
+        "name, or a function that returns a sgrun.Game"
+    )
+
+
+def _add_learner(learners: dict[str, LearnerSpec], spec: LearnerSpec, origin: str) -> None:
+    if spec.name in learners:
+        raise InputError(f"{origin}: the name '{spec.name}' is taken; choose another")
+    learners[spec.name] = spec
+
+
+def _describe_file(script: Script) -> list[LearnerSpec]:
+    """Describe each learner of a file, whose text counts in the ids of their runs."""
     specs = []
-    for kind in learners_in(script).values():
+    for learner_class in learners_in(script).values():
         fingerprint = None
-        if not rests_on_text_alone(kind, script.text, script.names):
-            fingerprint = class_fingerprint(kind)
-        creator = PortableAgentMaker(kind, script.file, script.text, fingerprint)
-        specs.append(_spec(kind, creator, script.text, fingerprint))
+        if not rests_on_text_alone(learner_class, script.text, script.names):
+            fingerprint = class_fingerprint(learner_class)
+        maker = PortableAgentMaker(learner_class, script.file, script.text, fingerprint)
+        specs.append(_describe(learner_class, maker, script.text, fingerprint))
     return specs
 
 
-def _from_class(kind: type[Learner]) -> list[LearnerSpec]:
-    if not hasattr(kind, "name"):
-        return []
-    text, tells_all = likeness(kind)
-    fingerprint = None if tells_all else class_fingerprint(kind)
-    creator = PortableAgentMaker(kind, kind.strategy.__code__.co_filename)
-    return [_spec(kind, creator, text, fingerprint)]
+def _describe_class(learner_class: type[Learner]) -> LearnerSpec:
+    """Describe a learner that came as a class. A text that is made from it stands in for a file."""
+    text, tells_all = likeness(learner_class)
+    fingerprint = None if tells_all else class_fingerprint(learner_class)
+    file = learner_class.strategy.__code__.co_filename
+    maker = PortableAgentMaker(learner_class, file)
+    return _describe(learner_class, maker, text, fingerprint)
+
+
+def _describe(
+    learner_class: type[Learner], maker: PortableAgentMaker, source: str, fingerprint: str | None
+) -> LearnerSpec:
+    """Check a learner and describe it. A fingerprint stands for what its source does not tell."""
+    _check_interface(learner_class)
+    return LearnerSpec(
+        name=learner_class.name,
+        create=maker,
+        settings=_declared_settings(learner_class),
+        revision=_revision(fingerprint),
+        observes=learner_class.observes,
+        needs=tuple(learner_class.needs),
+        stationary=bool(learner_class.stationary),
+        source=source,
+        from_file=maker.text is not None,
+    )
+
+
+def _check_interface(learner_class: type[Learner]) -> None:
+    """Refuse a class whose attributes or methods are not what `sgrun.Learner` asks for."""
+    name = learner_class.name
+    if not re.fullmatch(r"[\w.+-]+", name):
+        raise InputError(f"the name '{name}' may have only letters, digits and . + - _")
+    if learner_class.observes not in (OWN_PLAY, ALL_ACTIONS):
+        raise InputError(f'`observes` must be "{OWN_PLAY}" or "{ALL_ACTIONS}"')
+    if not set(learner_class.needs) <= {DISCOUNTED, ZERO_SUM}:
+        raise InputError(f'`needs` must be a tuple of "{DISCOUNTED}" and "{ZERO_SUM}"')
+    if learner_class.strategy is Learner.strategy:
+        raise InputError(
+            f"{learner_class.__name__} needs a method strategy(self, state, substage, prob)"
+        )
+    arguments = list(_UPDATE_ARGUMENTS)
+    if learner_class.observes == ALL_ACTIONS:
+        arguments.append("others")
+    if learner_class.update.__code__.co_argcount != len(arguments):
+        raise InputError(f"write update({', '.join(arguments)})")
+
+
+def _declared_settings(learner_class: type[Learner]) -> dict[str, Setting]:
+    """Return a plugin's settings: a `tau` is a temperature, and all others are its `options`."""
+    defaults = {key: number(value) for key, value in learner_class.settings.items()}
+    settings: dict[str, Setting] = {}
+    if "tau" in defaults:
+        settings["tau"] = Temperature(defaults.pop("tau"))
+    settings["options"] = Options(defaults)
+    return settings
+
+
+def _revision(fingerprint: str | None) -> int:
+    """Turn a fingerprint into the learner's revision, which counts in a run's id only above 1."""
+    if fingerprint is None:
+        return 1
+    return 2 + int(fingerprint[:_FINGERPRINT_DIGITS], 16)
 
 
 def try_plugins(plan: Plan) -> None:
     """Compile each plugin before any run, so that its faults are bad input and not failed runs."""
     for series in plan.series:
-        if creators := [
-            r.learner.create
-            for r in series.rules
-            if isinstance(r.learner.create, PortableAgentMaker)
-        ]:
-            try:
-                block = Block(Conditions(series.game, series.rules, series.lengths[0], budget=1), [0])
-                block.report()
-                block.advance(0)
-            except Exception as error:
-                named = [
-                    c.file for c in creators if c.file in "".join(traceback.format_exception(error))
-                ]
-                raise plugin_error((named or [creators[0].file])[0], error) from None
+        makers = [rule.learner.create for rule in series.rules]
+        files = [maker.file for maker in makers if isinstance(maker, PortableAgentMaker)]
+        if not files:
+            continue
+        try:
+            _compile_learners(series)
+        except Exception as error:
+            raise plugin_error(_file_at_fault(files, error), error) from None
 
 
-def _spec(
-    kind: type[Learner], creator: PortableAgentMaker, source: str, fingerprint: str | None
-) -> LearnerSpec:
-    """Check a learner and describe it. A fingerprint stands for what its source does not tell."""
-    if not re.fullmatch(r"[\w.+-]+", kind.name):
-        raise InputError(f"the name '{kind.name}' may have only letters, digits and . + - _")
-    if kind.observes not in (OWN_PLAY, ALL_ACTIONS):
-        raise InputError(f'`observes` must be "{OWN_PLAY}" or "{ALL_ACTIONS}"')
-    if not set(kind.needs) <= {DISCOUNTED, ZERO_SUM}:
-        raise InputError(f'`needs` must be a tuple of "{DISCOUNTED}" and "{ZERO_SUM}"')
-    if kind.strategy is Learner.strategy:
-        raise InputError(f"{kind.__name__} needs a method strategy(self, state, substage, prob)")
-    others = ", others" if kind.observes == ALL_ACTIONS else ""
-    if kind.update.__code__.co_argcount != 6 + bool(others):
-        raise InputError(f"write update(self, state, substage, action, reward, successor{others})")
-    options = {key: number(value) for key, value in kind.settings.items()}
-    settings: dict[str, Setting] = (
-        {"tau": Temperature(options.pop("tau"))} if "tau" in options else {}
-    )
-    return LearnerSpec(
-        kind.name,
-        creator,
-        {**settings, "options": Options(options)},
-        revision=_revision(fingerprint),
-        observes=kind.observes,
-        needs=tuple(kind.needs),
-        stationary=bool(kind.stationary),
-        source=source,
-        from_file=creator.text is not None,
-    )
+def _compile_learners(series: Series) -> None:
+    """Report on one run and play none of its stages, which compiles all that a real run uses."""
+    block = Block(Conditions(series.game, series.rules, series.lengths[0], budget=1), [0])
+    block.report()
+    block.advance(0)
 
 
-def _revision(fingerprint: str | None) -> int:
-    """A fingerprint enters a run's id as the learner's revision, which counts only above 1."""
-    if fingerprint is None:
-        return 1
-    return 2 + int(fingerprint[:12], 16)
+def _file_at_fault(files: list[str], error: Exception) -> str:
+    """Return the first of the files that the error's traceback names, or else the first of all."""
+    report = "".join(traceback.format_exception(error))
+    for file in files:
+        if file in report:
+            return file
+    return files[0]
