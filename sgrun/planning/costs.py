@@ -1,5 +1,10 @@
-"""How much room and time a plan needs, worked out before anything is allocated."""
+"""How much room and time a plan needs, worked out before anything is allocated.
 
+Times are for one core of a recent machine. All these estimates are rough, but cost nothing. An edge
+is one entry of the kernel: a joint action, and a state that it can lead to.
+"""
+
+import math
 import os
 import shutil
 from collections.abc import Callable, Sequence
@@ -21,83 +26,166 @@ from sgrun.runtime.progress import tracked
 MOST_RUNS = 10_000_000
 MOST_CELLS = 100_000
 MOST_STAGES = 10**16  # in one run; its draws are counted in 63 bits
+
 _LARGEST_BLOCK = 2**29  # bytes
+_BYTES_PER_FLOAT = 8
+_BYTES_PER_BUILT_EDGE = 12  # a probability and a state's number
+_BYTES_PER_EVALUATED_SLOT = 32  # at each substage
+_TRACES_PER_SLOT = 3  # numbers that a checkpoint keeps of each recorded slot and substage
+_MEASURES_PER_AGENT = 10  # at a checkpoint, beside the game's own
+
+_SECONDS_PER_STAGE = 10e-9
+_SECONDS_PER_ACTION = 2.5e-9  # for each action that an agent weighs in a stage
+_SECONDS_PER_EVALUATION = 15e-6  # for each agent, as are the next two
+_SECONDS_PER_EDGE = 45e-9
+_SECONDS_PER_EDGE_IF_LARGE = 15e-9
+# For solving a stage game, for each joint action and pair of agents.
+_SECONDS_PER_PAYOFF = 1.5e-6
+_SECONDS_PER_PAYOFF_IF_QUICK = 30e-9
+
+_SAMPLED_CELLS = 16  # at most, of each series
+
+
+# Memory and disk
 
 
 class RunBytes(NamedTuple):
+    """Says how much room one run takes."""
+
     memory: int
     disk: int
 
 
 def run_bytes(cell: Cell) -> RunBytes:
-    game, kept = cell.game, cell.recording
-    arrays = arrays_of(game)
-    slots, owners = int(arrays.counts.sum()), arrays.counts.size
-    table = 8 * cell.M * (slots + 2 * owners + 2 * _watchers(cell) * arrays.rewards.shape[1])
-    entry = 8 * (
-        3 * len(kept.substages) * len(kept.slots)
-        + (10 + len(own_measures(game))) * len(game.agents)
-    )
-    history = entry * len(kept.checkpoints)
+    """Estimate the room that one run of this cell takes."""
+    table = _table_bytes(cell)
+    history = _history_bytes(cell)
     # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
-    return RunBytes(5 * table + 3 * history, int(2.2 * table + 1.7 * history))
+    memory = 5 * table + 3 * history
+    return RunBytes(memory=memory, disk=int(2.2 * table + 1.7 * history))
 
 
-def _watchers(cell: Cell) -> int:
-    """The agents that keep a table over joint actions."""
-    return sum(rule.learner.observes != OWN_PLAY for rule in cell.series.rules)
+def _table_bytes(cell: Cell) -> int:
+    """Estimate the size of all that the agents of one run remember."""
+    arrays = arrays_of(cell.game)
+    K = int(arrays.counts.sum())
+    N, S = arrays.counts.shape
+    J = arrays.rewards.shape[1]
+    floats_per_substage = K + 2 * N * S + 2 * _joint_action_learners(cell) * J
+    return int(_BYTES_PER_FLOAT * cell.M * floats_per_substage)
+
+
+def _history_bytes(cell: Cell) -> int:
+    """Estimate the size of what one run records, over all its checkpoints."""
+    game = cell.game
+    recording = cell.recording
+    traces = _TRACES_PER_SLOT * len(recording.substages) * len(recording.slots)
+    measures = (_MEASURES_PER_AGENT + len(own_measures(game))) * len(game.agents)
+    return _BYTES_PER_FLOAT * (traces + measures) * len(recording.checkpoints)
+
+
+def _joint_action_learners(cell: Cell) -> int:
+    """Count the agents that see the others' play, and so keep a table over joint actions."""
+    return len([rule for rule in cell.series.rules if rule.learner.observes != OWN_PLAY])
 
 
 def widest_block(cell: Cell) -> int:
-    """The most runs of this cell that a block may hold."""
+    """Return the most runs of this cell that a block may hold."""
     memory = run_bytes(cell).memory
     return max(width for width in WIDTHS if width == 1 or width * memory <= _LARGEST_BLOCK)
 
 
+def evaluation_bytes(game: Game, M: int) -> int:
+    """Estimate the memory that it takes to evaluate one profile with M substages."""
+    arrays = arrays_of(game)
+    # Against fixed opponents, an agent's problem has at most one edge from each slot to each state.
+    most_slots = int(arrays.counts.sum(axis=1).max())
+    edges = min(len(arrays.probs), most_slots * len(game.states))
+    built_edges = min(M * edges, max(LARGE, 2 * edges))  # a large game is passed through instead
+    K = int(arrays.counts.sum())
+    return _BYTES_PER_BUILT_EDGE * built_edges + _BYTES_PER_EVALUATED_SLOT * M * K
+
+
+def block_memory(plan: Plan) -> int:
+    """Return the most memory that one block of the plan needs, with its evaluation."""
+    needs = []
+    with tracked("Estimating", plan.series, len(plan.series)) as each_series:
+        for series in each_series:
+            cell = series.cell(series.lengths[-1])  # the one with the largest M
+            playing = widest_block(cell) * run_bytes(cell).memory
+            needs.append(playing + evaluation_bytes(cell.game, cell.M))
+    return max(needs)
+
+
+def threads_that_fit(bytes_each: int, jobs: int | None) -> int:
+    """Return the jobs asked for, or else a thread for each core, as far as memory allows."""
+    if jobs:
+        return jobs
+    fitting_in_memory = int(machine.memory() / max(bytes_each, 1))
+    return max(1, min(machine.cores(), fitting_in_memory))
+
+
 def plan_disk(plan: Plan) -> float:
-    return _over_runs(plan, lambda cell: run_bytes(cell).disk)
+    """Estimate the bytes that all the runs of a plan take on disk."""
+    return _sum_over_runs(plan, lambda cell: run_bytes(cell).disk)
 
 
-def plan_seconds(plan: Plan) -> float:
-    return _over_runs(plan, run_seconds)
-
-
-def run_seconds(cell: Cell) -> float:
-    """On one core of a recent machine. These estimates are rough, but cost nothing."""
-    return cell.likely_stages * stage_seconds(cell) + measuring_seconds(cell)
-
-
-def measuring_seconds(cell: Cell) -> float:
-    return len(cell.recording.checkpoints) * evaluation_seconds(cell.game, cell.M)
-
-
-def stage_seconds(cell: Cell) -> float:
-    counts = arrays_of(cell.game).counts.max(axis=1)
-    return float(10e-9 + 2.5e-9 * (counts.sum() + 2 * _watchers(cell) * counts.prod()))
-
-
-def evaluation_seconds(game: Game, M: int) -> float:
-    edges = M * len(arrays_of(game).probs)
-    return len(game.agents) * (15e-6 + (15e-9 if edges > LARGE else 45e-9) * edges)
-
-
-def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
-    counts = arrays_of(game).counts
-    quick = tau == 0 and payoff_class(arrays_of(game)) != GENERAL
-    stages = counts.prod(axis=0) * len(counts) ** 2 * (30e-9 if quick else 1.5e-6)
-    return float(max(lengths) * stages.sum() + sum(evaluation_seconds(game, M) for M in lengths))
-
-
-def _over_runs(plan: Plan, cost: Callable[[Cell], float]) -> float:
-    """From a sample of each series' cells, so that a huge plan is refused quickly."""
+def _sum_over_runs(plan: Plan, cost_of_run: Callable[[Cell], float]) -> float:
+    """Add up a cost from a sample of each series' cells, so that a huge plan is refused quickly."""
     total = 0.0
     with tracked("Estimating", plan.series, len(plan.series)) as each_series:
         for series in each_series:
-            stride = -(-len(series.lengths) // 16)
-            sample = series.lengths[stride // 2 :: stride]
-            mean = sum(cost(series.cell(M)) for M in sample) / len(sample)
+            stride = math.ceil(len(series.lengths) / _SAMPLED_CELLS)
+            sampled_lengths = series.lengths[stride // 2 :: stride]
+            mean = sum(cost_of_run(series.cell(M)) for M in sampled_lengths) / len(sampled_lengths)
             total += mean * len(series.lengths) * len(series.seeds)
     return total
+
+
+# Time
+
+
+def plan_seconds(plan: Plan) -> float:
+    """Estimate the time that all the runs of a plan take."""
+    return _sum_over_runs(plan, _run_seconds)
+
+
+def _run_seconds(cell: Cell) -> float:
+    return cell.likely_stages * stage_seconds(cell) + measuring_seconds(cell)
+
+
+def stage_seconds(cell: Cell) -> float:
+    """Estimate the time that one stage of one run takes."""
+    counts = arrays_of(cell.game).counts.max(axis=1)  # [N], each agent's most actions
+    actions_weighed = counts.sum() + 2 * _joint_action_learners(cell) * counts.prod()
+    return float(_SECONDS_PER_STAGE + _SECONDS_PER_ACTION * actions_weighed)
+
+
+def measuring_seconds(cell: Cell) -> float:
+    """Estimate the time that one run is evaluated for, over all its checkpoints."""
+    return len(cell.recording.checkpoints) * evaluation_seconds(cell.game, cell.M)
+
+
+def evaluation_seconds(game: Game, M: int) -> float:
+    """Estimate the time that it takes to evaluate one profile with M substages."""
+    edges = M * len(arrays_of(game).probs)
+    per_edge = _SECONDS_PER_EDGE_IF_LARGE if edges > LARGE else _SECONDS_PER_EDGE
+    return len(game.agents) * (_SECONDS_PER_EVALUATION + per_edge * edges)
+
+
+def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
+    """Estimate the time that it takes to solve up to the largest M, and to evaluate at each M."""
+    arrays = arrays_of(game)
+    N = len(game.agents)
+    is_quick = tau == 0 and payoff_class(arrays) != GENERAL
+    per_payoff = _SECONDS_PER_PAYOFF_IF_QUICK if is_quick else _SECONDS_PER_PAYOFF
+    per_stage_game = arrays.counts.prod(axis=0) * N**2 * per_payoff  # [S]
+    solving = max(lengths) * per_stage_game.sum()
+    evaluating = sum(evaluation_seconds(game, M) for M in lengths)
+    return float(solving + evaluating)
+
+
+# Limits
 
 
 def check_counts(cells: int, runs: int) -> None:
@@ -119,63 +207,54 @@ def check_solutions(count: int) -> None:
 
 def check_limits(plan: Plan) -> None:
     """Refuse a plan with too many runs, or with a run of too many stages or checkpoints."""
-    check_counts(sum(len(series.lengths) for series in plan.series), plan.runs)
+    cells = sum(len(series.lengths) for series in plan.series)
+    check_counts(cells, plan.runs)
     for series in plan.series:
-        if series.budget.stages(series.lengths[-1]) > MOST_STAGES:
+        largest_M = series.lengths[-1]  # plays the most stages
+        if series.budget.stages(largest_M) > MOST_STAGES:
             raise InputError(f"a run may play at most {MOST_STAGES:.0e} stages; lower the budget")
-        shortest = series.lengths[0]
-        check_checkpoints(series.setup.record, series.budget.stages(shortest) // shortest)
-
-
-def evaluation_bytes(game: Game, M: int) -> int:
-    arrays = arrays_of(game)
-    edges = min(len(arrays.probs), int(arrays.counts.sum(axis=1).max()) * len(game.states))
-    built = 12 * min(M * edges, max(LARGE, 2 * edges))  # a large game is passed through instead
-    return built + 32 * M * int(arrays.counts.sum())
+        least_M = series.lengths[0]  # plays the most episodes
+        check_checkpoints(series.setup.record, series.budget.stages(least_M) // least_M)
 
 
 def check_memory(needed: int, cure: str) -> None:
-    if needed > (present := machine.memory()):
+    """Refuse work that needs more bytes of memory than can be used, and suggest the cure."""
+    available = machine.memory()
+    if needed > available:
         raise InputError(
-            f"this needs about {bytes_words(needed)} of memory, "
-            f"and {bytes_words(present)} can be used; {cure}"
+            f"this needs about {bytes_words(needed)} of memory, and {bytes_words(available)} can "
+            f"be used; {cure}"
         )
-
-
-def block_memory(plan: Plan) -> int:
-    """Return the most memory that one block of the plan needs, with its evaluation."""
-    with tracked("Estimating", plan.series, len(plan.series)) as each_series:
-        longest = (series.cell(series.lengths[-1]) for series in each_series)
-        return max(
-            widest_block(cell) * run_bytes(cell).memory + evaluation_bytes(cell.game, cell.M)
-            for cell in longest
-        )
-
-
-def threads_that_fit(each: int, jobs: int | None) -> int:
-    """The jobs asked for; or else a thread for each core, as far as memory allows."""
-    return jobs or max(1, min(machine.cores(), int(machine.memory() / max(each, 1))))
 
 
 def check_disk(needed: float, folder: Path, cure: str) -> None:
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if needed > (free := shutil.disk_usage(existing).free):
+    """Refuse work that needs more bytes than are free where the folder is, or is to be."""
+    nearest_first = (folder, *folder.absolute().parents)
+    existing = next(path for path in nearest_first if os.path.exists(path))
+    free = shutil.disk_usage(existing).free
+    if needed > free:
         raise InputError(
-            f"this needs about {bytes_words(needed)} of disk, "
-            f"and {bytes_words(free)} is free; {cure}"
+            f"this needs about {bytes_words(needed)} of disk, and {bytes_words(free)} is free; "
+            f"{cure}"
         )
 
 
+# Words
+
+
 def duration_words(seconds: float) -> str:
-    for unit, length in ("days", 86_400), ("h", 3600), ("min", 60):
+    """Write a time roughly, in the largest unit of which it has two or more, as in "90 min"."""
+    seconds_per_unit = {"days": 86_400, "h": 3600, "min": 60}
+    for unit, length in seconds_per_unit.items():
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
 
 
 def bytes_words(count: float) -> str:
+    """Write a number of bytes roughly, as in "2.5 MB" or "310 GB"."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if count < 999.5 or unit == "TB":
+        if count < 999.5 or unit == "TB":  # any more would be rounded to 1,000
             break
         count /= 1000
     return f"{count:,.0f} {unit}" if count >= 10 else f"{count:.2g} {unit}"

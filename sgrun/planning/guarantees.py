@@ -1,4 +1,12 @@
-"""Which of Theorem 3's assumptions a plan meets, in words."""
+"""Which of Theorem 3's assumptions a plan meets, in words.
+
+The theorem is about the default learner in self-play, with one temperature and one step size. It
+assumes that:
+
+1. the step sizes have a `power` in (0.5, 1], so that they sum to infinity and their squares do not;
+2. every (state, substage) recurs;
+3. the game is of a class that `game/classes.py` finds no obstacle in.
+"""
 
 import logging
 from typing import NamedTuple
@@ -18,50 +26,63 @@ log = logging.getLogger("sgrun")
 
 
 class Verdict(NamedTuple):
+    """Says whether one assumption holds, and why. `check --json` prints these fields by name."""
+
     holds: bool
     reason: str
 
 
 class Guarantee(NamedTuple):
+    """Says how far Theorem 3 applies to a plan."""
+
     game_class: GameClass
     step_size: Verdict  # Assumption 1
     recurrence: Verdict  # Assumption 2
     structure: Verdict  # Assumption 3
     uncovered: list[str]  # the learners that the theorem is not about
-    covers_any: bool
+    covers_any: bool  # whether it is about any of the plan's series
     restarts: str = ""  # the values of M at which episodes restart
     where: str = ""  # in which of a study's games this is so, if not in all
 
     @property
     def holds(self) -> bool:
-        verdicts = (self.step_size, self.recurrence, self.structure)
-        return not self.uncovered and all(verdict.holds for verdict in verdicts)
+        """Say whether the theorem applies to every series."""
+        return not self.uncovered and self._meets_assumptions
 
     @property
     def fails(self) -> bool:
-        """Whether the theorem is about some of the learners, and an assumption does not hold."""
-        verdicts = (self.step_size, self.recurrence, self.structure)
-        return self.covers_any and not all(verdict.holds for verdict in verdicts)
+        """Say whether the theorem is about some of the learners, and an assumption is not met."""
+        return self.covers_any and not self._meets_assumptions
+
+    @property
+    def _verdicts(self) -> tuple[Verdict, ...]:
+        """Return the verdicts in the order in which a message gives them."""
+        return (self.structure, self.recurrence, self.step_size)
+
+    @property
+    def _meets_assumptions(self) -> bool:
+        return all(verdict.holds for verdict in self._verdicts)
 
     def line(self) -> str:
-        return self.where + self._verdict()
+        """Say in one line whether the theorem applies, and why."""
+        return self.where + self._conclusion()
 
-    def _verdict(self) -> str:
-        verdicts = (self.structure, self.recurrence, self.step_size)
-        others = listing(self.uncovered)
+    def _conclusion(self) -> str:
+        uncovered = listing(self.uncovered)
         if not self.covers_any:
             return (
-                f"Theorem 3 does not cover {others}: it is about {DEFAULT} for all agents, with "
+                f"Theorem 3 does not cover {uncovered}: it is about {DEFAULT} for all agents, with "
                 f"one τ and one step size. The game is {self.game_class.name}."
             )
-        if all(verdict.holds for verdict in verdicts):
-            reasons = "; ".join(verdict.reason for verdict in verdicts)
-            exception = f", except to {others}" if others else ""
+        if self._meets_assumptions:
+            reasons = "; ".join(verdict.reason for verdict in self._verdicts)
+            exception = f", except to {uncovered}" if uncovered else ""
             return f"Theorem 3 applies{exception}: {reasons}."
-        reasons = "; ".join(v.reason for v in verdicts if not v.holds)
+        reasons = "; ".join(verdict.reason for verdict in self._verdicts if not verdict.holds)
         return f"No convergence guarantee for this {self.game_class.name} game: {reasons}."
 
     def restart_notice(self) -> str:
+        """Tell the user at which M episodes restart, and what that means."""
         return (
             f"Restart is on for M = {self.restarts}: each episode starts from a uniformly drawn "
             f"state ({setting('restart', False)} turns it off). Errors are those of the true game."
@@ -69,68 +90,98 @@ class Guarantee(NamedTuple):
 
 
 def guarantee_of(plan: Plan) -> Guarantee:
-    """Over several games, that of the first in which the theorem does not hold."""
-    verdicts = [_in_one_game(game, own) for game, own in plan.of_game().items()]
-    restarts = as_ranges({cell.M for cell in plan.cells() if cell.restart})
-    failing = [verdict for verdict in verdicts if not verdict.holds]
-    where = (
-        f"In {len(failing)} of {len(verdicts)} games: " if 0 < len(failing) < len(verdicts) else ""
-    )
-    return (failing or verdicts)[0]._replace(restarts=restarts, where=where)
+    """Hold a plan against Theorem 3. Of several games, report the first in which it fails."""
+    guarantees = []
+    for game, plan_of_game in plan.by_game().items():
+        guarantees.append(_guarantee_in_game(game, plan_of_game))
+    failing = [guarantee for guarantee in guarantees if not guarantee.holds]
+    reported = failing[0] if failing else guarantees[0]
+    where = ""
+    if 0 < len(failing) < len(guarantees):
+        where = f"In {len(failing)} of {len(guarantees)} games: "
+    restarting_lengths = {cell.M for cell in plan.cells() if cell.restart}
+    return reported._replace(restarts=as_ranges(restarting_lengths), where=where)
 
 
-def _in_one_game(game: Game, plan: Plan) -> Guarantee:
-    found = classify(game)
+def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
+    game_class = classify(game)
+    uncovered = [series.setup.name for series in plan.series if not _is_covered(series)]
     return Guarantee(
-        found,
-        _step_size(plan),
-        _recurrence(game, plan),
-        Verdict(found.obstacle is None, found.obstacle or f"the game is {found.name}"),
-        list(dict.fromkeys(series.setup.name for series in plan.series if not _covered(series))),
-        any(map(_covered, plan.series)),
+        game_class=game_class,
+        step_size=_judge_step_size(plan),
+        recurrence=_judge_recurrence(game, plan),
+        structure=_judge_structure(game_class),
+        uncovered=list(dict.fromkeys(uncovered)),
+        covers_any=len(uncovered) < len(plan.series),
     )
+
+
+def _is_covered(series: Series) -> bool:
+    """Say whether every agent has the default learner, with the same tau and the same step."""
+    first_settings = series.rules[0].settings
+    for rule in series.rules:
+        if rule.learner.name != DEFAULT:
+            return False
+        if any(rule.settings[key] != first_settings[key] for key in ("tau", "step")):
+            return False
+    return True
+
+
+def _judge_step_size(plan: Plan) -> Verdict:
+    """Judge Assumption 1, for the series that the theorem is about, or for all if there is none."""
+    covered = [series for series in plan.series if _is_covered(series)]
+    judged = covered or plan.series
+    powers = set()
+    for series in judged:
+        for rule in series.rules:
+            if "step" in rule.settings:
+                powers.add(rule.settings["step"]["power"])
+    if not powers:
+        return Verdict(True, "there is no step size")
+    outside = {power for power in powers if not 0.5 < power <= 1}
+    if outside:
+        return Verdict(False, f"step.power {_number_list(outside)} is not in (0.5, 1]")
+    return Verdict(True, f"step.power {_number_list(powers)} is in (0.5, 1]")
+
+
+def _number_list(numbers: set[float]) -> str:
+    return ", ".join(f"{number:g}" for number in sorted(numbers))
+
+
+def _judge_recurrence(game: Game, plan: Plan) -> Verdict:
+    """Judge Assumption 2, in the game itself and whether or not episodes restart."""
+    graph = connectivity_of(game)
+    if graph.cut is not None:
+        source, target = graph.cut
+        states = game.states
+        return Verdict(False, f"'{states[target]}' cannot be reached from '{states[source]}'")
+    failing_lengths: set[int] = set()
+    for series in plan.series:
+        failing_lengths.update(M for M in series.lengths if not graph.recurs(M))
+    if failing_lengths:
+        return Verdict(
+            False,
+            f"the states cycle with period {graph.period}, which shares a factor with "
+            f"M = {as_ranges(failing_lengths)}",
+        )
+    return Verdict(True, "every (state, substage) recurs")
+
+
+def _judge_structure(game_class: GameClass) -> Verdict:
+    """Judge Assumption 3."""
+    if game_class.obstacle is not None:
+        return Verdict(False, game_class.obstacle)
+    return Verdict(True, f"the game is {game_class.name}")
 
 
 def warn_if_vacuous(game: Game) -> None:
+    """Warn of a game in which epsilon is 0 for every profile, and so measures nothing."""
     if has_end(game) and 1 in game.discount and surely_ends(arrays_of(game)):
         log.warning(
             "This game ends whatever is played, so with discount 1 every utility is 0, and epsilon "
             "is 0 and says nothing. Look at v and epsilon_hat, which are total rewards.",
             extra=STANDING,
         )
-
-
-def _covered(series: Series) -> bool:
-    first = series.rules[0].settings
-    return all(
-        rule.learner.name == DEFAULT and all(rule.settings[k] == first[k] for k in ("tau", "step"))
-        for rule in series.rules
-    )
-
-
-def _step_size(plan: Plan) -> Verdict:
-    judged = list(filter(_covered, plan.series)) or plan.series
-    powers = {r.settings["step"]["power"] for s in judged for r in s.rules if "step" in r.settings}
-    if not powers:
-        return Verdict(True, "there is no step size")
-    outside = {power for power in powers if not 0.5 < power <= 1}
-    shown = ", ".join(f"{power:g}" for power in sorted(outside or powers))
-    return Verdict(not outside, f"step.power {shown} {'is not' if outside else 'is'} in (0.5, 1]")
-
-
-def _recurrence(game: Game, plan: Plan) -> Verdict:
-    graph, states = connectivity_of(game), game.states
-    if graph.cut is not None:
-        source, target = graph.cut
-        return Verdict(False, f"'{states[target]}' cannot be reached from '{states[source]}'")
-    failing = {M for series in plan.series for M in series.lengths if not graph.recurs(M)}
-    if failing:
-        return Verdict(
-            False,
-            f"the states cycle with period {graph.period}, which shares a factor with "
-            f"M = {as_ranges(failing)}",
-        )
-    return Verdict(True, "every (state, substage) recurs")
 
 
 guarantee = guarantee_of  # ALIAS

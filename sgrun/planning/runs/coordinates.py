@@ -12,7 +12,7 @@ Where agents differ, `followers` says whom such a key speaks for. With `--vary s
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -27,7 +27,9 @@ from sgrun.planning.runs.identity import digest, policy_digest
 # For a varied key, the agents that took its value: first those that took all of it.
 Followers = dict[str, list[str]]
 
-_OF_ALL_AGENTS = ("episodes", "stages", "tau", "restart", "stop", "record")
+# The settings that a run has once, and not once for each agent.
+_RUN_KEYS = ("episodes", "stages", "tau", "restart", "stop", "record")
+_POLICY_DIGEST_LENGTH = 6  # characters that follow the name of a policy's file
 
 
 def is_game_key(key: str) -> bool:
@@ -35,10 +37,35 @@ def is_game_key(key: str) -> bool:
     return key == "discount" or key.startswith("game.")
 
 
-class Coordinates(BaseModel):
-    """All that tells a series' runs from others, but for M and the seed.
+def is_shared_learner_key(key: str) -> bool:
+    """Say whether this key is for a learner's setting, and names no agent."""
+    head, _, _ = key.partition(".")
+    return not is_game_key(key) and head not in (*_RUN_KEYS, "agents", "M")
 
-    A solution has only the first two.
+
+def is_learner_key(key: str) -> bool:
+    """Say whether this key is for some agent's learner or its settings."""
+    return key.startswith("agents.") or is_shared_learner_key(key)
+
+
+def names_a_learner(key: str) -> bool:
+    """Say whether this key's values are learners: `agents`, `agents.NAME` or `agents.NAME.name`."""
+    parts = key.split(".")
+    return parts[0] == "agents" and parts[2:] in ([], ["name"])
+
+
+class ShownSetting(NamedTuple):
+    """What the column of a learner's key shows of one series."""
+
+    agents: list[str]  # those that the key speaks for, and that have such a setting
+    path: list[str]  # of the setting, within one agent's coordinates
+    setting: Any  # what they have in common there, or None
+
+
+class Coordinates(BaseModel):
+    """Holds all that tells a series' runs from others, but for M and the seed.
+
+    A solution has only the game and the discount. A folder's manifest keeps these fields by name.
     """
 
     game: dict[str, Any] = {}  # its parameters
@@ -55,12 +82,12 @@ class Coordinates(BaseModel):
 
     @property
     def name(self) -> str:
-        """The user's label, or else who plays."""
-        return self.label or lineup_name([own["name"] for own in self.agents.values()])
+        """Return the user's label, or else who plays."""
+        return self.label or lineup_name([settings["name"] for settings in self.agents.values()])
 
     @property
     def followers_key(self) -> tuple[tuple[str, ...], ...]:
-        """The followers, in a form that can be hashed."""
+        """Return the followers, in a form that can be hashed."""
         return tuple(sorted((key, *agents) for key, agents in self.followers.items()))
 
     def point(self, keys: Iterable[str]) -> dict[str, ColumnValue]:
@@ -69,108 +96,106 @@ class Coordinates(BaseModel):
 
     def value(self, key: str) -> ColumnValue:
         """Return what the key's column holds: None if there is no such setting, or not just one."""
-        first, _, rest = key.partition(".")
-        if first == "game":
-            return as_column_value(self.game[rest]) if rest in self.game else None
-        setting: Any
-        if key == "discount":
-            setting = _common(self.discount or [])
-            if setting is None:
-                setting = self.discount
-        elif first in _OF_ALL_AGENTS:
-            setting = nested_value(getattr(self, first), key.split(".")[1:])
-        elif key == "agents":
-            setting = {agent: own["name"] for agent, own in self.agents.items()} or None
-        else:
-            _, _, setting = self.shown_by(key)
+        head, _, parameter = key.partition(".")
+        if head == "game":  # a parameter may be None, which its column shows as "none"
+            return as_column_value(self.game[parameter]) if parameter in self.game else None
+        setting = self._setting_of_key(key)
         return None if setting is None else as_column_value(setting)
+
+    def _setting_of_key(self, key: str) -> Any:
+        """Return what any key but a game's parameter stands for, or None."""
+        if key == "discount":
+            common_discount = _common_setting(self.discount or [])
+            return self.discount if common_discount is None else common_discount
+        if key == "agents":
+            learners = {agent: settings["name"] for agent, settings in self.agents.items()}
+            return learners or None
+        head, *rest = key.split(".")
+        if head in _RUN_KEYS:
+            return nested_value(getattr(self, head), rest)
+        return self.shown_by(key).setting
 
     def is_pinned(self, key: str) -> bool:
         """Say whether these runs kept a setting of their own, while the key was varied."""
         return self.followers.get(key) == []
 
-    def shown_by(self, key: str) -> tuple[list[str], list[str], Any]:
-        """For a key of the learners: the agents that it speaks for, its path, and their setting."""
+    def shown_by(self, key: str) -> ShownSetting:
+        """Return what the column of a learner's key shows, and of which agents."""
         path = key.split(".")
-        agents = self.followers.get(key) or list(self.agents)
-        if path[0] == "agents":
-            named = as_spelled_in(self.agents, path[1])
-            agents = [named] if named in self.agents else []
+        followers = self.followers.get(key)
+        agents = followers or list(self.agents)
+        if path[0] == "agents":  # agents.NAME, and then the path
+            named_agent = as_spelled_in(self.agents, path[1])
+            agents = [named_agent] if named_agent in self.agents else []
             path = path[2:] or ["name"]
-        settings = {agent: self.setting(agent, path) for agent in agents}
-        settings = {agent: setting for agent, setting in settings.items() if setting is not None}
-        shown = _followed if self.followers.get(key) else _common
-        return list(settings), path, shown(list(settings.values()))
+
+        by_agent = {}
+        for agent in agents:
+            setting = self.setting(agent, path)
+            if setting is not None:
+                by_agent[agent] = setting
+        settings = list(by_agent.values())
+        shown = _varied_setting(settings) if followers else _common_setting(settings)
+        return ShownSetting(agents=list(by_agent), path=path, setting=shown)
 
     def setting(self, agent: str, path: Sequence[str]) -> Any:
         """Return what one agent has at this path, or None."""
-        own = self.agents.get(agent, {})
-        if list(path) == ["tau"] and "tau" in own:
-            return own["tau"] or self.tau
-        return nested_value(own, path)
+        settings = self.agents.get(agent, {})
+        if list(path) == ["tau"] and "tau" in settings:
+            return settings["tau"] or self.tau
+        return nested_value(settings, path)
 
     def with_followers(self, followers: Followers) -> "Coordinates":
-        """Add the followers of some keys, where that says more than the settings do."""
-        telling = dict(self.followers)
+        """Return a copy with the followers of some keys, where they say more than the settings."""
+        informative = dict(self.followers)
         for key, agents in followers.items():
             if not agents:
-                telling[key] = []
+                informative[key] = []
             elif is_shared_learner_key(key):
-                holders, _, setting = self.shown_by(key)
-                if set(holders) != set(agents) or setting is None:
-                    telling[key] = agents
-        return self.model_copy(update={"followers": telling})
+                shown = self.shown_by(key)
+                if set(shown.agents) != set(agents) or shown.setting is None:
+                    informative[key] = agents
+        return self.model_copy(update={"followers": informative})
 
 
-def is_shared_learner_key(key: str) -> bool:
-    """Say whether this key is for a learner's setting, and names no agent."""
-    first = key.partition(".")[0]
-    return not is_game_key(key) and first not in (*_OF_ALL_AGENTS, "agents", "M")
-
-
-def is_learner_key(key: str) -> bool:
-    """Say whether this key is for some agent's learner or its settings."""
-    return key.startswith("agents.") or is_shared_learner_key(key)
-
-
-def names_a_learner(key: str) -> bool:
-    """Say whether this key's values are learners: `agents`, `agents.NAME` or `agents.NAME.name`."""
-    parts = key.split(".")
-    return parts[0] == "agents" and parts[2:] in ([], ["name"])
-
-
-def nested_value(setting: Any, path: Sequence[str]) -> Any:
+def nested_value(tree: Any, path: Sequence[str]) -> Any:
     """Return what nested mappings hold at this path, or None."""
     for part in path:
-        setting = setting.get(part) if isinstance(setting, Mapping) else None
-    return setting
+        if not isinstance(tree, Mapping):
+            return None
+        tree = tree.get(part)
+    return tree
 
 
-def _common(settings: Sequence[Any]) -> Any:
+def _common_setting(settings: Sequence[Any]) -> Any:
     """Return the setting that all have, or None. Constant schedules may differ in their offset."""
     if not settings:
         return None
     first = settings[0]
-    agree = (
-        other == first or as_column_value(other) == as_column_value(first) for other in settings
-    )
-    return first if all(agree) else None
+    for other in settings:
+        if other != first and as_column_value(other) != as_column_value(first):
+            return None
+    return first
 
 
-def _followed(settings: Sequence[Any]) -> Any:
+def _varied_setting(settings: Sequence[Any]) -> Any:
     """Return the varied value, from its followers' settings, which may have other parts too."""
     if not settings or not isinstance(settings[0], Mapping):
-        return _common(settings)
-    first = settings[0]
+        return _common_setting(settings)
+    first = settings[0]  # of a follower that took all of the value, if any did
     if is_constant_schedule(first):
         return first
-    shared = {k: v for k, v in first.items() if all(other.get(k) == v for other in settings)}
-    return shared or None
+    common_parts = {}
+    for part, value in first.items():
+        if all(other.get(part) == value for other in settings):
+            common_parts[part] = value
+    return common_parts or None
 
 
 def lineup_name(learners: Sequence[str]) -> str:
     """Name who plays: one learner in self-play, and otherwise each agent's."""
-    return learners[0] if len(set(learners)) == 1 else " vs ".join(learners)
+    is_self_play = len(set(learners)) == 1
+    return learners[0] if is_self_play else " vs ".join(learners)
 
 
 def game_coordinates(game: Game) -> Coordinates:
@@ -181,14 +206,18 @@ def game_coordinates(game: Game) -> Coordinates:
 def agent_coordinates(rule: Rule) -> dict[str, Any]:
     """Return one agent's coordinates. A policy and a learner's code count by their digests."""
     learner = rule.learner
-    own = {"name": learner.name, **rule.settings}
-    if isinstance(policy := own.get("policy"), Policy):
-        own["policy"] = f"{policy.origin} ({policy_digest(policy)[:6]})"
+    settings = {"name": learner.name, **rule.settings}
+    policy = settings.get("policy")
+    if isinstance(policy, Policy):
+        short_digest = policy_digest(policy)[:_POLICY_DIGEST_LENGTH]
+        settings["policy"] = f"{policy.origin} ({short_digest})"
     if learner.source or learner.revision > 1:
-        own["code"] = digest(learner.source, learner.revision)
-    return {key: value for key, value in own.items() if value is not None or key == "tau"}
+        settings["code"] = digest(learner.source, learner.revision)
+    # A tau of None stays, since it says that the agent takes the series' temperature.
+    return {key: value for key, value in settings.items() if value is not None or key == "tau"}
 
 
 def policy_file(coordinate: str) -> str:
     """Return a policy's coordinate without the digest: the name of its file."""
-    return coordinate.rpartition(" (")[0] or coordinate
+    file, _, _ = coordinate.rpartition(" (")
+    return file or coordinate

@@ -1,8 +1,11 @@
-"""What a run is. Every id in stored results is made here, so what goes into one must never change.
+"""The ids of runs. Every id in stored results is made here, so what goes into one must not change.
 
 A run is its game, each agent's learner with its revision and settings, the rules for restarting and
-stopping, what it
-records, M, the budget and the seed. Its id is `CELL-SEED`.
+stopping, what it records, M, the budget and the seed. Its id is `CELL-SEED`, where
+
+    setup key = digest(label or lineup, each agent's rule, restart, record, stopping rule)
+    cell id   = digest(game, setup key, tau, M, stages)
+    lineage   = digest(game, setup key, tau, M, command)
 
 Only one thing may differ between runs with one id: left to itself, `train` keeps trajectories of
 every substage, and `sweep` of the first and the last. The wider record then serves for both.
@@ -18,10 +21,12 @@ from sgrun.engine.settings import Policy
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 
+_DIGEST_LENGTH = 16  # hexadecimal digits
+
 # The settings of the first release, which count in an id whatever their values. Any other counts
 # only where it differs from its default, so a new setting leaves old ids as they are.
-_SCHEDULE = {"scale", "offset", "power"}
-_ALWAYS = {
+_FIRST_SCHEDULE_PARTS = {"scale", "offset", "power"}
+_FIRST_SETTINGS = {
     "episodic-q": {"tau", "init", "step"},
     "episodic-q-plus": {"tau", "init", "step", "explore"},
     "episodic-fp": {"tau", "init", "step", "belief_step"},
@@ -33,28 +38,39 @@ _ALWAYS = {
 
 
 class CellIdentity(NamedTuple):
-    """Of a cell: the runs that differ only in their seeds."""
+    """Identifies a cell: the runs that differ only in their seeds."""
 
     id: str
     lineage: str  # shared by the cells that differ only in budget, and so can go on from each other
-    widens: bool  # whether it records more than a run with the same id may have
+    widens: bool  # whether it records more substages than a run with the same id may have
 
     def is_served_by(self, lineage: str) -> bool:
-        """Whether the trajectories of a stored run with this id hold all that is asked for."""
+        """Say whether a stored run with this id and that lineage has every trajectory asked for."""
         return lineage == self.lineage or not self.widens
 
 
+class RunIdParts(NamedTuple):
+    """The two parts of a run's id."""
+
+    cell: str
+    seed: int | None  # None for a solution
+
+
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+    """Return a short hash of anything that JSON can hold. The order of a mapping does not count."""
+    text = json.dumps(parts, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def run_id(cell: str, seed: int | None) -> str:
+    """Return the id of a cell's run with this seed. A solution has no seed, and its cell's id."""
     return cell if seed is None else f"{cell}-{seed}"
 
 
-def split_run_id(run: str) -> tuple[str, int | None]:
+def split_run_id(run: str) -> RunIdParts:
+    """Return the cell and the seed from which `run_id` made this id."""
     cell, _, seed = run.partition("-")
-    return cell, int(seed) if seed.isdecimal() else None
+    return RunIdParts(cell, int(seed) if seed.isdecimal() else None)
 
 
 def setup_key(
@@ -64,38 +80,73 @@ def setup_key(
     record: Mapping[str, Any],
     stable: int | None,
 ) -> str:
-    return digest(name, list(map(_rule, rules)), restart, record, *([stable] if stable else []))
+    """Return the digest of how the agents learn and what is recorded, whatever the game."""
+    parts: list[Any] = [name, [_rule_parts(rule) for rule in rules], restart, record]
+    if stable:
+        parts.append(stable)
+    return digest(*parts)
 
 
 def cell_identity(
-    game: Game, setup: str, tau: float | None, M: int, stages: int, command: str, widens: bool
+    game: Game,
+    setup: str,
+    tau: float | None,
+    M: int,
+    stages: int,
+    command: str,
+    widens: bool,
 ) -> CellIdentity:
-    common = (fingerprint_of(game), setup, tau, M)
-    return CellIdentity(digest(*common, stages), digest(*common, command), widens)
+    """Return the id and the lineage of a cell. `setup` is its `setup_key`."""
+    fingerprint = fingerprint_of(game)
+    return CellIdentity(
+        id=digest(fingerprint, setup, tau, M, stages),
+        lineage=digest(fingerprint, setup, tau, M, command),
+        widens=widens,
+    )
 
 
 def solution_id(fingerprint: str, concept: str, tau: float | None, M: int) -> str:
+    """Return the id of an exact solution of the game that has this fingerprint."""
     return digest(fingerprint, concept, tau, M)
 
 
 def policy_digest(policy: Policy) -> str:
-    """A policy counts by its content, and not by its file's name."""
+    """Return the digest of a policy, which counts by its content and not by its file's name."""
     content = hashlib.sha256(policy.prob.astype("<f8").tobytes()).hexdigest()
     return digest(policy.prob.shape, content)
 
 
-def _rule(rule: Rule) -> list[Any]:
-    learner, settings = rule
-    always = set(settings) if learner.source else _ALWAYS.get(learner.name, set())
+def _rule_parts(rule: Rule) -> list[Any]:
+    """List what one agent adds to a setup's key."""
+    learner = rule.learner
+    parts: list[Any] = [learner.name, learner.source, _settings_that_count(rule)]
+    if learner.revision > 1:
+        parts.append(learner.revision)
+    return parts
+
+
+def _settings_that_count(rule: Rule) -> dict[str, Any]:
+    """Return those of an agent's settings that enter an id. All of a plugin's do."""
+    learner = rule.learner
+    is_plugin = bool(learner.source)
+    first_settings = _FIRST_SETTINGS.get(learner.name, set())
     counted: dict[str, Any] = {}
     for key, default in learner.defaults.items():
-        value = settings[key]
+        value = rule.settings[key]
+        always_counts = is_plugin or key == "tau" or key in first_settings
         if isinstance(value, Policy):
             counted[key] = policy_digest(value)
-        elif isinstance(value, dict) and not learner.source:
-            if key in always or value != default:
-                counted[key] = {k: v for k, v in value.items() if k in _SCHEDULE or v != default[k]}
-        elif key in always or key == "tau" or value != default:
-            counted[key] = value
-    revision = [learner.revision] if learner.revision > 1 else []
-    return [learner.name, learner.source, counted, *revision]
+        elif always_counts or value != default:
+            is_schedule = isinstance(value, dict) and not is_plugin
+            counted[key] = _schedule_parts_that_count(value, default) if is_schedule else value
+    return counted
+
+
+def _schedule_parts_that_count(
+    schedule: Mapping[str, float], default: Mapping[str, float]
+) -> dict[str, float]:
+    return {
+        part: value
+        for part, value in schedule.items()
+        if part in _FIRST_SCHEDULE_PARTS or value != default[part]
+    }

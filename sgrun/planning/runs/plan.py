@@ -1,5 +1,12 @@
-"""What is to be run. A setup in one game, at one temperature and budget, is a series; a series at
-one M is a cell; a cell with one seed is a run.
+"""What is to be run, from the whole down to one run.
+
+    plan      all the series of one command
+    series    a setup in one game, at one temperature and budget, with its values of M and its seeds
+    cell      a series at one M
+    run       a cell with one seed
+
+A setup says how each agent learns. Cells are made when they are asked for, so even a plan that is
+too large to run is cheap to hold. A cell is pickled, with its series, to a cluster's workers.
 """
 
 import functools
@@ -13,7 +20,6 @@ from sgrun.engine.agent import Rule
 from sgrun.game.arrays import Floats
 from sgrun.game.graph import connectivity_of
 from sgrun.game.model import Game
-from sgrun.planning.runs import identity
 from sgrun.planning.runs.coordinates import (
     Coordinates,
     Followers,
@@ -21,15 +27,21 @@ from sgrun.planning.runs.coordinates import (
     game_coordinates,
     lineup_name,
 )
-from sgrun.planning.runs.identity import CellIdentity
+from sgrun.planning.runs.identity import CellIdentity, cell_identity, setup_key
 from sgrun.planning.runs.recording import Recording, recorded_substages, recording_of
+
+# A run with a stopping rule tends to last this many times the quiet spell that stops it.
+_QUIET_SPELLS_PER_RUN = 20
 
 
 class Budget(NamedTuple):
+    """Says how long each run plays."""
+
     amount: int
     unit: str  # "episodes" or "stages"
 
     def stages(self, M: int) -> int:
+        """Return the budget in stages, where an episode has M of them."""
         return self.amount * M if self.unit == "episodes" else self.amount
 
     def __str__(self) -> str:
@@ -38,41 +50,49 @@ class Budget(NamedTuple):
 
 @dataclass(frozen=True)
 class Setup:
-    """How the agents learn, and what is recorded."""
+    """Says how the agents learn, and what is recorded."""
 
     label: str | None  # as the user gave it
-    rules: tuple[Rule, ...]  # a tau of None follows the series
-    restart: bool | str
+    rules: tuple[Rule, ...]  # one for each agent; a tau of None follows the series
+    restart: bool | str  # True, False or "auto"
     record: Mapping[str, Any]  # only what the user set
     stable: int | None = None  # the stages without a change of greedy action that stop a run
 
     @property
     def name(self) -> str:
+        """Return the user's label, or else who plays."""
         return self.label or lineup_name([rule.learner.name for rule in self.rules])
 
     @functools.cached_property
     def key(self) -> str:
-        return identity.setup_key(self.name, self.rules, self.restart, self.record, self.stable)
+        """Return the digest that stands for this setup in the ids of runs."""
+        return setup_key(self.name, self.rules, self.restart, self.record, self.stable)
 
 
 @dataclass(frozen=True)
 class Series:
+    """Stands for the runs that differ only in M and the seed: one curve of error against M."""
+
     game: Game
     setup: Setup
     tau: float | None  # None where no agent follows it
     budget: Budget
     given_budget: Budget  # before a stationary learner's was matched to the others'
-    asked: tuple[int, ...]  # values of M
+    asked: tuple[int, ...]  # the values of M that the user gave, ascending; see `lengths`
     seeds: range
     command: str  # "train" or "sweep"
     followers: Followers = field(default_factory=dict)
 
     @functools.cached_property
     def coordinates(self) -> Coordinates:
-        """What its runs are, as a folder keeps it."""
+        """Return what its runs are, as a folder keeps it."""
         setup = self.setup
-        rules = zip(self.game.agents, setup.rules, strict=True)
-        record = {k: list(v) if isinstance(v, tuple) else v for k, v in setup.record.items()}
+        record = {}
+        for key, value in setup.record.items():  # with lists, as it reads back from a manifest
+            record[key] = list(value) if isinstance(value, tuple) else value
+        agents = {}
+        for agent, rule in zip(self.game.agents, setup.rules, strict=True):
+            agents[agent] = agent_coordinates(rule)
         learning = {
             "label": setup.label,
             self.given_budget.unit: self.given_budget.amount,
@@ -80,50 +100,59 @@ class Series:
             "restart": setup.restart,
             "stop": {"stable": setup.stable} if setup.stable else None,
             "record": record,
-            "agents": {agent: agent_coordinates(rule) for agent, rule in rules},
+            "agents": agents,
         }
-        return (
-            game_coordinates(self.game).model_copy(update=learning).with_followers(self.followers)
-        )
+        coordinates = game_coordinates(self.game).model_copy(update=learning)
+        return coordinates.with_followers(self.followers)
 
     @property
     def stationary(self) -> bool:
+        """Say whether every agent ignores the substage."""
         return all(rule.stationary for rule in self.setup.rules)
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        """Stationary learners run once, whatever was asked."""
+        """Return the values of M that are run. Stationary learners run once, whatever was asked."""
         return (1,) if self.stationary else self.asked
 
     @functools.cached_property
     def rules(self) -> tuple[Rule, ...]:
+        """Return each agent's rule, with the series' temperature where it has none of its own."""
         return tuple(
-            rule._replace(settings={**rule.settings, "tau": self.tau})
-            if follows_tau(rule)
-            else rule
-            for rule in self.setup.rules
+            with_tau(rule, self.tau) if follows_tau(rule) else rule for rule in self.setup.rules
         )
 
     @property
     def taus(self) -> Floats:
-        """[N]; NaN for a learner that has no temperature."""
+        """Return each agent's temperature, as [N], with NaN for a learner that has none."""
         return np.array([rule.settings.get("tau", np.nan) for rule in self.rules])
 
     @property
     def stationary_agents(self) -> list[int]:
-        return [i for i, rule in enumerate(self.rules) if rule.learner.stationary]
+        """List the numbers of the agents whose learners ignore the substage."""
+        return [agent for agent, rule in enumerate(self.rules) if rule.learner.stationary]
 
     def cells(self) -> Iterator["Cell"]:
-        return map(self.cell, self.lengths)
+        """Give the cell at each M that is run."""
+        return (self.cell(M) for M in self.lengths)
 
     def cell(self, M: int) -> "Cell":
-        stages, record = self.budget.stages(M), self.setup.record
-        widens = len(recorded_substages(record, self.command, M)) > len(
-            recorded_substages(record, "sweep", M)
+        """Return the cell at this M."""
+        setup = self.setup
+        stages = self.budget.stages(M)
+        substages = recorded_substages(setup.record, self.command, M)
+        substages_of_sweep = recorded_substages(setup.record, "sweep", M)
+        identity = cell_identity(
+            game=self.game,
+            setup=setup.key,
+            tau=self.tau,
+            M=M,
+            stages=stages,
+            command=self.command,
+            widens=len(substages) > len(substages_of_sweep),
         )
-        named = (self.game, self.setup.key, self.tau, M, stages, self.command, widens)
-        restart = is_restart_on(self.game, self.setup.restart, M)
-        return Cell(self, M, stages, restart, identity.cell_identity(*named))
+        restart = is_restart_on(self.game, setup.restart, M)
+        return Cell(series=self, M=M, stages=stages, restart=restart, identity=identity)
 
 
 def follows_tau(rule: Rule) -> bool:
@@ -131,14 +160,27 @@ def follows_tau(rule: Rule) -> bool:
     return "tau" in rule.settings and rule.settings["tau"] is None
 
 
+def with_tau(rule: Rule, tau: float | None) -> Rule:
+    """Return the same rule at this temperature."""
+    return rule._replace(settings={**rule.settings, "tau": tau})
+
+
 def is_restart_on(game: Game, setting: bool | str, M: int) -> bool:
-    return not connectivity_of(game).recurs(M) if setting == "auto" else bool(setting)
+    """Say whether each episode starts from a uniformly drawn state.
+
+    With "auto" it does just where some (state, substage) would not recur without that.
+    """
+    if setting == "auto":
+        return not connectivity_of(game).recurs(M)
+    return bool(setting)
 
 
 class Cell(NamedTuple):
+    """Stands for the runs that differ only in their seeds: a series at one M."""
+
     series: Series
     M: int
-    stages: int
+    stages: int  # the budget of each run
     restart: bool
     identity: CellIdentity
 
@@ -152,33 +194,43 @@ class Cell(NamedTuple):
 
     @property
     def likely_stages(self) -> int:
-        """For estimates. Runs that stop tend to take some twenty quiet spells."""
+        """Guess how many stages a run plays, for estimates. It may stop short of its budget."""
         stable = self.series.setup.stable
-        return min(self.stages, 20 * stable) if stable else self.stages
+        if not stable:
+            return self.stages
+        return min(self.stages, _QUIET_SPELLS_PER_RUN * stable)
 
     @property
     def recording(self) -> Recording:
+        """Work out when its runs are measured, and what is kept of their estimates."""
         series = self.series
         return recording_of(series.game, series.setup.record, series.command, self.M, self.stages)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """Lists all that one command is to run, in the order in which it is stored."""
+
     series: tuple[Series, ...]
 
     @property
     def runs(self) -> int:
+        """Count the runs."""
         return sum(len(series.lengths) * len(series.seeds) for series in self.series)
 
     @property
     def games(self) -> list[Game]:
+        """List the games that are played, each once."""
         return list(dict.fromkeys(series.game for series in self.series))
 
     def cells(self) -> Iterator[Cell]:
-        return (cell for series in self.series for cell in series.cells())
-
-    def of_game(self) -> dict[Game, "Plan"]:
-        groups: dict[Game, list[Series]] = {}
+        """Give every cell, series after series."""
         for series in self.series:
-            groups.setdefault(series.game, []).append(series)
-        return {game: Plan(tuple(series)) for game, series in groups.items()}
+            yield from series.cells()
+
+    def by_game(self) -> dict[Game, "Plan"]:
+        """Split the plan into one for each of its games."""
+        series_by_game: dict[Game, list[Series]] = {}
+        for series in self.series:
+            series_by_game.setdefault(series.game, []).append(series)
+        return {game: Plan(tuple(series)) for game, series in series_by_game.items()}

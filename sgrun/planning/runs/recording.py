@@ -1,4 +1,8 @@
-"""When a run is measured, and which part of its estimates goes into `trajectories`."""
+"""When a run is measured, and which part of its estimates goes into `trajectories`.
+
+`record` is what the user set of `states`, `substages`, `per_decade` and `every`. The defaults for
+the rest are here, since they depend on the game and the command.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -12,14 +16,23 @@ from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
 
-PER_DECADE = 8
+_DEFAULT_PER_DECADE = 8  # checkpoints for each tenfold of episodes
 _MOST_CHECKPOINTS = 100_000
-LARGE_GAME = 20  # states
-SUBSET = 8  # states recorded in a large game
-_COSTLY = 200_000  # transitions, from which an evaluation takes a good part of a second
+
+_MOST_STATES_RECORDED_WHOLE = 20
+_STATES_RECORDED_OF_LARGE_GAME = 8
+
+# Checkpoints are one episode apart for every so many transitions of the game.
+_EDGES_PER_EPISODE = 16
+_EDGES_PER_EPISODE_IF_COSTLY = 2
+_COSTLY_EDGES = 200_000  # from which an evaluation takes a good part of a second
+
+ChosenStates = str | tuple[str, ...] | None  # "all", "none", some names, or None for the default
 
 
 class Recording(NamedTuple):
+    """Says at which stages a cell's runs are measured, and which estimates are then kept."""
+
     grid: tuple[int, ...]  # stages; it does not depend on the budget, so a run can be extended
     checkpoints: tuple[int, ...]  # the grid and the last stage
     substages: Ints
@@ -30,25 +43,53 @@ class Recording(NamedTuple):
 def recording_of(
     game: Game, record: Mapping[str, Any], command: str, M: int, stages: int
 ) -> Recording:
-    if every := record.get("every"):
-        episodes = _even_grid(stages // M, every, record.get("per_decade", 0))
-    else:
-        gap = 1 if "per_decade" in record else least_checkpoint_gap(game)
-        episodes = _grid(stages // M, record.get("per_decade", PER_DECADE), gap)
-    grid, states = tuple(episode * M for episode in episodes), record.get("states")
+    """Return what is recorded of a run that plays this many stages."""
+    grid = tuple(episode * M for episode in _measured_episodes(game, record, stages // M))
+    ends_on_grid = bool(grid) and grid[-1] == stages
+    chosen_states = record.get("states")
+    if isinstance(chosen_states, list):  # as it reads back from a folder
+        chosen_states = tuple(chosen_states)
+    slots, owners = _recorded_slots_and_owners(game, chosen_states)
     return Recording(
-        grid,
-        grid if grid[-1:] == (stages,) else (*grid, stages),
-        np.array(recorded_substages(record, command, M), dtype=np.int64),
-        *_slots(game, tuple(states) if isinstance(states, list) else states),
+        grid=grid,
+        checkpoints=grid if ends_on_grid else (*grid, stages),
+        substages=np.array(recorded_substages(record, command, M), dtype=np.int64),
+        slots=slots,
+        owners=owners,
     )
 
 
-def recorded_substages(record: Mapping[str, Any], command: str, M: int) -> Sequence[int]:
-    chosen = record.get("substages", "all" if command == "train" else "ends")
-    if chosen == "all":
-        return range(M)
-    return sorted({0, M - 1} if chosen == "ends" else {m for m in chosen if m < M})
+def _measured_episodes(game: Game, record: Mapping[str, Any], episodes: int) -> Sequence[int]:
+    """List the episodes after which a run of this many is measured, in order."""
+    every = record.get("every")
+    if every:
+        evenly_spaced = range(every, episodes + 1, every)
+        log_spaced = _log_spaced_episodes(episodes, record.get("per_decade", 0), least_gap=1)
+        return sorted({*evenly_spaced, *log_spaced})
+    if "per_decade" in record:
+        return _log_spaced_episodes(episodes, record["per_decade"], least_gap=1)
+    return _log_spaced_episodes(episodes, _DEFAULT_PER_DECADE, least_gap=least_checkpoint_gap(game))
+
+
+@functools.lru_cache(maxsize=64)
+def _log_spaced_episodes(episodes: int, per_decade: int, least_gap: int) -> list[int]:
+    """List round(10**(k / per_decade)) up to `episodes`, but none too close to the one before."""
+    decades = len(str(episodes))
+    measured = []
+    previous = 0
+    for k in range(per_decade * decades):
+        episode = round(10 ** (k / per_decade))
+        if previous + least_gap <= episode <= episodes:
+            measured.append(episode)
+            previous = episode
+    return measured
+
+
+def least_checkpoint_gap(game: Game) -> int:
+    """Return the episodes between checkpoints that keep evaluation in proportion to learning."""
+    edges = len(arrays_of(game).probs)
+    per_episode = _EDGES_PER_EPISODE_IF_COSTLY if edges > _COSTLY_EDGES else _EDGES_PER_EPISODE
+    return max(1, edges // per_episode)
 
 
 def check_checkpoints(record: Mapping[str, Any], episodes: int) -> None:
@@ -61,37 +102,40 @@ def check_checkpoints(record: Mapping[str, Any], episodes: int) -> None:
         )
 
 
-def _even_grid(episodes: int, every: int, per_decade: int) -> list[int]:
-    return sorted({*range(every, episodes + 1, every), *_grid(episodes, per_decade, 1)})
+def recorded_substages(record: Mapping[str, Any], command: str, M: int) -> Sequence[int]:
+    """List the substages whose estimates are kept: all for `train`, and else the two ends."""
+    default = "all" if command == "train" else "ends"
+    chosen = record.get("substages", default)
+    if chosen == "all":
+        return range(M)
+    if chosen == "ends":
+        return sorted({0, M - 1})
+    return sorted({substage for substage in chosen if substage < M})
 
 
-def least_checkpoint_gap(game: Game) -> int:
-    """The episodes between checkpoints that keep evaluation in proportion to learning."""
-    edges = len(arrays_of(game).probs)
-    return max(1, edges // (2 if edges > _COSTLY else 16))
+def recorded_states(game: Game, chosen: ChosenStates) -> list[int]:
+    """List the numbers of the states whose estimates are kept: by default all of a small game."""
+    if chosen is None and len(own_states(game)) > _MOST_STATES_RECORDED_WHOLE:
+        return _sample_of_states(game)
+    if chosen is None or chosen == "all":
+        return list(range(len(game.states)))
+    if chosen == "none":
+        return []
+    return sorted({game.states.index(state) for state in chosen})
 
 
-def recorded_states(game: Game, chosen: str | tuple[str, ...] | None) -> list[int]:
-    S = len(game.states)
-    if chosen is None and len(own_states(game)) > LARGE_GAME:
-        busy = (arrays_of(game).counts > 1).any(axis=0)
-        return sorted(np.lexsort((~busy, -arrays_of(game).start))[:SUBSET].tolist())
-    if chosen in (None, "all", "none"):
-        return [] if chosen == "none" else list(range(S))
-    return sorted({game.states.index(state) for state in chosen or ()})
+def _sample_of_states(game: Game) -> list[int]:
+    """Pick a few states: the likeliest at the start, and of equals those where someone chooses."""
+    arrays = arrays_of(game)
+    has_choice = (arrays.counts > 1).any(axis=0)
+    best_first = np.lexsort((~has_choice, -arrays.start))  # the last key decides first
+    return sorted(best_first[:_STATES_RECORDED_OF_LARGE_GAME].tolist())
 
 
 @functools.lru_cache(maxsize=8)
-def _slots(game: Game, chosen: str | tuple[str, ...] | None) -> tuple[Ints, Ints]:
+def _recorded_slots_and_owners(game: Game, chosen: ChosenStates) -> tuple[Ints, Ints]:
+    """Return every agent's slots in the recorded states, and agent·S + state for each of them."""
     owners = slot_owners(arrays_of(game))
-    (slots,) = np.isin(owners % len(game.states), recorded_states(game, chosen)).nonzero()
+    state_of_slot = owners % len(game.states)
+    slots = np.flatnonzero(np.isin(state_of_slot, recorded_states(game, chosen)))
     return slots, owners[slots]
-
-
-@functools.lru_cache(maxsize=64)
-def _grid(episodes: int, per_decade: int, gap: int) -> list[int]:
-    found = [0]
-    for k in range(per_decade * len(str(episodes))):
-        if found[-1] + gap <= (episode := round(10 ** (k / per_decade))) <= episodes:
-            found.append(episode)
-    return found[1:]

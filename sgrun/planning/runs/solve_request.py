@@ -1,4 +1,4 @@
-"""The solutions that are asked for."""
+"""The exact solutions that are asked for, by `solve` or as a reference beside learned runs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,22 +10,24 @@ from sgrun.solvers.concepts import EXACT, LOGIT, Concept
 
 
 class SolveRequest(NamedTuple):
-    """One kind of solution of one game, at several M. One pass serves them all."""
+    """Asks for one kind of solution of one game, at several M. One pass serves them all."""
 
     game: Game
     concept: Concept
     tau: float
-    lengths: Sequence[int]  # ascending
+    lengths: Sequence[int]  # the values of M, ascending
 
     def id(self, M: int) -> str:
-        tau = self.tau if self.concept.episodic else None
-        name = (
-            f"{self.concept.name} {self.concept.leader}"
-            if self.concept.leader
-            else self.concept.name
-        )
+        """Return the id under which the solution at this M is stored."""
+        concept = self.concept
+        name = concept.name
+        if concept.leader:  # an id names the leader only if it is not the first agent
+            name = f"{name} {concept.leader}"
+        tau = self.tau if concept.episodic else None
         return solution_id(fingerprint_of(self.game), name, tau, M)
 
 
 def nash_request(game: Game, tau: float, lengths: Sequence[int]) -> SolveRequest:
-    return SolveRequest(game, LOGIT if tau > 0 else EXACT, tau, lengths)
+    """Ask for the logit equilibria at this temperature, or for exact Nash equilibria at 0."""
+    concept = LOGIT if tau > 0 else EXACT
+    return SolveRequest(game, concept, tau, lengths)
