@@ -14,16 +14,20 @@ from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
-from sgrun.planning.runs.plan import follows_tau
+from sgrun.planning.runs.plan import follows_tau, with_tau
 from sgrun.planning.settings.layers import NAME, POLICY, TAU, Assignment
 from sgrun.planning.settings.precedence import ResolvedSettings, Winners
 
+# Takes a file or a folder, the game, a run in that file or None, and the agent whose rows are
+# needed, and returns a profile as [M, K]. It is passed in, since planning cannot import storage.
+PolicyReader = Callable[[Path, Game, str | None, int], Floats]
+
 
 class LearnerLibrary(NamedTuple):
-    """What the names in the settings can stand for."""
+    """Holds what the names in the settings can stand for: learners, and stored policies."""
 
-    learners: Mapping[str, LearnerSpec]
-    read_policy: Callable[[Path, Game, str | None, int], Floats]  # of a run, for one agent
+    learners: Mapping[str, LearnerSpec]  # the bundled ones and the plugins, by name
+    read_policy: PolicyReader
 
 
 def default_settings(learner: LearnerSpec) -> dict[str, Any]:
@@ -31,75 +35,115 @@ def default_settings(learner: LearnerSpec) -> dict[str, Any]:
     return {key: None if key == "tau" else value for key, value in learner.defaults.items()}
 
 
-def make_rules(game: Game, stack: ResolvedSettings, means: LearnerLibrary) -> tuple[Rule, ...]:
-    """Return each agent's rule."""
-    for assignment in stack.assignments:
-        if assignment.path == NAME and assignment.value not in means.learners:
-            fault = unknown("learner", assignment.value, means.learners)
+def make_rules(game: Game, settings: ResolvedSettings, library: LearnerLibrary) -> tuple[Rule, ...]:
+    """Return each agent's rule: its learner, with a value for each of that learner's settings."""
+    for assignment in settings.assignments:  # even a name that is overridden must be known
+        if assignment.path == NAME and assignment.value not in library.learners:
+            fault = unknown("learner", assignment.value, library.learners)
             raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
-    rules = tuple(_rule(game, i, stack.of_agent[name], means) for i, name in enumerate(game.agents))
-    return rules if TAU in stack.shared else _with_own_default_taus(rules)
+    rules = tuple(
+        _make_rule(game, agent, settings.of_agent[name], library)
+        for agent, name in enumerate(game.agents)
+    )
+    if TAU in settings.shared:
+        return rules
+    return _with_own_default_taus(rules)
 
 
-def _rule(game: Game, agent: int, winners: Winners, means: LearnerLibrary) -> Rule:
-    named = winners.get(NAME)
-    learner = means.learners[named.value if named else DEFAULT]
-    if named and (reason := objection(learner, game, agent)):
-        raise named.place.error(reason)
+def _make_rule(game: Game, agent: int, winners: Winners, library: LearnerLibrary) -> Rule:
+    learner = _chosen_learner(game, agent, winners, library)
     settings = default_settings(learner)
-    parts: dict[str, list[Assignment]] = {}  # of schedules and options
+    parts_by_key: dict[str, list[Assignment]] = {}  # of schedules and options
     for path, assignment in winners.items():
         key = path[0]
         if key not in settings:
             continue
-        if path == TAU:
+        if path == TAU:  # a shared tau belongs to the series, which this agent then follows
             settings[key] = None if assignment.agent is None else assignment.value
         elif path == POLICY:
-            settings[key] = _policy(game, agent, assignment, means)
+            settings[key] = _read_agents_policy(game, agent, assignment, library)
         elif len(path) > 1:
-            parts.setdefault(key, []).append(assignment)
+            parts_by_key.setdefault(key, []).append(assignment)
         else:
             settings[key] = assignment.value
-    for key, assignments in parts.items():
-        settings[key] = _merged(key, settings[key], assignments)
+    for key, assignments in parts_by_key.items():
+        settings[key] = _merge_parts(key, settings[key], assignments)
     return Rule(learner, settings)
 
 
-def _merged(key: str, defaults: dict[str, Any], assignments: list[Assignment]) -> dict[str, Any]:
-    """Fill in a mapping. A rate replaces the default schedule, and multiplies a given one."""
-    given = {}
+def _chosen_learner(
+    game: Game, agent: int, winners: Winners, library: LearnerLibrary
+) -> LearnerSpec:
+    """Return the agent's learner, and refuse one that cannot play in this game."""
+    naming = winners.get(NAME)
+    if naming is None:
+        return library.learners[DEFAULT]
+    learner = library.learners[naming.value]
+    reason = objection(learner, game, agent)
+    if reason:
+        raise naming.place.error(reason)
+    return learner
+
+
+def _merge_parts(
+    key: str, defaults: dict[str, Any], assignments: list[Assignment]
+) -> dict[str, Any]:
+    """Return a schedule or a plugin's options, with the parts that were set over the defaults.
+
+    A `rate` replaces the default schedule, and multiplies one that the user gave.
+    """
+    parts = {}
     for assignment in assignments:
-        part = assignment.path[1]
+        _, part = assignment.path
         if part not in defaults:
             raise (assignment.place / part).error(unknown("option", part, defaults))
-        given[part] = assignment.value
-    if key != "options" and given.get("rate"):
-        return defaults | {"scale": 1.0, "power": 0.0} | given
-    return defaults | given
+        parts[part] = assignment.value
+    if key != "options" and parts.get("rate"):
+        constant_one = {"scale": 1.0, "power": 0.0}
+        return defaults | constant_one | parts
+    return defaults | parts
 
 
 def policy_path(assignment: Assignment) -> Path:
-    """Return the file that an assignment of `policy` names."""
+    """Return the file or the folder that an assignment of `policy` names."""
     file = assignment.value.file
     folders = assignment.place.folders
-    path = locate(file, folders) or folders[0] / os.path.expanduser(file)
+    path = locate(file, folders)
+    if path is None:  # `locate` finds only files, and a folder of results will do too
+        path = folders[0] / os.path.expanduser(file)
     if not os.path.exists(path):
         raise assignment.place.error(f"there is no file {path}; check the path")
     return path
 
 
-def _policy(game: Game, agent: int, assignment: Assignment, means: LearnerLibrary) -> Policy:
+def _read_agents_policy(
+    game: Game, agent: int, assignment: Assignment, library: LearnerLibrary
+) -> Policy:
+    """Read the profile that an assignment of `policy` names, and keep this agent's slots of it."""
     path = policy_path(assignment)
-    profile = means.read_policy(path, game, assignment.value.run, agent)
-    return Policy(profile[:, slice(*arrays_of(game).slot_start[agent, [0, -1]])], path.name)
+    profile = library.read_policy(path, game, assignment.value.run, agent)
+    slot_start = arrays_of(game).slot_start[agent]
+    return Policy(profile[:, slot_start[0] : slot_start[-1]], path.name)
+
+
+def default_tau(rules: tuple[Rule, ...]) -> float | None:
+    """Return a series' temperature where none is set: the default of the first agent to follow it.
+
+    It is None if no agent follows it.
+    """
+    for rule in rules:
+        if follows_tau(rule):
+            tau: float = rule.learner.defaults["tau"]
+            return tau
+    return None
 
 
 def _with_own_default_taus(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
     """Give an agent its own default tau, where the series takes another agent's."""
-    defaults = [rule.learner.defaults["tau"] for rule in rules if follows_tau(rule)]
+    series_tau = default_tau(rules)
     completed = []
     for rule in rules:
-        if follows_tau(rule) and (tau := rule.learner.defaults["tau"]) != defaults[0]:
-            rule = rule._replace(settings={**rule.settings, "tau": tau})
+        if follows_tau(rule) and rule.learner.defaults["tau"] != series_tau:
+            rule = with_tau(rule, rule.learner.defaults["tau"])
         completed.append(rule)
     return tuple(completed)

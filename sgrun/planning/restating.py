@@ -9,7 +9,7 @@ to the top level, where those values win over it and the others leave it.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeGuard
 
 from sgrun.engine.settings import Policy
 from sgrun.formats.text.numbers import as_ranges
@@ -19,116 +19,172 @@ from sgrun.planning.inputs.study import LIST_KEYS
 from sgrun.planning.planner import PlannedSeries
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.series_comparison import Leaves, leaves_of
-from sgrun.planning.settings.layers import BUDGET, LABEL, NAME, POLICY, TAU, Assignment, SettingPath
+from sgrun.planning.settings.layers import (
+    BUDGET,
+    FIRST_SEED,
+    LABEL,
+    LENGTHS,
+    NAME,
+    POLICY,
+    RESTART,
+    SEED_COUNT,
+    STABLE,
+    TAU,
+    Assignment,
+    SettingPath,
+)
 
 # Keeps a copy of one agent's policy, and returns the file's name.
 PolicyKeeper = Callable[[Policy, Game, int], str]
-Tree = dict[str, Any]
+Tree = dict[str, Any]  # nested settings, as a file has them
 
 
-def restate_settings(everything: Sequence[PlannedSeries], keep_policy: PolicyKeeper) -> Tree:
-    """Return the top-level settings and the `learners` of such a file."""
+def restate_settings(all_planned: Sequence[PlannedSeries], keep_policy: PolicyKeeper) -> Tree:
+    """Return the top-level settings and the `learners` of a file that makes these series."""
     by_entry: dict[int, list[PlannedSeries]] = {}
-    for stacked in everything:
-        by_entry.setdefault(id(stacked.stack.entry), []).append(stacked)
+    for planned in all_planned:
+        by_entry.setdefault(id(planned.settings.entry), []).append(planned)
     top: Tree = {}
-    entries = [_EntryWriter(own, top, keep_policy).entry() for own in by_entry.values()]
+    entries = []
+    for of_entry in by_entry.values():
+        entries.append(_EntryWriter(of_entry, top, keep_policy).write())
     return top | {"learners": entries}
+
+
+class _UsedValue(NamedTuple):
+    """Holds the value that an agent has for one setting in one series, and what gave it."""
+
+    value: Any
+    winner: Assignment | None  # None for a default
 
 
 class _EntryWriter:
     """Restates one entry of `learners` from its series, and adds what it shares to `top`."""
 
-    def __init__(self, stacked: list[PlannedSeries], top: Tree, keep_policy: PolicyKeeper) -> None:
-        self._stacked = stacked
+    def __init__(self, planned: list[PlannedSeries], top: Tree, keep_policy: PolicyKeeper) -> None:
+        self._planned = planned
         self._top = top
         self._keep_policy = keep_policy
         self._entry: Tree = {"name": DEFAULT}
+        # The top-level keys, such as `step` or `name`, of which an axis sets any part.
+        assignments = planned[0].settings.assignments
+        self._keys_on_axes = {
+            assignment.path[0] for assignment in assignments if _is_on_axis(assignment)
+        }
 
-    def entry(self) -> Tree:
-        """Return the entry."""
-        self._write_running()
-        casts = dict.fromkeys(series.game.agents for series, _ in self._stacked)
-        for agent in dict.fromkeys(agent for cast in casts for agent in cast):
-            self._write_agent(agent, in_every_game=all(agent in cast for cast in casts))
+    def write(self) -> Tree:
+        """Write all the entry's settings, and return the entry."""
+        self._write_run_settings()
+        self._write_temperatures()
+        # A varied parameter can change who plays, as `game.agents` does.
+        agents_by_game = dict.fromkeys(series.game.agents for series, _ in self._planned)
+        all_agents: list[str] = []
+        for agents in agents_by_game:
+            all_agents += agents
+        for agent in dict.fromkeys(all_agents):
+            in_every_game = all(agent in agents for agents in agents_by_game)
+            for path, uses in self._used_values(agent).items():
+                self._write_agent_setting(agent, path, uses, in_every_game)
         return self._entry
 
-    def _write_running(self) -> None:
-        settings = [(_running_leaves(series), stack.shared) for series, stack in self._stacked]
-        first_stack = self._stacked[0].stack
-        varied_keys = {one.path[0] for one in first_stack.assignments if _is_varied(one)}
-        for path in dict.fromkeys(path for leaves, _ in settings for path in leaves):
-            winners = [shared.get(path) for _, shared in settings]
-            if any(map(_is_varied, winners)):
-                weaker = next((one for one in winners if one and not _is_varied(one)), None)
-                if weaker is not None:
-                    _put(self._top, path, weaker.value)
+    def _write_run_settings(self) -> None:
+        """Write M, the budget, the seeds and whatever else a run has once, and not per agent."""
+        leaves_by_series = [_run_leaves(series) for series, _ in self._planned]
+        paths: list[SettingPath] = []
+        for leaves in leaves_by_series:
+            paths += leaves
+        for path in dict.fromkeys(paths):
+            winners = [settings.shared.get(path) for _, settings in self._planned]
+            if any(_is_on_axis(winner) for winner in winners):
+                unvaried = [winner for winner in winners if _is_set_once(winner)]
+                if unvaried:  # only some of the varied values set it
+                    _put(self._top, path, unvaried[0].value)
                 continue
-            is_own = winners[0] is not None and winners[0].in_entry
-            level = self._entry if is_own or path[0] in varied_keys else self._top
-            _put(level, path, settings[0][0][path])
-        taus = list(dict.fromkeys(series.tau for series, _ in self._stacked if series.tau))
-        if taus and (TAU in first_stack.shared or NAME[0] not in varied_keys):
-            self._entry["tau"] = taus if taus[1:] else taus[0]
+            was_in_entry = winners[0] is not None and winners[0].in_entry
+            level = self._entry if was_in_entry or path[0] in self._keys_on_axes else self._top
+            _put(level, path, leaves_by_series[0][path])
 
-    def _write_agent(self, agent: str, in_every_game: bool) -> None:
-        """Spell out the agent's settings. One that some games lack can have none of its own."""
-        seen: dict[SettingPath, list[tuple[Any, Assignment | None]]] = {}
-        for series, stack in self._stacked:
-            if agent in series.game.agents:
-                for path, value in self._agent_leaves(series, agent).items():
-                    seen.setdefault(path, []).append((value, stack.of_agent[agent].get(path)))
-        for path, pairs in seen.items():
-            values = [value for value, _ in pairs]
-            axis = next((winner for _, winner in pairs if _is_varied(winner)), None)
-            given = [value for value, winner in pairs if winner and not _is_varied(winner)]
-            if axis is not None and given:  # only some of the varied values set it
-                self._write_under(axis, agent, path, given[0])
-            elif axis is not None or any(value != values[0] for value in values):
+    def _write_temperatures(self) -> None:
+        """Write the tau of the series, unless it is the default of a learner that is varied."""
+        taus = list(dict.fromkeys(series.tau for series, _ in self._planned if series.tau))
+        is_set = TAU in self._planned[0].settings.shared
+        learner_varies = "name" in self._keys_on_axes
+        if taus and (is_set or not learner_varies):
+            self._entry["tau"] = taus[0] if len(taus) == 1 else taus
+
+    def _used_values(self, agent: str) -> dict[SettingPath, list[_UsedValue]]:
+        """Gather the value of each of the agent's settings in every series that has it."""
+        uses: dict[SettingPath, list[_UsedValue]] = {}
+        for series, settings in self._planned:
+            if agent not in series.game.agents:
                 continue
-            elif in_every_game:
-                _put(self._entry, ("agents", agent, *path), values[0])
-            elif given:
-                _put(self._entry, path, given[0])
-
-    def _write_under(self, axis: Assignment, agent: str, path: SettingPath, value: Any) -> None:
-        """Write a value where the varied one wins over it."""
-        if axis.agent is None:
-            _put(self._top, path, value)
-        else:
-            _put(self._top, ("agents", agent, *path), value)
+            for path, value in self._agent_leaves(series, agent).items():
+                winner = settings.of_agent[agent].get(path)
+                uses.setdefault(path, []).append(_UsedValue(value, winner))
+        return uses
 
     def _agent_leaves(self, series: Series, agent: str) -> Leaves:
+        """Return the agent's learner and settings, with a copy's name in the place of a policy."""
         index = series.game.agents.index(agent)
-        learner, settings = series.setup.rules[index]
-        leaves = {NAME: learner.name, **dict(leaves_of(settings))}
-        if "tau" in settings:
-            leaves[TAU] = settings["tau"]  # even None, so that an own default is seen to differ
+        rule = series.setup.rules[index]
+        leaves = {NAME: rule.learner.name, **leaves_of(rule.settings)}
+        if "tau" in rule.settings:
+            leaves[TAU] = rule.settings["tau"]  # even None, so an own default is seen to differ
         if POLICY in leaves:
             leaves[POLICY] = self._keep_policy(leaves[POLICY], series.game, index)
         return leaves
 
+    def _write_agent_setting(
+        self, agent: str, path: SettingPath, uses: list[_UsedValue], in_every_game: bool
+    ) -> None:
+        """Spell out one setting of an agent, unless a varied key decides it in every series."""
+        path_under_agent = ("agents", agent, *path)
+        varied = [use.winner for use in uses if _is_on_axis(use.winner)]
+        unvaried_values = [use.value for use in uses if _is_set_once(use.winner)]
+        if varied:
+            if unvaried_values:  # it goes to the varied key's own level, where that wins a tie
+                is_shared_key = varied[0].agent is None
+                _put(self._top, path if is_shared_key else path_under_agent, unvaried_values[0])
+            return
+        first_value = uses[0].value
+        if any(use.value != first_value for use in uses):
+            return  # no one value will do, as with a default when the learner is varied
+        if in_every_game:
+            _put(self._entry, path_under_agent, first_value)
+        elif unvaried_values:  # an agent that some games lack can have no setting of its own
+            _put(self._entry, path, unvaried_values[0])
 
-def _is_varied(winner: Assignment | None) -> bool:
-    return winner is not None and winner.axis not in (None, *LIST_KEYS)
+
+def _is_on_axis(winner: Assignment | None) -> TypeGuard[Assignment]:
+    """Say whether this is a value of one of the study's axes. M, tau and `learners` have none."""
+    if winner is None or winner.varied_key is None:
+        return False
+    return winner.varied_key not in LIST_KEYS
 
 
-def _running_leaves(series: Series) -> Leaves:
+def _is_set_once(winner: Assignment | None) -> TypeGuard[Assignment]:
+    """Say whether the user gave this value for the whole study: it is no default, nor varied."""
+    return winner is not None and not _is_on_axis(winner)
+
+
+def _run_leaves(series: Series) -> Leaves:
+    """Return the settings of a series that are no agent's, but for tau."""
     setup = series.setup
     leaves: Leaves = {
         LABEL: setup.label,
-        ("M",): as_ranges(series.asked),
+        LENGTHS: as_ranges(series.asked),
         BUDGET: series.given_budget,
-        ("seed",): series.seeds.start,
-        ("seeds",): len(series.seeds),
-        ("restart",): setup.restart,
-        ("stop", "stable"): setup.stable,
-        **dict(leaves_of(setup.record, ("record",))),
+        FIRST_SEED: series.seeds.start,
+        SEED_COUNT: len(series.seeds),
+        RESTART: setup.restart,
+        STABLE: setup.stable,
+        **leaves_of(setup.record, prefix=("record",)),
     }
     return {path: value for path, value in leaves.items() if value is not None}
 
 
 def _put(tree: Tree, path: SettingPath, value: Any) -> None:
+    """Set a value in nested settings, unless it is None. A budget goes under its unit."""
     if value is None:
         return
     if path == BUDGET:

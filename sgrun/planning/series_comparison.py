@@ -1,9 +1,11 @@
 """Whether two series are alike, apart from what some columns show.
 
-Series that are alike may share a label, or a line in a figure.
+Series that are alike may share a label, or a line in a figure. To compare them, their coordinates
+are flattened to leaves, such as ("step", "scale"), and the leaves that the columns show are struck
+out. What is left is their unshown settings.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from sgrun.engine.agent import LearnerSpec
@@ -13,92 +15,115 @@ from sgrun.planning.runs.column_values import as_column_value
 from sgrun.planning.runs.coordinates import Coordinates, is_learner_key
 from sgrun.planning.settings.layers import NAME, SettingPath
 
-Leaves = dict[SettingPath, Any]
+Leaves = dict[SettingPath, Any]  # nested settings, flattened
 
 
 class UnshownOfAgent(NamedTuple):
-    """What the columns leave unsaid of one agent."""
+    """Holds what the columns leave unsaid of one agent."""
 
-    learner: str
+    learner: str  # its name, which is also among the leaves unless a column shows it
     leaves: Leaves
 
 
 class UnshownSettings(NamedTuple):
-    """What the columns leave unsaid of a series. M, tau, the budget and the game have their own."""
+    """Holds what the columns leave unsaid of a series.
+
+    M, tau, the budget and the game are not here, since they always have columns of their own.
+    """
 
     shared: Leaves
     agents: dict[str, UnshownOfAgent]
 
 
-def leaves_of(settings: Mapping[str, Any], path: SettingPath = ()) -> Iterator[tuple[Any, Any]]:
-    """Give the path and the value of every part of these settings that is set."""
+def leaves_of(settings: Mapping[str, Any], prefix: SettingPath = ()) -> Leaves:
+    """Return the value of every part of these nested settings that is set, by its path."""
+    leaves: Leaves = {}
     for key, value in settings.items():
+        path = (*prefix, key)
         if isinstance(value, Mapping):
-            yield from leaves_of(value, (*path, key))
+            leaves.update(leaves_of(value, path))
         elif value is not None:
-            yield (*path, key), value
+            leaves[path] = value
+    return leaves
 
 
 def unshown_settings(coordinates: Coordinates, keys: Iterable[str]) -> UnshownSettings:
     """Return the coordinates without what the columns of these keys show."""
-    shared = {key: getattr(coordinates, key) for key in ("label", "restart", "stop", "record")}
-    rest = UnshownSettings(dict(leaves_of(shared)), {})
-    for agent, own in coordinates.agents.items():
-        rest.agents[agent] = UnshownOfAgent(own["name"], dict(leaves_of(own)))
+    shared_settings = {
+        "label": coordinates.label,
+        "restart": coordinates.restart,
+        "stop": coordinates.stop,
+        "record": coordinates.record,
+    }
+    shared = leaves_of(shared_settings)
+    agents = {}
+    for agent, settings in coordinates.agents.items():
+        agents[agent] = UnshownOfAgent(settings["name"], leaves_of(settings))
+
     for key in keys:
-        if key == "agents":
-            for own_rest in rest.agents.values():
-                _remove(own_rest.leaves, NAME)
+        if key == "agents":  # this column names each agent's learner
+            for unshown in agents.values():
+                _strike_out(unshown.leaves, NAME)
         elif is_learner_key(key):
-            agents, path, setting = coordinates.shown_by(key)
-            for agent in agents:
-                own = coordinates.setting(agent, path)
-                for shown in _paths_shown(tuple(path), setting, own):
-                    _remove(rest.agents[agent].leaves, shown)
+            shown = coordinates.shown_by(key)
+            for agent in shown.agents:
+                agents_setting = coordinates.setting(agent, shown.path)
+                for path in _paths_shown(tuple(shown.path), shown.setting, agents_setting):
+                    _strike_out(agents[agent].leaves, path)
         else:
-            _remove(rest.shared, tuple(key.split(".")))
-    return rest
+            _strike_out(shared, tuple(key.split(".")))
+    return UnshownSettings(shared, agents)
 
 
-def _paths_shown(path: SettingPath, shown: Any, own: Any) -> list[SettingPath]:
-    """List the parts of an agent's own setting that a column with this setting tells."""
+def _paths_shown(path: SettingPath, shown: Any, agents_setting: Any) -> list[SettingPath]:
+    """List the parts of an agent's setting at this path that a column with `shown` tells."""
     if shown is None:
         return []
-    if as_column_value(own) == as_column_value(shown):
+    if as_column_value(agents_setting) == as_column_value(shown):
         return [path]
-    return [(*path, part) for part, value in shown.items() if own.get(part) == value]
+    return [(*path, part) for part, value in shown.items() if agents_setting.get(part) == value]
 
 
-def _remove(leaves: Leaves, path: SettingPath) -> None:
-    for leaf in [leaf for leaf in leaves if leaf[: len(path)] == path]:
-        del leaves[leaf]
+def _strike_out(leaves: Leaves, prefix: SettingPath) -> None:
+    """Remove the leaf at this path, or all the leaves under it."""
+    for path in list(leaves):
+        if path[: len(prefix)] == prefix:
+            del leaves[path]
 
 
 def non_default_settings(
-    own: UnshownOfAgent, learners: Mapping[str, LearnerSpec] = LEARNERS
+    agent: UnshownOfAgent, learners: Mapping[str, LearnerSpec] = LEARNERS
 ) -> Leaves:
     """Return the agent's settings that are not its defaults; none if its learner is unknown."""
-    if own.learner not in learners:
+    if agent.learner not in learners:
         return {}
-    defaults = default_settings(learners[own.learner])
-    usual = dict(leaves_of(defaults))
-    settings = {path: value for path, value in own.leaves.items() if path[0] in defaults}
-    return {path: value for path, value in settings.items() if usual.get(path) != value}
+    defaults = default_settings(learners[agent.learner])
+    default_leaves = leaves_of(defaults)
+    changed = {}
+    for path, value in agent.leaves.items():
+        is_setting = path[0] in defaults  # as the learner's name and its code are not
+        if is_setting and default_leaves.get(path) != value:
+            changed[path] = value
+    return changed
 
 
-def are_alike(one: UnshownSettings, other: UnshownSettings) -> bool:
+def are_alike(first: UnshownSettings, second: UnshownSettings) -> bool:
     """Say whether they agree. An agent that only one of their games has makes no difference."""
-    both = one.agents.keys() & other.agents.keys()
-    agree = (_agents_are_alike(one.agents[agent], other.agents[agent]) for agent in both)
-    return one.shared == other.shared and all(agree)
-
-
-def _agents_are_alike(one: UnshownOfAgent, other: UnshownOfAgent) -> bool:
-    """Two learners that a column names are alike unless a setting of both was changed in one."""
-    if one.learner == other.learner:
-        return one.leaves == other.leaves
-    if NAME in one.leaves or NAME in other.leaves:
+    if first.shared != second.shared:
         return False
-    changed = non_default_settings(one).keys() | non_default_settings(other).keys()
-    comparable = changed & one.leaves.keys() & other.leaves.keys()
-    return all(one.leaves[path] == other.leaves[path] for path in comparable)
+    in_both = first.agents.keys() & second.agents.keys()
+    return all(_agents_are_alike(first.agents[agent], second.agents[agent]) for agent in in_both)
+
+
+def _agents_are_alike(first: UnshownOfAgent, second: UnshownOfAgent) -> bool:
+    """Say whether one agent learns alike in two series.
+
+    Two learners that a column names are alike unless a setting of both was changed in one.
+    """
+    if first.learner == second.learner:
+        return first.leaves == second.leaves
+    if NAME in first.leaves or NAME in second.leaves:  # no column shows that the learners differ
+        return False
+    changed = non_default_settings(first).keys() | non_default_settings(second).keys()
+    comparable = changed & first.leaves.keys() & second.leaves.keys()
+    return all(first.leaves[path] == second.leaves[path] for path in comparable)

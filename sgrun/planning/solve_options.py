@@ -1,4 +1,4 @@
-"""From what `solve` was asked to the solutions that are wanted."""
+"""From the options of `solve` to the solutions that are requested, and back to flags."""
 
 import logging
 from typing import NamedTuple
@@ -10,24 +10,27 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
+from sgrun.planning.entry_series import chosen_lengths
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study, study_of
-from sgrun.planning.planner import chosen_lengths
 from sgrun.planning.runs.coordinates import is_game_key
 from sgrun.planning.runs.solve_request import SolveRequest, nash_request
 from sgrun.planning.settings.layers import Layer
-from sgrun.planning.settings.schema import temperature
+from sgrun.planning.settings.schema import parse_temperature
 from sgrun.planning.settings.varied_values import read_varied_values
 from sgrun.solvers.concepts import CONCEPTS, STATIONARY, Concept, stackelberg
 
 log = logging.getLogger("sgrun")
 
 NASH = "nash"
-_SEARCHED = range(1, 1001)  # the values of M that are tried for an epsilon
+_SEARCHED_LENGTHS = range(1, 1001)  # the values of M that are tried for an epsilon
 
 
 class SolveOptions(NamedTuple):
-    """As the user put it. A file's tau is for learning, and is not used."""
+    """Holds the options of `solve` as the user gave them, not yet checked.
+
+    A file's tau is for learning, and is not used.
+    """
 
     place: Place
     tau: object = None
@@ -38,66 +41,102 @@ class SolveOptions(NamedTuple):
 
     @property
     def most_error(self) -> float | None:
+        """Read `epsilon`: the error that the least M is sought for, or None for no such search."""
         if self.epsilon is None:
             return None
-        if (found := (self.place / "epsilon").parse(numbers.number, self.epsilon)) <= 0:
-            raise (self.place / "epsilon").error(f"must be above 0, not {found:g}")
-        return found
+        place = self.place / "epsilon"
+        epsilon = place.parse(numbers.number, self.epsilon)
+        if epsilon <= 0:
+            raise place.error(f"must be above 0, not {epsilon:g}")
+        return epsilon
 
 
-def study_to_solve(spec: StudySpec, question: SolveOptions) -> tuple[Study, SolveOptions]:
-    """Only the game can be varied, and M and tau. A file's other keys are for learning."""
-    for layer in spec.layers:
-        for key, values in () if layer.place.in_file else (layer.settings.vary or {}).items():
+def study_to_solve(spec: StudySpec, options: SolveOptions) -> tuple[Study, SolveOptions]:
+    """Return the grid of games to solve, and the options with any varied tau moved into them.
+
+    Only the game can be varied, and M and tau. A file's other keys are for learning, and are passed
+    over, but the command's are refused.
+    """
+    for layer in _command_layers(spec.layers):
+        for key, written in layer.vary.items():
             place = layer.vary_place / key
-            if key == "tau" and question.tau is None:
-                question = question._replace(
-                    tau=read_varied_values(values, place), place=layer.vary_place
-                )
-            elif key != "M" and not is_game_key(key):
+            if key == "tau" and options.tau is None:
+                taus = read_varied_values(written, place)
+                options = options._replace(tau=taus, place=layer.vary_place)
+            elif not _is_game_or_length(key):
                 raise place.error("solve varies only game.NAME, discount, M and tau, each once")
-    return study_of(spec, lambda key: key == "M" or is_game_key(key)), question
+    return study_of(spec, heeds_key=_is_game_or_length), options
+
+
+def _command_layers(layers: list[Layer]) -> list[Layer]:
+    return [layer for layer in layers if not layer.place.in_file]
+
+
+def _is_game_or_length(key: str) -> bool:
+    return key == "M" or is_game_key(key)
 
 
 def make_solve_requests(
-    game: Game, layers: list[Layer], question: SolveOptions
+    game: Game, layers: list[Layer], options: SolveOptions
 ) -> list[SolveRequest]:
-    concept = _concept(game, question)
-    has_lengths = any(layer.settings.M for layer in layers if not layer.place.in_file)
-    if question.stationary:
-        if question.tau is not None or has_lengths or question.epsilon is not None or concept:
+    """Check the options, and list what is to be solved of one game: a request for each tau."""
+    concept = _concept_other_than_nash(game, options)
+    command_sets_M = any(layer.settings.M for layer in _command_layers(layers))
+    if options.stationary:
+        sets_tau_or_epsilon = options.tau is not None or options.epsilon is not None
+        if command_sets_M or sets_tau_or_epsilon or concept is not None:
             raise InputError(
                 "a stationary equilibrium has no M and no tau, epsilon or concept; leave them out"
             )
-        return [SolveRequest(game, STATIONARY, 0.0, [1])]
-    lengths = _SEARCHED if question.most_error and not has_lengths else chosen_lengths(layers)
-    place = question.place / "tau"
-    given = place.parse(numbers.items, 0 if question.tau is None else question.tau)
-    taus = [place.parse(numbers.number, t) and place.parse(temperature, t) for t in given]
-    if concept and any(taus):
-        raise place.error(f"a {concept.name} equilibrium has no temperature; leave it out")
-    if concept:
-        return [SolveRequest(game, concept, 0.0, lengths)]
-    return [nash_request(game, tau + 0.0, lengths) for tau in dict.fromkeys(taus)]
+        return [SolveRequest(game, STATIONARY, tau=0.0, lengths=[1])]
+
+    searches_freely = options.most_error is not None and not command_sets_M
+    lengths = _SEARCHED_LENGTHS if searches_freely else chosen_lengths(layers)
+    tau_place = options.place / "tau"
+    taus = tau_place.parse(_parse_taus, options.tau)
+    if concept is None:
+        return [nash_request(game, tau, lengths) for tau in taus]
+    if any(tau > 0 for tau in taus):
+        raise tau_place.error(f"a {concept.name} equilibrium has no temperature; leave it out")
+    return [SolveRequest(game, concept, tau=0.0, lengths=lengths)]
 
 
-def _concept(game: Game, question: SolveOptions) -> Concept | None:
-    """None for Nash's."""
-    name, place = (question.concept or NASH).casefold(), question.place
-    if name not in (
-        known := [NASH, *(k for k, concept in CONCEPTS.items() if not concept.is_nash)]
-    ):
-        raise (place / "concept").error(unknown("concept", name, known))
-    if name != "stackelberg":
-        if question.leader is not None:
-            raise (place / "leader").error(f"only {option('concept', 'stackelberg')} has a leader")
-        return CONCEPTS.get(name)
+def _parse_taus(written: object) -> list[float]:
+    """Read temperatures without repeats. Here one may be 0, which asks for an exact solution."""
+    if written is None:
+        return [0.0]
+    taus = []
+    for item in numbers.items(written):
+        is_zero = numbers.number(item) == 0  # even -0.0, which must not get an id of its own
+        taus.append(0.0 if is_zero else parse_temperature(item))
+    return list(dict.fromkeys(taus))
+
+
+def _concept_other_than_nash(game: Game, options: SolveOptions) -> Concept | None:
+    """Return the concept that is named, or None for Nash's, which depends on the temperature."""
+    name = (options.concept or NASH).casefold()
+    other_names = [key for key, concept in CONCEPTS.items() if not concept.is_nash]
+    known_names = [NASH, *other_names]
+    if name not in known_names:
+        raise (options.place / "concept").error(unknown("concept", name, known_names))
+    if name == "stackelberg":
+        return _stackelberg_concept(game, options)
+    if options.leader is not None:
+        raise (options.place / "leader").error(
+            f"only {option('concept', 'stackelberg')} has a leader"
+        )
+    return None if name == NASH else CONCEPTS[name]
+
+
+def _stackelberg_concept(game: Game, options: SolveOptions) -> Concept:
+    """Return Stackelberg's concept with the leader that is named, or else with the first agent."""
     if len(game.agents) != 2:
-        raise (place / "concept").error(
+        raise (options.place / "concept").error(
             f"stackelberg is for two agents, and this game has {len(game.agents)}"
         )
-    if (leader := as_spelled_in(game.agents, question.leader or game.agents[0])) not in game.agents:
-        raise (place / "leader").error(unknown("agent", leader, game.agents))
+    leader = as_spelled_in(game.agents, options.leader or game.agents[0])
+    if leader not in game.agents:
+        raise (options.place / "leader").error(unknown("agent", leader, game.agents))
     log.info(
         f"'{leader}' leads, and commits one stage at a time. That can be worth less than the best "
         "commitment for a whole episode, and the leader's own epsilon need not be 0.",
@@ -106,17 +145,19 @@ def _concept(game: Game, question: SolveOptions) -> Concept | None:
     return stackelberg(game.agents.index(leader))
 
 
-def solve_flags(wanted: list[SolveRequest], question: SolveOptions) -> list[str]:
-    game, concept, _, lengths = wanted[0]
+def solve_flags(requests: list[SolveRequest], options: SolveOptions) -> list[str]:
+    """Return the flags with which `sgrun solve` would make these requests again."""
+    first = requests[0]  # the others differ from it only in their game and their tau
+    concept = first.concept
     if not concept.episodic:
         return ["--stationary"]
-    flags = ["--M", numbers.as_ranges(lengths)]
-    flags += ["--epsilon", repr(question.most_error)] if question.most_error else []
+    flags = ["--M", numbers.as_ranges(first.lengths)]
+    if options.most_error is not None:
+        flags += ["--epsilon", repr(options.most_error)]
     if concept.is_nash:
-        return [*flags, "--tau", ",".join(dict.fromkeys(repr(one.tau) for one in wanted))]
-    return [
-        *flags,
-        "--concept",
-        concept.name,
-        *(["--leader", game.agents[1]] if concept.leader else []),
-    ]
+        taus = dict.fromkeys(repr(request.tau) for request in requests)
+        return [*flags, "--tau", ",".join(taus)]
+    flags += ["--concept", concept.name]
+    if concept.leader:  # the first agent leads without a flag
+        flags += ["--leader", first.game.agents[concept.leader]]
+    return flags

@@ -1,6 +1,6 @@
 """A game as the user named it, from which one game is built for each choice of its parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sgrun._errors import unknown
@@ -15,58 +15,86 @@ from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.varied_values import read_varied_values
 
 
+class _ParameterValues(NamedTuple):
+    by_name: dict[str, Any]
+    place: Place  # where the last of them was set, which is the place that an error names
+
+
 class GameFamily(NamedTuple):
+    """Builds the games that one file, function or bundled name stands for."""
+
     maker: Maker
-    given: Mapping[str, Any]  # the parameters that came with its name
+    given: Mapping[str, Any]  # the parameters that came with its name, as in `commons(agents=3)`
     place: Place
     name: str | None = None  # of a bundled game or a function; None for a file
     text: Callable[[], str] | None = None  # of the YAML or Python file that defines it
     is_bundled: bool = False
 
     def build(self, layers: Sequence[Layer]) -> Game:
-        values, place = self._values(layers)
-        # Any one-state game can be given a memory, unless it sees to that itself.
-        memory = None if "memory" in self.maker.parameters else values.pop("memory", None)
-        game = self.maker.make(values, place)
-        if memory is not None or (
-            "memory" not in parameters_of(game) and len(own_states(game)) == 1
-        ):
-            game = remembering(game, 0 if memory is None else memory, place / "memory")
-        told = [
-            key
-            for key in parameters_of(game)
-            if key in values or (key == "memory" and memory is not None)
-        ]
-        changed = ",".join(f"{key}={as_text(parameters_of(game)[key])}" for key in told)
-        if not changed:
-            return game
-        return changed_game(game, name=f"{game.name}({changed})", family=game.name)
+        """Make the game with the parameters that the layers set, of which the last is strongest."""
+        values, place = self._parameter_values(layers)
 
-    def _values(self, layers: Sequence[Layer]) -> tuple[dict[str, Any], Place]:
-        values, last, known = {}, self.place, self.maker.parameters
-        for layer in layers:  # the first value stands in for a varied one that has no default
-            for key in self.maker.required:
-                if (varied := (layer.settings.vary or {}).get(f"game.{key}")) is not None:
-                    values[key] = read_varied_values(varied, layer.vary_place / f"game.{key}")[0]
-        for given, place in (
-            (self.given, self.place),
-            *((x.parameters, x.place / "game") for x in layers),
-        ):
-            for key, value in given.items():
-                values[key], last = value, place
-                if key not in (*known, "memory"):
-                    fault = (
-                        unknown("parameter", key, known)
-                        if known
-                        else "this game takes no parameters; remove it"
-                    )
-                    raise (place / key).error(fault)
-        return values, last
+        # Any one-state game can be given a memory, unless it sees to that itself.
+        memory = None
+        if "memory" not in self.maker.parameters:
+            memory = values.pop("memory", None)
+        game = self.maker.make(values, place)
+
+        set_by_user = set(values)
+        if memory is not None:
+            game = remembering(game, memory, place / "memory")
+            set_by_user.add("memory")
+        elif "memory" not in parameters_of(game) and len(own_states(game)) == 1:
+            game = remembering(game, 0, place / "memory")
+        return _named_after_parameters(game, set_by_user)
+
+    def _parameter_values(self, layers: Sequence[Layer]) -> _ParameterValues:
+        """Gather the value that counts for each parameter that is set, and refuse unknown ones."""
+        values = self._stand_ins(layers)
+        placed_parameters = [(self.given, self.place)]
+        placed_parameters += [(layer.parameters, layer.place / "game") for layer in layers]
+        last_place = self.place
+        for parameters, place in placed_parameters:
+            for key, value in parameters.items():
+                self._check_parameter(key, place)
+                values[key] = value
+                last_place = place
+        return _ParameterValues(values, last_place)
+
+    def _stand_ins(self, layers: Sequence[Layer]) -> dict[str, Any]:
+        """Let its first value stand in for each varied parameter that has no default."""
+        first_values = {}
+        for layer in layers:
+            for name in self.maker.required:
+                key = f"game.{name}"
+                written = layer.vary.get(key)
+                if written is not None:
+                    first_values[name] = read_varied_values(written, layer.vary_place / key)[0]
+        return first_values
+
+    def _check_parameter(self, key: str, place: Place) -> None:
+        known = self.maker.parameters
+        if key in known or key == "memory":
+            return
+        if not known:
+            raise (place / key).error("this game takes no parameters; remove it")
+        raise (place / key).error(unknown("parameter", key, known))
+
+
+def _named_after_parameters(game: Game, set_by_user: Collection[str]) -> Game:
+    """Add these parameters to the game's name, as in `commons(agents=3)`."""
+    words = []
+    for key, value in parameters_of(game).items():
+        if key in set_by_user:
+            words.append(f"{key}={as_text(value)}")
+    if not words:
+        return game
+    return changed_game(game, name=f"{game.name}({','.join(words)})", family=game.name)
 
 
 def fixed_family(game: Game, place: Place) -> GameFamily:
-    """A game with no parameters. Any that it was built with can no longer be changed."""
-    fixed = game
+    """Return the family of just this game. Any parameters that it was built with are fixed."""
     if parameters_of(game):
-        fixed = changed_game(game, parameters={}, family="", twin=0)
-    return GameFamily(Maker(lambda values, place: fixed), {}, place, text=lambda: as_yaml(fixed))
+        game = changed_game(game, parameters={}, family="", twin=0)
+    maker = Maker(lambda values, place: game)
+    return GameFamily(maker, given={}, place=place, text=lambda: as_yaml(game))

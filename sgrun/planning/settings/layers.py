@@ -1,6 +1,8 @@
-"""Settings as they were given: a layer for each file, and for each kind of flag.
+"""Settings as they were given: a layer for each file, for each kind of flag, and each varied value.
 
-A layer is taken apart into assignments, each of which gives one value to one path.
+A layer is taken apart into assignments, each of which gives one value to one path. So
+`agents: {row: {step: {scale: 1, power: 0.7}}}` makes two for the agent `row`, with the paths
+("step", "scale") and ("step", "power"). `precedence.py` then picks one assignment for each path.
 """
 
 import enum
@@ -18,15 +20,22 @@ SettingPath = tuple[str, ...]  # such as ("step", "scale")
 
 NAME = ("name",)  # of a learner
 LABEL = ("label",)
+LENGTHS = ("M",)
 BUDGET = ("budget",)  # `episodes` and `stages` replace each other, so they share a path
+FIRST_SEED = ("seed",)
+SEED_COUNT = ("seeds",)
 TAU = ("tau",)
 POLICY = ("policy",)
+RESTART = ("restart",)
+STABLE = ("stop", "stable")
 
+# These keys hold other settings, or name the game, and make no assignments of their own.
+_UNASSIGNED_KEYS = ("game", "learner", "learners", "vary")
 _SPELLED_OUT_BY_FORMAT_2 = {"M", "seed", "seeds", "restart", "agents"}
 
 
 class SettingsSource(enum.IntEnum):
-    """Where settings come from, weakest first."""
+    """Says where settings come from. The weakest source is first."""
 
     GAME_FILE = enum.auto()
     # A folder of format 2 spells out every setting of a study's first point, under its `vary`.
@@ -37,120 +46,156 @@ class SettingsSource(enum.IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """One value for one path, and how specific it is."""
+    """Gives one value to one path, and says how specific that is.
+
+    Assignments are compared by identity: two that say the same were still given twice.
+    """
 
     path: SettingPath
     value: Any
     place: Place
     source: SettingsSource
-    agent: str | None  # whose own setting it is
-    in_entry: bool  # of `learners`
-    axis: str | None  # the varied key that it is a value of
+    agent: str | None  # whose own setting it is; None if it is shared by all
+    in_entry: bool  # whether it is in an item of `learners`, and not at the top level
+    varied_key: str | None  # the key of `vary` that it is a value of
 
 
 class LearnerEntry(NamedTuple):
-    """One item of `learners`."""
+    """Holds the assignments of one item of `learners`."""
 
     assignments: tuple[Assignment, ...]
 
     def value_at(self, path: SettingPath) -> Any:
-        """Return what the entry itself gives this path, or None."""
-        shared = (one for one in self.assignments if one.agent is None)
-        return next((one.value for one in shared if one.path == path), None)
+        """Return what the entry itself gives this path for all agents, or None."""
+        for assignment in self.assignments:
+            if assignment.agent is None and assignment.path == path:
+                return assignment.value
+        return None
 
 
 class Layer:
-    """Validated settings, and where they came from."""
+    """Holds validated settings, and where they came from."""
 
     def __init__(
         self,
         data: Any,
         place: Place,
         source: SettingsSource = SettingsSource.COMMAND,
-        axis: str | None = None,
+        varied_key: str | None = None,
     ) -> None:
+        """Check the settings in `data`. With `varied_key`, they are one value of that key."""
         self.place = place
         self.source = source
-        self.axis = axis
+        self.varied_key = varied_key
         self.parameters: dict[str, Any] = {}  # of the game
+
         # At the top of a sweep file, `game` names the game. Anywhere else it holds parameters.
-        names_game = axis is None and source in (
-            SettingsSource.SWEEP_FILE,
-            SettingsSource.FORMAT_2_COPY,
-        )
+        is_of_sweep_file = source in (SettingsSource.SWEEP_FILE, SettingsSource.FORMAT_2_COPY)
+        names_game = is_of_sweep_file and varied_key is None
         if not names_game and isinstance(data, dict) and isinstance(data.get("game"), dict):
             self.parameters = data["game"]
             data = {key: value for key, value in data.items() if key != "game"}
-        self.given = data
-        self.settings: Settings = (SweepFile if names_game else Settings).read(data, place)
+        self.as_written = data  # with no shorthand spelled out
+        schema = SweepFile if names_game else Settings
+        self.settings: Settings = schema.read(data, place)
+
+    @property
+    def vary(self) -> dict[str, Any]:
+        """Return the keys that this layer varies, each with its values as they were written."""
+        return self.settings.vary or {}
 
     @property
     def vary_place(self) -> Place:
-        """The place that a varied key is joined to, in a message."""
+        """Return the place that a varied key is joined to, in a message."""
         if self.place.in_file:
             return self.place / "vary"
         return Place(f"{self.place.source}vary ", None)
 
     @property
     def vary_source(self) -> SettingsSource:
-        """The source of the values that this layer varies."""
+        """Return the source of the values that this layer varies."""
         if self.source is SettingsSource.FORMAT_2_COPY:
             return SettingsSource.SWEEP_FILE
         return self.source
 
     @functools.cached_property
     def assignments(self) -> tuple[Assignment, ...]:
-        """All that is set outside the entries of `learners`."""
-        parameters = [
-            Assignment(("game", name), value, self.place, self.source, None, False, self.axis)
-            for name, value in self.parameters.items()
-        ]
-        return (*parameters, *self._taken_apart(self.settings, self.place, in_entry=False))
+        """Return all that is set outside the entries of `learners`."""
+        assignments = []
+        for name, value in self.parameters.items():
+            parameter = Assignment(
+                path=("game", name),
+                value=value,
+                place=self.place,
+                source=self.source,
+                agent=None,
+                in_entry=False,
+                varied_key=self.varied_key,
+            )
+            assignments.append(parameter)
+        assignments.extend(self._take_apart(self.settings, self.place, in_entry=False))
+        return tuple(assignments)
 
     @functools.cached_property
     def entries(self) -> list[LearnerEntry]:
-        """The items of `learners`; none if this layer has no such list."""
+        """Return the items of `learners`, which are none if this layer has no such list."""
         key = "learner" if self.settings.learner else "learners"
+        items = getattr(self.settings, key) or []
         entries = []
-        for index, settings in enumerate(getattr(self.settings, key) or []):
-            place = self.place / key / index if self.place.in_file else self.place / key
-            assignments = tuple(self._taken_apart(settings, place, in_entry=True))
+        for index, settings in enumerate(items):
+            place = self.place / key
+            if place.in_file:
+                place /= index
+            assignments = tuple(self._take_apart(settings, place, in_entry=True))
             entries.append(LearnerEntry(assignments))
         return entries
 
-    def _taken_apart(
+    def _take_apart(
         self, settings: Schema, place: Place, in_entry: bool, agent: str | None = None
     ) -> Iterator[Assignment]:
-        for key, given in settings:
-            if given is None or key in ("game", "learner", "learners", "vary"):
+        """Give an assignment for each part of each setting, and for those under `agents`."""
+        for key, setting in settings:
+            if setting is None or key in _UNASSIGNED_KEYS:
                 continue
             if key == "agents":
-                for name, own in given.items():
-                    yield from self._taken_apart(own, place / "agents" / name, in_entry, name)
+                for name, agent_settings in setting.items():
+                    agent_place = place / "agents" / name
+                    yield from self._take_apart(agent_settings, agent_place, in_entry, agent=name)
                 continue
-            where = place if key == "name" else place / key
-            for path, value in _paths_and_values(key, given):
-                yield Assignment(path, value, where, self.source, agent, in_entry, self.axis)
+            # A name is mostly written bare, as in `agents: {row: fixed}`, with no key to point to.
+            setting_place = place if key == "name" else place / key
+            for path, value in _split_setting(key, setting).items():
+                yield Assignment(
+                    path=path,
+                    value=value,
+                    place=setting_place,
+                    source=self.source,
+                    agent=agent,
+                    in_entry=in_entry,
+                    varied_key=self.varied_key,
+                )
 
 
-def _paths_and_values(key: str, given: Any) -> list[tuple[SettingPath, Any]]:
+def _split_setting(key: str, setting: Any) -> dict[SettingPath, Any]:
     """Split a setting into the parts that can be overridden singly."""
     if key in ("episodes", "stages"):
-        return [(BUDGET, Budget(given, key))]
-    if key in ("policy", "discount") or not isinstance(given, Schema | dict):
-        return [((key,), given)]
-    return [((key, part), value) for part, value in dict(given).items() if value is not None]
+        return {BUDGET: Budget(amount=setting, unit=key)}
+    has_parts = isinstance(setting, Schema | dict) and key not in ("policy", "discount")
+    if not has_parts:
+        return {(key,): setting}
+    return {(key, part): value for part, value in dict(setting).items() if value is not None}
 
 
 def sweep_file_layer(top: Place) -> Layer:
     """Make the layer of a sweep file, which may be one that a folder of format 2 holds."""
     entries = top.root.get("learners")
-    if isinstance(entries, list) and all(map(_is_spelled_out_by_format_2, entries)):
+    if isinstance(entries, list) and all(_is_spelled_out_by_format_2(entry) for entry in entries):
         return Layer(top.root, top, SettingsSource.FORMAT_2_COPY)
     return Layer(top.root, top, SettingsSource.SWEEP_FILE)
 
 
 def _is_spelled_out_by_format_2(entry: Any) -> bool:
+    """Say whether an item of `learners` has just the shape that format 2 wrote."""
     if not isinstance(entry, dict):
         return False
     return "name" not in entry and entry.keys() >= _SPELLED_OUT_BY_FORMAT_2

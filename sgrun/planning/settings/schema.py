@@ -1,8 +1,15 @@
 """The schema of settings, shared by sweep files, a game's `train:` block, flags and arguments.
 
-Everything is optional here. `precedence` says which of several values counts.
+Everything is optional here. `precedence.py` says which of several values counts. Each level takes
+the settings of the learners, and adds its own:
+
+    AgentSettings    under `agents.NAME`       a learner's name, and one tau
+    Entry            an item of `learners`     M, taus, budget, seeds, `agents`; a name and a label
+    Settings         the top level             M, taus, budget, seeds, `agents`; `learners`, `vary`
+    SweepFile        the top of a sweep file   the same, and `game`
 """
 
+import contextlib
 import os
 from typing import Annotated, Any, Literal, Self
 
@@ -15,92 +22,123 @@ from sgrun.game.build import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
 
 _LARGEST_BUDGET = 10**15
-_SWITCH = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+_SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
-def temperature(value: object) -> float:
+def parse_temperature(value: object) -> float:
+    """Read one temperature, or raise ValueError."""
     tau = numbers.number(value)
     if not 1e-100 <= tau <= 1e100:
         raise ValueError(f"a temperature must be above 0 (from 1e-100 to 1e100), not {tau:g}")
     return tau
 
 
-def _temperatures(value: object) -> tuple[float, ...]:
-    return tuple(dict.fromkeys(map(temperature, numbers.items(value))))
+def _parse_temperatures(value: object) -> tuple[float, ...]:
+    """Read one temperature or several, in the order given and without repeats."""
+    taus = [parse_temperature(item) for item in numbers.items(value)]
+    return tuple(dict.fromkeys(taus))
 
 
-def _init(value: object) -> float | str:
+def _parse_lengths(value: object) -> tuple[int, ...]:
+    """Read one value of M or several, ascending and without repeats."""
+    return numbers.whole_numbers(value, 1)
+
+
+def _parse_init(value: object) -> float | str:
+    """Read where estimates start: one of two words, or a number that a reward could be."""
     if isinstance(value, str) and value in (kinds.OPTIMISTIC, kinds.MEAN_REWARD):
         return value
-    try:
-        if abs(start := numbers.number(value)) <= LARGEST_REWARD:
-            return start + 0.0
-    except ValueError:
-        pass
+    with contextlib.suppress(ValueError):
+        start = numbers.number(value)
+        if abs(start) <= LARGEST_REWARD:
+            return start + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
     raise ValueError(
         f"expected 'optimistic', 'mean-reward' or a number, found {numbers.shown(value)}"
     )
 
 
-def _restart(value: object) -> bool | str:
+def _parse_restart(value: object) -> bool | str:
     word = str(value).casefold()
-    if word != "auto" and word not in _SWITCH:
+    if word == "auto":
+        return "auto"
+    if word not in _SWITCH_WORDS:
         raise ValueError(f"expected auto, true or false, found {numbers.shown(value)}")
-    return _SWITCH.get(word, "auto")
+    return _SWITCH_WORDS[word]
 
 
-def _states(value: object) -> str | tuple[str, ...]:
-    return str(value) if value in ("all", "none") else tuple(map(str, numbers.items(value)))
+def _parse_states(value: object) -> str | tuple[str, ...]:
+    if value in ("all", "none"):
+        return str(value)
+    return tuple(str(state) for state in numbers.items(value))
 
 
-def _substages(value: object) -> str | tuple[int, ...]:
-    return str(value) if value in ("all", "ends") else numbers.whole_numbers(value, 0)
+def _parse_substages(value: object) -> str | tuple[int, ...]:
+    if value in ("all", "ends"):
+        return str(value)
+    return numbers.whole_numbers(value, 0)
 
 
-Lengths = Annotated[tuple[int, ...], PlainValidator(lambda M: numbers.whole_numbers(M, 1))]
+Lengths = Annotated[tuple[int, ...], PlainValidator(_parse_lengths)]
 Positive = Annotated[float, between(1e-100, 1e100)]
-Budget = Annotated[int, whole(1, _LARGEST_BUDGET)]
+Duration = Annotated[int, whole(1, _LARGEST_BUDGET)]  # in episodes or stages
 
 
 class Step(Schema):
+    """Sets parts of a schedule, which is scale · (offset / (offset + c))**power after c visits."""
+
     scale: Positive | None = None
     offset: Positive | None = None
     power: Annotated[float, between(0, 100)] | None = None
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
-        """A number is a constant."""
+        """Take a number for a schedule that stays at that number."""
         if isinstance(data, dict):
             return data
-        return {"scale": data, **{key: 0 for key in ("power", "rate") if key in cls.model_fields}}
+        constant = {"scale": data, "power": 0}
+        if "rate" in cls.model_fields:
+            constant["rate"] = 0
+        return constant
 
 
 class Explore(Step):
+    """Sets parts of a probability's schedule, which is also multiplied by exp(-rate · stages)."""
+
     scale: Annotated[float, between(0, 1)] | None = None
     rate: Annotated[float, between(0, 100)] | None = None
 
 
 class Stop(Schema):
-    stable: Budget
+    """Ends a run once no greedy action has changed for `stable` stages."""
+
+    stable: Duration
 
 
 class PolicyFile(Schema):
+    """Names a file or folder with a policy, and the run to take if it has several."""
+
     file: str
     run: str | None = None
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
-        return {"file": os.fspath(data)} if isinstance(data, str | os.PathLike) else data
+        """Take a bare path for the file."""
+        if isinstance(data, str | os.PathLike):
+            return {"file": os.fspath(data)}
+        return data
 
 
 class Record(Schema):
-    states: Annotated[str | tuple[str, ...], PlainValidator(_states)] | None = None
-    substages: Annotated[str | tuple[int, ...], PlainValidator(_substages)] | None = None
+    """Chooses what is recorded, and when. `runs/recording.py` has the defaults."""
+
+    states: Annotated[str | tuple[str, ...], PlainValidator(_parse_states)] | None = None
+    substages: Annotated[str | tuple[int, ...], PlainValidator(_parse_substages)] | None = None
     per_decade: Annotated[int, whole(0, 100)] | None = None
-    every: Budget | None = None  # episodes between evenly spaced checkpoints
+    every: Duration | None = None  # episodes between evenly spaced checkpoints
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
+        """Take a bare `all` or `none` for the states."""
         if not isinstance(data, str):
             return data
         if data not in ("all", "none"):
@@ -108,62 +146,77 @@ class Record(Schema):
         return {"states": data, "substages": "all"}
 
 
-def _accepted(setting: kinds.Setting) -> Any:
-    """The type that checks a learner's setting."""
+def _field_type(setting: kinds.Setting) -> Any:
+    """Return the type that checks this kind of a learner's setting."""
     if isinstance(setting, kinds.Number):
         return Annotated[float, between(setting.least, setting.most)]
-    return {
-        kinds.Start: Annotated[float | str, PlainValidator(_init)],
+    type_of_kind = {
+        kinds.Start: Annotated[float | str, PlainValidator(_parse_init)],
         kinds.Decay: Step,
         kinds.Chance: Explore,
         kinds.Strategy: PolicyFile,
-    }[type(setting)]
+    }
+    return type_of_kind[type(setting)]
 
 
-def _learners_settings() -> dict[str, Any]:
-    """A name means one kind of setting in every learner. Temperatures are declared below."""
-    fields = {"options": dict[str, Annotated[float, PlainValidator(numbers.number)]]}
+def _learner_fields() -> dict[str, Any]:
+    """Return a field for each setting of a bundled learner, and `options` for those of plugins.
+
+    A name means one kind of setting in every learner. `tau` is declared apart, since an agent has
+    one temperature, and any other level has a list.
+    """
+    field_types = {"options": dict[str, Annotated[float, PlainValidator(numbers.number)]]}
     for learner in LEARNERS.values():
-        fields |= {k: _accepted(setting) for k, setting in learner.settings.items() if k != "tau"}
-    return {key: (accepted | None, None) for key, accepted in fields.items()}
+        for key, setting in learner.settings.items():
+            if key != "tau":
+                field_types[key] = _field_type(setting)
+    # Pydantic takes a field as its type and its default.
+    return {key: (field_type | None, None) for key, field_type in field_types.items()}
 
 
-_Learning: Any = create_model("_Learning", __base__=Schema, **_learners_settings())
+_LearnerSettings: Any = create_model("_LearnerSettings", __base__=Schema, **_learner_fields())
 
 
 class _Named(Schema):
+    """Names a learner."""
+
     name: str | None = None
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
+        """Take a bare word for the name."""
         return {"name": data} if isinstance(data, str) else data
 
 
-class AgentSettings(_Learning, _Named):
-    tau: Annotated[float, PlainValidator(temperature)] | None = None
+class AgentSettings(_LearnerSettings, _Named):
+    """Holds what is set for one agent, under `agents`."""
+
+    tau: Annotated[float, PlainValidator(parse_temperature)] | None = None
 
 
-class _Running(_Learning):
+class _RunSettings(_LearnerSettings):
+    """Holds what may be set both in an entry of `learners` and at the top level."""
+
     M: Lengths | None = None
-    tau: Annotated[tuple[float, ...], PlainValidator(_temperatures)] | None = None
-    episodes: Budget | None = None
-    stages: Budget | None = None
+    tau: Annotated[tuple[float, ...], PlainValidator(_parse_temperatures)] | None = None
+    episodes: Duration | None = None
+    stages: Duration | None = None
     seeds: Annotated[int, whole(1, 10**9)] | None = None
     seed: Annotated[int, whole(0, 2**62)] | None = None
-    restart: Annotated[bool | Literal["auto"], PlainValidator(_restart)] | None = None
+    restart: Annotated[bool | Literal["auto"], PlainValidator(_parse_restart)] | None = None
     record: Record | None = None
     stop: Stop | None = None
     agents: dict[str, AgentSettings] | None = None
 
     @model_validator(mode="after")
-    def _one_budget(self) -> Self:
+    def _check_one_budget(self) -> Self:
         if self.episodes and self.stages:
             raise ValueError("give episodes or stages, not both")
         return self
 
 
-class Entry(_Running, _Named):
-    """One item of `learners`."""
+class Entry(_RunSettings, _Named):
+    """Holds one item of `learners`."""
 
     label: Annotated[str, Field(min_length=1)] | None = None
 
@@ -171,22 +224,26 @@ class Entry(_Running, _Named):
 Entries = Annotated[list[Entry], BeforeValidator(numbers.items)]
 
 
-class Settings(_Running):
+class Settings(_RunSettings):
+    """Holds the top level of a game's `train:` block, of flags or of arguments."""
+
     learners: Entries | None = None
     learner: Entries | None = None
-    discount: Any = None
-    vary: dict[str, Any] | None = None
+    discount: Any = None  # checked once the game's agents are known
+    vary: dict[str, Any] | None = None  # each value is checked as a setting of its key
 
     @model_validator(mode="after")
-    def _one_list(self) -> Self:
+    def _check_one_list(self) -> Self:
         if self.learner and self.learners:
             raise ValueError("give learner or learners, not both")
         return self
 
 
 class SweepFile(Settings):
+    """Holds the top level of a sweep file, which also names the game."""
+
     game: Any = None
 
 
 # What belongs to a learner, which may lack it. Any other key bears on every run.
-LEARNING_KEYS = AgentSettings.model_fields.keys() - {"name"}
+LEARNER_SETTING_KEYS = AgentSettings.model_fields.keys() - {"name"}

@@ -8,44 +8,63 @@ import numpy as np
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place, parse_document
 
-_SPACED = re.compile(r"(?:np\.|numpy\.)?(\w+)\s*\((.*)\)")
-_SPACINGS = {"linspace": np.linspace, "geomspace": np.geomspace}
+MOST_VALUES = 100_000  # of one key, and also the most points of a whole grid
+
+_CALL = re.compile(r"(?:np\.|numpy\.)?(?P<function>\w+)\s*\((?P<arguments>.*)\)")
 _NUMBER = r"[-+]?(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_RANGE = re.compile(rf"({_NUMBER})\s*\.\.\s*({_NUMBER})")
-MOST_VALUES = 100_000
+_RANGE = re.compile(rf"(?P<first>{_NUMBER})\s*\.\.\s*(?P<last>{_NUMBER})")
+_LEAST_WHOLE = -(2**63)
+_ROUNDING_NOISE = 1e-13  # beside the largest of some evenly spaced numbers
 
 
-def read_varied_values(given: Any, place: Place) -> list[Any]:
+def read_varied_values(written: Any, place: Place) -> list[Any]:
     """List the values of the key at this place. Text stays text, for the key's own parser."""
     # In Python, None is a value that a game's parameter may take. In YAML, it is a blank.
     key = str(place.path[-1]) if place.path else ""
-    may_be_none = key.startswith("game.") and not place.in_file and not isinstance(given, str)
-    if isinstance(given, str):
-        text = given.strip()
-        if spaced := _SPACED.fullmatch(text):
-            return place.parse(_spaced, spaced[1], spaced[2])
-        given = parse_document(f"[{text}]", str(place)).root
-        if len(given) == 1 and isinstance(given[0], list):
-            given = given[0]
-    if given is None or (isinstance(given, list) and not given):
+    is_from_python = not place.in_file and not isinstance(written, str)
+    may_be_none = key.startswith("game.") and is_from_python
+
+    if isinstance(written, str):
+        text = written.strip()
+        call = _CALL.fullmatch(text)
+        if call:
+            return place.parse(_spaced_numbers, call["function"], call["arguments"])
+        written = _parse_list(text, place)
+    if written is None or (isinstance(written, list) and not written):
         raise place.error("give values, as in 0.5,0.9 or linspace(0.1, 0.9, 5)")
-    found: list[Any] = []
-    for value in place.parse(numbers.items, given):
-        if value is None and not may_be_none:
+
+    values: list[Any] = []
+    for item in place.parse(numbers.items, written):
+        if item is None and not may_be_none:
             raise place.error("a value is blank; remove it")
-        if isinstance(value, str) and (ends := _RANGE.fullmatch(value.replace("\u2212", "-"))):
-            found += place.parse(_range, ends[1], ends[2])
-        else:
-            found.append(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
-    return found
+        values.extend(_values_of_item(item, place))
+    return values
 
 
-def _range(first: str, last: str) -> range:
+def _parse_list(text: str, place: Place) -> Any:
+    """Read `1, 2` or `[1, 2]` as a list of YAML, whose items may be lists or mappings."""
+    items = parse_document(f"[{text}]", str(place)).root
+    had_brackets = len(items) == 1 and isinstance(items[0], list)
+    return items[0] if had_brackets else items
+
+
+def _values_of_item(item: Any, place: Place) -> list[Any]:
+    """List what one item stands for: the numbers of a range such as 1..5, or else itself."""
+    if isinstance(item, str):
+        ends = _RANGE.fullmatch(item.replace("\N{MINUS SIGN}", "-"))
+        if ends:
+            return list(place.parse(_whole_range, ends["first"], ends["last"]))
+    if isinstance(item, np.ndarray | np.generic):
+        return [item.tolist()]
+    return [item]
+
+
+def _whole_range(first: str, last: str) -> range:
     """Return the whole numbers from the first to the last, with both."""
     if not all(numbers.number(end).is_integer() for end in (first, last)):
         raise ValueError(f"a range has whole ends; write linspace({first}, {last}, COUNT)")
-    low = numbers.whole(first, -(2**63))
-    high = numbers.whole(last, -(2**63))
+    low = numbers.whole(first, _LEAST_WHOLE)
+    high = numbers.whole(last, _LEAST_WHOLE)
     if high < low:
         raise ValueError(f"the range '{first}..{last}' is empty; write {high}..{low}")
     if high - low >= MOST_VALUES:
@@ -53,15 +72,22 @@ def _range(first: str, last: str) -> range:
     return range(low, high + 1)
 
 
-def _spaced(kind: str, arguments: str) -> list[float]:
-    if kind not in _SPACINGS or arguments.count(",") != 2:
+def _spaced_numbers(function: str, arguments: str) -> list[float]:
+    """Return what NumPy's `linspace` or `geomspace` gives for the text of its three arguments."""
+    if function not in ("linspace", "geomspace") or arguments.count(",") != 2:
         raise ValueError("write linspace(FIRST, LAST, COUNT) or geomspace(FIRST, LAST, COUNT)")
-    *ends, count = arguments.split(",")
-    first, last = map(numbers.number, ends)
-    if kind == "geomspace" and not first * last > 0:
+    first_text, last_text, count_text = arguments.split(",")
+    first = numbers.number(first_text)
+    last = numbers.number(last_text)
+    if function == "geomspace" and not first * last > 0:
         raise ValueError("geomspace needs two ends of one sign, neither of them 0")
-    values = _SPACINGS[kind](first, last, numbers.whole(count.strip(), 1, MOST_VALUES))  # type: ignore[operator]
-    if kind == "linspace":
-        values[np.abs(values) < 1e-13 * np.abs(values).max()] = 0
-    # Rounded, so that 0.3 here is the same run as 0.3 typed.
+    count = numbers.whole(count_text.strip(), 1, MOST_VALUES)
+
+    if function == "geomspace":
+        values = np.geomspace(first, last, count)
+    else:
+        values = np.linspace(first, last, count)
+        is_meant_as_zero = np.abs(values) < _ROUNDING_NOISE * np.abs(values).max()
+        values[is_meant_as_zero] = 0
+    # They are rounded, so that 0.3 here is the same run as 0.3 typed.
     return [float(f"{value:.12g}") for value in values]
