@@ -18,7 +18,7 @@ from sgrun.planning.runs.solve_request import SolveRequest, nash_request
 from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.schema import parse_temperature
 from sgrun.planning.settings.varied_values import read_varied_values
-from sgrun.solvers.concepts import CONCEPTS, STATIONARY, Concept, stackelberg
+from sgrun.solvers.concepts import CONCEPTS, STATIONARY, Concept
 
 log = logging.getLogger("sgrun")
 
@@ -115,34 +115,35 @@ def _parse_taus(written: object) -> list[float]:
 def _concept_other_than_nash(game: Game, options: SolveOptions) -> Concept | None:
     """Return the concept that is named, or None for Nash's, which depends on the temperature."""
     name = (options.concept or NASH).casefold()
-    other_names = [key for key, concept in CONCEPTS.items() if not concept.is_nash]
-    known_names = [NASH, *other_names]
-    if name not in known_names:
-        raise (options.place / "concept").error(unknown("concept", name, known_names))
-    if name == "stackelberg":
-        return _stackelberg_concept(game, options)
-    if options.leader is not None:
-        raise (options.place / "leader").error(
-            f"only {option('concept', 'stackelberg')} has a leader"
-        )
-    return None if name == NASH else CONCEPTS[name]
+    choices = {key: concept for key, concept in CONCEPTS.items() if concept.is_chosen_by_name}
+    if name != NASH and name not in choices:
+        raise (options.place / "concept").error(unknown("concept", name, [NASH, *choices]))
+    concept = choices.get(name)
+    takes_leader = concept is not None and concept.led_by is not None
+    if options.leader is not None and not takes_leader:
+        led = [option("concept", other.name) for other in choices.values() if other.led_by]
+        raise (options.place / "leader").error(f"only {' or '.join(led)} has a leader")
+    if concept is None:
+        return None
+    return _fitted_to_game(concept, game, options)
 
 
-def _stackelberg_concept(game: Game, options: SolveOptions) -> Concept:
-    """Return Stackelberg's concept with the leader that is named, or else with the first agent."""
-    if len(game.agents) != 2:
+def _fitted_to_game(concept: Concept, game: Game, options: SolveOptions) -> Concept:
+    """Check that the concept suits the game, and give it its leader: by default the first agent."""
+    N = len(game.agents)
+    if concept.agent_count not in (None, N):
+        needed = "two" if concept.agent_count == 2 else concept.agent_count
         raise (options.place / "concept").error(
-            f"stackelberg is for two agents, and this game has {len(game.agents)}"
+            f"{concept.name} is for {needed} agents, and this game has {N}"
         )
-    leader = as_spelled_in(game.agents, options.leader or game.agents[0])
-    if leader not in game.agents:
-        raise (options.place / "leader").error(unknown("agent", leader, game.agents))
-    log.info(
-        f"'{leader}' leads, and commits one stage at a time. That can be worth less than the best "
-        "commitment for a whole episode, and the leader's own epsilon need not be 0.",
-        extra=STANDING,
-    )
-    return stackelberg(game.agents.index(leader))
+    if concept.led_by is not None:
+        leader = as_spelled_in(game.agents, options.leader or game.agents[0])
+        if leader not in game.agents:
+            raise (options.place / "leader").error(unknown("agent", leader, game.agents))
+        concept = concept.led_by(game.agents.index(leader))
+    if concept.notice:
+        log.info(concept.notice.format(leader=game.agents[concept.leader]), extra=STANDING)
+    return concept
 
 
 def solve_flags(requests: list[SolveRequest], options: SolveOptions) -> list[str]:
@@ -154,7 +155,7 @@ def solve_flags(requests: list[SolveRequest], options: SolveOptions) -> list[str
     flags = ["--M", numbers.as_ranges(first.lengths)]
     if options.most_error is not None:
         flags += ["--epsilon", repr(options.most_error)]
-    if concept.is_nash:
+    if not concept.is_chosen_by_name:
         taus = dict.fromkeys(repr(request.tau) for request in requests)
         return [*flags, "--tau", ",".join(taus)]
     flags += ["--concept", concept.name]

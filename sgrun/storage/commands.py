@@ -116,7 +116,7 @@ def solution_series(solution: Wanted) -> StoredSeries:
         cells={M: solution.id(M) for M in solution.lengths},
         seeds=[],
         game=fingerprint_of(game),
-        setup=game.agents[1] if solution.concept.leader else "",
+        setup=game.agents[solution.concept.leader] if solution.concept.leader else "",
         coordinates=of_game(game),
     )
 

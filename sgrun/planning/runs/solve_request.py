@@ -19,12 +19,8 @@ class SolveRequest(NamedTuple):
 
     def id(self, M: int) -> str:
         """Return the id under which the solution at this M is stored."""
-        concept = self.concept
-        name = concept.name
-        if concept.leader:  # an id names the leader only if it is not the first agent
-            name = f"{name} {concept.leader}"
-        tau = self.tau if concept.episodic else None
-        return solution_id(fingerprint_of(self.game), name, tau, M)
+        tau = self.tau if self.concept.episodic else None
+        return solution_id(fingerprint_of(self.game), self.concept.name_in_ids, tau, M)
 
 
 def nash_request(game: Game, tau: float, lengths: Sequence[int]) -> SolveRequest:
