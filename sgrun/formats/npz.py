@@ -18,8 +18,7 @@ from numpy.lib import format as npy
 from sgrun._errors import InputError, listing, unknown
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import MOST_ENTRIES, check_size, checked_name
-from sgrun.game.dense import from_dense
+from sgrun.game.build import MOST_ENTRIES, check_size
 from sgrun.game.internal import arrays_of, own_measures, own_states
 from sgrun.game.model import Game, assemble
 from sgrun.game.stages import real_array
@@ -123,17 +122,16 @@ def _stated_bytes(zipped: zipfile.ZipFile, member: str) -> int:
 
 def _read_dense(archive: _Archive, name: str) -> Game:
     _check_keys(archive, _DENSE_NEEDED, _DENSE_OPTIONAL)
-    name = checked_name(name)
-    parts = from_dense(
+    return Game.from_arrays(
         archive["rewards"],
         archive["transitions"],
         archive["discount"],
         start=archive.get("start"),
+        name=name,
         agents=_read_names(archive, "agents"),
         states=_read_names(archive, "states"),
         actions=_read_names(archive, "actions", ndim=2),
     )
-    return Game(name, *parts)
 
 
 def _read_sparse(archive: _Archive, name: str) -> Game:

@@ -20,7 +20,7 @@ from sgrun.formats.text.document import Place
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.build import check_size, distinct_names
 from sgrun.game.model import Game, assemble
-from sgrun.runtime.progress import Remarks
+from sgrun.runtime.progress import Progress, activity
 
 log = logging.getLogger("sgrun")
 
@@ -137,12 +137,13 @@ class _Explorer:
         opening_rewards, start = self._follow_chance(root, [0.0] * self._N, depth=0)
         if _END in start or any(opening_rewards):
             raise InputError("the game can pay or end before anyone moves, which sgrun cannot hold")
-        progress = Remarks("Tabulated {done:,} of about {total:,} states and other histories.")
-        self._explore(progress)
-        self._check_other_histories(progress)
+        remark = "Tabulated {done:,} of about {total:,} states and other histories."
+        with activity("Tabulating", remark) as progress:
+            self._explore(progress)
+            self._check_other_histories(progress)
         return self._assemble(name, start)
 
-    def _explore(self, progress: Remarks) -> None:
+    def _explore(self, progress: Progress) -> None:
         """Expand each state's first node, until no new state turns up."""
         joint_count = 0
         for node in self._first_nodes:  # the list grows as states are found
@@ -156,7 +157,7 @@ class _Explorer:
             expected_replays = min(2 * discovered, _MOST_REPLAYED * expanded // joint_count)
             progress(expanded, discovered + expected_replays)
 
-    def _check_other_histories(self, progress: Remarks) -> None:
+    def _check_other_histories(self, progress: Progress) -> None:
         """Refuse a game in which the text does not tell all that bears on the future.
 
         Other histories of each state are expanded too: all that were kept, or an even sample.

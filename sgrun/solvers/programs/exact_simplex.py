@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime import halting
-from sgrun.runtime.progress import Remarks
+from sgrun.runtime.progress import LoggedProgress
 
 Integers: TypeAlias = NDArray[Any]  # of Python's own
 
@@ -31,7 +31,9 @@ def best_distribution(aim: Integers, gains: Integers) -> Floats:
     It starts at the joint action with the highest aim, and each pivot mends one broken constraint.
     """
     dictionary = _Dictionary(aim, gains)
-    remarks = Remarks("Still solving a near-tied state in exact arithmetic, after {done:,} pivots.")
+    remarks = LoggedProgress(
+        "Still solving a near-tied state in exact arithmetic, after {done:,} pivots."
+    )
     has_stalled = False
     for pivots in itertools.count(1):
         row = dictionary.leaving_row(by_blands_rule=has_stalled)

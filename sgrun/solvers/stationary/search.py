@@ -15,7 +15,7 @@ from sgrun.game.graph import surely_ends
 from sgrun.game.internal import arrays_of, has_end, with_discount
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
-from sgrun.runtime.progress import Remarks
+from sgrun.runtime.progress import LoggedProgress
 from sgrun.solvers.certificates import stationary_error_ratio
 from sgrun.solvers.layer import StageSolutions, StageSolver
 from sgrun.solvers.stage.arithmetic import arbitrary_fractions
@@ -56,7 +56,7 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
 
 def _with_remarks(tick: Tick) -> Tick:
     """Return a tick that also tells the user, now and then, that the search goes on."""
-    remarks = Remarks("Still searching for a stationary equilibrium, after {done:,} steps.")
+    remarks = LoggedProgress("Still searching for a stationary equilibrium, after {done:,} steps.")
     steps = itertools.count(1)
 
     def tick_and_remark() -> None:
