@@ -9,7 +9,6 @@ from typer import Argument, Option
 from sgrun._errors import listing
 from sgrun.cli import options as o
 from sgrun.cli import terminal
-from sgrun.game.internal import arrays_of, own_measures, parameters_of
 
 
 def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
@@ -20,6 +19,7 @@ def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
     from sgrun.formats.text.document import Place
     from sgrun.gallery.catalogue import GALLERY
     from sgrun.game.classes import classify
+    from sgrun.game.internal import arrays_of, own_measures, parameters_of
 
     terminal.start(quiet)
     rows = []

@@ -6,7 +6,6 @@ from typer import Argument, Option
 
 from sgrun.cli import options as o
 from sgrun.cli import terminal
-from sgrun.game.internal import arrays_of, has_end
 
 
 def check(
@@ -24,7 +23,7 @@ def check(
     Example: sgrun check game.yaml --M 10
     """
     from sgrun.formats.text.numbers import as_ranges
-    from sgrun.game.internal import discount_words, own_states, size_words
+    from sgrun.game.internal import discount_words, has_end, own_states, size_words
     from sgrun.planning.guarantees import guarantee, warn_if_vacuous
     from sgrun.planning.stacking import make_plan
     from sgrun.planning.studies import study_of
@@ -94,7 +93,7 @@ def evaluate(
 
     Example: sgrun eval game.yaml policy.csv --json
     """
-    from sgrun.game.internal import discount_words
+    from sgrun.game.internal import arrays_of, discount_words
     from sgrun.workflows.evaluate import as_json, assess
 
     terminal.start(quiet)
