@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
+from sgrun._command import one_command
 from sgrun._errors import InputError, RunError
-from sgrun._notices import each_once
 from sgrun._wording import option
 from sgrun.analysis.choosing import Choice
 from sgrun.formats.text import numbers
@@ -35,7 +35,7 @@ def public(function: Callable[Given, Result]) -> Callable[Given, Result]:
     @functools.wraps(function)
     def call(*arguments: Given.args, **named: Given.kwargs) -> Result:
         try:
-            with each_once():
+            with one_command():
                 return function(*arguments, **named)
         except MemoryError:
             raise RunError(f"out of memory; lower {option('M')} or {option('jobs')}") from None

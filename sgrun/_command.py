@@ -1,23 +1,41 @@
-"""Doing something once in a command, or in a call of a public function, and anew in the next."""
+"""What lasts for one command, or for one call of a public function, and begins anew in the next.
+
+Two things do: the notices that have been logged, so that none is repeated, and the results of the
+functions that are wrapped in `once_per_command`.
+"""
 
 import contextlib
 import contextvars
+import logging
+import os
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+_Notice = tuple[str, str]  # the working directory, and the message
 
 _results = contextvars.ContextVar[dict[Hashable, Any] | None]("results", default=None)
+_standing_notices: set[_Notice] = set()  # logged so far in this process; see `_notices.STANDING`
 
 
 @contextlib.contextmanager
-def one_command() -> Iterator[None]:
-    """Mark out a command. One that the user's code starts within it has results of its own."""
+def one_command(repeat_standing_notices: bool = False) -> Iterator[None]:
+    """Mark out a command, within which no notice repeats and `once_per_command` keeps results.
+
+    A standing notice from an earlier command is not repeated either, unless that is asked for.
+    A command that starts within another has results of its own, and shares the other's notices.
+    """
+    log = logging.getLogger("sgrun")
+    no_repeats = _NoRepeats(repeat_standing_notices)
+    is_nested = any(isinstance(other, _NoRepeats) for other in log.filters)
+    if not is_nested:
+        log.addFilter(no_repeats)
     token = _results.set({})
     try:
         yield
     finally:
         _results.reset(token)
+        log.removeFilter(no_repeats)
 
 
 def once_per_command(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -34,3 +52,19 @@ def once_per_command(function: Callable[..., Result]) -> Callable[..., Result]:
         return result
 
     return remembered
+
+
+class _NoRepeats(logging.Filter):
+    """Lets each notice through only the first time that it is logged."""
+
+    def __init__(self, repeat_standing_notices: bool) -> None:
+        super().__init__()
+        self._seen: set[_Notice] = set()
+        self._seen_standing = self._seen if repeat_standing_notices else _standing_notices
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        seen = self._seen_standing if hasattr(record, "standing") else self._seen
+        notice = (os.getcwd(), record.getMessage())
+        is_new = notice not in seen
+        seen.add(notice)
+        return is_new

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from sgrun._command import one_command
 from sgrun._errors import InputError, RunError
-from sgrun._notices import each_once
 from sgrun._version import __version__
 from sgrun._wording import speaking_of_flags
 from sgrun.cli import encounters, files, games, inspect, learn, solve, terminal
@@ -57,7 +57,11 @@ def _with_statuses(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with speaking_of_flags(), each_once(afresh=True), shown_by(terminal.visible_bar):
+            with (
+                speaking_of_flags(),
+                one_command(repeat_standing_notices=True),
+                shown_by(terminal.visible_bar),
+            ):
                 command(**arguments)
             sys.stdout.flush()
         except (InputError, RunError) as error:
