@@ -6,6 +6,10 @@ import traceback
 import unicodedata
 from collections.abc import Iterable
 
+_MOST_KNOWN_NAMES = 20  # that a message offers
+_LONGEST_USER_MESSAGE = 300  # characters
+_UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and of surrogates
+
 
 class InputError(ValueError):
     """A file, flag or argument is wrong. The message names the place and the cure."""
@@ -18,43 +22,72 @@ class RunError(RuntimeError):
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Join names for a message, cutting a long list short."""
     words = [str(name) for name in names]
-    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    shown = ", ".join(words[:most])
+    if len(words) > most:
+        return f"{shown} and {len(words) - most:,} more"
+    return shown
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Write a number with its noun, as in "1 run" or "2,000 runs"."""
+    plural = "" if number == 1 else "s"
+    return f"{number:,} {noun}{plural}"
 
 
 def nearest(name: object, known: Iterable[str]) -> str | None:
-    folded = {option.casefold(): option for option in known}
-    return next(map(folded.get, difflib.get_close_matches(str(name).casefold(), folded, 1)), None)
+    """Return the known name that is spelled most like this one, or None if none is close."""
+    spellings = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(str(name).casefold(), spellings, n=1)
+    return spellings[matches[0]] if matches else None
 
 
 def unknown(kind: str, name: object, known: Iterable[str], meant: str | None = None) -> str:
     """Say that a name is not among the known ones, and suggest `meant` or else the nearest."""
     known = list(dict.fromkeys(known))
-    if close := meant if meant in known else nearest(name, known):
-        return f"unknown {kind} '{name}'; did you mean '{close}'?"
-    return f"unknown {kind} '{name}'; " + (
-        f"use one of: {listing(known, 20)}" if known else "remove it"
-    )
+    suggestion = meant if meant in known else nearest(name, known)
+    if suggestion:
+        cure = f"did you mean '{suggestion}'?"
+    elif known:
+        cure = f"use one of: {listing(known, _MOST_KNOWN_NAMES)}"
+    else:
+        cure = "remove it"
+    return f"unknown {kind} '{name}'; {cure}"
 
 
 def printable(text: str, keep: str = "") -> str:
-    """Spell out control characters, which would otherwise act on a terminal or break a figure."""
-    return "".join(
-        repr(char)[1:-1]
-        if unicodedata.category(char) in ("Cc", "Cs") and char not in keep
-        else char
-        for char in text
-    )
+    """Spell out control characters, which would otherwise act on a terminal or break a figure.
+
+    Those in `keep` are left as they are.
+    """
+    pieces = []
+    for char in text:
+        if unicodedata.category(char) in _UNPRINTABLE and char not in keep:
+            pieces.append(repr(char).strip("'"))
+        else:
+            pieces.append(char)
+    return "".join(pieces)
 
 
 def raised_by_user(error: BaseException) -> str:
-    """An exception of the user's own function, with the line of theirs that it came from."""
+    """Describe an exception from the user's own function, with their line that it came from."""
+    message = printable(str(error))[:_LONGEST_USER_MESSAGE]
+    description = f"{type(error).__name__}: {message}"
+    frame = _last_user_frame(error)
+    if frame is None:
+        return description
+    return f"{description} ({os.path.basename(frame.filename)}, line {frame.lineno})"
+
+
+def _last_user_frame(error: BaseException) -> traceback.FrameSummary | None:
+    """Return the innermost frame in the user's file, which is the first file outside sgrun.
+
+    Frames further in belong to the libraries that the user's code called.
+    """
+    package = os.path.dirname(__file__) + os.sep
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [f for f in frames if not f.filename.startswith(os.path.dirname(__file__) + os.sep)]
-    own = [frame for frame in theirs if frame.filename == theirs[0].filename]
-    where = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {printable(str(error))[:300]}{where}"
+    outside = [frame for frame in frames if not frame.filename.startswith(package)]
+    if not outside:
+        return None
+    user_file = outside[0].filename
+    in_user_file = [frame for frame in outside if frame.filename == user_file]
+    return in_user_file[-1]

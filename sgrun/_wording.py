@@ -3,35 +3,41 @@
 import contextlib
 from collections.abc import Iterator
 
-_in_command = False  # not a context variable, since worker threads write messages too
+_on_command_line = False  # not a context variable, since worker threads write messages too
 
 
 @contextlib.contextmanager
 def speaking_of_flags() -> Iterator[None]:
-    global _in_command
-    before, _in_command = _in_command, True
+    """Make the messages within this block name flags, in place of Python's arguments."""
+    global _on_command_line
+    before = _on_command_line
+    _on_command_line = True
     try:
         yield
     finally:
-        _in_command = before
+        _on_command_line = before
 
 
 def option(name: str, value: object = None) -> str:
-    """A setting that has a flag of its own: `--M 5`, or `M=5`."""
-    if not _in_command:
+    """Write a setting that has a flag of its own, as in `--M 5` or `M=5`."""
+    if not _on_command_line:
         return f"`{name}`" if value is None else f"{name}={value!r}"
-    return f"--{name}" if value in (None, True) else f"--{name} {value}"
+    if value is None or value is True:
+        return f"--{name}"
+    return f"--{name} {value}"
 
 
 def setting(key: str, value: object) -> str:
-    """Any other: `--set record.states=all`, or `record={'states': 'all'}`."""
-    if _in_command:
-        return f"--set {key}={str(value).lower() if isinstance(value, bool) else value}"
-    name, *inner = key.split(".")
-    for part in reversed(inner):
-        value = {part: value}
+    """Write any other setting, as in `--set record.states=all` or `record={'states': 'all'}`."""
+    if _on_command_line:
+        text = str(value).lower() if isinstance(value, bool) else value
+        return f"--set {key}={text}"
+    name, *inner_keys = key.split(".")
+    for inner_key in reversed(inner_keys):
+        value = {inner_key: value}
     return f"{name}={value!r}"
 
 
 def command(name: str) -> str:
-    return f"`sgrun {name}`" if _in_command else f"`sgrun.{name}`"
+    """Write the name of a command, as in `sgrun sweep` or `sgrun.sweep`."""
+    return f"`sgrun {name}`" if _on_command_line else f"`sgrun.{name}`"
