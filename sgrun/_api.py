@@ -1,9 +1,8 @@
 """The public functions. Each turns its arguments into settings, as the commands do their flags."""
 
 import dataclasses
-import functools
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from sgrun import _arguments as arguments
 from sgrun._arguments import public
-from sgrun._results import Results, experiment_of
+from sgrun._results import Results, experiment_of, locate_experiments
 from sgrun.analysis.choosing import narrowed
 from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
@@ -19,15 +18,15 @@ from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.layers import Layer
 from sgrun.planning.questions import Question
 from sgrun.planning.sources import Source, open_spec
-from sgrun.storage.experiment import Experiment, open_experiment
-from sgrun.storage.finding import find_experiments
-from sgrun.workflows import cross as crossing
-from sgrun.workflows import play as playing
-from sgrun.workflows import solve as solving
-from sgrun.workflows.evaluate import Evaluation, assess
-from sgrun.workflows.learn import carry_out
-from sgrun.workflows.options import Options
-from sgrun.workflows.preflight import preflight
+from sgrun.storage.experiment import open_experiment
+from sgrun.workflows.cross import all_pairings, choose_runs, cross_play
+from sgrun.workflows.deviation import deviation_responses
+from sgrun.workflows.evaluate import Evaluation, evaluate_policy
+from sgrun.workflows.learn import run_plan
+from sgrun.workflows.options import ExecutionOptions
+from sgrun.workflows.play import LARGEST_SEED, MOST_STAGES_SHOWN, sample_play
+from sgrun.workflows.preflight import plan_and_check
+from sgrun.workflows.solve import solve_study
 
 __all__ = [
     "Game",
@@ -50,7 +49,8 @@ _Names = str | Sequence[str]
 _Discount = float | Sequence[float] | Mapping[str, float]
 _Learner = str | type[Learner] | Mapping[str, Any]
 _Plugin = _Path | type[Learner]
-_ARGUMENTS = Place("", None)
+
+_ARGUMENTS = Place("", None)  # the place of an argument, so that messages give only its name
 
 
 @public
@@ -62,15 +62,18 @@ def load_game(
     plugin: _Path | Sequence[_Path] = (),
 ) -> Game:
     """Read a game from a file or by its name, or call its function. `discount` replaces its own."""
-    layers = [Layer({"discount": discount, **arguments.parameters(parameters)}, _ARGUMENTS)]
-    plugins = arguments.options(None, None, plugin).plugins
-    return open_spec(arguments.game("source", source), layers, plugins).game
+    settings = {"discount": discount, **arguments.parse_game_parameters(parameters)}
+    layers = [Layer(settings, _ARGUMENTS)]
+    plugins = arguments.parse_plugins(plugin)
+    spec = open_spec(arguments.parse_source("source", source), layers, plugins)
+    return spec.game
 
 
 @public
 def load_results(path: _Path) -> Results:
     """Open the folder of one experiment."""
-    return Results(open_experiment(arguments.path("path", path)))
+    folder = arguments.parse_path("path", path)
+    return Results(open_experiment(folder))
 
 
 @public
@@ -93,9 +96,17 @@ def train(
     `settings` are the keys of a sweep file, such as `episodes`, `seeds`, `init` and `step`.
     A key that does not exist is an error.
     """
-    options = arguments.options(out, jobs, plugin, reference, scheduler)
-    given = {"M": M, "tau": tau, "learner": learner, **arguments.parameters(parameters), **settings}
-    return _learn("train", arguments.game("game", game), given, options)
+    options = arguments.parse_execution_options(
+        out=out, jobs=jobs, plugin=plugin, reference=reference, scheduler=scheduler
+    )
+    settings = {
+        "M": M,
+        "tau": tau,
+        "learner": learner,
+        **arguments.parse_game_parameters(parameters),
+        **settings,
+    }
+    return _learn("train", arguments.parse_source("game", game), settings, options)
 
 
 @public
@@ -115,17 +126,20 @@ def sweep(
     **settings: Any,
 ) -> Results:
     """As `train`, over a grid. `source` is a game or a sweep file, and `vary` gives keys values."""
-    options = arguments.options(out, jobs, plugin, reference, scheduler)
-    source = None if source is None else arguments.game("source", source)
-    given = {
+    options = arguments.parse_execution_options(
+        out=out, jobs=jobs, plugin=plugin, reference=reference, scheduler=scheduler
+    )
+    if source is not None:
+        source = arguments.parse_source("source", source)
+    settings = {
         "M": M,
         "tau": tau,
         "learners": learners,
         "vary": vary,
-        **arguments.parameters(parameters),
+        **arguments.parse_game_parameters(parameters),
         **settings,
     }
-    return _learn("sweep", source, given, options)
+    return _learn("sweep", source, settings, options)
 
 
 @public
@@ -150,17 +164,24 @@ def solve(
     `concept` is nash, correlated, coarse or stackelberg. With `epsilon`, only the least M whose
     error is at most that.
     """
-    kind = (arguments.text_or_none("concept", concept), arguments.text_or_none("leader", leader))
-    question = Question(_ARGUMENTS, tau, arguments.switch("stationary", stationary), *kind, epsilon)
-    layers = [
-        Layer(
-            {"M": M, "discount": discount, "vary": vary, **arguments.parameters(parameters)},
-            _ARGUMENTS,
-        )
-    ]
-    options = arguments.options(out, jobs, plugin)
-    spec = open_spec(arguments.game("game", game), layers, options.plugins)
-    return Results(solving.solve(spec, question, options))
+    question = Question(
+        place=_ARGUMENTS,
+        tau=tau,
+        concept=arguments.parse_optional_text("concept", concept),
+        leader=arguments.parse_optional_text("leader", leader),
+        stationary=arguments.parse_switch("stationary", stationary),
+        epsilon=epsilon,
+    )
+    settings = {
+        "M": M,
+        "discount": discount,
+        "vary": vary,
+        **arguments.parse_game_parameters(parameters),
+    }
+    layers = [Layer(settings, _ARGUMENTS)]
+    options = arguments.parse_execution_options(out=out, jobs=jobs, plugin=plugin)
+    spec = open_spec(arguments.parse_source("game", game), layers, options.plugins)
+    return Results(solve_study(spec, question, options))
 
 
 @public
@@ -172,14 +193,12 @@ def evaluate(
     concept: str | None = None,
 ) -> Evaluation:
     """The exact error of the profile in a table. `run` picks one run out of several."""
-    table = policy if isinstance(policy, pd.DataFrame) else arguments.path("policy", policy)
-    run = arguments.text_or_none("run", run)
-    return assess(
-        load_game(arguments.game("game", game)),
-        table,
-        run,
-        arguments.text_or_none("concept", concept),
-    )
+    if not isinstance(policy, pd.DataFrame):
+        policy = arguments.parse_path("policy", policy)
+    run = arguments.parse_optional_text("run", run)
+    loaded_game = load_game(arguments.parse_source("game", game))
+    concept = arguments.parse_optional_text("concept", concept)
+    return evaluate_policy(loaded_game, policy, run, concept)
 
 
 @public
@@ -201,9 +220,21 @@ def plot(
     """Draw every experiment at or under each path, and return the files written."""
     from sgrun.figures.drawing import draw_all
 
-    chosen = arguments.selection(state, agent, learner, substage, M, at, x, y, measure, caption)
-    folder = None if out is None else arguments.path("out", out)
-    plotted = draw_all(found(experiments or ["results"]), arguments.formats(format), chosen, folder)
+    selection = arguments.parse_selection(
+        state=state,
+        agent=agent,
+        learner=learner,
+        substage=substage,
+        M=M,
+        at=at,
+        x=x,
+        y=y,
+        measure=measure,
+        caption=caption,
+    )
+    folder = None if out is None else arguments.parse_path("out", out)
+    located = locate_experiments(experiments or ["results"])
+    plotted = draw_all(located, arguments.parse_formats(format), selection, folder)
     plotted.raise_failures()
     return plotted.written
 
@@ -218,9 +249,11 @@ def cross(
     jobs: int | None = None,
 ) -> pd.DataFrame:
     """Pair each run's strategy for one agent with each run's for the rest. Nothing is written."""
-    choice, cores = arguments.choice(learner, M, at, seeds), arguments.options(None, jobs).jobs
-    chosen = crossing.entered([opened() for _, opened in found(experiments or ["results"])], choice)
-    return crossing.table(crossing.cross(chosen, cores))
+    choice = arguments.parse_choice(learner=learner, M=M, at=at, seeds=seeds)
+    jobs = arguments.parse_jobs(jobs)
+    opened = [located.open() for located in locate_experiments(experiments or ["results"])]
+    chosen = choose_runs(opened, choice)
+    return all_pairings(cross_play(chosen, jobs))
 
 
 @public
@@ -239,34 +272,26 @@ def play(
 
     `deviate` is "AGENT" or "AGENT=ACTION". Nothing is written.
     """
-    whole = experiment if isinstance(experiment, Results) else load_results(experiment)
-    chosen = narrowed(experiment_of(whole), arguments.choice(learner, M, at))
-    run = arguments.text_or_none("run", run)
-    stages = arguments.whole("stages", stages, 1, playing.MOST_STAGES_SHOWN)
+    results = experiment if isinstance(experiment, Results) else load_results(experiment)
+    choice = arguments.parse_choice(learner=learner, M=M, at=at)
+    chosen = narrowed(experiment_of(results), choice)
+    run = arguments.parse_optional_text("run", run)
+    stages = arguments.parse_whole("stages", stages, 1, MOST_STAGES_SHOWN)
     if deviate is None:
-        return playing.one_play(chosen, run, stages, arguments.whole("seed", seed, 0, 2**32 - 1))
-    return playing.deviations(chosen, arguments.text("deviate", deviate), run, stages)
-
-
-def found(given: Iterable[Results | _Path]) -> list[tuple[Path, Callable[[], Experiment]]]:
-    """Each experiment's path, and a function that opens it."""
-    known: dict[object, tuple[Path, Callable[[], Experiment]]] = {}
-    for one in given:
-        if isinstance(one, Results):
-            known[id(one)] = one.path, functools.partial(experiment_of, one)
-        else:
-            for path in find_experiments(arguments.path("experiments", one)):
-                known[path.resolve()] = path, functools.partial(open_experiment, path)
-    return list(known.values())
+        seed = arguments.parse_whole("seed", seed, 0, LARGEST_SEED)
+        return sample_play(chosen, run, stages, seed)
+    deviate = arguments.parse_text("deviate", deviate)
+    return deviation_responses(chosen, deviate, run, stages)
 
 
 def _learn(
-    command: str, source: "Source | None", given: dict[str, Any], options: Options
+    command: str, source: "Source | None", settings: dict[str, Any], options: ExecutionOptions
 ) -> Results:
-    classes: list[type[Learner]] = []
-    given = arguments.with_classes_named(given, classes)
-    options = dataclasses.replace(options, plugins=[*options.plugins, *classes])
-    spec = open_spec(source, [Layer(given, _ARGUMENTS)], options.plugins)
-    report = carry_out(preflight(spec, command, options), options)
-    report.raise_failures()
-    return Results(report.experiment)
+    """Do what `train` and `sweep` share, from opening the game to the stored results."""
+    settings, learner_classes = arguments.name_learner_classes(settings)
+    options = dataclasses.replace(options, plugins=[*options.plugins, *learner_classes])
+    spec = open_spec(source, [Layer(settings, _ARGUMENTS)], options.plugins)
+    checked = plan_and_check(spec, command, options)
+    outcome = run_plan(checked, options)
+    outcome.raise_failures()
+    return Results(outcome.experiment)

@@ -1,4 +1,9 @@
-"""Checking the public functions' arguments, so that a mistake is always an InputError."""
+"""Checking the public functions' arguments, so that a mistake is always an InputError.
+
+Each `parse_` function takes whatever the user passed, and returns it in the form that the library
+uses. Where it takes a `name`, that is the argument's, for the message. The commands use some of
+them too, for flags that mean the same.
+"""
 
 import functools
 import os
@@ -17,173 +22,243 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.document import DEEPEST, Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
+from sgrun.planning.plugins import Plugin
 from sgrun.planning.sources import Source
-from sgrun.workflows.options import Options
+from sgrun.workflows.options import ExecutionOptions
 
 if TYPE_CHECKING:
     from sgrun.figures.pieces.view import Selection
 
-Given = ParamSpec("Given")
+Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
-_LONGEST_PATH, _LONGEST_NAME = 4000, 255  # bytes
+_LONGEST_PATH = 4000  # bytes
+_LONGEST_FILE_NAME = 255  # bytes
+_MOST_JOBS = 4096
+_MOST_SEEDS = 10**9
 
 
-def public(function: Callable[Given, Result]) -> Callable[Given, Result]:
-    """Each notice is said once, and running out of memory is a RunError."""
+def public(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Make each call of a function one command, in which running out of memory is a RunError."""
 
     @functools.wraps(function)
-    def call(*arguments: Given.args, **named: Given.kwargs) -> Result:
+    def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Result:
         try:
             with one_command():
-                return function(*arguments, **named)
+                return function(*arguments, **keywords)
         except MemoryError:
             raise RunError(f"out of memory; lower {option('M')} or {option('jobs')}") from None
 
     return call
 
 
-def _wrong(name: str, value: object, wanted: str) -> InputError:
-    found = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-    return InputError(f"{name}: expected {wanted}, found {'None' if value is None else found}")
-
-
-def path(name: str, value: Any) -> Path:
+def parse_path(name: str, value: object) -> Path:
+    """Return a path with `~` expanded. One that no file system would take is refused."""
     if not isinstance(value, str | os.PathLike):
-        raise _wrong(name, value, "a path")
-    found = Path(os.path.expanduser(os.fsdecode(value)))
-    sizes = [len(part.encode(errors="replace")) for part in found.parts]
-    if "\0" in str(found) or sum(sizes) > _LONGEST_PATH or max(sizes, default=0) > _LONGEST_NAME:
-        raise InputError(f"{name}: {numbers.shown(found)} cannot be a path; check it")
-    return found
+        raise _wrong_type(name, value, "a path")
+    path = Path(os.path.expanduser(os.fsdecode(value)))
+    sizes = [len(part.encode(errors="replace")) for part in path.parts]
+    is_too_long = sum(sizes) > _LONGEST_PATH or max(sizes, default=0) > _LONGEST_FILE_NAME
+    if "\0" in str(path) or is_too_long:
+        raise InputError(f"{name}: {numbers.shown(path)} cannot be a path; check it")
+    return path
 
 
-def game(name: str, value: Any) -> Source:
-    if isinstance(value, Game | pd.DataFrame | str) or (
-        callable(value) and not isinstance(value, type)
-    ):
+def parse_source(name: str, value: Any) -> Source:
+    """Return something from which a game can be opened."""
+    is_function = callable(value) and not isinstance(value, type)
+    if is_function or isinstance(value, Game | pd.DataFrame | str):
         return value
     if isinstance(value, os.PathLike):
-        return path(name, value)
-    wanted = "a Game or its function, a path, a name or a DataFrame (for arrays, Game.from_arrays)"
-    raise _wrong(name, value, wanted)
+        return parse_path(name, value)
+    expected = (
+        "a Game or its function, a path, a name or a DataFrame (for arrays, Game.from_arrays)"
+    )
+    raise _wrong_type(name, value, expected)
 
 
-def text(name: str, value: Any) -> str:
+def parse_text(name: str, value: object) -> str:
+    """Return a string, and refuse anything else."""
     if not isinstance(value, str):
-        raise _wrong(name, value, "text")
+        raise _wrong_type(name, value, "text")
     return value
 
 
-def text_or_none(name: str, value: Any) -> str | None:
-    return None if value is None else text(name, value)
+def parse_optional_text(name: str, value: object) -> str | None:
+    """Return a string or None, and refuse anything else."""
+    return None if value is None else parse_text(name, value)
 
 
-def switch(name: str, value: Any) -> bool:
+def parse_switch(name: str, value: object) -> bool:
+    """Return True or False. NumPy's booleans will do, and so will 1 and 0."""
     if not (isinstance(value, int | np.bool_) and value in (0, 1)):
-        raise _wrong(name, value, "True or False")
+        raise _wrong_type(name, value, "True or False")
     return bool(value)
 
 
-def names(name: str, value: Any) -> list[str]:
-    return list(dict.fromkeys(text(name, item) for item in several(value)))
+def parse_whole(name: str, value: object, least: int, most: int) -> int:
+    """Return a whole number from `least` to `most`. It may be given as text, such as "1e5"."""
+    return _place_of(name).parse(numbers.whole, value, least, most)
 
 
-def several(value: Any) -> list[Any]:
-    """A collection, or one thing alone."""
-    alone = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0
+def parse_jobs(value: object) -> int | None:
+    """Return the number of cores to use, or None for all."""
     if value is None:
-        return []
-    return [value] if alone or not isinstance(value, Iterable) else list(value)
+        return None
+    return Place("jobs", None).parse(numbers.whole, value, 1, _MOST_JOBS)
 
 
-def options(
-    out: Any, jobs: Any, plugin: Any = (), reference: Any = None, scheduler: Any = None
-) -> Options:
-    return Options(
-        None if out is None else path("out", out),
-        None if jobs is None else Place("jobs", None).parse(numbers.whole, jobs, 1, 4096),
-        plugins=[one if _is_learner(one) else path("plugin", one) for one in several(plugin)],
-        reference=None if reference is None else switch("reference", reference),
-        scheduler=text_or_none("scheduler", scheduler),
+def parse_plugins(value: object) -> list[Plugin]:
+    """Return the plugins, each a path or a Learner class."""
+    return [
+        plugin if _is_learner_class(plugin) else parse_path("plugin", plugin)
+        for plugin in _as_list(value)
+    ]
+
+
+def parse_execution_options(
+    *,
+    out: object,
+    jobs: object,
+    plugin: object,
+    reference: object = None,
+    scheduler: object = None,
+) -> ExecutionOptions:
+    """Gather the arguments that say where and how to do the work."""
+    return ExecutionOptions(
+        out=None if out is None else parse_path("out", out),
+        jobs=parse_jobs(jobs),
+        plugins=parse_plugins(plugin),
+        reference=None if reference is None else parse_switch("reference", reference),
+        scheduler=parse_optional_text("scheduler", scheduler),
     )
 
 
-def place(name: str) -> Place:
-    return Place(option(name).strip("`"), None)
+def parse_formats(value: object) -> list[str]:
+    """Return the names of the figures' formats. Whether they exist is checked in drawing."""
+    return [str(name) for name in _place_of("format").parse(numbers.items, value)]
 
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    return place(name).parse(numbers.whole, value, least, most)
+def parse_game_parameters(parameters: object) -> dict[str, Any]:
+    """Return a game's parameters as settings, which hold them under the key `game`."""
+    if not isinstance(parameters, Mapping | None):
+        raise _wrong_type("parameters", parameters, "a mapping such as {'T': 4}")
+    if not parameters:
+        return {}
+    return {"game": _with_text_keys("parameters", parameters)}
 
 
-def _lengths(name: str, value: Any, least: int) -> tuple[int, ...]:
-    return () if value is None else place(name).parse(numbers.whole_numbers, value, least)
-
-
-def formats(value: Any) -> list[str]:
-    return [str(name) for name in place("format").parse(numbers.items, value)]
-
-
-def parameters(value: Any) -> dict[str, Any]:
-    """A game's, as settings."""
-    if not isinstance(value, Mapping | None):
-        raise _wrong("parameters", value, "a mapping such as {'T': 4}")
-    return {"game": {text("parameters", key): own for key, own in value.items()}} if value else {}
-
-
-def choice(learner: Any, M: Any, at: Any, seeds: Any = None) -> Choice:
+def parse_choice(*, learner: object, M: object, at: object, seeds: object = None) -> Choice:
+    """Gather the arguments that choose some of an experiment's runs."""
     if not isinstance(at, Mapping | None):
-        raise _wrong("at", at, "a mapping such as {'discount': 0.9}")
+        raise _wrong_type("at", at, "a mapping such as {'discount': 0.9}")
     return Choice(
-        names("learner", learner),
-        _lengths("M", M, 1),
-        {text("at", key): value for key, value in (at or {}).items()},
-        None if seeds is None else whole("seeds", seeds, 1, 10**9),
+        learners=_parse_names("learner", learner),
+        lengths=_parse_whole_numbers("M", M, least=1),
+        at=_with_text_keys("at", at or {}),
+        seeds=None if seeds is None else parse_whole("seeds", seeds, 1, _MOST_SEEDS),
     )
 
 
-def selection(
-    state: Any,
-    agent: Any,
-    learner: Any,
-    substage: Any,
-    M: Any,
-    at: Any,
-    x: Any,
-    y: Any,
-    measure: Any,
-    caption: Any,
+def parse_selection(
+    *,
+    state: object,
+    agent: object,
+    learner: object,
+    substage: object,
+    M: object,
+    at: object,
+    x: object,
+    y: object,
+    measure: object,
+    caption: object,
 ) -> "Selection":
+    """Gather the arguments that say what the figures should show."""
     from sgrun.figures.pieces.view import Selection
 
     return Selection(
-        choice(learner, M, at),
-        names("state", state),
-        names("agent", agent),
-        _lengths("substage", substage, 0),
-        text_or_none("x", x),
-        text_or_none("y", y),
-        names("measure", measure),
-        switch("caption", caption),
+        runs=parse_choice(learner=learner, M=M, at=at),
+        states=_parse_names("state", state),
+        agents=_parse_names("agent", agent),
+        substages=_parse_whole_numbers("substage", substage, least=0),
+        x=parse_optional_text("x", x),
+        y=parse_optional_text("y", y),
+        measures=_parse_names("measure", measure),
+        captions=parse_switch("caption", caption),
     )
 
 
-def with_classes_named(value: Any, classes: list[type[Learner]], depth: int = 0) -> Any:
-    """Settings in which each Learner class is replaced by its name, and added to `classes`."""
-    if _is_learner(value):
-        classes.append(value)
-        if not isinstance(name := getattr(value, "name", None), str):
-            raise InputError(f"the class {value.__name__} needs a `name`, as in name = 'mine'")
-        return name
-    if depth > DEEPEST:
-        raise InputError(f"the settings are nested deeper than the limit of {DEEPEST}")
-    if isinstance(value, Mapping):
-        return {key: with_classes_named(item, classes, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [with_classes_named(item, classes, depth + 1) for item in value]
-    return value
+def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list[type[Learner]]]:
+    """Return the settings with each Learner class replaced by its name, and those classes.
+
+    Settings are plain data, as in a file. The classes reach the plan as plugins.
+    """
+    classes: list[type[Learner]] = []
+
+    def with_names(value: Any, depth: int) -> Any:
+        if _is_learner_class(value):
+            classes.append(value)
+            return _learner_name(value)
+        if depth > DEEPEST:
+            raise InputError(f"the settings are nested deeper than the limit of {DEEPEST}")
+        if isinstance(value, Mapping):
+            return {key: with_names(item, depth + 1) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [with_names(item, depth + 1) for item in value]
+        return value
+
+    plain_settings = with_names(settings, depth=0)
+    return plain_settings, classes
 
 
-def _is_learner(value: object) -> bool:
+def _learner_name(learner: type[Learner]) -> str:
+    name = getattr(learner, "name", None)
+    if not isinstance(name, str):
+        raise InputError(f"the class {learner.__name__} needs a `name`, as in name = 'mine'")
+    return name
+
+
+def _is_learner_class(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Learner)
+
+
+def _parse_names(name: str, value: object) -> list[str]:
+    """Return one name or several as a list, without repeats."""
+    names = [parse_text(name, item) for item in _as_list(value)]
+    return list(dict.fromkeys(names))
+
+
+def _parse_whole_numbers(name: str, value: object, least: int) -> tuple[int, ...]:
+    if value is None:
+        return ()
+    return _place_of(name).parse(numbers.whole_numbers, value, least)
+
+
+def _with_text_keys(name: str, mapping: Mapping[Any, Any]) -> dict[str, Any]:
+    return {parse_text(name, key): value for key, value in mapping.items()}
+
+
+def _as_list(value: object) -> list[Any]:
+    """Return the items of a collection. Anything else is one item, and None is no item."""
+    if value is None:
+        return []
+    is_scalar_array = getattr(value, "ndim", 1) == 0
+    is_one_item = isinstance(value, str | bytes | Mapping) or is_scalar_array
+    if is_one_item or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
+
+
+def _place_of(name: str) -> Place:
+    """Return the place that messages name: the flag in a command, or else the argument."""
+    return Place(option(name).strip("`"), None)
+
+
+def _wrong_type(name: str, value: object, expected: str) -> InputError:
+    if value is None:
+        actual = "None"
+    elif isinstance(value, type):
+        actual = f"the class {value.__name__}"
+    else:
+        actual = type(value).__name__
+    return InputError(f"{name}: expected {expected}, found {actual}")

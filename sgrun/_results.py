@@ -1,8 +1,10 @@
-"""The public face of an experiment."""
+"""`Results`, the public face of an experiment, and finding the experiments that a user names."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,8 @@ from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import lazy
-from sgrun.storage.experiment import Experiment
+from sgrun.storage.experiment import Experiment, open_experiment
+from sgrun.storage.finding import find_experiments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,18 +74,10 @@ class Results:
     @arguments.public
     def policy(self, run: str | None = None) -> dict[str, Floats]:
         """For each agent an array [substage, state, action], in the game's order, padded with 0."""
-        run = self._experiment.one_run(arguments.text_or_none("run", run))
-        game, profile = (
-            self._experiment.game_of(run),
-            self._experiment.strategy(run, or_marginals=True),
-        )
-        found = {}
-        for agent, counts, bounds in zip(game.agents, *arrays_of(game)[:2], strict=True):
-            found[agent] = np.zeros((len(profile), len(counts), counts.max()))
-            found[agent][:, np.arange(counts.max()) < counts[:, None]] = profile[
-                :, bounds[0] : bounds[-1]
-            ]
-        return found
+        run = self._experiment.one_run(arguments.parse_optional_text("run", run))
+        game = self._experiment.game_of(run)
+        profile = self._experiment.strategy(run, or_marginals=True)
+        return {agent: _padded_strategy(game, profile, i) for i, agent in enumerate(game.agents)}
 
     @arguments.public
     def figures(
@@ -102,8 +97,19 @@ class Results:
         """The figures of `plot`, by name. Nothing is written."""
         from sgrun.figures.drawing import drawn
 
-        chosen = arguments.selection(state, agent, learner, substage, M, at, x, y, measure, caption)
-        figures = drawn(self._experiment, chosen).figures
+        selection = arguments.parse_selection(
+            state=state,
+            agent=agent,
+            learner=learner,
+            substage=substage,
+            M=M,
+            at=at,
+            x=x,
+            y=y,
+            measure=measure,
+            caption=caption,
+        )
+        figures = drawn(self._experiment, selection).figures
         for figure in figures.values():
             figure.allow_mathematics()
         return dict(figures)
@@ -112,5 +118,41 @@ class Results:
         return f"<Results in {str(self.path)!r}>"
 
 
+class LocatedExperiment(NamedTuple):
+    """An experiment that is opened only on request, so that a damaged one need not stop others."""
+
+    path: Path
+    open: Callable[[], Experiment]
+
+
 def experiment_of(results: Results) -> Experiment:
+    """Return the experiment behind some results, which `Results` does not show to users."""
     return results._experiment
+
+
+def locate_experiments(
+    sources: Iterable[Results | str | os.PathLike[str]],
+) -> list[LocatedExperiment]:
+    """List the experiments that are given as results, or lie at or under a path, each once."""
+    located: dict[int | Path, LocatedExperiment] = {}
+    for source in sources:
+        if isinstance(source, Results):
+            opener = functools.partial(experiment_of, source)
+            located[id(source)] = LocatedExperiment(source.path, opener)
+            continue
+        for path in find_experiments(arguments.parse_path("experiments", source)):
+            opener = functools.partial(open_experiment, path)
+            located[path.resolve()] = LocatedExperiment(path, opener)
+    return list(located.values())
+
+
+def _padded_strategy(game: Game, profile: Floats, agent: int) -> Floats:
+    """Return one agent's part of a profile [M, K] as [M, S, actions], with 0 where it has fewer."""
+    arrays = arrays_of(game)
+    action_counts = arrays.counts[agent]
+    most_actions = action_counts.max()
+    is_action = np.arange(most_actions) < action_counts[:, None]
+    slots = slice(arrays.slot_start[agent, 0], arrays.slot_start[agent, -1])
+    strategy = np.zeros((len(profile), len(action_counts), most_actions))
+    strategy[:, is_action] = profile[:, slots]
+    return strategy

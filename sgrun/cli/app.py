@@ -14,10 +14,27 @@ from sgrun._command import one_command
 from sgrun._errors import InputError, RunError
 from sgrun._version import __version__
 from sgrun._wording import speaking_of_flags
-from sgrun.cli import encounters, files, games, inspect, learn, solve, terminal
+from sgrun.cli import (
+    check,
+    convert,
+    cross,
+    evaluate,
+    games,
+    init,
+    learn,
+    play,
+    plot,
+    solve,
+    terminal,
+)
 from sgrun.runtime.progress import shown_by
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+# The exit statuses.
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+_ALLOCATIONS_PER_COLLECTION = 100_000  # of garbage; Python's own default is far lower
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,15 +62,20 @@ def _program(
     """
 
 
-def _give_up_on_output() -> None:
-    """Or Python would try the unwritten text again on its way out, and print a traceback."""
+def _discard_unwritable_output() -> None:
+    """Send standard output nowhere, if it cannot be written.
+
+    Otherwise Python would try the unwritten text again on its way out, and print a traceback.
+    """
     try:
         sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _with_statuses(command: Callable[..., None]) -> Callable[..., None]:
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command, so that each kind of failure gives one line and its own exit status."""
+
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
@@ -64,20 +86,23 @@ def _with_statuses(command: Callable[..., None]) -> Callable[..., None]:
             ):
                 command(**arguments)
             sys.stdout.flush()
-        except (InputError, RunError) as error:
-            terminal.complain(f"Error: {error}")
-            raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+        except InputError as error:
+            terminal.say_error(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+        except RunError as error:
+            terminal.say_error(f"Error: {error}")
+            raise typer.Exit(FAILED) from None
         except MemoryError:
-            terminal.complain("Error: out of memory; lower --M or --jobs")
+            terminal.say_error("Error: out of memory; lower --M or --jobs")
             raise typer.Exit(FAILED) from None
         except OSError as error:
-            _give_up_on_output()
-            if not isinstance(error, BrokenPipeError):
+            _discard_unwritable_output()
+            if not isinstance(error, BrokenPipeError):  # a reader such as `head` may stop early
                 where = error.filename or "the output"
-                terminal.complain(f"Error: {where}: {error.strerror or error}; check the disk")
+                terminal.say_error(f"Error: {where}: {error.strerror or error}; check the disk")
             raise typer.Exit(FAILED) from None
         except KeyboardInterrupt:
-            terminal.complain("Interrupted. Run the same command again to go on.")
+            terminal.say_error("Interrupted. Run the same command again to go on.")
             sys.stdout.flush()
             os._exit(INTERRUPTED)  # a normal exit would wait for threads inside compiled code
 
@@ -85,28 +110,29 @@ def _with_statuses(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "init": files.init,
+    "init": init.init,
     "train": learn.train,
     "sweep": learn.sweep,
     "solve": solve.solve,
-    "plot": files.plot,
-    "cross": encounters.cross,
-    "play": encounters.play,
-    "eval": inspect.evaluate,
-    "check": inspect.check,
+    "plot": plot.plot,
+    "cross": cross.cross,
+    "play": play.play,
+    "eval": evaluate.evaluate,
+    "check": check.check,
     "games": games.games,
-    "convert": games.convert,
+    "convert": convert.convert,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_with_statuses(_command))
+    app.command(_name)(_with_exit_status(_command))
 
 
 def main() -> None:
+    """Run the program on the arguments of this process."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not crash a plain terminal
     # The libraries create a great many objects that never die. Not sweeping through them at
     # start-up and at exit saves about a quarter of a short command's time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         app(prog_name="sgrun")
     finally:

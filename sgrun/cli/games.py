@@ -1,88 +1,72 @@
-"""`sgrun games` and `sgrun convert`."""
+"""`sgrun games`."""
 
-import logging
-from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from typer import Argument, Option
-
-from sgrun._errors import listing
-from sgrun.cli import options as o
-from sgrun.cli import terminal
+from sgrun.cli import flags, terminal
 
 
-def games(json: o.Json = False, quiet: o.Quiet = False) -> None:
+def games(json: flags.Json = False, quiet: flags.Quiet = False) -> None:
     """List the bundled games.
 
     Example: sgrun games
     """
+    terminal.show_notices(quiet)
+    descriptions = _describe_gallery()
+    if json:
+        terminal.say_json({"games": descriptions})
+        return
+    _show_games(descriptions)
+    terminal.say("")
+    _show_parameters(descriptions)
+    terminal.say("\nSet one as in: sgrun train 'commons(agents=3)', or --set game.agents=3")
+
+
+def _describe_gallery() -> list[dict[str, Any]]:
+    """Build each bundled game with its default parameters, and describe it as JSON does."""
     from sgrun.formats.text.document import Place
     from sgrun.gallery.catalogue import GALLERY
     from sgrun.game.classes import classify
     from sgrun.game.internal import arrays_of, own_measures, parameters_of
 
-    terminal.start(quiet)
-    rows = []
+    descriptions = []
     for name, entry in GALLERY.items():
         game = entry.maker().make({}, Place(name, None))
-        rows.append(
-            {
-                "name": name,
-                "states": len(game.states),
-                "actions": arrays_of(game).counts.max(axis=1).tolist(),
-                "discount": game.discount,
-                "class": classify(game).name,
-                "source": entry.source,
-                "parameters": dict(parameters_of(game)),
-                "measures": list(own_measures(game)),
-            }
-        )
-    if json:
-        terminal.say_json({"games": rows})
-        return
-    header: tuple[str, ...] = ("name", "states", "actions", "class", "source")
-    cells = [[_shown(row[column]) for column in header] for row in rows]
-    terminal.say_table(header, cells, left=("name", "class", "source"), folding=("source",))
-    terminal.say("")
+        description = {
+            "name": name,
+            "states": len(game.states),
+            "actions": arrays_of(game).counts.max(axis=1).tolist(),
+            "discount": game.discount,
+            "class": classify(game).name,
+            "source": entry.source,
+            "parameters": dict(parameters_of(game)),
+            "measures": list(own_measures(game)),
+        }
+        descriptions.append(description)
+    return descriptions
+
+
+def _show_games(descriptions: list[dict[str, Any]]) -> None:
+    rows = []
+    for game in descriptions:
+        actions = "×".join(map(str, game["actions"]))
+        rows.append((game["name"], game["states"], actions, game["class"], game["source"]))
+    header = ("name", "states", "actions", "class", "source")
+    terminal.say_table(header, rows, left=("name", "class", "source"), folding=("source",))
+
+
+def _show_parameters(descriptions: list[dict[str, Any]]) -> None:
+    """Print the parameters and the measures of the games that have parameters."""
+    rows = []
+    for game in descriptions:
+        if game["parameters"]:
+            parameters = _parameters_text(game["parameters"])
+            rows.append((game["name"], parameters, " ".join(game["measures"])))
     header = ("name", "parameters", "measures")
-    cells = [[_shown(row[column]) for column in header] for row in rows if row["parameters"]]
-    terminal.say_table(header, cells, left=header, folding=header[1:])
-    terminal.say("\nSet one as in: sgrun train 'commons(agents=3)', or --set game.agents=3")
+    terminal.say_table(header, rows, left=header, folding=("parameters", "measures"))
 
 
-def _shown(value: object) -> object:
-    if isinstance(value, dict):
-        return " ".join(f"{k}={'all' if v is None else format(v, 'g')}" for k, v in value.items())
-    if isinstance(value, list):
-        return (" " if all(isinstance(item, str) for item in value) else "×").join(map(str, value))
-    return value
-
-
-def convert(
-    source: Annotated[str, Argument(metavar="SOURCE", help="Anything that can be a GAME.")],
-    dest: Annotated[
-        Path, Argument(metavar="DEST", help="A .yaml, .csv, .tsv, .xlsx or .npz file.")
-    ],
-    discount: o.Discount = None,
-    assignments: o.Parameters = None,
-    plugin: o.Plugin = None,
-    force: Annotated[bool, Option("--force", help="Replace DEST if it exists.")] = False,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> None:
-    """Write a game in another format.
-
-    Example: sgrun convert big-match big-match.csv
-    """
-    from sgrun.formats import games
-
-    terminal.start(quiet)
-    lost = games.convert(
-        o.open_game(source, assignments, plugin=plugin, discount=discount).game, dest, force
-    )
-    if lost:
-        logging.getLogger("sgrun").warning(f"{dest.suffix} cannot hold {listing(lost)}.")
-    if json:
-        terminal.say_json({"files": [str(dest)], "lost": lost})
-    else:
-        terminal.say_path("Wrote ", dest)
+def _parameters_text(parameters: dict[str, float | None]) -> str:
+    words = []
+    for name, value in parameters.items():
+        words.append(f"{name}=all" if value is None else f"{name}={value:g}")
+    return " ".join(words)

@@ -1,39 +1,67 @@
 """`sgrun train` and `sgrun sweep`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from sgrun.cli import options as o
-from sgrun.cli import terminal
+from sgrun.cli import flags, terminal
+from sgrun.cli.settings import open_game
+
+if TYPE_CHECKING:
+    from sgrun.planning.sources import Spec
+    from sgrun.workflows.learn import LearningOutcome
+    from sgrun.workflows.options import ExecutionOptions
 
 
 def train(
-    game: o.Game,
-    M: o.Length = None,
-    tau: o.Tau = None,
-    learner: o.Learner = None,
-    episodes: o.Episodes = None,
-    stages: o.Stages = None,
-    seeds: o.Seeds = None,
-    seed: o.Seed = None,
-    discount: o.Discount = None,
-    assignments: o.Set = None,
-    plugin: o.Plugin = None,
-    out: o.Out = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    reference: o.Reference = None,
-    dry_run: o.DryRun = False,
-    fail_fast: o.FailFast = False,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    game: flags.Game,
+    M: flags.Length = None,
+    tau: flags.Tau = None,
+    learner: flags.Learner = None,
+    episodes: flags.Episodes = None,
+    stages: flags.Stages = None,
+    seeds: flags.Seeds = None,
+    seed: flags.Seed = None,
+    discount: flags.Discount = None,
+    assignments: flags.Set = None,
+    plugin: flags.Plugin = None,
+    out: flags.Out = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    reference: flags.Reference = None,
+    dry_run: flags.DryRun = False,
+    fail_fast: flags.FailFast = False,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Learn at one M, over several seeds.
 
     Example: sgrun train game.yaml --M 20 --episodes 1e5
     """
-    _learn("train", **locals())
+    terminal.show_notices(quiet)
+    setting_flags = {
+        "M": M,
+        "tau": tau,
+        "learner": learner,
+        "episodes": episodes,
+        "stages": stages,
+        "seeds": seeds,
+        "seed": seed,
+        "discount": discount,
+    }
+    spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, learns=True)
+
+    from sgrun.workflows.options import ExecutionOptions
+
+    options = ExecutionOptions(
+        out=out,
+        jobs=jobs,
+        plugins=plugin or (),
+        fail_fast=fail_fast,
+        reference=reference,
+        scheduler=scheduler,
+    )
+    _learn("train", spec, options, dry_run=dry_run, json=json)
 
 
 def sweep(
@@ -41,71 +69,94 @@ def sweep(
         str | None,
         Argument(metavar="SWEEP|GAME", help="Default: sweep.yaml, game.yaml or the starter game."),
     ] = None,
-    M: o.Lengths = None,
-    tau: o.Taus = None,
-    learner: o.Learners = None,
-    episodes: o.Episodes = None,
-    stages: o.Stages = None,
-    seeds: o.Seeds = None,
-    seed: o.Seed = None,
-    discount: o.Discount = None,
-    assignments: o.Set = None,
-    vary: o.Vary = None,
-    plugin: o.Plugin = None,
-    out: o.Out = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    reference: o.Reference = None,
-    dry_run: o.DryRun = False,
-    fail_fast: o.FailFast = False,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    M: flags.Lengths = None,
+    tau: flags.Taus = None,
+    learner: flags.Learners = None,
+    episodes: flags.Episodes = None,
+    stages: flags.Stages = None,
+    seeds: flags.Seeds = None,
+    seed: flags.Seed = None,
+    discount: flags.Discount = None,
+    assignments: flags.Set = None,
+    vary: flags.Vary = None,
+    plugin: flags.Plugin = None,
+    out: flags.Out = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    reference: flags.Reference = None,
+    dry_run: flags.DryRun = False,
+    fail_fast: flags.FailFast = False,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Learn over a grid of episode lengths, temperatures, learners and any other settings.
 
     Example: sgrun sweep game.yaml --M 1..50 --tau 0.1,0.05
     """
-    _learn("sweep", **locals())
+    terminal.show_notices(quiet)
+    setting_flags = {
+        "M": M,
+        "tau": tau,
+        "learner": learner,
+        "episodes": episodes,
+        "stages": stages,
+        "seeds": seeds,
+        "seed": seed,
+        "discount": discount,
+    }
+    spec = open_game(
+        game, setting_flags, assignments=assignments, plugins=plugin, vary=vary, learns=True
+    )
+
+    from sgrun.workflows.options import ExecutionOptions
+
+    options = ExecutionOptions(
+        out=out,
+        jobs=jobs,
+        plugins=plugin or (),
+        fail_fast=fail_fast,
+        reference=reference,
+        scheduler=scheduler,
+    )
+    _learn("sweep", spec, options, dry_run=dry_run, json=json)
 
 
 def _learn(
-    command: str,
-    game: str | None,
-    plugin: o.Plugin,
-    out: o.Out,
-    jobs: o.Jobs,
-    scheduler: str | None,
-    reference: bool | None,
-    dry_run: bool,
-    fail_fast: bool,
-    json: bool,
-    quiet: bool,
-    **flags: Any,
+    command: str, spec: "Spec", options: "ExecutionOptions", *, dry_run: bool, json: bool
 ) -> None:
+    """Do what `train` and `sweep` share: plan the runs, then estimate or play them, and print."""
+    from sgrun.workflows.preflight import plan_and_check
 
-    terminal.start(quiet)
-    spec = o.open_game(game, plugin=plugin, learns=True, **flags)
+    checked = plan_and_check(spec, command, options)
 
-    from sgrun.workflows import preflight
-    from sgrun.workflows.options import Options
-
-    options = Options(out, jobs, plugin or (), fail_fast, reference, scheduler)
-    cleared = preflight.preflight(spec, command, options)
-
-    from sgrun.cli.summary import show_dry_run, show_results
-    from sgrun.workflows.learn import carry_out
+    # These are imported only now, so that a refusal does not wait for them.
+    from sgrun.cli.dry_run import show_estimate
+    from sgrun.cli.summary import results_json, show_results
+    from sgrun.workflows.dry_run import estimate_work
+    from sgrun.workflows.learn import run_plan
 
     if dry_run:
-        show_dry_run(preflight.dry_run(cleared), json)
+        estimate = estimate_work(checked)
+        if json:
+            terminal.say_json(estimate._asdict())
+        else:
+            show_estimate(estimate)
         return
-    report = carry_out(cleared, options)
-    facts = {
-        "guarantee": {"holds": report.guarantee.holds, "reason": report.guarantee.line()},
-        "runs": report.runs,
-        "computed": report.computed,
-        "stages_played": report.stages_played,
-        "above_limit_bound": report.above_limit_bound,
-        "failures": report.failures,
+
+    outcome = run_plan(checked, options)
+    if json:
+        terminal.say_json(results_json(spec, outcome.experiment, _outcome_json(outcome)))
+    else:
+        show_results(outcome.experiment)
+    outcome.raise_failures()
+
+
+def _outcome_json(outcome: "LearningOutcome") -> dict[str, Any]:
+    return {
+        "guarantee": {"holds": outcome.guarantee.holds, "reason": outcome.guarantee.line()},
+        "runs": outcome.runs,
+        "computed": outcome.computed,
+        "stages_played": outcome.stages_played,
+        "above_limit_bound": outcome.above_limit_bound,
+        "failures": outcome.failures,
     }
-    show_results(spec, report.experiment, facts, json)
-    report.raise_failures()

@@ -4,54 +4,71 @@ from typing import Annotated
 
 from typer import Option
 
-from sgrun.cli import options as o
-from sgrun.cli import terminal
+from sgrun.cli import flags, terminal
+from sgrun.cli.settings import open_game
 
 
 def solve(
-    game: o.Game,
-    M: o.Lengths = None,
+    game: flags.Game,
+    M: flags.Lengths = None,
     tau: Annotated[
-        list[str] | None, o.setting("--tau", "LIST", "Above 0, the logit solution. Default: 0.")
+        list[str] | None,
+        flags.setting_flag("--tau", "LIST", "Above 0, the logit solution. Default: 0."),
     ] = None,
     stationary: Annotated[
         bool, Option("--stationary", help="A stationary equilibrium instead.")
     ] = False,
     concept: Annotated[
         str | None,
-        o.setting("--concept", "NAME", "nash (the default), correlated, coarse or stackelberg."),
+        flags.setting_flag(
+            "--concept", "NAME", "nash (the default), correlated, coarse or stackelberg."
+        ),
     ] = None,
     leader: Annotated[
-        str | None, o.setting("--leader", "AGENT", "For stackelberg. Default: the first.")
+        str | None, flags.setting_flag("--leader", "AGENT", "For stackelberg. Default: the first.")
     ] = None,
     epsilon: Annotated[
-        str | None, o.setting("--epsilon", "E", "Find the least M with at most this error.")
+        str | None,
+        flags.setting_flag("--epsilon", "E", "Find the least M with at most this error."),
     ] = None,
-    discount: o.Discount = None,
-    assignments: o.Parameters = None,
-    plugin: o.Plugin = None,
-    vary: o.Vary = None,
-    out: o.Out = None,
-    jobs: o.Jobs = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    discount: flags.Discount = None,
+    assignments: flags.Parameters = None,
+    plugin: flags.Plugin = None,
+    vary: flags.Vary = None,
+    out: flags.Out = None,
+    jobs: flags.Jobs = None,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Compute exact equilibria, with no learning.
 
     Example: sgrun solve game.yaml --M 1..50 --tau 0,0.1
     """
+    terminal.show_notices(quiet)
+    setting_flags = {"M": M, "discount": discount}
+    spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, vary=vary)
+
+    from sgrun.cli.strategies import list_strategies
+    from sgrun.cli.summary import results_json, show_results
     from sgrun.formats.text.document import Place
-
-    terminal.start(quiet)
-    spec = o.open_game(game, assignments, vary, plugin, M=M, discount=discount)
-
-    from sgrun.cli.strategies import strategies_of
-    from sgrun.cli.summary import show_results
     from sgrun.planning.questions import Question
-    from sgrun.workflows import solve as solving
-    from sgrun.workflows.options import Options
+    from sgrun.workflows.options import ExecutionOptions
+    from sgrun.workflows.solve import solve_study
 
-    question = Question(Place("--", None), o.joined(tau), stationary, concept, leader, epsilon)
-    experiment = solving.solve(spec, question, Options(out, jobs))
-    found = strategies_of(experiment)
-    show_results(spec, experiment, {"strategies": found} if found else {}, json)
+    question = Question(
+        place=Place("--", None),
+        tau=flags.comma_joined(tau),
+        stationary=stationary,
+        concept=concept,
+        leader=leader,
+        epsilon=epsilon,
+    )
+    experiment = solve_study(spec, question, ExecutionOptions(out=out, jobs=jobs))
+    strategies = list_strategies(experiment)
+    if json:
+        facts = {}
+        if strategies:
+            facts["strategies"] = [strategy._asdict() for strategy in strategies]
+        terminal.say_json(results_json(spec, experiment, facts))
+    else:
+        show_results(experiment, strategies)

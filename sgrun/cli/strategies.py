@@ -1,7 +1,11 @@
 """The strategies of a small game's solutions, for the terminal and for JSON."""
 
-import itertools
-from typing import Any
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from sgrun.cli import terminal
 from sgrun.formats.text.numbers import as_ranges
@@ -9,68 +13,141 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.joint import joint_name
 from sgrun.storage.experiment import Experiment
 
-_MOST_LISTED, _MOST_SHOWN, _MOST_RUNS = 20_000, 40, 3  # probabilities; lines; solutions
+_MOST_PROBABILITIES = 20_000  # that are listed at all
+_MOST_SOLUTIONS = 3  # that the terminal shows
+_MOST_LINES = 40  # of one solution
+_LEAST_PROBABILITY = 5e-5  # that the terminal shows
 
 
-def strategies_of(experiment: Experiment) -> list[dict[str, Any]]:
-    """One for each solution, state, substage and agent. None if there are too many."""
-    games = (experiment.holdings.game(series.game) for series in experiment.series)
-    sizes = (
-        sum(s.cells) * arrays_of(g).rewards.size
-        for s, g in zip(experiment.series, games, strict=True)
-    )
-    if any(total > _MOST_LISTED for total in itertools.accumulate(sizes)):
+class StageStrategy(NamedTuple):
+    """What one agent plays in a state and substage of a solution. The fields are those of JSON."""
+
+    run: str
+    learner: str
+    M: int
+    tau: float
+    agent: str | None  # None for a correlated strategy, whose actions are joint ones
+    state: str
+    substage: int
+    prob: dict[str, float]  # by action
+    v: float
+
+
+def list_strategies(experiment: Experiment) -> list[StageStrategy]:
+    """List a strategy for each solution, state, substage and agent; or none, if there are many."""
+    if _is_too_large(experiment):
         return []
-    found, joint = [], experiment.read("joint")
-    names = joint.filter(regex="^a_").fillna("").itertuples(index=False)
-    joint = joint.assign(agent="", action=list(map(joint_name, names)), v=float("nan"))
-    keys = ["run", "learner", "M", "tau", "agent", "state", "substage"]
-    for rows in experiment.read("policies"), joint:
-        for key, own in rows.groupby(keys, sort=False):
-            played = dict(zip(own["action"].tolist(), own["prob"].tolist(), strict=True))
-            told = {k: getattr(v, "item", lambda v=v: v)() for k, v in zip(keys, key, strict=True)}
-            found.append(
-                told
-                | {"agent": told["agent"] or None, "prob": played, "v": float(own["v"].iloc[0])}
-            )
-    return found
+    joint = _joint_as_policies(experiment.read("joint"))
+    return _strategies_in(experiment.read("policies")) + _strategies_in(joint)
 
 
-def show_strategies(found: list[dict[str, Any]]) -> None:
-    runs = dict.fromkeys(one["run"] for one in found)
-    for run in runs if len(runs) <= _MOST_RUNS else ():
-        own = [one for one in found if one["run"] == run and "" not in one["prob"]]
-        own = [one for one in own if one["agent"] is None] or own
-        own = [one for one in own if len(one["prob"]) > 1 or one["agent"] is not None]
-        lines = _lines(own)
-        lines = (
-            lines
-            if len(lines) <= _MOST_SHOWN
-            else _lines([one for one in own if not one["substage"]])
-        )
-        if 0 < len(lines) <= _MOST_SHOWN:
-            first, header = own[0], ["state", "agent", "substage", "strategy", "v"]
-            hidden = (["substage"] if first["M"] == 1 else []) + (
-                ["agent", "v"] if first["agent"] is None else []
-            )
-            header = [name for name in header if name not in hidden]
-            terminal.say(f"\nM = {first['M']}, τ = {first['tau']:g}" if len(runs) > 1 else "")
-            terminal.say_table(
-                header,
-                [[line[name] for name in header] for line in lines],
-                [*header[:-1], "strategy"],
-                ["strategy"],
-            )
+def show_strategies(strategies: list[StageStrategy]) -> None:
+    """Print a table for each solution, if there are only a few."""
+    by_run: dict[str, list[StageStrategy]] = defaultdict(list)
+    for strategy in strategies:
+        by_run[strategy.run].append(strategy)
+    if len(by_run) > _MOST_SOLUTIONS:
+        return
+    for solution in by_run.values():
+        _show_solution(_worth_showing(solution), with_heading=len(by_run) > 1)
 
 
-def _lines(strategies: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Substages with the same strategy share a line, which has the first one's value."""
-    lines: dict[tuple[str, str], dict[str, list[dict[str, Any]]]] = {}
-    for one in strategies:
-        words = ", ".join(f"{action} {p:.4g}" for action, p in one["prob"].items() if p >= 5e-5)
-        lines.setdefault((one["state"], one["agent"]), {}).setdefault(words, []).append(one)
-    return [
-        alike[0] | {"strategy": words, "substage": as_ranges(one["substage"] for one in alike)}
-        for own in lines.values()
-        for words, alike in own.items()
-    ]
+def _is_too_large(experiment: Experiment) -> bool:
+    """Tell whether the solutions' substages, times their games' rewards, are too many to list."""
+    size = 0
+    for series in experiment.series:
+        game = experiment.holdings.game(series.game)
+        substages = sum(series.cells.keys())  # the cells are by M
+        size += substages * arrays_of(game).rewards.size
+        if size > _MOST_PROBABILITIES:
+            return True
+    return False
+
+
+def _joint_as_policies(joint: pd.DataFrame) -> pd.DataFrame:
+    """Give the table `joint` the columns of `policies`, as if a nameless agent chose for all."""
+    action_columns = joint.filter(regex="^a_").fillna("")
+    names = [joint_name(actions) for actions in action_columns.itertuples(index=False)]
+    return joint.assign(agent="", action=names, v=math.nan)
+
+
+def _strategies_in(policies: pd.DataFrame) -> list[StageStrategy]:
+    columns = ["run", "learner", "M", "tau", "agent", "state", "substage"]
+    strategies = []
+    for key, rows in policies.groupby(columns, sort=False):
+        fields = {name: _as_builtin(value) for name, value in zip(columns, key, strict=True)}
+        fields["agent"] = fields["agent"] or None
+        prob = dict(zip(rows["action"].tolist(), rows["prob"].tolist(), strict=True))
+        strategies.append(StageStrategy(**fields, prob=prob, v=float(rows["v"].iloc[0])))
+    return strategies
+
+
+def _as_builtin(value: Any) -> Any:
+    """Turn a NumPy scalar into Python's own, which JSON can hold."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _worth_showing(solution: list[StageStrategy]) -> list[StageStrategy]:
+    """Leave out the end of the game, whose one action has no name.
+
+    Of a correlated solution, keep only the joint strategies that have a choice to make.
+    """
+    before_end = [strategy for strategy in solution if "" not in strategy.prob]
+    joint = [strategy for strategy in before_end if strategy.agent is None]
+    if not joint:
+        return before_end
+    return [strategy for strategy in joint if len(strategy.prob) > 1]
+
+
+def _show_solution(solution: list[StageStrategy], with_heading: bool) -> None:
+    """Print one solution: all its substages if they fit, or else the first, or else nothing."""
+    lines = _table_lines(solution)
+    if len(lines) > _MOST_LINES:
+        lines = _table_lines([strategy for strategy in solution if strategy.substage == 0])
+    if not 0 < len(lines) <= _MOST_LINES:
+        return
+    first = solution[0]
+    header = ["state", "agent", "substage", "strategy", "v"]
+    if first.M == 1:
+        header.remove("substage")
+    if first.agent is None:
+        header.remove("agent")
+        header.remove("v")
+    terminal.say(f"\nM = {first.M}, τ = {first.tau:g}" if with_heading else "")
+    terminal.say_table(
+        header,
+        [[line[name] for name in header] for line in lines],
+        left=["state", "agent", "substage", "strategy"],
+        folding=["strategy"],
+    )
+
+
+def _table_lines(strategies: list[StageStrategy]) -> list[dict[str, Any]]:
+    """Return the lines of a solution's table, each by column.
+
+    Substages with the same strategy share a line, which has the first one's value.
+    """
+    by_state_and_agent: dict[tuple[str, str | None], dict[str, list[StageStrategy]]] = {}
+    for strategy in strategies:
+        by_text = by_state_and_agent.setdefault((strategy.state, strategy.agent), {})
+        by_text.setdefault(_strategy_text(strategy), []).append(strategy)
+    lines = []
+    for (state, agent), by_text in by_state_and_agent.items():
+        for text, alike in by_text.items():
+            line = {
+                "state": state,
+                "agent": agent,
+                "substage": as_ranges(strategy.substage for strategy in alike),
+                "strategy": text,
+                "v": alike[0].v,
+            }
+            lines.append(line)
+    return lines
+
+
+def _strategy_text(strategy: StageStrategy) -> str:
+    return ", ".join(
+        f"{action} {prob:.4g}"
+        for action, prob in strategy.prob.items()
+        if prob >= _LEAST_PROBABILITY
+    )

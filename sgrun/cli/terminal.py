@@ -1,4 +1,4 @@
-"""Results go to standard output, and everything else to standard error. Text is never markup."""
+"""Printing. Results go to standard output, and all else to standard error. Text is never markup."""
 
 import contextlib
 import functools
@@ -6,7 +6,8 @@ import json
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
 from rich.console import Console
@@ -16,52 +17,60 @@ from rich.text import Text
 from sgrun._errors import printable
 from sgrun.runtime.progress import Progress
 
-_out = Console(highlight=False, markup=False, emoji=False)
-_err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+if TYPE_CHECKING:
+    import pandas as pd
+
+_stdout = Console(highlight=False, markup=False, emoji=False)
+_stderr = Console(highlight=False, markup=False, emoji=False, stderr=True)
 _log = logging.getLogger("sgrun")
-_MOST_LAID_OUT = 500  # rows
+
+_MOST_RICH_ROWS = 500  # Rich takes a millisecond to lay out each
+_PIPE_WIDTH = 200  # characters, for a table that goes to a file or a pipe
+_COLUMN_GAP = "  "
 
 
-class _Notices(logging.Handler):
+class _NoticeHandler(logging.Handler):
+    """Prints the library's notices on standard error, with warnings in yellow."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        _say(_err, record.getMessage(), "yellow" if warning else "")
+        style = "yellow" if record.levelno >= logging.WARNING else ""
+        _print(_stderr, record.getMessage(), style)
 
 
-def start(quiet: bool = False) -> None:
-    """Quiet keeps warnings, and drops progress and remarks."""
-    _log.handlers, _log.propagate = [_Notices()], False
+def show_notices(quiet: bool = False) -> None:
+    """Print the library's notices from here on. `quiet` drops progress and all but warnings."""
+    _log.handlers = [_NoticeHandler()]
+    _log.propagate = False
     _log.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
-def _say(console: Console, message: str, style: str = "", wrap: bool = True) -> None:
-    text = Text(printable(message, keep="\n"), style)
-    console.print(text, soft_wrap=not (wrap and console.is_terminal))
-
-
 def say(message: str) -> None:
-    _say(_out, message)
+    """Print some text of the results, wrapped to the terminal's width."""
+    _print(_stdout, message)
 
 
-def say_path(words: str, path: object) -> None:
-    """Never wrapped, so that it can be copied."""
-    _say(_out, f"{words}{path}", wrap=False)
+def say_path(prefix: str, path: object) -> None:
+    """Print a path after some words. It is never wrapped, so that it can be copied."""
+    _print(_stdout, f"{prefix}{path}", wrap=False)
 
 
-def complain(message: str) -> None:
-    _say(_err, message, "red")
+def say_error(message: str) -> None:
+    """Print a message on standard error, in red."""
+    _print(_stderr, message, "red")
 
 
 def say_json(document: Any) -> None:
-    print(json.dumps(_plain(document), indent=1, allow_nan=False))
+    """Print one JSON document, in which NaN becomes null."""
+    print(json.dumps(_without_nan(document), indent=1, allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and math.isnan(value) else value
+def say_written(paths: list[Path], as_json: bool, **further_fields: Any) -> None:
+    """Say which files were written: a line for each, or one JSON document with further fields."""
+    if as_json:
+        say_json({"files": [str(path) for path in paths], **further_fields})
+        return
+    for path in paths:
+        say_path("Wrote ", path)
 
 
 def say_table(
@@ -70,48 +79,121 @@ def say_table(
     left: Sequence[str],
     folding: Sequence[str] | None = None,
 ) -> None:
-    """Columns in `left` hold text. Those in `folding`, by default the same, may take two lines."""
-    if len(rows) > _MOST_LAID_OUT:
-        _say_long_table(header, rows, left)
+    """Print a table.
+
+    The columns in `left` hold text, and the others numbers. Those in `folding`, by default the
+    same as `left`, may take several lines.
+    """
+    if len(rows) > _MOST_RICH_ROWS:
+        _print_plain_table(header, rows, left)
         return
+    table = _rich_table(header, rows, left, folding or left)
+    if _stdout.is_terminal:
+        _stdout.print(table)
+        return
+    wide_console = Console(highlight=False, width=_PIPE_WIDTH)
+    with wide_console.capture() as captured:
+        wide_console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def say_frame(frame: "pd.DataFrame") -> None:
+    """Print a DataFrame as a table, without its index."""
+    number_kinds = "iuf"  # NumPy's letters for signed and unsigned integers, and for floats
+    text_columns = [name for name, dtype in frame.dtypes.items() if dtype.kind not in number_kinds]
+    rows = frame.astype(object).to_numpy().tolist()
+    say_table(list(frame), rows, left=text_columns)
+
+
+def visible_bar(words: str) -> contextlib.AbstractContextManager[Progress] | None:
+    """Return a progress bar, unless this is no terminal or the command is quiet."""
+    return progress_bar(words) if _shows_bars() else None
+
+
+@contextlib.contextmanager
+def progress_bar(words: str) -> Iterator[Progress]:
+    """Give the function that moves a bar with the time left. The bar appears at its first call."""
+    if not _shows_bars():
+        yield lambda done, total: None
+        return
+    display = _bar_display()
+    bar = display.add_task(words, visible=False)
+    has_total = True
+
+    def update(done: int, total: int) -> None:
+        nonlocal bar, has_total
+        if has_total and not total:  # the end is unknown, so one that pulses takes its place
+            display.remove_task(bar)
+            bar = display.add_task(words, total=None)
+        has_total = bool(total)
+        display.update(bar, completed=done, total=total or None, visible=True)
+        display.start()
+
+    try:
+        yield update
+    finally:
+        display.remove_task(bar)
+        if display.live.is_started and not any(other.visible for other in display.tasks):
+            display.stop()
+
+
+def _print(console: Console, message: str, style: str = "", wrap: bool = True) -> None:
+    text = Text(printable(message, keep="\n"), style)
+    breaks_lines = wrap and console.is_terminal
+    console.print(text, soft_wrap=not breaks_lines)
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value
+
+
+def _rich_table(
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    left: Sequence[str],
+    folding: Sequence[str],
+) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in header:
-        justify: Any = "left" if name in left else "right"
         table.add_column(
             Text(printable(name)),
-            justify=justify,
-            no_wrap=name not in (folding or left),
+            justify="left" if name in left else "right",
+            no_wrap=name not in folding,
             overflow="fold",
         )
     for row in rows:
-        table.add_row(*(Text(_cell(value)) for value in row))
-    if _out.is_terminal:
-        _out.print(table)
-    else:
-        with (wide := Console(highlight=False, width=200)).capture() as captured:
-            wide.print(table)
-        print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+        table.add_row(*(Text(_value_text(value)) for value in row))
+    return table
 
 
-def _say_long_table(
+def _print_plain_table(
     header: Sequence[str], rows: Sequence[Sequence[object]], left: Sequence[str]
 ) -> None:
-    """Print plain lines, since Rich takes a millisecond to lay out each."""
-    lines = [list(map(printable, header)), *(list(map(_cell, row)) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    sides = ["<" if name in left else ">" for name in header]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
-    texts = [layout.format(*line).rstrip() for line in lines]
-    print(texts[0], "─" * (sum(widths) + 2 * len(widths) - 2), "\n".join(texts[1:]), sep="\n")
+    """Print a long table as padded lines, without Rich."""
+    header_texts = [printable(name) for name in header]
+    row_texts = [[_value_text(value) for value in row] for row in rows]
+    columns = zip(header_texts, *row_texts, strict=True)
+    widths = [max(map(len, column)) for column in columns]
+
+    fields = []  # each like "{:<7}"
+    for name, width in zip(header, widths, strict=True):
+        alignment = "<" if name in left else ">"
+        fields.append(f"{{:{alignment}{width}}}")
+    layout = _COLUMN_GAP.join(fields)
+
+    print(layout.format(*header_texts).rstrip())
+    print("─" * (sum(widths) + len(_COLUMN_GAP) * (len(widths) - 1)))
+    print("\n".join(layout.format(*texts).rstrip() for texts in row_texts))
 
 
-def say_frame(table: Any) -> None:
-    """A DataFrame."""
-    text = [name for name, kind in table.dtypes.items() if kind.kind not in "iuf"]
-    say_table(list(table), table.astype(object).to_numpy().tolist(), text)
-
-
-def _cell(value: object) -> str:
+def _value_text(value: object) -> str:
+    """Write one entry of a table. None and NaN are left blank."""
     if value is None:
         return ""
     if isinstance(value, float):
@@ -120,49 +202,19 @@ def _cell(value: object) -> str:
 
 
 def _shows_bars() -> bool:
-    return _err.is_terminal and _log.isEnabledFor(logging.INFO)
-
-
-def visible_bar(words: str) -> contextlib.AbstractContextManager[Progress] | None:
-    """Return a progress bar, unless this is no terminal or the command is quiet."""
-    return progress_bar(words) if _shows_bars() else None
+    return _stderr.is_terminal and _log.isEnabledFor(logging.INFO)
 
 
 @functools.cache
-def _bars() -> progress.Progress:
+def _bar_display() -> progress.Progress:
     """Make the one display, which has a line for each piece of work that is under way."""
-    columns = (
+    return progress.Progress(
         progress.TextColumn("{task.description}"),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
         progress.TextColumn("left"),
+        console=_stderr,
+        transient=True,
+        redirect_stdout=False,
     )
-    return progress.Progress(*columns, console=_err, transient=True, redirect_stdout=False)
-
-
-@contextlib.contextmanager
-def progress_bar(words: str) -> Iterator[Progress]:
-    """A bar with the time left, which appears with the first report of progress."""
-    if not _shows_bars():
-        yield lambda done, total: None
-        return
-    bars = _bars()
-    task = bars.add_task(words, visible=False)
-    has_total = True
-
-    def update(done: int, total: int) -> None:
-        nonlocal task, has_total
-        if has_total and not total:  # the bar then pulses
-            bars.remove_task(task)
-            task = bars.add_task(words, total=None)
-        has_total = bool(total)
-        bars.update(task, completed=done, total=total or None, visible=True)
-        bars.start()
-
-    try:
-        yield update
-    finally:
-        bars.remove_task(task)
-        if bars.live.is_started and not any(other.visible for other in bars.tasks):
-            bars.stop()

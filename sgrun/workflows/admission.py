@@ -7,7 +7,7 @@ The same step finds the measures that were edited.
 
 import contextlib
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ from sgrun.planning.studies import Study
 from sgrun.runtime.progress import tracked
 from sgrun.storage.games import own_revisions, read_copy, stored_game
 from sgrun.storage.manifest import Manifest, StoredGame
-from sgrun.workflows.twins import Twins
+from sgrun.workflows.twins import TwinNumbers
 
 
 class AnotherGame(InputError):
@@ -40,35 +40,45 @@ class AnotherGame(InputError):
 
 
 class Admission(NamedTuple):
-    """How a command's games enter a folder."""
+    """Says how a command's games enter a folder."""
 
-    held_as: dict[Game, Game]  # each of them, as the folder holds it
+    as_stored: dict[Game, Game]  # each of them, as the folder holds it
     keys: list[str]  # in which the folder's games then differ
-    rebuilt: list[Game]  # the folder's other games, as the command defines them
-    unchecked: list[StoredGame]  # those that it cannot build
-    edited: list[str]  # the measures that it defines otherwise than the folder did
+    rebuilt: Sequence[Game] = ()  # the folder's other games, as the command defines them
+    unchecked: Sequence[StoredGame] = ()  # those that it cannot build
+    edited_measures: Sequence[str] = ()  # those that it defines otherwise than the folder did
 
 
-def admit(study: Study, folder: Path, manifest: Manifest | None) -> Admission:
-    """Place the study's games in the folder, or refuse. Nothing is written."""
-    keys = list(filter(is_of_game, study.keys))
+class _Difference(NamedTuple):
+    """A parameter or discount that has no column, and is not what it was in a stored game."""
+
+    key: str
+    stored_value: Value
+    new_value: Value
+
+
+def admit_games(study: Study, folder: Path, manifest: Manifest | None) -> Admission:
+    """Place the study's games in the folder, or raise AnotherGame. Nothing is written."""
+    study_keys = [key for key in study.keys if is_of_game(key)]
     if manifest is None:
-        twins = Twins({}, keys)
-        return Admission({g: twins.numbered(g) for g in study.games.values()}, keys, [], [], [])
-    keys = list(dict.fromkeys([*manifest.game_keys, *keys]))
-    comparison = _Comparison(study, folder, manifest, keys)
-    admission = comparison.admission()
+        twins = TwinNumbers({}, study_keys)
+        as_stored = {game: twins.numbered(game) for game in study.games.values()}
+        return Admission(as_stored, study_keys)
+
+    keys = list(dict.fromkeys([*manifest.game_keys, *study_keys]))
+    comparison = _FolderComparison(study, folder, manifest, keys)
+    admission = comparison.admit()
     # A parameter that was changed, with no effect on the stored play, gets a column.
     if comparison.changed_keys:
         with contextlib.suppress(AnotherGame):
-            wider = [*keys, *comparison.changed_keys]
-            with_columns = _Comparison(study, folder, manifest, wider).admission()
+            more_keys = [*keys, *comparison.changed_keys]
+            with_columns = _FolderComparison(study, folder, manifest, more_keys).admit()
             if len(with_columns.unchecked) == len(admission.unchecked):
                 return with_columns
     return admission
 
 
-class _Comparison:
+class _FolderComparison:
     """Sets a study's games against a folder's, where they may differ in these keys."""
 
     def __init__(self, study: Study, folder: Path, manifest: Manifest, keys: list[str]) -> None:
@@ -76,147 +86,201 @@ class _Comparison:
         self._folder = folder
         self._manifest = manifest
         self._keys = keys
-        self._built: dict[str, Game] = {}
-        self.changed_keys: dict[str, None] = {}  # of parameters that have no column
+        self._built: dict[str, Game] = {}  # by the text of the varied parameters
+        self.changed_keys: list[str] = []  # that differ and have no column; `admit` finds them
 
-    def admission(self) -> Admission:
+    def admit(self) -> Admission:
         """Place the games, or refuse."""
-        stored = self._manifest.games
-        held_as = self._placed()
-        present = {fingerprint_of(game): game for game in held_as.values()}
-        is_known = present.keys() <= stored.keys()
-        if is_known and not any(map(self._has_other_measures, present.values())):
-            return Admission(held_as, self._keys, [], [], [])
-        confirmed = []
-        unchecked = []
-        with tracked("Checking the folder's games", stored.items(), len(stored)) as games:
-            for fingerprint, old in games:
-                game = present.get(fingerprint) or self._rebuilt(fingerprint, old)
-                if game is None:
-                    unchecked.append(old)
-                    continue
-                confirmed.append(game)
-                self.changed_keys |= dict.fromkeys(self._differences(old, game))
-        if not confirmed or self._pools(present, unchecked):
-            raise self._refusal()
-        rebuilt = [game for game in confirmed if fingerprint_of(game) not in present]
-        edited = dict.fromkeys(name for game in confirmed for name in self._edited(game))
-        return Admission(held_as, self._keys, rebuilt, unchecked, list(edited))
+        as_stored = self._place_games()
+        entering = {fingerprint_of(game): game for game in as_stored.values()}
+        if all(self._is_stored_unchanged(game) for game in entering.values()):
+            return Admission(as_stored, self._keys)
 
-    def _placed(self) -> dict[Game, Game]:
+        confirmed, unchecked = self._check_stored_games(entering)
+        if not confirmed or self._would_share_columns(entering, unchecked):
+            raise self._refusal()
+        rebuilt = [game for game in confirmed if fingerprint_of(game) not in entering]
+        edited = [name for game in confirmed for name in self._edited_measures(game)]
+        return Admission(
+            as_stored=as_stored,
+            keys=self._keys,
+            rebuilt=rebuilt,
+            unchecked=unchecked,
+            edited_measures=list(dict.fromkeys(edited)),
+        )
+
+    def _place_games(self) -> dict[Game, Game]:
         """Give each game as the folder would hold it: as a stored one, or as a new one."""
-        stored = self._manifest.games
-        twins = Twins(stored, self._keys)
-        held_as = {}
+        twins = TwinNumbers(self._manifest.games, self._keys)
+        as_stored = {}
         for game in self._study.games.values():
             ordered = self._in_stored_order(game)
-            has_its_measures = functools.partial(self._has_measures_of, ordered)
-            held_as[game] = self._with_earlier_measures(twins.numbered(ordered, has_its_measures))
-        known = [stored[fingerprint_of(g)] for g in held_as.values() if fingerprint_of(g) in stored]
-        if not known:
-            return held_as
-        # The copy of a game has no parameters, so it takes those that it was stored with.
-        for game, held in held_as.items():
-            parameters = stored.get(fingerprint_of(held), known[0]).parameters
-            if parameters.keys() - parameters_of(held).keys():
-                completed = {**parameters, **parameters_of(held)}
-                held_as[game] = changed_game(held, parameters=completed)
-        return held_as
+            has_its_measures = functools.partial(self._measures_are_stored, ordered)
+            numbered = twins.numbered(ordered, is_likely=has_its_measures)
+            as_stored[game] = self._with_earlier_measures(numbered)
+        return self._with_stored_parameters(as_stored)
 
-    def _rebuilt(self, fingerprint: str, old: StoredGame) -> Game | None:
-        """Build a stored game from the command's definition; None if that does not allow it."""
+    def _with_stored_parameters(self, as_stored: dict[Game, Game]) -> dict[Game, Game]:
+        """Give the games any parameters that they lack, and that they were stored with.
+
+        The folder's copy of a game has no parameters. A new game that is made from such a copy
+        takes those of the first game that the folder knows.
+        """
+        stored_games = self._manifest.games
+        fingerprints = [fingerprint_of(game) for game in as_stored.values()]
+        known = [stored_games[key] for key in fingerprints if key in stored_games]
+        if not known:
+            return as_stored
+        completed = dict(as_stored)
+        for game, placed in as_stored.items():
+            stored = stored_games.get(fingerprint_of(placed), known[0])
+            if stored.parameters.keys() - parameters_of(placed).keys():
+                parameters = {**stored.parameters, **parameters_of(placed)}
+                completed[game] = changed_game(placed, parameters=parameters)
+        return completed
+
+    def _check_stored_games(self, entering: dict[str, Game]) -> tuple[list[Game], list[StoredGame]]:
+        """Return the stored games that the command's definition gives too, and those it cannot.
+
+        `entering` has the command's games by fingerprint. The keys that differ are noted.
+        """
+        stored_games = self._manifest.games
+        confirmed = []
+        unchecked = []
+        with tracked(
+            "Checking the folder's games", stored_games.items(), len(stored_games)
+        ) as each:
+            for fingerprint, stored in each:
+                game = entering.get(fingerprint) or self._build_again(fingerprint, stored)
+                if game is None:
+                    unchecked.append(stored)
+                    continue
+                confirmed.append(game)
+                for difference in self._differences(stored, game):
+                    if difference.key not in self.changed_keys:
+                        self.changed_keys.append(difference.key)
+        return confirmed, unchecked
+
+    def _build_again(self, fingerprint: str, stored: StoredGame) -> Game | None:
+        """Build a stored game from the command's definition; None if that does not allow it.
+
+        If the result is played otherwise than the stored game, the command is refused.
+        """
         try:
-            game = self._built_with(old.parameters)
-            if "discount" in self._keys and old.discount:
-                game = with_discount(game, old.discount)
+            game = self._build_at(stored.parameters)
+            if "discount" in self._keys and stored.discount:
+                game = with_discount(game, stored.discount)
         except InputError:
             return None
         game = self._in_stored_order(game)
-        if play_digest(game) != (old.twin_of or fingerprint):
-            raise self._refusal(old, game)
-        return self._with_earlier_measures(changed_game(game, twin=old.twin))
+        if play_digest(game) != (stored.twin_of or fingerprint):
+            raise self._refusal(self._differences(stored, game))
+        return self._with_earlier_measures(changed_game(game, twin=stored.twin))
 
-    def _built_with(self, parameters: Mapping[str, Any]) -> Game:
+    def _build_at(self, parameters: Mapping[str, Any]) -> Game:
+        """Build the command's game, with these values of the parameters that have a column."""
         spec = self._study.spec
         varied = {name: value for name, value in parameters.items() if f"game.{name}" in self._keys}
         if not varied:
             return spec.game
-        if repr(varied) not in self._built:
+        text = repr(varied)
+        if text not in self._built:
             layers = [*spec.layers, Layer({"game": varied}, Place("", None))]
-            self._built[repr(varied)] = discounted(spec.family.build(layers), layers)
-        return self._built[repr(varied)]
+            self._built[text] = discounted(spec.family.build(layers), layers)
+        return self._built[text]
 
     def _in_stored_order(self, game: Game) -> Game:
-        """Format 1 could order the first game's transitions otherwise, and its runs rest on it."""
+        """Return the game with its transitions in the order that the folder's runs rest on.
+
+        Format 1 could order the first game's transitions otherwise.
+        """
         manifest = self._manifest
-        if play_digest(game) in manifest.games or play_digest(game) != self._first_as_read:
+        play = play_digest(game)
+        if play in manifest.games or play != self._first_game_digest:
             return game
-        first = stored_game(self._folder, manifest, manifest.fingerprint)
-        return changed_game(game, arrays=arrays_of(first))
+        first_game = stored_game(self._folder, manifest, manifest.fingerprint)
+        return changed_game(game, arrays=arrays_of(first_game))
 
     @functools.cached_property
-    def _first_as_read(self) -> str | None:
+    def _first_game_digest(self) -> str | None:
+        """Return the digest of play of the first game's copy, or None if that cannot be read."""
         with contextlib.suppress(InputError):
             return play_digest(read_copy(self._folder / self._manifest.game_file))
         return None
 
     def _stored_revisions(self, fingerprint: str) -> dict[str, str]:
+        """Return the revision of each of a stored game's own measures. A new game has none."""
         stored = self._manifest.games.get(fingerprint)
-        return self._manifest.measures.get(stored.file, {}) if stored else {}
+        if stored is None:
+            return {}
+        return self._manifest.measures.get(stored.file, {})
 
-    def _has_measures_of(self, game: Game, fingerprint: str) -> bool:
+    def _measures_are_stored(self, game: Game, fingerprint: str) -> bool:
+        """Tell whether a stored game has every measure of this game, defined in the same way."""
         return own_revisions(game).items() <= self._stored_revisions(fingerprint).items()
 
-    def _has_other_measures(self, game: Game) -> bool:
-        return not self._has_measures_of(game, fingerprint_of(game))
+    def _is_stored_unchanged(self, game: Game) -> bool:
+        fingerprint = fingerprint_of(game)
+        return fingerprint in self._manifest.games and self._measures_are_stored(game, fingerprint)
 
-    def _edited(self, game: Game) -> list[str]:
-        before = self._stored_revisions(fingerprint_of(game))
-        return [name for name, now in own_revisions(game).items() if before.get(name, now) != now]
+    def _edited_measures(self, game: Game) -> list[str]:
+        """List the game's measures that the folder has under another definition."""
+        stored_revisions = self._stored_revisions(fingerprint_of(game))
+        return [
+            name
+            for name, revision in own_revisions(game).items()
+            if name in stored_revisions and stored_revisions[name] != revision
+        ]
 
     def _with_earlier_measures(self, game: Game) -> Game:
         """Add the measures that the folder has and the command lacks, so that none is lost."""
-        if self._stored_revisions(fingerprint_of(game)).keys() - own_measures(game).keys():
+        fingerprint = fingerprint_of(game)
+        lacking = self._stored_revisions(fingerprint).keys() - own_measures(game).keys()
+        if lacking:
             with contextlib.suppress(InputError):
-                before = own_measures(
-                    stored_game(self._folder, self._manifest, fingerprint_of(game))
-                )
-                measures = {**before, **own_measures(game)}
+                earlier_game = stored_game(self._folder, self._manifest, fingerprint)
+                measures = {**own_measures(earlier_game), **own_measures(game)}
                 return changed_game(game, measures=measures, repeats=None)
         return game
 
-    def _differences(self, old: StoredGame, game: Game) -> dict[str, tuple[Value, Value]]:
-        """Give the stored and the present value of what differs, and has no column."""
-        differences = {}
-        for name, before in old.parameters.items():
-            now = parameters_of(game).get(name, before)
-            if f"game.{name}" not in self._keys and as_value(before) != as_value(now):
-                differences[f"game.{name}"] = (as_value(before), as_value(now))
-        if old.discount and old.discount != list(game.discount):
-            differences["discount"] = (
-                old.coordinates.value("discount"),
-                of_game(game).value("discount"),
-            )
+    def _differences(self, stored: StoredGame, game: Game) -> list[_Difference]:
+        """List what differs between a stored game and the command's, and has no column."""
+        differences = []
+        for name, stored_parameter in stored.parameters.items():
+            key = f"game.{name}"
+            if key in self._keys:
+                continue
+            stored_value = as_value(stored_parameter)
+            new_value = as_value(parameters_of(game).get(name, stored_parameter))
+            if stored_value != new_value:
+                differences.append(_Difference(key, stored_value, new_value))
+        if stored.discount and stored.discount != list(game.discount):
+            stored_value = stored.coordinates.value("discount")
+            new_value = of_game(game).value("discount")
+            differences.append(_Difference("discount", stored_value, new_value))
         return differences
 
-    def _pools(self, present: dict[str, Game], unchecked: list[StoredGame]) -> bool:
-        """Say whether a new game would have the columns of one that could not be checked."""
+    def _would_share_columns(self, entering: dict[str, Game], unchecked: list[StoredGame]) -> bool:
+        """Tell whether a new game would have the columns of one that could not be checked."""
 
         def columns(coordinates: Coordinates) -> tuple[Value, ...]:
             return tuple(coordinates.point(self._keys).values())
 
-        new = [game for key, game in present.items() if key not in self._manifest.games]
-        taken = {columns(old.coordinates) for old in unchecked}
-        return any(columns(of_game(game)) in taken for game in new)
+        taken = {columns(stored.coordinates) for stored in unchecked}
+        for fingerprint, game in entering.items():
+            is_new = fingerprint not in self._manifest.games
+            if is_new and columns(of_game(game)) in taken:
+                return True
+        return False
 
-    def _refusal(self, old: StoredGame | None = None, game: Game | None = None) -> AnotherGame:
+    def _refusal(self, differences: Sequence[_Difference] = ()) -> AnotherGame:
+        """Return the error that refuses the command. It names the first difference, if any."""
         fault = f"{self._folder} holds results for another game or discount"
         cure = f"give another {option('out')}"
-        differences = self._differences(old, game) if old and game else {}
         if not differences:
             return AnotherGame(f"{fault} ('{self._manifest.game}'); {cure}")
-        key, (before, now) = next(iter(differences.items()))
+        key, stored_value, new_value = differences[0]
         return AnotherGame(
-            f"{fault}: {key} is {as_text(before)} there, and {as_text(now)} here. To keep both, "
-            f"vary {key} with {option('vary')}, which gives it a column; or {cure}"
+            f"{fault}: {key} is {as_text(stored_value)} there, and {as_text(new_value)} here. "
+            f"To keep both, vary {key} with {option('vary')}, which gives it a column; or {cure}"
         )

@@ -1,8 +1,13 @@
-"""`cross`: one run's strategy for an agent, against other runs' for the rest."""
+"""`cross`: one run's strategy for an agent, against other runs' for the rest.
+
+A pairing names a run for each agent. One agent takes its strategy from one run, and all the others
+take theirs from a second, which may be the same. Each pairing is evaluated exactly.
+"""
 
 import itertools
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -25,163 +30,253 @@ from sgrun.planning.spelling import Value
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
+from sgrun.workflows.stored_runs import finished_runs
 
 log = logging.getLogger("sgrun")
 
 _MOST_PAIRINGS = 250_000
+_LARGEST_BATCH = 512  # pairings
+
+_Pairing = tuple[int, ...]  # for each agent, the index of the run whose strategy it plays
 
 
-class Entrant(NamedTuple):
-    run: str
+class CrossPlay(NamedTuple):
+    """The evaluated pairings within one game."""
+
+    game: Game
+    point: dict[str, Value]  # the values of the keys that tell it from a study's other games
+    groups: dict[str, str]  # by run: its series and M, in words
+    rows: pd.DataFrame  # one for each pairing and agent
+
+
+class _PairedRun(NamedTuple):
+    """A run that takes part."""
+
+    id: str
     group: str  # its series and M, in words
     M: int
     experiment: Experiment
 
 
-class Crossed(NamedTuple):
-    """The pairings within one game."""
+class _PairingBatch(NamedTuple):
+    """Pairings whose play repeats with the same period, so that they are evaluated together."""
 
-    game: Game
-    point: dict[str, Value]  # that tells it from a study's other games
-    groups: dict[str, str]  # by run
-    rows: pd.DataFrame
-
-
-def entered(experiments: Sequence[Experiment], choice: Choice) -> list[Experiment]:
-    """An experiment that has none of the chosen learners is left out, unless they all are."""
-    labels = [{series.label for series in experiment.series} for experiment in experiments]
-    require(experiments[0], "learner", choice.learners, sorted(set().union(*labels)))
-    return [
-        narrowed(experiment, choice._replace(learners=sorted(own.intersection(choice.learners))))
-        for experiment, own in zip(experiments, labels, strict=True)
-        if own.intersection(choice.learners or own) or not own
-    ]
+    M: int  # that period
+    positions: list[int]  # of the pairings, in the order of the table
+    pairings: list[_Pairing]
 
 
-def measures_in(game: Game) -> list[str]:
+def choose_runs(experiments: Sequence[Experiment], choice: Choice) -> list[Experiment]:
+    """Narrow each experiment to the chosen runs.
+
+    One that has none of the chosen learners is left out. A learner that none of them has is
+    refused.
+    """
+    all_labels = {series.label for experiment in experiments for series in experiment.series}
+    require(experiments[0], "learner", choice.learners, sorted(all_labels))
+    chosen = []
+    for experiment in experiments:
+        labels = {series.label for series in experiment.series}
+        learners = sorted(labels.intersection(choice.learners))
+        has_only_other_learners = choice.learners and labels and not learners
+        if not has_only_other_learners:
+            chosen.append(narrowed(experiment, choice._replace(learners=learners)))
+    return chosen
+
+
+def cross_play(experiments: Sequence[Experiment], jobs: int | None) -> list[CrossPlay]:
+    """Evaluate every pairing of the experiments' runs, within each of their games."""
+    _check_same_game(experiments)
+    runs_by_game = _runs_by_game(experiments)
+    total = _count_pairings(runs_by_game, len(experiments[0].game.agents))
+
+    results = []
+    done = 0
+    with activity("Pairing") as progress:
+        for runs in runs_by_game:
+            game = runs[0].experiment.game_of(runs[0].id)
+            tables = []
+            for table in _evaluate_pairings(game, runs, jobs):
+                tables.append(table)
+                done += len(table) // len(game.agents)
+                progress(done, total)
+            results.append(_gather(game, runs, tables))
+    return results
+
+
+def pairing_measures(game: Game) -> list[str]:
+    """List the measures that are taken of each pairing."""
     return ["utility", "epsilon_start", "average_reward", *own_measures(game)]
 
 
-def table(crossed: Sequence[Crossed]) -> pd.DataFrame:
-    return pd.concat([one.rows for one in crossed], ignore_index=True)
+def all_pairings(results: Sequence[CrossPlay]) -> pd.DataFrame:
+    """Return the rows of all the games as one table, which is `cross.parquet`."""
+    return pd.concat([result.rows for result in results], ignore_index=True)
 
 
-def cross(experiments: Sequence[Experiment], jobs: int | None) -> list[Crossed]:
-    fields = _entrants(experiments)
-    total = sum(_pairings_of(len(runs), len(experiments[0].game.agents)) for runs in fields)
+def mean_by_group(result: CrossPlay) -> pd.DataFrame:
+    """Average the measures by the group of the first agent's run, and that of the others' run.
+
+    A run with its own partners is kept apart from pairings with other runs of its group.
+    """
+    run_columns = [f"run_{agent}" for agent in result.game.agents]
+    first_column = run_columns[0]
+    partner_columns = run_columns[1:] or run_columns  # a lone agent is its own partner
+    partners_share_a_run = result.rows[partner_columns].nunique(axis=1) == 1
+    rows = result.rows[partners_share_a_run]
+
+    first_run = rows[first_column]
+    partner_run = rows[run_columns[-1]]
+    partner_words = "other runs of " + partner_run.map(result.groups)
+    group_columns = {
+        first_column: first_run.map(result.groups),
+        "with": partner_words.mask(first_run == partner_run, "its own run"),
+    }
+    grouped = rows.assign(**group_columns).groupby([first_column, "with", "agent"], sort=False)
+    means = grouped[pairing_measures(result.game)].mean()
+    return means.reset_index().assign(**result.point)
+
+
+def _check_same_game(experiments: Sequence[Experiment]) -> None:
+    """Refuse an experiment that has no game in common with the first."""
+    first, *others = experiments
+    first_games = {series.game for series in first.series}
+    for experiment in others:
+        if first_games.isdisjoint(series.game for series in experiment.series):
+            raise InputError(
+                f"{experiment.path} holds another game or discount than {first.path}; "
+                "only runs of one game can be paired"
+            )
+
+
+def _runs_by_game(experiments: Sequence[Experiment]) -> list[list[_PairedRun]]:
+    """List the runs of each game. A run that is in several experiments counts once."""
+    by_game: dict[str, dict[str, _PairedRun]] = defaultdict(dict)  # by fingerprint, and then id
+    for experiment in experiments:
+        run_ids = finished_runs(experiment)
+        groups = _group_names(experiment, with_folder=len(experiments) > 1)
+        for run_id in run_ids:
+            cell, _ = split_run(run_id)
+            series, M = experiment.holdings.cells[cell]
+            by_game[series.game].setdefault(run_id, _PairedRun(run_id, groups[cell], M, experiment))
+    if len(by_game) > 1:
+        log.info(f"Runs are paired within each of {len(by_game):,} games.")
+    return [list(runs.values()) for runs in by_game.values()]
+
+
+def _group_names(experiment: Experiment, with_folder: bool) -> dict[str, str]:
+    """Return the words for each cell: its series, with its folder and M where those tell."""
+    series_names = series_texts(experiment, experiment.manifest.game_keys)
+    groups = {}
+    for series, series_name in zip(experiment.series, series_names, strict=True):
+        for M, cell in series.cells.items():
+            words = [experiment.path.resolve().name] if with_folder else []
+            words.append(series_name)
+            if len(series.cells) > 1:
+                words.append(f"M = {M}")
+            groups[cell] = ", ".join(words)
+    return groups
+
+
+def _count_pairings(runs_by_game: list[list[_PairedRun]], N: int) -> int:
+    """Return the number of pairings, or refuse if it is above the limit."""
+    # Each ordered pair of different runs gives a pairing for each agent that may stand apart. With
+    # two agents, one's standing apart is the other's too. With one, there are no others.
+    per_ordered_pair = N if N > 2 else N - 1
+    total = 0
+    for runs in runs_by_game:
+        ordered_pairs = len(runs) * (len(runs) - 1)
+        total += len(runs) + ordered_pairs * per_ordered_pair
     if total > _MOST_PAIRINGS:
         raise InputError(
             f"these runs make {total:,} pairings, and the limit is {_MOST_PAIRINGS:,}; choose "
             f"fewer with {option('M')}, {option('learner')} or {option('seeds')}"
         )
-    found = []
-    done = 0
-    with activity("Pairing") as progress:
-        for entrants in fields:
-            run, *_, experiment = entrants[0]
-            game = experiment.game_of(run)
-            tables = []
-            for rows in _evaluated(game, entrants, jobs):
-                tables.append(rows)
-                done += len(rows) // len(game.agents)
-                progress(done, total)
-            point = experiment.series_of(run).point(experiment.manifest.game_keys)
-            rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-            groups = {entrant.run: entrant.group for entrant in entrants}
-            found.append(Crossed(game, point, groups, rows.assign(**point)))
-    return found
+    return total
 
 
-def _pairings_of(runs: int, agents: int) -> int:
-    return runs + runs * (runs - 1) * (agents if agents > 2 else agents - 1)
+def _evaluate_pairings(
+    game: Game, runs: list[_PairedRun], jobs: int | None
+) -> Iterator[pd.DataFrame]:
+    """Give the rows of one game's pairings a batch at a time, indexed by the pairing's position."""
+    pairings = _list_pairings(len(runs), len(game.agents))
+    positions_by_period: dict[int, list[int]] = defaultdict(list)
+    for position, pairing in enumerate(pairings):
+        # Episodes of different lengths repeat together with their least common multiple.
+        period = math.lcm(*(runs[index].M for index in pairing))
+        positions_by_period[period].append(position)
+
+    bytes_per_job = costs.evaluation_bytes(game, max(positions_by_period))
+    costs.check_memory(bytes_per_job, f"choose one {option('M')}")
+    evaluator = _PairingEvaluator(game, runs)
+    batches = _split_into_batches(game, pairings, positions_by_period)
+    with halting_pool(costs.threads_that_fit(bytes_per_job, jobs)) as pool:
+        yield from pool.map(evaluator.evaluate, batches)
 
 
-def _entrants(experiments: Sequence[Experiment]) -> list[list[Entrant]]:
-    """The runs of each game."""
-    games = [{series.game for series in experiment.series} for experiment in experiments]
-    for experiment, own in zip(experiments[1:], games[1:], strict=True):
-        if own.isdisjoint(games[0]):
-            raise InputError(
-                f"{experiment.path} holds another game or discount than {experiments[0].path}; "
-                "only runs of one game can be paired"
-            )
-    found: dict[str, dict[str, Entrant]] = {}
-    for experiment in experiments:
-        experiment.one_run(next(iter(runs := experiment.runs()), None))
-        names = series_texts(experiment, experiment.manifest.game_keys)
-        groups = {
-            cell: ", ".join(
-                [experiment.path.resolve().name] * (len(experiments) > 1)
-                + [name]
-                + [f"M = {M}"] * (len(series.cells) > 1)
-            )
-            for series, name in zip(experiment.series, names, strict=True)
-            for M, cell in series.cells.items()
-        }
-        for run in runs:
-            series, M = experiment.holdings.cells[cell := split_run(run)[0]]
-            found.setdefault(series.game, {}).setdefault(
-                run, Entrant(run, groups[cell], M, experiment)
-            )
-    if len(found) > 1:
-        log.info(f"Runs are paired within each of {len(found):,} games.")
-    return [list(runs.values()) for runs in found.values()]
+def _list_pairings(run_count: int, N: int) -> list[_Pairing]:
+    """List, each once, the ways in which one agent follows one run and the rest follow another."""
+    pairings = []
+    for lone_agent in range(N):
+        for lone_run, partner_run in itertools.product(range(run_count), repeat=2):
+            pairing = [partner_run] * N
+            pairing[lone_agent] = lone_run
+            pairings.append(tuple(pairing))
+    return list(dict.fromkeys(pairings))
 
 
-def _evaluated(game: Game, entrants: list[Entrant], jobs: int | None) -> Iterator[pd.DataFrame]:
-    """Indexed by the number of the pairing. Episodes of two lengths repeat with their multiple."""
-    N, pairs = len(game.agents), list(itertools.product(range(len(entrants)), repeat=2))
-    pairings = dict.fromkeys(
-        tuple(one if i == focus else rest for i in range(N))
-        for focus in range(N)
-        for one, rest in pairs
-    )
-    by_length: dict[int, list[tuple[int, tuple[int, ...]]]] = {}
-    for number, pairing in enumerate(pairings):
-        by_length.setdefault(math.lcm(*(entrants[e].M for e in pairing)), []).append(
-            (number, pairing)
-        )
-    costs.check_memory(
-        each := costs.evaluation_bytes(game, max(by_length)), f"choose one {option('M')}"
-    )
-    strategies = [entrant.experiment.strategy(entrant.run) for entrant in entrants]
-    runs, agent_of = (
-        np.array([e.run for e in entrants]),
-        slot_owners(arrays_of(game)) // len(game.states),
-    )
-
-    def profile(M: int, pairing: tuple[int, ...]) -> Floats:
-        own = (strategies[e][:, agent_of == i] for i, e in enumerate(pairing))
-        return np.hstack([np.tile(part, (M // len(part), 1)) for part in own])
-
-    def evaluate(M: int, batch: list[tuple[int, tuple[int, ...]]]) -> pd.DataFrame:
-        numbers, chosen = zip(*batch, strict=True)
-        found = Assessment(game, Profiles(np.array([profile(M, pairing) for pairing in chosen])))
-        ids = np.repeat(runs[np.array(chosen)], N, axis=0)
-        table = {f"run_{agent}": ids[:, i] for i, agent in enumerate(game.agents)}
-        table["agent"] = np.tile(game.agents, len(batch))
-        table |= {name: found[name].ravel() for name in measures_in(game)}
-        return pd.DataFrame(table, index=np.repeat(numbers, N))
-
-    batches = [
-        (M, own[first : first + size])
-        for M, own in by_length.items()
-        for size in [min(profiles_at_once(arrays_of(game), M), 512)]
-        for first in range(0, len(own), size)
-    ]
-    with halting_pool(costs.threads_that_fit(each, jobs)) as pool:
-        yield from pool.map(evaluate, *zip(*batches, strict=True))
+def _split_into_batches(
+    game: Game, pairings: list[_Pairing], positions_by_period: dict[int, list[int]]
+) -> list[_PairingBatch]:
+    batches = []
+    for M, positions in positions_by_period.items():
+        size = min(profiles_at_once(arrays_of(game), M), _LARGEST_BATCH)
+        for start in range(0, len(positions), size):
+            batch_positions = positions[start : start + size]
+            batch_pairings = [pairings[position] for position in batch_positions]
+            batches.append(_PairingBatch(M, batch_positions, batch_pairings))
+    return batches
 
 
-def summary(crossed: Crossed) -> pd.DataFrame:
-    """Means by the first agent's group and the others', with a run's own partners apart."""
-    first, *others = columns = [f"run_{agent}" for agent in crossed.game.agents]
-    rows = crossed.rows[crossed.rows[others or columns].nunique(axis=1) == 1]
-    one, rest = rows[first], rows[columns[-1]]
-    told = {
-        first: one.map(crossed.groups),
-        "with": ("other runs of " + rest.map(crossed.groups)).mask(one == rest, "its own run"),
-    }
-    measures = measures_in(crossed.game)
-    groups = rows.assign(**told).groupby([first, "with", "agent"], sort=False)
-    return groups[measures].mean().reset_index().assign(**crossed.point)
+class _PairingEvaluator:
+    """Puts profiles together from the stored strategies of one game's runs, and measures them."""
+
+    def __init__(self, game: Game, runs: list[_PairedRun]) -> None:
+        self._game = game
+        self._run_profiles = [run.experiment.strategy(run.id) for run in runs]  # each [M, K]
+        self._run_ids = np.array([run.id for run in runs])
+        self._agent_of_slot = slot_owners(arrays_of(game)) // len(game.states)  # [K]
+
+    def evaluate(self, batch: _PairingBatch) -> pd.DataFrame:
+        """Return a row for each pairing and agent, indexed by the pairing's position."""
+        game = self._game
+        N = len(game.agents)
+        profiles = np.array([self._profile(pairing, batch.M) for pairing in batch.pairings])
+        assessment = Assessment(game, Profiles(profiles))
+
+        run_ids = np.repeat(self._run_ids[np.array(batch.pairings)], N, axis=0)  # [B·N, N]
+        columns = {f"run_{agent}": run_ids[:, i] for i, agent in enumerate(game.agents)}
+        columns["agent"] = np.tile(game.agents, len(batch.pairings))
+        for name in pairing_measures(game):
+            columns[name] = assessment[name].ravel()
+        return pd.DataFrame(columns, index=np.repeat(batch.positions, N))
+
+    def _profile(self, pairing: _Pairing, M: int) -> Floats:
+        """Return a pairing's profile as [M, K], with each strategy repeated to fill M substages."""
+        strategies = []
+        for agent, index in enumerate(pairing):
+            strategy = self._run_profiles[index][:, self._agent_of_slot == agent]
+            strategies.append(np.tile(strategy, (M // len(strategy), 1)))
+        return np.hstack(strategies)
+
+
+def _gather(game: Game, runs: list[_PairedRun], tables: list[pd.DataFrame]) -> CrossPlay:
+    """Put one game's batches back in the order of the pairings, with a column for each game key."""
+    experiment = runs[0].experiment
+    point = experiment.series_of(runs[0].id).point(experiment.manifest.game_keys)
+    rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    groups = {run.id: run.group for run in runs}
+    return CrossPlay(game, point, groups, rows.assign(**point))
+
+
+Crossed = CrossPlay  # ALIAS

@@ -15,9 +15,11 @@ from sgrun.planning.studies import Study
 from sgrun.storage.finding import inspect
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.store import Store, open_store
-from sgrun.workflows.admission import AnotherGame, admit
+from sgrun.workflows.admission import AnotherGame, admit_games
 
 log = logging.getLogger("sgrun")
+
+_DIGEST_CHARACTERS = 8  # in the name of a default folder
 
 
 class Destination:
@@ -25,70 +27,85 @@ class Destination:
 
     def __init__(self, study: Study, command: str, out: Path | None) -> None:
         self._study = study
-        for folder in [out] if out else _default_folders(study, command):
+        candidates = [out] if out else _default_folders(study, command)
+        for folder in candidates:
             self.folder = folder
-            self._manifest = inspect(folder)
+            self._manifest = inspect(folder)  # None for a new folder
             try:
-                self._admission = admit(study, folder, self._manifest)
+                self._admission = admit_games(study, folder, self._manifest)
                 break
             except AnotherGame:
                 if out:
                     raise
                 log.info(f"{folder} holds results for another game, so a new folder is taken.")
 
-    def adopt(self, game: Game) -> Game:
-        """Return one of the study's games as the folder holds it."""
-        return self._admission.held_as[game]
+    def as_stored(self, game: Game) -> Game:
+        """Return one of the study's games as the folder holds it, or will."""
+        return self._admission.as_stored[game]
 
     @contextlib.contextmanager
     def open(self, games: Sequence[Game]) -> Iterator[Store]:
         """Lock the folder, and enter these games and the study's keys."""
-        self._tell_of_changes()
-        with open_store(self.folder, [*games, *self._admission.rebuilt], self._recheck) as store:
-            manifest = store.manifest
-            keys = [*manifest.keys, *self._study.keys, *self._admission.keys]
-            manifest.keys = list(dict.fromkeys(keys))
-            if not manifest.requests:
-                manifest.study = self._study.spec.sweep_name
-            if any(key.startswith("game.") for key in manifest.keys):
-                manifest.family = manifest.family or family_of(games[0]) or games[0].name
+        self._announce_changes()
+        all_games = [*games, *self._admission.rebuilt]
+        with open_store(self.folder, all_games, self._recheck) as store:
+            self._enter_study(store.manifest, games[0])
             yield store
+
+    def _enter_study(self, manifest: Manifest, first_game: Game) -> None:
+        """Add the study's keys to the manifest, and the names that the folder's figures show."""
+        keys = [*manifest.keys, *self._study.keys, *self._admission.keys]
+        manifest.keys = list(dict.fromkeys(keys))
+        if not manifest.requests:
+            manifest.study = self._study.spec.sweep_name
+        varies_a_parameter = any(key.startswith("game.") for key in manifest.keys)
+        if varies_a_parameter and not manifest.family:
+            manifest.family = family_of(first_game) or first_game.name
 
     def _recheck(self, manifest: Manifest | None) -> None:
         """Check again under the lock, since another command may have come first."""
         if manifest == self._manifest:
             return
-        before = self._admission.held_as
-        self._admission = admit(self._study, self.folder, manifest)
-        if any(
-            fingerprint_of(self.adopt(game)) != fingerprint_of(held)
-            for game, held in before.items()
-        ):
-            raise InputError(f"another command has just changed {self.folder}; run this one again")
+        planned_as = self._admission.as_stored
+        self._admission = admit_games(self._study, self.folder, manifest)
+        for game, planned_game in planned_as.items():
+            if fingerprint_of(self.as_stored(game)) != fingerprint_of(planned_game):
+                raise InputError(
+                    f"another command has just changed {self.folder}; run this one again"
+                )
 
-    def _tell_of_changes(self) -> None:
+    def _announce_changes(self) -> None:
+        """Tell the user of columns that they did not ask for, and of measures that were edited."""
         admission = self._admission
-        known = [*self._study.keys, *(self._manifest.keys if self._manifest else ())]
-        if added := [key for key in admission.keys if key not in known]:
-            log.info(f"{listing(added)} has another value in this folder, so it gets a column.")
-        if admission.edited:
-            log.warning(
-                f"The definition of {listing(admission.edited)} has changed, so the folder's runs "
-                "are measured again. Their earlier checkpoints cannot be, and are left empty."
+        stored_keys = self._manifest.keys if self._manifest else []
+        expected_keys = [*self._study.keys, *stored_keys]
+        added_keys = [key for key in admission.keys if key not in expected_keys]
+        if added_keys:
+            log.info(
+                f"{listing(added_keys)} has another value in this folder, so it gets a column."
             )
-        if admission.edited and admission.unchecked:
+        if not admission.edited_measures:
+            return
+        edited = listing(admission.edited_measures)
+        log.warning(
+            f"The definition of {edited} has changed, so the folder's runs "
+            "are measured again. Their earlier checkpoints cannot be, and are left empty."
+        )
+        if admission.unchecked:
             log.warning(
                 f"This command cannot build {listing(game.name for game in admission.unchecked)}, "
-                f"whose rows keep the earlier {listing(admission.edited)}."
+                f"whose rows keep the earlier {edited}."
             )
 
 
 def _default_folders(study: Study, command: str) -> Iterator[Path]:
+    """Give the folders to try in turn: results/NAME-COMMAND-DIGEST, then with -2, -3 and so on."""
     spec = study.spec
-    mark = fingerprint_of(spec.game)
+    study_digest = fingerprint_of(spec.game)
     if study.axes:
-        mark = digest(mark, sorted(study.axes))
-    name = f"{safe_name(spec.sweep_name or spec.game.name)}-{command}-{mark[:8]}"
+        study_digest = digest(study_digest, sorted(study.axes))
+    title = safe_name(spec.sweep_name or spec.game.name)
+    name = f"{title}-{command}-{study_digest[:_DIGEST_CHARACTERS]}"
     yield Path("results", name)
     for number in itertools.count(2):
         yield Path("results", f"{name}-{number}")

@@ -1,4 +1,4 @@
-"""Evaluating a profile that the user brings."""
+"""`eval`: the exact error of a profile that the user brings."""
 
 import logging
 import os
@@ -16,18 +16,16 @@ from sgrun.evaluation.quantities import Circumstances
 from sgrun.formats.policy import read_joint, read_policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import arrays_of, discount_words, play_digest, with_discount
+from sgrun.game.internal import arrays_of
 from sgrun.game.joint import marginals, product
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
 from sgrun.planning.guarantees import warn_if_vacuous
-from sgrun.planning.identity import split_run
 from sgrun.planning.questions import NASH
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage.experiment import Experiment, open_experiment
-from sgrun.storage.manifest import is_experiment
-from sgrun.workflows.cautions import warn_if_uncertain
+from sgrun.workflows.diagnostics import warn_if_uncertain
+from sgrun.workflows.stored_runs import find_stored_run
 
 log = logging.getLogger("sgrun")
 
@@ -41,10 +39,12 @@ class AgentEvaluation:
     delta: float
     bound: float
     utility: dict[str, float]  # by state
-    best_response: dict[str, float]
+    best_response: dict[str, float]  # by state
     measures: dict[str, float] = field(compare=False)  # NaN where one is not defined
 
     def __getattr__(self, name: str) -> float:
+        # `copy` and `pickle` ask an object that has no fields yet, where `self.measures` would
+        # come back here for ever.
         if name not in vars(self).get("measures", ()):
             raise AttributeError(f"there is no measure '{name}'")
         return self.measures[name]
@@ -58,94 +58,104 @@ class Evaluation:
     agents: dict[str, AgentEvaluation]
 
 
-def as_json(found: Evaluation) -> dict[str, Any]:
-    agents = {
-        name: {key: value for key, value in vars(own).items() if key != "measures"} | own.measures
-        for name, own in found.agents.items()
-    }
-    return {"M": found.M, "agents": agents}
-
-
-def read_strategy(source: Path, game: Game, run: str | None, only: int | None = None) -> Floats:
-    """[M, K], from a table or an experiment. With `only`, just that agent's rows are needed."""
-    if (stored := _stored_run(source, game, run)) is None:
-        return read_policy(source, game, run, only)
-    return _strategy_of(*stored, game, only)
-
-
-def _stored_run(source: Path, game: Game, run: str | None) -> tuple[Experiment, str] | None:
-    folder = source.parent if source.name in ("policies.parquet", "joint.parquet") else source
-    if not (source.is_dir() and is_experiment(folder)):
-        return None
-    experiment = open_experiment(folder)
-    stored = experiment.game_of(run := experiment.one_run(run))
-    if play_digest(stored) != play_digest(game):
-        cause = f"another game ('{stored.name}')"
-        if play_digest(with_discount(stored, 0)) == play_digest(with_discount(game, 0)):
-            cause = f"another discount, {discount_words(stored)}; {option('discount')} sets it"
-        log.warning(
-            f"The run in {folder} is used here in '{game.name}' with {discount_words(game)}, but "
-            f"was made with {cause}."
-        )
-    return experiment, run
-
-
-def _strategy_of(experiment: Experiment, run: str, game: Game, only: int | None = None) -> Floats:
-    strategy = experiment.strategy(run)
-    if play_digest(experiment.game_of(run)) == play_digest(game):
-        return strategy
-    return read_policy(_rows_of(experiment, "policies", run), game, run, only)
-
-
-def _rows_of(experiment: Experiment, table: str, run: str) -> pd.DataFrame:
-    return experiment.read(table, [split_run(run)[0]], {"run": [run]})
-
-
-def _read(
-    game: Game, policy: Path | pd.DataFrame, run: str | None, concept: str | None
-) -> tuple[Floats, Circumstances]:
-    """A stored correlated solution is judged by its own concept, unless another is named."""
-    stored = _stored_run(policy, game, run) if isinstance(policy, Path) else None
-    if stored and (series := stored[0].series_of(stored[1])).is_joint:
-        concept, joint = (
-            concept or series.label,
-            read_joint(_rows_of(stored[0], "joint", stored[1]), game),
-        )
-    elif concept and not stored:
-        joint = read_joint(policy, game, run)
-    else:
-        profile = _strategy_of(*stored, game) if stored else read_policy(policy, game, run)
-        if concept is None:
-            return profile, Circumstances()
-        joint = product(arrays_of(game), profile)
-    return marginals(arrays_of(game), joint), Circumstances(
-        joint=joint, told=CONCEPTS[concept].told
-    )
-
-
-def assess(
+def evaluate_policy(
     game: Game,
     policy: str | os.PathLike[str] | pd.DataFrame,
     run: str | None,
     concept: str | None = None,
 ) -> Evaluation:
-    known = [NASH, *(name for name, one in CONCEPTS.items() if one.is_joint)]
-    if (concept := (concept or NASH).casefold()) not in known:
-        raise InputError(f"{option('concept')}: {unknown('concept', concept, known)}")
-    if not isinstance(policy, pd.DataFrame):
-        if not os.path.exists(policy := locate(policy) or Path(policy)):
-            raise InputError(f"{policy}: no such file here or in experiments/; check the path")
-        log.info(f"Using the policy in {policy}.")
-    profile, circumstances = _read(game, policy, run, None if concept == NASH else concept)
-    costs.check_memory(costs.evaluation_bytes(game, len(profile)), "use fewer substages")
+    """Measure the profile in a table or an experiment. `run` picks one run out of several."""
+    joint_concept = _joint_concept(concept)
+    source = policy if isinstance(policy, pd.DataFrame) else _locate_policy(policy)
+    profile, circumstances = _read_play(game, source, run, joint_concept)
+    M = len(profile)
+    costs.check_memory(costs.evaluation_bytes(game, M), "use fewer substages")
     warn_if_vacuous(game)
-    found = Assessment(game, Profiles(profile[None]), circumstances)
-    measures = found.take(m for m in measures_of(game).values() if not m.of_runs)
-    table = pd.DataFrame({name: values[0] for name, values in measures.items()})
-    warn_if_uncertain(table, [game])
-    agents, by_state = {}, (found.utilities[0], found.best_responses[0])
-    for i, own in enumerate(table.drop(columns="utility").to_dict("records")):
-        first = [own.pop(name) for name in ("epsilon", "epsilon_hat", "delta", "bound")]
-        utility, best = (dict(zip(game.states, x[i].tolist(), strict=True)) for x in by_state)
-        agents[game.agents[i]] = AgentEvaluation(*first, utility, best, own)  # type: ignore[call-arg]
-    return Evaluation(len(profile), agents)
+
+    assessment = Assessment(game, Profiles(profile[None]), circumstances)  # a batch of one
+    errors = _measures_table(game, assessment)
+    warn_if_uncertain(errors, [game])
+    return Evaluation(M, _agent_evaluations(game, assessment, errors))
+
+
+def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
+    """Return the document of `sgrun eval --json`, with `measures` spread among the fields."""
+    agents = {}
+    for agent, result in evaluation.agents.items():
+        fields = {name: value for name, value in vars(result).items() if name != "measures"}
+        agents[agent] = fields | result.measures
+    return {"M": evaluation.M, "agents": agents}
+
+
+def _joint_concept(concept: str | None) -> str | None:
+    """Check a concept's name. Return it if it is about joint actions, or None for Nash's."""
+    joint_concepts = [name for name in CONCEPTS if CONCEPTS[name].is_joint]
+    known = [NASH, *joint_concepts]
+    name = (concept or NASH).casefold()
+    if name not in known:
+        raise InputError(f"{option('concept')}: {unknown('concept', name, known)}")
+    return None if name == NASH else name
+
+
+def _locate_policy(policy: str | os.PathLike[str]) -> Path:
+    path = locate(policy) or Path(policy)
+    if not os.path.exists(path):
+        raise InputError(f"{path}: no such file here or in experiments/; check the path")
+    log.info(f"Using the policy in {path}.")
+    return path
+
+
+def _read_play(
+    game: Game, source: Path | pd.DataFrame, run: str | None, joint_concept: str | None
+) -> tuple[Floats, Circumstances]:
+    """Return the profile [M, K], and the circumstances in which it is to be judged.
+
+    A stored correlated solution is judged by its own concept, unless another joint one is named.
+    """
+    stored = find_stored_run(source, game, run) if isinstance(source, Path) else None
+    if stored is None:
+        if joint_concept is None:
+            return read_policy(source, game, run), Circumstances()
+        return _joint_play(game, read_joint(source, game, run), joint_concept)
+
+    series = stored.experiment.series_of(stored.run)
+    if series.is_joint:
+        joint = read_joint(stored.rows("joint"), game)
+        return _joint_play(game, joint, joint_concept or series.label)
+    profile = stored.profile_in(game)
+    if joint_concept is None:
+        return profile, Circumstances()
+    return _joint_play(game, product(arrays_of(game), profile), joint_concept)
+
+
+def _joint_play(game: Game, joint: Floats, concept: str) -> tuple[Floats, Circumstances]:
+    """Return the marginals of a joint strategy [M, J], and its circumstances under a concept."""
+    profile = marginals(arrays_of(game), joint)
+    return profile, Circumstances(joint=joint, told=CONCEPTS[concept].told)
+
+
+def _measures_table(game: Game, assessment: Assessment) -> pd.DataFrame:
+    """Return a row for each agent, with every measure that needs no learning run."""
+    measures = [measure for measure in measures_of(game).values() if not measure.of_runs]
+    batches = assessment.take(measures)  # each [1, N]
+    return pd.DataFrame({name: batch[0] for name, batch in batches.items()})
+
+
+def _agent_evaluations(
+    game: Game, assessment: Assessment, errors: pd.DataFrame
+) -> dict[str, AgentEvaluation]:
+    """Return each agent's results. Its utility is given by state, and not only from the start."""
+    utilities = assessment.utilities[0]  # [N, S]
+    best_responses = assessment.best_responses[0]  # [N, S]
+    evaluations = {}
+    for i, measures in enumerate(errors.drop(columns="utility").to_dict("records")):
+        evaluations[game.agents[i]] = AgentEvaluation(
+            epsilon=measures.pop("epsilon"),
+            epsilon_hat=measures.pop("epsilon_hat"),
+            delta=measures.pop("delta"),
+            bound=measures.pop("bound"),
+            utility=dict(zip(game.states, utilities[i].tolist(), strict=True)),
+            best_response=dict(zip(game.states, best_responses[i].tolist(), strict=True)),
+            measures=measures,  # those that are left
+        )
+    return evaluations

@@ -1,5 +1,6 @@
-"""Carrying out a plan: through the runs, to a folder of results."""
+"""The second half of `train` and `sweep`: playing a checked plan's runs, and storing them."""
 
+import contextlib
 import logging
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -13,9 +14,10 @@ from sgrun.execution.dispatching import Dispatcher
 from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.logbook import Finished
 from sgrun.execution.playing import Task
-from sgrun.execution.threads import failure_words, threads
+from sgrun.execution.threads import Workers, failure_words, threads
 from sgrun.planning.guarantees import Guarantee
 from sgrun.planning.identity import run_id
+from sgrun.planning.plan import Plan
 from sgrun.runtime.progress import activity
 from sgrun.runtime.release import is_this_version, release
 from sgrun.solvers.warming import compiling_meanwhile
@@ -26,24 +28,27 @@ from sgrun.storage.states import States, state_rows
 from sgrun.storage.store import Store
 from sgrun.storage.tables import Runs
 from sgrun.storage.upkeep import set_aside
-from sgrun.workflows.cautions import above_limit_bound, suggest_anytime, warn_if_uncertain
-from sgrun.workflows.options import Options
-from sgrun.workflows.preflight import Cleared
+from sgrun.workflows.diagnostics import diagnose_learning
+from sgrun.workflows.options import ExecutionOptions
+from sgrun.workflows.preflight import CheckedPlan
 from sgrun.workflows.reference import write_reference
 
 log = logging.getLogger("sgrun")
 
 
-class Report(NamedTuple):
-    experiment: Experiment  # the runs that were asked for
+class LearningOutcome(NamedTuple):
+    """What came of running a plan."""
+
+    experiment: Experiment  # the runs that were asked for, without the folder's others
     guarantee: Guarantee
-    runs: int
-    computed: int
+    runs: int  # that were asked for
+    computed: int  # the runs that this command finished
     stages_played: int
-    above_limit_bound: int
-    failures: dict[str, str]
+    above_limit_bound: int  # the runs whose epsilon ended above it
+    failures: dict[str, str]  # the cause, by run
 
     def raise_failures(self) -> None:
+        """Raise a RunError if any run failed. A command does so after it has shown the others."""
         if self.failures:
             run, cause = next(iter(self.failures.items()))
             raise RunError(
@@ -52,50 +57,72 @@ class Report(NamedTuple):
             )
 
 
-def carry_out(cleared: Cleared, options: Options) -> Report:
-    study, stacked, plan, destination, verdict, jobs = cleared
-    pool = cluster(options.scheduler) if options.scheduler else threads(jobs)
-    with pool as workers, destination.open(plan.games) as store:
-        series = enter_plan(store, study, stacked, verdict.line())
-        backlog = Backlog(plan, store.inventory)
-        set_aside(store.folder, backlog.states.damaged, "damaged")
-        _describe(backlog)
-        sink, played = _Sink(store, backlog.states, options.fail_fast), 0
-        if backlog.runs or backlog.mended:
-            ahead = jobs > 1 and options.reference is not False
-            with (
-                activity("Learning") as progress,
-                compiling_meanwhile(ahead),
-                deferred_interrupt() as stop,
-                sink,
-            ):
-                played = Dispatcher(workers, sink, stop).run(
-                    _noticing_other_code(backlog.tasks(workers.capacity())),
-                    lambda done: progress(done, backlog.stages),
-                )
-        write_reference(plan, store, jobs, options.reference)
+def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome:
+    """Play the runs that the folder lacks, and store them with the exact reference solutions."""
+    plan = checked.plan
+    pool = cluster(options.scheduler) if options.scheduler else threads(checked.jobs)
+    compile_solvers = checked.jobs > 1 and options.reference is not False
+
+    with pool as workers, checked.destination.open(plan.games) as store:
+        series = enter_plan(store, checked.study, checked.stacked, checked.guarantee.line())
+        backlog = _find_backlog(plan, store)
+        sink = _StoreSink(store, backlog.states, options.fail_fast)
+        stages_played = _play_backlog(backlog, workers, sink, compile_solvers)
+        write_reference(plan, store, checked.jobs, options.reference)
         experiment = store.experiment(series)
-    warn_if_uncertain(experiment.errors, plan.games)
-    above = above_limit_bound(experiment.errors, verdict.holds)
-    if not above:
-        suggest_anytime(experiment.errors, plan.games[0])
-    computed = backlog.runs - len(sink.failures)
-    return Report(experiment, verdict, backlog.asked, computed, played, above, sink.failures)
+
+    above_limit_bound = diagnose_learning(experiment.errors, plan.games, checked.guarantee.holds)
+    return LearningOutcome(
+        experiment=experiment,
+        guarantee=checked.guarantee,
+        runs=backlog.asked,
+        computed=backlog.runs - len(sink.failures),
+        stages_played=stages_played,
+        above_limit_bound=above_limit_bound,
+        failures=sink.failures,
+    )
 
 
-def _describe(backlog: Backlog) -> None:
-    words = [f"{backlog.asked - backlog.runs:,} of {counted(backlog.asked, 'run')} done already"]
+def _find_backlog(plan: Plan, store: Store) -> Backlog:
+    """Find what the folder lacks, set aside any damaged states, and say what is there already."""
+    backlog = Backlog(plan, store.inventory)
+    set_aside(store.folder, backlog.states.damaged, "damaged")
+
+    done = backlog.asked - backlog.runs
+    clauses = [f"{done:,} of {counted(backlog.asked, 'run')} done already"]
     if backlog.continued:
-        words.append(f"{backlog.continued:,} go on from a saved state")
+        clauses.append(f"{backlog.continued:,} go on from a saved state")
     if backlog.mended:
-        words.append(f"lost tables of {backlog.mended:,} are rebuilt from their saved states")
-    if backlog.runs < backlog.asked or backlog.continued:
-        log.info("; ".join(words) + ".")
+        clauses.append(f"lost tables of {backlog.mended:,} are rebuilt from their saved states")
+    if done > 0 or backlog.continued:
+        log.info("; ".join(clauses) + ".")
+    return backlog
 
 
-def _noticing_other_code(tasks: Iterator[Task]) -> Iterator[Task]:
+def _play_backlog(
+    backlog: Backlog, workers: Workers, sink: "_StoreSink", compile_solvers: bool
+) -> int:
+    """Play the backlog on the workers, and return the number of stages that were played.
+
+    With `compile_solvers`, a spare core meanwhile compiles what the reference solutions will need.
+    """
+    if not (backlog.runs or backlog.mended):
+        return 0
+    with (
+        activity("Learning") as progress,
+        compiling_meanwhile(compile_solvers),
+        deferred_interrupt() as stop,
+        sink.committing(),
+    ):
+        dispatcher = Dispatcher(workers, sink, stop)
+        tasks = _announcing_other_releases(backlog.tasks(workers.capacity()))
+        return dispatcher.run(tasks, lambda stages_done: progress(stages_done, backlog.stages))
+
+
+def _announcing_other_releases(tasks: Iterator[Task]) -> Iterator[Task]:
+    """Pass the tasks on, and tell the user of those that other code than this began."""
     for task in tasks:
-        for code in set(task.saved.codes if task.saved else ()) - {release()}:
+        for code in set(_other_releases(task)):
             if is_this_version(code):
                 log.warning(
                     f"Runs that were begun by {code} go on under edited code, {release()}. If a "
@@ -106,55 +133,87 @@ def _noticing_other_code(tasks: Iterator[Task]) -> Iterator[Task]:
         yield task
 
 
-class _Sink:
-    """Puts what the dispatcher hands on into the store."""
+def _other_releases(task: Task) -> list[str]:
+    """List the releases of sgrun, apart from this one, that played some of the task's stages."""
+    if task.saved is None:
+        return []
+    return [code for code in task.saved.codes if code != release()]
+
+
+class _StoreSink:
+    """Puts what the dispatcher hands on into the store: finished runs, states and failures."""
 
     def __init__(self, store: Store, states: States, fail_fast: bool) -> None:
-        self._store, self._states, self._fail_fast = store, states, fail_fast
-        self.failures: dict[str, str] = {}
+        self._store = store
+        self._states = states
+        self._fail_fast = fail_fast
+        self.failures: dict[str, str] = {}  # the cause, by run
         store.on_commit = states.note_committed
 
     def finish(self, task: Task, finished: Finished) -> None:
-        assert task.saved is not None
-        cell, store, seeds = task.cell, self._store, list(task.seeds)
-        make, kept = store.tabulator(cell.game), cell.recording
-        runs = Runs(store.holdings.cells[cell.id][0], cell.M, seeds, cell.stages)
-        tables: dict[str, Iterable[pa.Table]] = {
-            "errors": make.errors(runs, finished.errors),
-            "curves": make.curves(runs, kept, finished.curves),
-            "policies": make.policies(runs, finished.profiles),
-            "trajectories": make.trajectories(runs, kept, finished.traces),
-            "occupancy": make.occupancy(runs, finished.shares),
-            STATE: [state_rows(cell, seeds, task.saved)],
-        }
-        origins, earlier = (
-            finished.origins.tolist(),
-            [c for c in task.saved.codes if c != release()],
+        """Add a finished block's rows to the tables that lack them."""
+        cell = task.cell
+        tables = self._tabulate(task, finished)
+        batch = Batch(
+            cell=cell.id,
+            seeds=list(task.seeds),
+            lineage=cell.identity.lineage,
+            stages=cell.stages,
+            origins=finished.origins.tolist(),
+            earlier=_other_releases(task),
         )
-        batch = Batch(cell.id, seeds, cell.identity.lineage, cell.stages, origins, earlier)
-        store.add(batch, {name: rows for name, rows in tables.items() if name in task.tables})
+        self._store.add(batch, {name: rows for name, rows in tables.items() if name in task.tables})
         for run in batch.runs:
-            store.manifest.failures.pop(run, None)
+            self._store.manifest.failures.pop(run, None)
 
     def save(self, task: Task) -> None:
+        """Save an unfinished block's state, from which a later command can go on."""
         if task.saved and STATE in task.tables:
             self._states.save(task.cell, task.seeds, task.saved)
 
     def fail(self, task: Task, error: Exception) -> None:
+        """Note that a task's one run failed, and stop the command if it is to fail fast."""
         run = run_id(task.cell.id, task.seeds[0])
         cause = failure_words(error)
-        self.failures[run] = self._store.manifest.failures[run] = cause
+        self.failures[run] = cause
+        self._store.manifest.failures[run] = cause
         if self._fail_fast:
             raise RunError(f"run {run} (M = {task.cell.M}) failed: {cause}") from error
 
     def poll(self) -> None:
+        """Commit the rows that have gathered, if it is time to."""
         self._store.commit_if_due()
 
-    def __enter__(self) -> None:
-        pass
+    @contextlib.contextmanager
+    def committing(self) -> Iterator[None]:
+        """Commit when the block ends, even if a RunError ends it.
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        """Any error but ours may have left half a batch, which must not be committed."""
-        if error is None or isinstance(error, RunError):
-            self._store.commit()
-            self._store.manifest.save(self._store.folder)
+        Any other error may have left half a batch, which must not be committed.
+        """
+        try:
+            yield
+        except RunError:
+            self._commit()
+            raise
+        self._commit()
+
+    def _commit(self) -> None:
+        self._store.commit()
+        self._store.manifest.save(self._store.folder)
+
+    def _tabulate(self, task: Task, finished: Finished) -> dict[str, Iterable[pa.Table]]:
+        """Return a finished block's rows for every table, by the table's name."""
+        assert task.saved is not None
+        cell = task.cell
+        seeds = list(task.seeds)
+        tabulator = self._store.tabulator(cell.game)
+        series, _ = self._store.holdings.cells[cell.id]
+        runs = Runs(series, cell.M, seeds, cell.stages)
+        return {
+            "errors": tabulator.errors(runs, finished.errors),
+            "curves": tabulator.curves(runs, cell.recording, finished.curves),
+            "policies": tabulator.policies(runs, finished.profiles),
+            "trajectories": tabulator.trajectories(runs, cell.recording, finished.traces),
+            "occupancy": tabulator.occupancy(runs, finished.shares),
+            STATE: [state_rows(cell, seeds, task.saved)],
+        }

@@ -1,4 +1,4 @@
-"""How to run. None of it changes the result of a run."""
+"""The options that say where and how work is done."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,15 @@ from sgrun.planning.plugins import Plugin
 
 
 @dataclass(frozen=True)
-class Options:
-    out: Path | None = None
+class ExecutionOptions:
+    """Says where and how to do the work. Unlike a setting, none of it changes a run's result."""
+
+    out: Path | None = None  # None: a folder in results/
     jobs: int | None = None  # None: all the cores that this process may use, as memory allows
     plugins: Sequence[Plugin] = ()
-    fail_fast: bool = False
-    reference: bool | None = None  # None: unless it would cost more than the runs
-    scheduler: str | None = None
+    fail_fast: bool = False  # whether to stop at the first run that fails
+    reference: bool | None = None  # whether to solve exactly too; None: unless it costs more
+    scheduler: str | None = None  # the address of a Dask cluster; None: this machine's threads
+
+
+Options = ExecutionOptions  # ALIAS

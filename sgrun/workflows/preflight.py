@@ -1,15 +1,16 @@
-"""Everything that can refuse the work, done before anything is written; and `--dry-run`."""
+"""The first half of `train` and `sweep`: making the plan, and all the checks that can refuse it.
+
+Nothing is written here, so a command that is refused leaves no trace.
+"""
 
 import logging
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from sgrun._errors import listing
 from sgrun._notices import STANDING
 from sgrun._wording import option, setting
-from sgrun.execution.backlog import Backlog
-from sgrun.execution.timing import Stopwatch
 from sgrun.game.internal import arrays_of
-from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.guarantees import Guarantee, guarantee, warn_if_vacuous
 from sgrun.planning.plan import Plan
@@ -19,96 +20,102 @@ from sgrun.planning.rules import Means
 from sgrun.planning.sources import Spec
 from sgrun.planning.stacking import Stacked, check_grid_size, plan_of, stack_up
 from sgrun.planning.studies import Study, study_of
-from sgrun.runtime.progress import tracked
-from sgrun.storage.inventory import Inventory
 from sgrun.workflows.destination import Destination
-from sgrun.workflows.evaluate import read_strategy
-from sgrun.workflows.options import Options
+from sgrun.workflows.options import ExecutionOptions
+from sgrun.workflows.stored_runs import read_profile
 
 log = logging.getLogger("sgrun")
 
+_NOTABLE_GAP = 1000  # episodes between checkpoints, above which the user is told
 
-class Cleared(NamedTuple):
-    """Work that nothing stands against."""
+
+class CheckedPlan(NamedTuple):
+    """A plan that has passed every check, with all that running it takes."""
 
     study: Study
-    stacked: list[Stacked]
+    stacked: list[Stacked]  # each series, with the settings that made it
     plan: Plan
     destination: Destination
     guarantee: Guarantee
-    jobs: int
+    jobs: int  # the threads that fit in memory
 
 
-def means_of(options: Options) -> Means:
-    return Means(available_learners(options.plugins), read_strategy)
-
-
-def preflight(spec: Spec, command: str, options: Options) -> Cleared:
+def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> CheckedPlan:
+    """Plan the runs of `train` or `sweep`, refuse what cannot be done, and say what to expect."""
     study = study_of(spec)
-    means = means_of(options)
-    check_grid_size(study, command, means)
+    resolver = name_resolver(options)
+    check_grid_size(study, command, resolver)
+
+    # The folder comes before the plan, since a run's id rests on the game as the folder holds it.
     destination = Destination(study, command, options.out)
-    stacked = stack_up(study, command, means, destination.adopt)
+    stacked = stack_up(study, command, resolver, destination.as_stored)
     plan = plan_of(stacked)
+
     costs.check_limits(plan)
-    each = costs.block_memory(plan)
-    jobs = costs.threads_that_fit(each, options.jobs)
-    at_once = 1 if options.scheduler else min(jobs, plan.runs)
-    costs.check_memory(at_once * each, f"lower {option('M')} or {option('jobs')}")
-    cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
-    stored = sum(path.stat().st_size for path in destination.folder.glob("*/part-*"))
-    costs.check_disk(costs.plan_disk(plan) - stored, destination.folder, cure)
+    jobs = _jobs_within_memory(plan, options)
+    _check_disk(plan, destination.folder)
     try_plugins(plan)
-    verdict = guarantee(plan)
-    log.log(logging.WARNING if verdict.fails else logging.INFO, verdict.line(), extra=STANDING)
-    if verdict.restarts:
-        log.warning(verdict.restart_notice(), extra=STANDING)
+
+    plan_guarantee = guarantee(plan)
+    _announce_guarantee(plan, plan_guarantee)
+    _announce_reduced_recording(plan)
+    return CheckedPlan(study, stacked, plan, destination, plan_guarantee, jobs)
+
+
+def name_resolver(options: ExecutionOptions) -> Means:
+    """Return what planning needs to turn the names in settings into learners and fixed policies."""
+    return Means(available_learners(options.plugins), read_profile)
+
+
+def _jobs_within_memory(plan: Plan, options: ExecutionOptions) -> int:
+    """Return the number of threads to use, or refuse if their blocks would not fit in memory."""
+    block_bytes = costs.block_memory(plan)
+    jobs = costs.threads_that_fit(block_bytes, options.jobs)
+    blocks_at_once = 1 if options.scheduler else min(jobs, plan.runs)
+    costs.check_memory(blocks_at_once * block_bytes, f"lower {option('M')} or {option('jobs')}")
+    return jobs
+
+
+def _check_disk(plan: Plan, folder: Path) -> None:
+    """Refuse a plan whose results, less what the folder has already, would not fit on the disk."""
+    stored_bytes = sum(path.stat().st_size for path in folder.glob("*/part-*"))
+    cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
+    costs.check_disk(costs.plan_disk(plan) - stored_bytes, folder, cure)
+
+
+def _announce_guarantee(plan: Plan, plan_guarantee: Guarantee) -> None:
+    """Say whether Theorem 3 applies, and warn where its bound would say nothing."""
+    level = logging.WARNING if plan_guarantee.fails else logging.INFO
+    log.log(level, plan_guarantee.line(), extra=STANDING)
+    if plan_guarantee.restarts:
+        log.warning(plan_guarantee.restart_notice(), extra=STANDING)
     for game in plan.games:
         warn_if_vacuous(game)
-    _describe_recording(plan, max(plan.games, key=lambda game: len(arrays_of(game).probs)))
-    return Cleared(study, stacked, plan, destination, verdict, jobs)
 
 
-def _describe_recording(plan: Plan, game: Game) -> None:
+def _announce_reduced_recording(plan: Plan) -> None:
+    """Say where the largest game is so large that the defaults record less than usual."""
+    game = max(plan.games, key=lambda game: len(arrays_of(game).probs))
     records = [series.setup.record for series in plan.series]
-    if least_gap(game) > 1000 and any(not r.keys() & {"per_decade", "every"} for r in records):
+
+    gap = least_gap(game)
+    has_default_checkpoints = any(
+        "per_decade" not in record and "every" not in record for record in records
+    )
+    if gap > _NOTABLE_GAP and has_default_checkpoints:
         log.info(
-            f"Evaluation is costly here, so checkpoints are at least {least_gap(game):,} episodes "
+            f"Evaluation is costly here, so checkpoints are at least {gap:,} episodes "
             f"apart. {setting('record.per_decade', 8)} keeps them all."
         )
-    kept = recorded_states(game, None)
-    if len(kept) < len(game.states) and any("states" not in record for record in records):
+
+    states = recorded_states(game, None)
+    has_default_states = any("states" not in record for record in records)
+    if len(states) < len(game.states) and has_default_states:
         log.info(
-            f"Trajectories are recorded for {len(kept)} of {len(game.states):,} states: "
-            f"{listing(game.states[s] for s in kept)}. "
+            f"Trajectories are recorded for {len(states)} of {len(game.states):,} states: "
+            f"{listing(game.states[state] for state in states)}. "
             f"{setting('record.states', '…')} chooses others."
         )
 
 
-def dry_run(cleared: Cleared) -> dict[str, Any]:
-    """What is left to do, cell by cell, with its likely time and disk."""
-    plan, folder = cleared.plan, cleared.destination.folder
-    backlog, watch = Backlog(plan, Inventory(folder)), Stopwatch(costs.plan_seconds(plan))
-    cells, seconds, disk = [], 0.0, 0
-    count = sum(len(series.lengths) for series in plan.series)
-    with tracked("Timing", backlog.cells(), count) as lacks:
-        for cell, _, missing in lacks:
-            seeds = sorted(seed for group in missing.values() for seed in group)
-            if not seeds:
-                continue
-            key = {"learner": cell.series.setup.name, "tau": cell.series.tau, "M": cell.M}
-            point = cell.series.coordinates.point(cleared.study.keys)
-            cells.append({**key, **point, "stages": cell.stages, "seeds": seeds})
-            left = sum(len(own) * (1 - lack.stage / cell.stages) for lack, own in missing.items())
-            seconds += left * watch.run_seconds(cell, len(seeds))
-            disk += len(seeds) * costs.run_bytes(cell).disk
-    return {
-        "out": str(folder),
-        "runs": backlog.asked,
-        "to_do": backlog.runs + backlog.mended,
-        "stages_to_play": backlog.stages,
-        "seconds": seconds / backlog.at_once(cleared.jobs),
-        "cores": cleared.jobs,
-        "disk_bytes": disk,
-        "cells": cells,
-    }
+means_of = name_resolver  # ALIAS

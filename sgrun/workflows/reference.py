@@ -1,7 +1,15 @@
-"""Computing the exact and logit solutions that learned results are set against."""
+"""Computing the exact and logit solutions that learned results are set against.
 
+They go into two tables. `reference` has the errors of the solution at each temperature and M.
+`limits` has the logit q and v that learning should approach. A solution depends only on how many
+stages are left, so `limits` keeps one for each game and temperature: the longest that is known to
+be unique.
+"""
+
+import itertools
 import logging
 from collections import defaultdict
+from collections.abc import Iterable
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,83 +29,153 @@ from sgrun.storage.tables import Runs
 
 log = logging.getLogger("sgrun")
 
-_NEGLIGIBLE = 0.5  # seconds
+_NEGLIGIBLE_SECONDS = 0.5
+
+_LengthsByTau = dict[float, set[int]]
 
 
-def write_reference(plan: Plan, store: Store, jobs: int, asked: bool | None) -> None:
-    tables = {name: store.solved(name) for name in ("reference", "limits")}
-    missing = [] if asked is False else _missing(plan, store, tables)
-    cost = sum(costs.solution_seconds(w.game, w.tau, w.lengths) for w in missing)
-    if asked is None and cost > max(costs.plan_seconds(plan), _NEGLIGIBLE):
+def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None) -> None:
+    """Add the solutions that the folder lacks for the plan's games, temperatures and M.
+
+    If the user did not say whether they are wanted, they are unless they cost more than the runs.
+    """
+    tables = _ReferenceTables(store)
+    requests = [] if is_wanted is False else tables.missing(plan)
+    if is_wanted is None:
+        requests = _unless_too_costly(requests, plan)
+    with activity("Solving for reference") as progress:
+        for result in solutions(requests, jobs, progress):
+            if isinstance(result, Failure):
+                log.warning(f"No reference curve for τ = {result.wanted.tau:g}: {result.error}.")
+            else:
+                tables.add(result)
+    tables.write()
+
+
+def _unless_too_costly(requests: list[Wanted], plan: Plan) -> list[Wanted]:
+    """Return the requests; or none, with a warning, if they would take longer than the runs."""
+    seconds = sum(
+        costs.solution_seconds(request.game, request.tau, request.lengths) for request in requests
+    )
+    if seconds > max(costs.plan_seconds(plan), _NEGLIGIBLE_SECONDS):
         log.warning(
-            f"The exact reference curves would take about {costs.duration(cost)}, longer than "
+            f"The exact reference curves would take about {costs.duration(seconds)}, longer than "
             f"the runs, and were left out. {option('reference', True)} adds them."
         )
-        missing = []
-    new: dict[str, dict[str, list[pa.Table]]] = {name: {} for name in tables}  # by run
-    replaced: list[str] = []
-    with activity("Solving for reference") as progress:
-        for found in solutions(missing, jobs, progress):
-            if isinstance(found, Failure):
-                log.warning(f"No reference curve for τ = {found.wanted.tau:g}: {found.error}.")
-            else:
-                replaced += _take(found, store, new)
-    for name, rows in tables.items():
-        gone = pa.array([*new[name], *(replaced if name == "limits" else ())], pa.string())
-        more = (chunk for chunks in new[name].values() for chunk in chunks)
-        store.replace_solved(name, rows.filter(~pc.field("run").isin(gone)), more)
-
-
-def _take(found: Solution, store: Store, new: dict[str, dict[str, list[pa.Table]]]) -> list[str]:
-    """Returns the run in `limits` that this one replaces, if there is one."""
-    wanted, fingerprint = found.wanted, fingerprint_of(found.wanted.game)
-    own, make = (
-        store.manifest.references.setdefault(fingerprint, References()),
-        store.tabulator(wanted.game),
-    )
-
-    def runs(M: int) -> Runs:
-        return Runs(solution_series(wanted._replace(lengths=[M])), M, [None], None)
-
-    own.measures = store.holdings.columns.revisions(fingerprint)
-    own.runs += [run for run in [wanted.id(found.M)] if run not in own.runs]
-    new["reference"][wanted.id(found.M)] = list(make.errors(runs(found.M), found.errors))
-    before, M = own.limits.setdefault(repr(wanted.tau), 0), found.induction.unique
-    if wanted.lengths[-1] > found.M or max(before, 1) > M:
         return []
-    own.limits[repr(wanted.tau)] = M
-    own.runs += [run for run in [wanted.id(M)] if run not in own.runs]
-    new["limits"][wanted.id(M)] = list(make.policies(runs(M), found.induction.profile(M)))
-    return list(map(wanted.id, range(1, M)))
+    return requests
 
 
-def _missing(plan: Plan, store: Store, tables: dict[str, pa.Table]) -> list[Wanted]:
-    solved = tables["reference"].select(["run", "tau", "M", "uncertainty"]).to_pylist()
-    sound = {row["run"] for row in solved if row["uncertainty"] is not None}
-    stored = {(row["tau"], row["M"]) for row in solved}
-    ids, limits, missing = (
-        {row["run"] for row in solved},
-        set(tables["limits"]["run"].to_pylist()),
-        [],
-    )
-    for game, lengths in _wanted(plan).items():
-        own = store.manifest.references.get(fingerprint_of(game), References())
-        current = own.measures == store.holdings.columns.revisions(fingerprint_of(game))
-        for tau, M in () if current else stored:  # those of other commands are out of date too
-            if at_temperature(game, tau, [M]).id(M) in ids:
-                lengths[tau].add(M)
-        for tau, asked in lengths.items():
-            wanted, unique = at_temperature(game, tau, sorted(asked)), own.limits.get(repr(tau))
-            todo = {M for M in asked if not (current and wanted.id(M) in sound)}
-            if unique is None or (unique and wanted.id(unique) not in limits):
-                todo.add(max(unique or 0, *asked))
-            missing += [wanted._replace(lengths=sorted(todo))] if todo else []
-    return missing
-
-
-def _wanted(plan: Plan) -> dict[Game, dict[float, set[int]]]:
-    wanted: dict[Game, dict[float, set[int]]] = defaultdict(lambda: defaultdict(set))
+def _planned_lengths(plan: Plan) -> dict[Game, _LengthsByTau]:
+    """Return each game's values of M, at each of its agents' temperatures and at 0."""
+    lengths: dict[Game, _LengthsByTau] = defaultdict(lambda: defaultdict(set))
     for series in plan.series:
-        for tau in (0.0, *filter(lambda tau: tau > 0, series.taus.tolist())):
-            wanted[series.game][tau].update(series.asked)
-    return wanted
+        temperatures = [tau for tau in series.taus.tolist() if tau > 0]
+        for tau in [0.0, *temperatures]:
+            lengths[series.game][tau].update(series.asked)
+    return lengths
+
+
+class _ReferenceTables:
+    """A folder's `reference` and `limits`, and the rows that are to be added to them."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._reference = store.solved("reference")
+        self._limits = store.solved("limits")
+        self._new_reference: dict[str, list[pa.Table]] = {}  # by run
+        self._new_limits: dict[str, list[pa.Table]] = {}  # by run
+        self._superseded_limits: list[str] = []  # the runs that a longer one replaces
+
+    def missing(self, plan: Plan) -> list[Wanted]:
+        """List the solutions that must be computed, since they are absent or out of date."""
+        rows = self._reference.select(["run", "tau", "M", "uncertainty"]).to_pylist()
+        stored_runs = {row["run"] for row in rows}
+        stored_settings = {(row["tau"], row["M"]) for row in rows}
+        complete_runs = {row["run"] for row in rows if row["uncertainty"] is not None}
+        limit_runs = set(self._limits["run"].to_pylist())
+
+        requests = []
+        for game, lengths_by_tau in _planned_lengths(plan).items():
+            fingerprint = fingerprint_of(game)
+            record = self._store.manifest.references.get(fingerprint, References())
+            usable_runs = complete_runs
+            if record.measures != self._store.holdings.columns.revisions(fingerprint):
+                # The measures have changed, so the rows of other commands are out of date too.
+                usable_runs = set()
+                for tau, M in stored_settings:
+                    if at_temperature(game, tau, [M]).id(M) in stored_runs:
+                        lengths_by_tau[tau].add(M)
+            for tau, lengths in lengths_by_tau.items():
+                request = at_temperature(game, tau, sorted(lengths))
+                to_solve = _lengths_to_solve(request, record, usable_runs, limit_runs)
+                if to_solve:
+                    requests.append(request._replace(lengths=to_solve))
+        return requests
+
+    def add(self, solution: Solution) -> None:
+        """Keep a solution's rows until `write`, and note them in the manifest."""
+        request = solution.wanted
+        fingerprint = fingerprint_of(request.game)
+        record = self._store.manifest.references.setdefault(fingerprint, References())
+        tabulator = self._store.tabulator(request.game)
+        record.measures = self._store.holdings.columns.revisions(fingerprint)
+
+        run = _note_run(record, request, solution.M)
+        rows = tabulator.errors(_solution_runs(request, solution.M), solution.errors)
+        self._new_reference[run] = list(rows)
+
+        stored_length = record.limits.setdefault(repr(request.tau), 0)
+        unique_length = solution.induction.unique
+        is_longest = request.lengths[-1] == solution.M
+        if is_longest and unique_length >= max(stored_length, 1):
+            record.limits[repr(request.tau)] = unique_length
+            run = _note_run(record, request, unique_length)
+            profile = solution.induction.profile(unique_length)
+            rows = tabulator.policies(_solution_runs(request, unique_length), profile)
+            self._new_limits[run] = list(rows)
+            self._superseded_limits += [request.id(M) for M in range(1, unique_length)]
+
+    def write(self) -> None:
+        """Write both tables, with the new rows in place of any that they replace."""
+        self._replace("reference", self._reference, self._new_reference, superseded=())
+        self._replace("limits", self._limits, self._new_limits, self._superseded_limits)
+
+    def _replace(
+        self,
+        name: str,
+        old_rows: pa.Table,
+        new_rows: dict[str, list[pa.Table]],
+        superseded: Iterable[str],
+    ) -> None:
+        dropped_runs = pa.array([*new_rows, *superseded], pa.string())
+        remaining_rows = old_rows.filter(~pc.field("run").isin(dropped_runs))
+        new_chunks = itertools.chain.from_iterable(new_rows.values())
+        self._store.replace_solved(name, remaining_rows, new_chunks)
+
+
+def _lengths_to_solve(
+    request: Wanted, record: References, usable_runs: set[str], limit_runs: set[str]
+) -> list[int]:
+    """Return the values of M that lack a row in `reference`, or are needed to fill `limits`."""
+    lengths = {M for M in request.lengths if request.id(M) not in usable_runs}
+    unique_length = record.limits.get(repr(request.tau))  # 0 if no substage is known to be unique
+    if unique_length is None:  # this temperature has never been solved
+        lengths.add(max(request.lengths))
+    elif unique_length and request.id(unique_length) not in limit_runs:  # its rows were lost
+        lengths.add(max(unique_length, *request.lengths))
+    return sorted(lengths)
+
+
+def _note_run(record: References, request: Wanted, M: int) -> str:
+    """List the solution at this M among the game's reference runs, and return its id."""
+    run = request.id(M)
+    if run not in record.runs:
+        record.runs.append(run)
+    return run
+
+
+def _solution_runs(request: Wanted, M: int) -> Runs:
+    """Describe the solution at this M as the tables do: one run, with no seed and no stages."""
+    series = solution_series(request._replace(lengths=[M]))
+    return Runs(series, M, seeds=[None], stages=None)

@@ -1,12 +1,15 @@
-"""`solve`: exact equilibria into a folder of results."""
+"""`solve`: computing exact equilibria, and storing them in a folder of results."""
 
 import contextlib
+import functools
+from pathlib import Path
 
 from sgrun._errors import RunError, counted
 from sgrun._wording import option
 from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.internal import arrays_of, fingerprint_of
+from sgrun.game.model import Game
 from sgrun.game.sizes import has_outliers
 from sgrun.planning import costs
 from sgrun.planning.coordinates import of_game
@@ -23,99 +26,155 @@ from sgrun.storage.receipts import FIRST_RELEASE, Batch
 from sgrun.storage.requests import enter_solutions
 from sgrun.storage.store import Store
 from sgrun.storage.tables import Runs
-from sgrun.workflows.cautions import warn_if_uncertain
 from sgrun.workflows.destination import Destination
-from sgrun.workflows.options import Options
+from sgrun.workflows.diagnostics import warn_if_uncertain
+from sgrun.workflows.options import ExecutionOptions
+
+_DISK_BYTES_PER_SLOT = 16  # in each substage of a stored solution
 
 
-def solve(spec: Spec, question: Question, options: Options) -> Experiment:
+def solve_study(spec: Spec, question: Question, options: ExecutionOptions) -> Experiment:
     """Solve every game of the study that its folder does not yet have the solution of."""
     study, question = study_for(spec, question)
-    at_first_point = wanted_in(study.first_point.game, study.spec.layers, question)
-    if question.most_error is None:
-        solutions_asked = study.size * sum(len(one.lengths) for one in at_first_point)
-        costs.check_solutions(solutions_asked)
+    _check_solution_count(study, question)
     destination = Destination(study, "solve", options.out)
-    held = map(destination.adopt, study.games.values())
-    games = list({fingerprint_of(game): game for game in held}.values())
-    wanted = [one for game in games for one in wanted_in(game, study.spec.layers, question)]
-    flags = as_flags(wanted, question)
-    if (most := question.most_error) is not None:
-        wanted = _at_least_lengths(wanted, most)
-    each = max(costs.evaluation_bytes(one.game, one.lengths[-1]) for one in wanted)
-    jobs = costs.threads_that_fit(each, options.jobs)
-    costs.check_memory(jobs * each, f"lower {option('M')}")
-    slots = sum(sum(one.lengths) * int(arrays_of(one.game).counts.sum()) for one in wanted)
-    costs.check_disk(16 * slots, destination.folder, "use fewer values of M")
+    games = _distinct_games(study, destination)
+
+    requests = []
+    for game in games:
+        requests += wanted_in(game, study.spec.layers, question)
+    flags = as_flags(requests, question)  # before the search, so that they repeat it
+    if question.most_error is not None:
+        requests = _search_least_lengths(requests, question.most_error)
+
+    jobs = _jobs_within_memory(requests, options.jobs)
+    _check_disk(requests, destination.folder)
     for game in games:
         warn_if_vacuous(game)
+
     with destination.open(games) as store:
-        series = enter_solutions(store, study, wanted, flags)
-        failures = _fill(store, wanted, jobs)
+        series = enter_solutions(store, study, requests, flags)
+        failures = _solve_and_store(_missing(requests, store), store, jobs)
         experiment = store.experiment(series)
+
     if failures:
-        raise _failed(failures, study, experiment)
+        raise _failure_error(failures, study, experiment)
     warn_if_uncertain(experiment.errors, games)
     return experiment
 
 
-def _at_least_lengths(wanted: list[Wanted], most_error: float) -> list[Wanted]:
-    """Cut each one's values of M down to the least that has at most this error."""
+def _check_solution_count(study: Study, question: Question) -> None:
+    """Refuse a bad question or too large a study, before any game but the first is built."""
+    requests = wanted_in(study.first_point.game, study.spec.layers, question)
+    if question.most_error is None:
+        solutions_per_game = sum(len(request.lengths) for request in requests)
+        costs.check_solutions(study.size * solutions_per_game)
+
+
+def _distinct_games(study: Study, destination: Destination) -> list[Game]:
+    """Return the study's games as the folder holds them, each once."""
+    games = [destination.as_stored(game) for game in study.games.values()]
+    by_fingerprint = {fingerprint_of(game): game for game in games}
+    return list(by_fingerprint.values())
+
+
+def _search_least_lengths(requests: list[Wanted], most_error: float) -> list[Wanted]:
+    """Cut each request's values of M down to the least that has at most this error."""
+    cut_requests = []
     with activity("Searching for M") as progress:
-        found = []
-        for done, one in enumerate(wanted):
 
-            def report(tried: int, lengths: int, done: int = done) -> None:
-                progress(done * lengths + tried, len(wanted) * lengths)
+        def report(requests_done: int, lengths_tried: int, length_count: int) -> None:
+            progress(requests_done * length_count + lengths_tried, len(requests) * length_count)
 
-            found.append(one._replace(lengths=[least_length(one, most_error, report)]))
-    return found
+        for requests_done, request in enumerate(requests):
+            M = least_length(request, most_error, functools.partial(report, requests_done))
+            cut_requests.append(request._replace(lengths=[M]))
+    return cut_requests
 
 
-def _fill(store: Store, wanted: list[Wanted], jobs: int) -> list[Failure]:
-    def is_stored(one: Wanted, M: int) -> bool:
-        tables = ("errors", "policies", *(("occupancy", "joint") if one.concept.is_joint else ()))
-        found = [store.inventory.held(table).get(one.id(M), {}).get(None) for table in tables]
-        codes = {holding.part.receipt.code for holding in found if holding}
-        # The first release could solve wrongly beside huge penalties.
-        return all(found) and not (
-            FIRST_RELEASE in codes and has_outliers(arrays_of(one.game).rewards)
-        )
+def _jobs_within_memory(requests: list[Wanted], jobs_asked: int | None) -> int:
+    """Return the number of threads to use, or refuse if their work would not fit in memory."""
+    bytes_per_job = max(
+        costs.evaluation_bytes(request.game, request.lengths[-1]) for request in requests
+    )
+    jobs = costs.threads_that_fit(bytes_per_job, jobs_asked)
+    costs.check_memory(jobs * bytes_per_job, f"lower {option('M')}")
+    return jobs
 
-    todo = (w._replace(lengths=[M for M in w.lengths if not is_stored(w, M)]) for w in wanted)
-    missing, failures = [one for one in todo if one.lengths], []
+
+def _check_disk(requests: list[Wanted], folder: Path) -> None:
+    slots = 0
+    for request in requests:
+        K = int(arrays_of(request.game).counts.sum())
+        slots += sum(request.lengths) * K
+    costs.check_disk(_DISK_BYTES_PER_SLOT * slots, folder, "use fewer values of M")
+
+
+def _missing(requests: list[Wanted], store: Store) -> list[Wanted]:
+    """Return the requests with only the values of M that the folder lacks."""
+    missing = []
+    for request in requests:
+        lengths = [M for M in request.lengths if not _is_stored(request, M, store)]
+        if lengths:
+            missing.append(request._replace(lengths=lengths))
+    return missing
+
+
+def _is_stored(request: Wanted, M: int, store: Store) -> bool:
+    """Tell whether the folder has all the tables of this solution, from code that is trusted."""
+    tables = ["errors", "policies"]
+    if request.concept.is_joint:
+        tables += ["occupancy", "joint"]
+    releases = set()
+    for table in tables:
+        by_seed = store.inventory.held(table).get(request.id(M), {})
+        if None not in by_seed:  # a solution has the one seed None
+            return False
+        releases.add(by_seed[None].part.receipt.code)
+    # The first release could solve wrongly beside huge penalties.
+    may_be_wrong = FIRST_RELEASE in releases and has_outliers(arrays_of(request.game).rewards)
+    return not may_be_wrong
+
+
+def _solve_and_store(requests: list[Wanted], store: Store, jobs: int) -> list[Failure]:
+    """Store each solution as it comes, and return the failures. Ctrl-C keeps what is done."""
+    failures = []
     with activity("Solving") as progress, deferred_interrupt() as stop, heeding(stop):
         stop.cores = jobs
         with contextlib.suppress(Halted):
-            for found in solutions(missing, jobs, progress):
-                if isinstance(found, Failure):
-                    failures.append(found)
+            for result in solutions(requests, jobs, progress):
+                if isinstance(result, Failure):
+                    failures.append(result)
                 else:
-                    _store(found, store)
+                    _store_solution(result, store)
         store.commit()
     return failures
 
 
-def _store(found: Solution, store: Store) -> None:
-    cell, make = found.wanted.id(found.M), store.tabulator(found.wanted.game)
-    runs = Runs(store.holdings.cells[cell][0], found.M, [None], None)
+def _store_solution(solution: Solution, store: Store) -> None:
+    M = solution.M
+    cell = solution.wanted.id(M)
+    tabulator = store.tabulator(solution.wanted.game)
+    series, _ = store.holdings.cells[cell]
+    runs = Runs(series, M, seeds=[None], stages=None)
     tables = {
-        "errors": make.errors(runs, found.errors),
-        "policies": make.policies(runs, found.profile),
-        "occupancy": make.occupancy(runs, found.shares),
+        "errors": tabulator.errors(runs, solution.errors),
+        "policies": tabulator.policies(runs, solution.profile),
+        "occupancy": tabulator.occupancy(runs, solution.shares),
     }
-    if found.induction.joint is not None:
-        tables["joint"] = make.joint(runs, found.induction.joint[-found.M :])
-    store.add(Batch(cell, [None]), tables)
+    if solution.induction.joint is not None:
+        tables["joint"] = tabulator.joint(runs, solution.induction.joint[-M:])
+    store.add(Batch(cell, seeds=[None]), tables)
     store.commit_if_due()
 
 
-def _failed(failures: list[Failure], study: Study, experiment: Experiment) -> RunError:
-    wanted, error = failures[0]
+def _failure_error(failures: list[Failure], study: Study, experiment: Experiment) -> RunError:
+    """Return the first failure's error. In a study, say at which point it was."""
+    first = failures[0]
     if not study.axes:
-        return error
-    point = point_words(of_game(wanted.game).point(study.keys))
+        return first.error
+    point = point_words(of_game(first.wanted.game).point(study.keys))
     return RunError(
         f"{counted(len(failures), 'solution')} failed, and the others are stored in "
-        f"{experiment.path}. The first was at {point}: {error}"
+        f"{experiment.path}. The first was at {point}: {first.error}"
     )

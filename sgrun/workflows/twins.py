@@ -8,8 +8,9 @@ A value is unknown where a game lacks the parameter: it was stored before that w
 the folder's own copy. Such a game is matched with one that agrees in the values that are known.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from sgrun.game.internal import changed_game, parameters_of, play_digest, twin_number
 from sgrun.game.model import Game
@@ -17,49 +18,64 @@ from sgrun.planning.coordinates import Coordinates
 from sgrun.planning.spelling import Value
 from sgrun.storage.manifest import StoredGame
 
-Point = tuple[Value, ...]
+_KeyValues = tuple[Value, ...]  # a game's value of each varied parameter; None where it is unknown
 
 
-class Twins:
+class _StoredTwin(NamedTuple):
+    values: _KeyValues
+    number: int
+
+
+class TwinNumbers:
     """The numbers that a folder's games have, and those that are given to new ones."""
 
-    def __init__(self, stored: Mapping[str, StoredGame], keys: list[str]) -> None:
+    def __init__(self, stored_games: Mapping[str, StoredGame], keys: list[str]) -> None:
         self._keys = [key for key in keys if key != "discount"]  # which always changes play
-        self._numbers: dict[str, dict[Point, int]] = {}  # by play
-        self._counts: dict[str, int] = {}
-        self._unclaimed: dict[str, dict[str, tuple[Point, int]]] = {}  # by play and fingerprint
-        for fingerprint, game in stored.items():
-            play = game.twin_of or fingerprint
-            point = self._point(game.parameters)
-            if None not in point:
-                self._numbers.setdefault(play, {})[point] = game.twin
-            self._unclaimed.setdefault(play, {})[fingerprint] = (point, game.twin)
-            self._counts[play] = max(self._counts.get(play, 0), game.twin + 1)
+        # All three are by the digest of play, which twins share.
+        self._numbers: dict[str, dict[_KeyValues, int]] = defaultdict(dict)
+        self._next_number: dict[str, int] = defaultdict(int)
+        self._unclaimed: dict[str, dict[str, _StoredTwin]] = defaultdict(dict)  # by fingerprint
+        for fingerprint, stored in stored_games.items():
+            play = stored.twin_of or fingerprint
+            values = self._key_values(stored.parameters)
+            if None not in values:
+                self._numbers[play][values] = stored.twin
+            self._unclaimed[play][fingerprint] = _StoredTwin(values, stored.twin)
+            self._next_number[play] = max(self._next_number[play], stored.twin + 1)
 
     def numbered(self, game: Game, is_likely: Callable[[str], bool] = lambda _: True) -> Game:
-        """Give the game its number. `is_likely` chooses among stored ones that could be it."""
-        numbers = self._numbers.setdefault(play_digest(game), {})
-        point = self._point(parameters_of(game))
-        if point not in numbers:
-            numbers[point] = self._claim(play_digest(game), point, is_likely)
-        if numbers[point] == twin_number(game):
+        """Return the game with its number.
+
+        Where several stored games could be this one, `is_likely` chooses by their fingerprints.
+        """
+        play = play_digest(game)
+        values = self._key_values(parameters_of(game))
+        if values not in self._numbers[play]:
+            self._numbers[play][values] = self._claim_number(play, values, is_likely)
+        number = self._numbers[play][values]
+        if number == twin_number(game):
             return game
-        return changed_game(game, twin=numbers[point])
+        return changed_game(game, twin=number)
 
-    def _point(self, parameters: Mapping[str, Any]) -> Point:
-        return tuple(Coordinates(game=dict(parameters)).point(self._keys).values())
+    def _key_values(self, parameters: Mapping[str, Any]) -> _KeyValues:
+        point = Coordinates(game=dict(parameters)).point(self._keys)
+        return tuple(point.values())
 
-    def _claim(self, play: str, point: Point, is_likely: Callable[[str], bool]) -> int:
+    def _claim_number(self, play: str, values: _KeyValues, is_likely: Callable[[str], bool]) -> int:
         """Take the number of a stored game that differs only by unknown values, or a new one."""
-        unclaimed = self._unclaimed.get(play, {})
-        possible = [key for key, (stored, _) in unclaimed.items() if _could_be(stored, point)]
-        if possible:
-            _, number = unclaimed.pop(next(filter(is_likely, possible), possible[0]))
-            return number
-        number = self._counts.get(play, 0)
-        self._counts[play] = number + 1
+        unclaimed = self._unclaimed[play]
+        candidates = [
+            fingerprint
+            for fingerprint, twin in unclaimed.items()
+            if _agree_where_known(twin.values, values)
+        ]
+        if candidates:
+            likeliest = next(filter(is_likely, candidates), candidates[0])
+            return unclaimed.pop(likeliest).number
+        number = self._next_number[play]
+        self._next_number[play] += 1
         return number
 
 
-def _could_be(one: Point, other: Point) -> bool:
-    return all(a is None or b is None or a == b for a, b in zip(one, other, strict=True))
+def _agree_where_known(first: _KeyValues, second: _KeyValues) -> bool:
+    return all(a is None or b is None or a == b for a, b in zip(first, second, strict=True))

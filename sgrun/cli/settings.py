@@ -1,0 +1,127 @@
+"""From a command's flags to layers of settings, and to the game that they are about."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sgrun._errors import InputError, listing
+from sgrun.cli import terminal
+from sgrun.cli.flags import comma_joined, parse_pairs
+from sgrun.runtime.progress import reporting_to
+
+if TYPE_CHECKING:
+    from sgrun.planning.sources import Spec
+
+log = logging.getLogger("sgrun")
+
+# The key of --set that a flag overrides, besides the one of its own name.
+_ALSO_OVERRIDES = {"episodes": "stages", "stages": "episodes", "learner": "learners"}
+
+
+def open_game(
+    game: str | None,
+    setting_flags: Mapping[str, str | list[str] | None],
+    *,
+    assignments: list[str] | None,
+    plugins: list[Path] | None,
+    vary: list[str] | None = None,
+    learns: bool = False,
+) -> "Spec":
+    """Open a game or a sweep file, with the command's settings on top of what the files say.
+
+    `setting_flags` has the settings with a flag of their own, such as --M, by name. They outrank
+    the `assignments` of --set. Unless the command `learns`, --set takes only what shapes the game.
+    """
+    from sgrun.formats.text.document import Place
+    from sgrun.planning.layers import Layer
+    from sgrun.planning.sources import open_spec
+
+    from_flags = _settings_from_flags(setting_flags)
+    from_set = _settings_from_set(assignments, learns)
+    _warn_of_overrides(from_flags, from_set)
+    from_flags["vary"] = parse_pairs("--vary", vary, example="discount=0.5,0.9") or None
+    layers = [
+        Layer(from_set, Place("--set ", None)),
+        Layer(from_flags, Place("--", None)),
+    ]
+    with terminal.progress_bar("Tabulating") as progress, reporting_to(progress):
+        spec = open_spec(game, layers, plugins or ())
+    _explain_discount_list(from_flags.get("discount", ""), spec)
+    return spec
+
+
+def _settings_from_flags(setting_flags: Mapping[str, str | list[str] | None]) -> dict[str, Any]:
+    """Keep the flags that were given, each as one text."""
+    settings: dict[str, Any] = {}
+    for name, value in setting_flags.items():
+        if isinstance(value, list):
+            settings[name] = comma_joined(value)
+        elif value is not None:
+            settings[name] = value
+    if "episodes" in settings and "stages" in settings:
+        raise InputError("give --episodes or --stages, not both")
+    return settings
+
+
+def _settings_from_set(assignments: list[str] | None, learns: bool) -> dict[str, Any]:
+    """Gather all --set flags into one nested mapping, as a file would have it."""
+    example = "step.power=0.7" if learns else "game.T=4"
+    texts = parse_pairs("--set", assignments, example)
+    settings: dict[str, Any] = {}
+    # Short keys go first, so that `agents.row.step` adds to `agents.row` in whichever order.
+    for key in sorted(texts, key=lambda key: key.count(".")):
+        shapes_the_game = key.partition(".")[0] in ("game", "discount")
+        if not (learns or shapes_the_game):
+            raise InputError(f"--set {key}: nothing is learned here; set only game.NAME")
+        _assign(settings, key, texts[key])
+    return settings
+
+
+def _assign(settings: dict[str, Any], key: str, text: str) -> None:
+    """Put one value at its dotted key. A list or a mapping is read as YAML; the rest is text."""
+    from sgrun.formats.text.document import parse_document
+
+    *parents, leaf = key.split(".")
+    node = settings
+    for depth, parent in enumerate(parents, start=1):
+        node[parent] = _expand_shorthand(parents[:depth], node.get(parent, {}))
+        node = node[parent]
+        if not isinstance(node, dict):
+            raise InputError(f"--set {key}={text}: '{parent}' was already given a value")
+    if leaf in node:
+        raise InputError(f"--set {key}={text}: '{key}' was already set; set it once")
+    if text.startswith(("[", "{")):
+        node[leaf] = parse_document(text, f"--set {key}").root
+    else:
+        node[leaf] = text
+
+
+def _expand_shorthand(path: list[str], value: Any) -> Any:
+    """Turn a learner's name or a policy's file into the mapping that it is short for."""
+    if not isinstance(value, str):
+        return value
+    if path[0] == "agents" and len(path) == 2:
+        return {"name": value}
+    if path[0] != "game" and path[-1] == "policy":
+        return {"file": value}
+    return value
+
+
+def _warn_of_overrides(from_flags: dict[str, Any], from_set: dict[str, Any]) -> None:
+    """Say where a flag and --set give the same setting."""
+    for flag in from_flags:
+        for key in (flag, _ALSO_OVERRIDES.get(flag)):
+            if key in from_set:
+                log.warning(f"--{flag} overrides --set {key}.")
+
+
+def _explain_discount_list(discount: str, spec: "Spec") -> None:
+    """Say that a list of discounts has one for each agent, since it is easily taken for an axis."""
+    from sgrun.game.internal import discount_words
+
+    if "," in discount:
+        log.warning(
+            f"--discount gives one for each agent: {discount_words(spec.game)} for "
+            f"{listing(spec.game.agents)}. To compare them, use --vary discount={discount}."
+        )

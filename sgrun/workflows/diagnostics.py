@@ -1,0 +1,87 @@
+"""Warnings about results: what the user should know before relying on them.
+
+`errors` is always the table of that name, with one row for each run and agent.
+"""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sgrun._errors import counted
+from sgrun._wording import option
+from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.sizes import unit
+from sgrun.learners.catalogue import DEFAULT
+
+log = logging.getLogger("sgrun")
+
+_PRECISION = 1e-9  # relative to epsilon, or to an ordinary reward if that is larger
+_TINY_TAU = 0.01  # as a share of the range of rewards
+_ROUNDING_ALLOWANCE = 100  # times a row's uncertainty, by which it may pass its bound
+_ANYTIME = "the learner anytime-q, which has nothing to tune"
+
+
+def diagnose_learning(errors: pd.DataFrame, games: Sequence[Game], is_guaranteed: bool) -> int:
+    """Give every warning about learned runs, and return how many ended above `limit_bound`."""
+    warn_if_uncertain(errors, games)
+    runs_above = _warn_if_above_limit_bound(errors, is_guaranteed)
+    if not runs_above:
+        _warn_if_far_from_limit(errors, games[0])
+    return runs_above
+
+
+def warn_if_uncertain(errors: pd.DataFrame, games: Sequence[Game]) -> None:
+    """Warn where rounding may have moved the results, or the path could not be measured.
+
+    The table needs only the columns epsilon, uncertainty and average_reward.
+    """
+    ordinary_reward = max(unit(rewards) for game in games for rewards in arrays_of(game).rewards)
+    tolerance = _PRECISION * np.maximum(errors["epsilon"], ordinary_reward)
+    imprecise = errors[errors["uncertainty"] > tolerance]
+    if len(imprecise):
+        log.warning(
+            f"Huge rewards are being earned, so rounding may move epsilon and utility by up to "
+            f"{imprecise['uncertainty'].max():.2g}; see `uncertainty`."
+        )
+    if errors["average_reward"].isna().any():
+        log.warning(
+            "The measures on the path are empty for some runs: play mixes too slowly for a game "
+            "of this size, or the state in which they stopped was not kept."
+        )
+
+
+def _warn_if_above_limit_bound(errors: pd.DataFrame, is_guaranteed: bool) -> int:
+    """Say what to try if runs ended above `limit_bound`, and return how many did."""
+    rounding = _ROUNDING_ALLOWANCE * errors["uncertainty"].fillna(0)
+    above = errors[errors["epsilon"] > errors["limit_bound"] + rounding]
+    runs_above = int(above["run"].nunique())
+    if runs_above:
+        excess = (above["epsilon"] - above["limit_bound"]).max()
+        proviso = "" if is_guaranteed else ", and only under Theorem 3"
+        log.warning(
+            f"{runs_above:,} of {counted(errors['run'].nunique(), 'run')} ended above limit_bound, "
+            f"by at most {excess:.2g} (M = {as_ranges(set(above['M']))}). That bound holds only in "
+            f"the limit{proviso}. Try more {option('episodes')} or a larger {option('tau')}, "
+            f"or {_ANYTIME}."
+        )
+    return runs_above
+
+
+def _warn_if_far_from_limit(errors: pd.DataFrame, game: Game) -> None:
+    """Warn if Algorithm 1 ended far from its limit, as large rewards allow within its bound."""
+    rows = errors[errors["learner"] == DEFAULT]
+    if rows.empty:
+        return
+    reward_range = max(
+        unit(rewards - np.median(rewards)) * 2 for rewards in arrays_of(game).rewards
+    )
+    is_tau_tiny = rows["tau"].max() < _TINY_TAU * reward_range
+    if is_tau_tiny and rows["residual"].median() > reward_range / 2:
+        log.warning(
+            f"{DEFAULT} ended far from its limit (see `residual`), since τ is tiny beside these "
+            f"rewards. Try a larger {option('tau')}, or {_ANYTIME}."
+        )
