@@ -43,7 +43,9 @@ def test_junk_in_any_argument():
     refused = 0
     for function, sound in sound_calls().items():
         names = list(inspect.signature(function).parameters)
-        for name in [*names[:-1], *SETTINGS] if "settings" in names else names:
+        if "settings" in names:
+            names = [*names[:-1], *SETTINGS]
+        for name in names:
             junk = [j for j in JUNK if name != "scheduler" or not isinstance(j, str)]
             refused += sum(assert_no_raw_error(function, **sound | {name: j}) for j in junk)
     for name in list(inspect.signature(sgrun.plot).parameters)[1:]:

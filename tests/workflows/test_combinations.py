@@ -192,7 +192,9 @@ def check_the_command(made_alone, entries, given, said):
         names = [dict(own)["name"] for own in run.agents]
         lineup = names[0] if names[0] == names[1] else " vs ".join(names)
         assert set(same["learner"].str.partition(" (")[0]) == {lineup}
-        for key, value in () if "stand in the tables once" in said else run.asked:
+        if "stand in the tables once" in said:
+            continue
+        for key, value in run.asked:
             same = same[same[key].isin([value, str(value)])]  # beside a schedule, it is text
             assert len(same), (run, key)
 

@@ -28,17 +28,16 @@ states:
 def test_a_pairing_is_the_profile_put_together_by_hand(counts, pairings):
     game = random_game(1, 0.8, counts=counts)
     results = sgrun.sweep(game, M=[2, 3], **QUICK)
-    table, policies = sgrun.cross(results), results.policies
+    table = sgrun.cross(results)
+    policies = results.policies
     assert len(table) == pairings * len(counts)
     for _, row in table.sample(6, random_state=0).iterrows():
-        parts = [
-            own.assign(substage=own["substage"] + start)
-            for agent in game.agents
-            for own in [
-                policies[(policies["run"] == row[f"run_{agent}"]) & (policies["agent"] == agent)]
-            ]
-            for start in range(0, 6, own["M"].iloc[0])
-        ]
+        parts = []
+        for agent in game.agents:
+            in_run = policies[policies["run"] == row[f"run_{agent}"]]
+            strategy = in_run[in_run["agent"] == agent]
+            for start in range(0, 6, strategy["M"].iloc[0]):
+                parts.append(strategy.assign(substage=strategy["substage"] + start))
         expected = sgrun.evaluate(game, pd.concat(parts).drop(columns="run")).agents[row["agent"]]
         assert row["epsilon_start"] == pytest.approx(expected.epsilon_start, abs=1e-10)
         assert row["average_reward"] == pytest.approx(expected.average_reward, abs=1e-10)

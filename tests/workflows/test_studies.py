@@ -18,7 +18,8 @@ def test_a_cell_has_the_bits_of_the_same_run_made_alone():
     one = ("--set", "game.states=3", "--set", "step.scale=0.1", "--discount", "1,0.9")
     cli("sweep", GAME, *QUICK, *one, "--out", "alone")
     for name in (*TABLES, "reference"):
-        study, alone = read_table("study", name), read_table("alone", name)
+        study = read_table("study", name)
+        alone = read_table("alone", name)
         assert list(study) == [*alone, "game.states", "step.scale", "discount"]
         cell = study[study["run"].isin(alone["run"])].reset_index(drop=True)
         pd.testing.assert_frame_equal(cell[list(alone)], alone, check_exact=True)
