@@ -29,14 +29,14 @@ def check(
     from sgrun.planning.stacking import make_plan
     from sgrun.planning.studies import study_of
     from sgrun.workflows.options import ExecutionOptions
-    from sgrun.workflows.preflight import name_resolver
+    from sgrun.workflows.preflight import learner_library
 
     terminal.show_notices(quiet)
     setting_flags = {"M": M, "learner": learner, "discount": discount}
     spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, learns=True)
     study = study_of(spec)
-    resolver = name_resolver(ExecutionOptions(plugins=plugin or ()))
-    plan = make_plan(study, "sweep", resolver)
+    library = learner_library(ExecutionOptions(plugins=plugin or ()))
+    plan = make_plan(study, "sweep", library)
     plan_guarantee = guarantee(plan)
     warn_if_vacuous(spec.game)
 

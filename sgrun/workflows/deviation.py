@@ -138,11 +138,11 @@ class _Deviation:
             actions = best_replies(game, profile, self._agent)
         else:
             actions = np.tile(self._named_actions, (len(profile), 1))
-        forced_profile = forcing(game, profile, self._agent, actions)
+        deviating = forcing(game, profile, self._agent, actions)
 
         # Each quantity is [J]: N rewards, then N actions, and then the game's own measures.
         quantities = np.array([*arrays_of(game).rewards, *self._action_numbers, *measures.values()])
-        means = aftermath(game, profile, forced_profile, origin, quantities, stages)
+        means = aftermath(game, profile, deviating, origin, quantities, stages)
         reward_means, action_means, measure_means = np.split(means, [N, 2 * N], axis=1)
 
         columns = {

@@ -43,12 +43,12 @@ class CheckedPlan(NamedTuple):
 def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> CheckedPlan:
     """Plan the runs of `train` or `sweep`, refuse what cannot be done, and say what to expect."""
     study = study_of(spec)
-    resolver = name_resolver(options)
-    check_grid_size(study, command, resolver)
+    library = learner_library(options)
+    check_grid_size(study, command, library)
 
     # The folder comes before the plan, since a run's id rests on the game as the folder holds it.
     destination = Destination(study, command, options.out)
-    stacked = stack_up(study, command, resolver, destination.as_stored)
+    stacked = stack_up(study, command, library, destination.as_stored)
     plan = plan_of(stacked)
 
     costs.check_limits(plan)
@@ -62,7 +62,7 @@ def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> Check
     return CheckedPlan(study, stacked, plan, destination, plan_guarantee, jobs)
 
 
-def name_resolver(options: ExecutionOptions) -> Means:
+def learner_library(options: ExecutionOptions) -> Means:
     """Return what planning needs to turn the names in settings into learners and fixed policies."""
     return Means(available_learners(options.plugins), read_profile)
 
@@ -118,4 +118,4 @@ def _announce_reduced_recording(plan: Plan) -> None:
         )
 
 
-means_of = name_resolver  # ALIAS
+means_of = learner_library  # ALIAS
