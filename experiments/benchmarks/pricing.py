@@ -8,7 +8,6 @@ from problem import Rival, c_library, race, spread, table
 
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.quantities import Circumstances
-from sgrun.execution.playing import start_process
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
@@ -29,7 +28,7 @@ Learned = tuple[Floats, Floats, Floats]  # each run's q, last state and stages
 def ours() -> Learned:
     found = []
     for first in range(0, SEEDS, 16):
-        block = start_process(CELL, tuple(range(first, first + 16)))
+        block = CELL.start(tuple(range(first, first + 16)))
         block.advance(CELL.stages)
         found.append((block.report().q, block.sampled_play().states, block.stopped_at))
     return tuple(map(np.concatenate, zip(*found, strict=True)))
@@ -40,7 +39,7 @@ def scalar_c(bound: int) -> Rival:
     learn.restype = ctypes.c_int64
     rewards, start = (
         arrays_of(CELL.game).rewards[:, : A * A].copy(),
-        start_process(CELL, (0,)).report().q,
+        CELL.start((0,)).report().q,
     )
     numbers = (SETTINGS["step"]["scale"], SETTINGS["explore"]["rate"], CELL.game.discount[0])
     numbers = (*map(ctypes.c_double, numbers), ctypes.c_int64(CELL.series.setup.stable))

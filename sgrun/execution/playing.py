@@ -6,13 +6,12 @@ runs the same on a thread or on another machine.
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.block import Block
-from sgrun.engine.process import STOPPED_AT, Conditions, LearningProcess
+from sgrun.engine.process import STOPPED_AT, LearningProcess
 from sgrun.execution.logbook import Finished, Logbook
 from sgrun.planning.plan import Cell
 from sgrun.runtime import halting
@@ -55,23 +54,10 @@ class SliceResult(NamedTuple):
     finished: Finished | None  # their results, if they have reached their budget
 
 
-def start_process(cell: Cell, seeds: Sequence[int]) -> LearningProcess:
-    """Start these runs of a cell, at time 0."""
-    conditions = Conditions(
-        game=cell.game,
-        rules=cell.series.rules,
-        M=cell.M,
-        budget=cell.stages,
-        restart=cell.restart,
-        stable=cell.series.setup.stable,
-    )
-    return Block(conditions, seeds)
-
-
 def work(task: Task, seconds: float, tick: Tick = lambda stages: None) -> SliceResult:
     """Advance a task for about so many seconds. A halt ends that early, and loses no learning."""
     try:
-        process = start_process(task.cell, task.seeds)
+        process = task.cell.start(task.seeds)
     except halting.Halted:
         return SliceResult(task.saved, None)
     logbook = Logbook(task.cell, len(task.seeds))

@@ -13,7 +13,6 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
 from sgrun.evaluation.streaming import profiles_at_once
 from sgrun.execution.backlog import FEW_RUNS
-from sgrun.execution.playing import start_process
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
@@ -68,7 +67,7 @@ class Stopwatch:
 
 
 def _sample(cell: Cell, width: int) -> _Pace:
-    process = start_process(cell, range(width))
+    process = cell.start(range(width))
     playing = _stage_seconds(process, cell.stages) / width / costs.stage_seconds(cell)
     estimate = costs.evaluation_seconds(cell.game, cell.M)
     if estimate > _TOO_LONG:

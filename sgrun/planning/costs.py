@@ -212,7 +212,8 @@ def check_limits(plan: Plan) -> None:
     for series in plan.series:
         largest_M = series.lengths[-1]  # plays the most stages
         if series.budget.stages(largest_M) > MOST_STAGES:
-            raise InputError(f"a run may play at most {MOST_STAGES:.0e} stages; lower the budget")
+            unit = series.setup.process.unit
+            raise InputError(f"a run may play at most {MOST_STAGES:.0e} {unit}s; lower the budget")
         least_M = series.lengths[0]  # plays the most episodes
         check_checkpoints(series.setup.record, series.budget.stages(least_M) // least_M)
 

@@ -107,6 +107,8 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
     _check_policies_fit(setup.rules, lengths)
     first_seed = _value_or_default(shared, FIRST_SEED)
     seed_count = _value_or_default(shared, SEED_COUNT)
+    if not setup.process.is_random(setup.rules):
+        seed_count = 1
     budget = _value_or_default(shared, BUDGET)
     followers = _find_followers(settings, setup.rules)
     return [

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.execution import playing
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, normalised
+from sgrun.planning.runs.plan import Setup
 from tests.support import PATROL, assert_same_tables
 
 
@@ -53,7 +53,7 @@ class Drift:
 
 @pytest.fixture(autouse=True)
 def _drifting(monkeypatch):
-    monkeypatch.setattr(playing, "Block", Drift)
+    monkeypatch.setattr(Setup, "process", Drift)
 
 
 def train(stages, out):
@@ -64,7 +64,7 @@ def test_a_process_that_samples_nothing_is_measured_and_stored():
     errors = train(400, "o").errors
     uniform = sgrun.evaluate(PATROL, sgrun.solve(PATROL, M=2, tau=1e100).policies)
     for agent, measures in uniform.agents.items():
-        own = errors.query("agent == @agent")
+        own = errors[errors["agent"] == agent]
         assert_allclose(own["epsilon"], measures.epsilon, atol=1e-12)
         assert_allclose(own["average_reward"], measures.average_reward, atol=1e-12)
     assert errors["played_reward"].isna().all()
@@ -77,3 +77,14 @@ def test_it_goes_on_from_its_saved_fields_to_the_same_bits():
     assert Drift.iterations == 40 - 15
     train(40, "whole")
     assert_same_tables("extended", "whole", only="stages == 40")
+
+
+def test_one_run_stands_for_all_seeds_if_nothing_is_left_to_chance(monkeypatch):
+    assert train(10, "random").errors["seed"].nunique() == 4
+    monkeypatch.setattr(Drift, "is_random", lambda rules: False)
+    assert train(10, "certain").errors["seed"].unique().tolist() == [0]
+
+
+def test_a_budget_is_refused_in_the_process_s_unit():
+    with pytest.raises(sgrun.InputError, match=r"at most 1e\+16 iterations"):
+        sgrun.train(PATROL, M=1000, episodes=1e14)

@@ -10,13 +10,15 @@ too large to run is cheap to hold. A cell is pickled, with its series, to a clus
 """
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgrun.engine.agent import Rule
+from sgrun.engine.block import Block
+from sgrun.engine.process import Conditions, LearningProcess
 from sgrun.game.arrays import Floats
 from sgrun.game.graph import connectivity_of
 from sgrun.game.model import Game
@@ -62,6 +64,11 @@ class Setup:
     def name(self) -> str:
         """Return the user's label, or else who plays."""
         return self.label or lineup_name([rule.learner.name for rule in self.rules])
+
+    @property
+    def process(self) -> type[LearningProcess]:
+        """Return what moves the profiles under these rules. This is the one place that chooses."""
+        return Block
 
     @functools.cached_property
     def key(self) -> str:
@@ -191,6 +198,19 @@ class Cell(NamedTuple):
     @property
     def id(self) -> str:
         return self.identity.id
+
+    def start(self, seeds: Sequence[int]) -> LearningProcess:
+        """Start these runs, at time 0."""
+        setup = self.series.setup
+        conditions = Conditions(
+            game=self.game,
+            rules=self.series.rules,
+            M=self.M,
+            budget=self.stages,
+            restart=self.restart,
+            stable=setup.stable,
+        )
+        return setup.process(conditions, seeds)
 
     @property
     def likely_stages(self) -> int:
