@@ -88,7 +88,6 @@ class Store:
         enter_games(folder, manifest, games, self.keep_copy)
         self.holdings = Contents(manifest, self.inventory)
         self.tabulator = functools.lru_cache(maxsize=4)(self._make_tabulator)
-        self.on_commit: Callable[[Part], None] = lambda part: None
         self._states: StateIndex | None = None
         self._writer: PartWriter | None = None  # of the part that is not yet committed
         self._batches: list[Batch] = []  # in that part
@@ -188,7 +187,6 @@ class Store:
         self._committed_at = time.monotonic()
         if self._states is not None:
             self._states.note_committed(part)
-        self.on_commit(part)
 
     def save(self) -> None:
         """Commit the runs that were added, and save the manifest with its failures."""

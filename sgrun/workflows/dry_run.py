@@ -37,12 +37,12 @@ def estimate_work(checked: CheckedPlan) -> WorkEstimate:
     core_seconds = 0.0
     disk_bytes = 0
     with tracked("Timing", backlog.cells(), cell_count) as cells:
-        for cell, _, seeds_by_lack in cells:
+        for cell, _, seeds_missing in cells:
             seeds: list[int] = []
             runs_left = 0.0  # a run that goes on from a saved state counts as a fraction
-            for lack, lacking_seeds in seeds_by_lack.items():
+            for missing, lacking_seeds in seeds_missing.items():
                 seeds += lacking_seeds
-                runs_left += len(lacking_seeds) * (1 - lack.stage / cell.stages)
+                runs_left += len(lacking_seeds) * (1 - missing.stage / cell.stages)
             if not seeds:
                 continue
             unfinished_cells.append(_describe_cell(cell, sorted(seeds), checked.study))

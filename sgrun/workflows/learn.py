@@ -24,10 +24,9 @@ from sgrun.solvers.warming import compiling_meanwhile
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.receipts import STATE, Batch
 from sgrun.storage.requests import enter_plan
-from sgrun.storage.states import States, state_rows
+from sgrun.storage.states import state_rows
 from sgrun.storage.store import Store
 from sgrun.storage.tables import Runs
-from sgrun.storage.upkeep import set_aside
 from sgrun.workflows.diagnostics import diagnose_learning
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import CheckedPlan
@@ -66,7 +65,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
     with pool as workers, checked.destination.open(plan.games) as store:
         series = enter_plan(store, checked.study, checked.stacked, checked.guarantee.line())
         backlog = _find_backlog(plan, store)
-        sink = _StoreSink(store, backlog.states, options.fail_fast)
+        sink = _StoreSink(store, options.fail_fast)
         stages_played = _play_backlog(backlog, workers, sink, compile_solvers)
         write_reference(plan, store, checked.jobs, options.reference)
         experiment = store.experiment(series)
@@ -86,7 +85,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
 def _find_backlog(plan: Plan, store: Store) -> Backlog:
     """Find what the folder lacks, set aside any damaged states, and say what is there already."""
     backlog = Backlog(plan, store.inventory)
-    set_aside(store.folder, backlog.states.damaged, "damaged")
+    store.adopt_states(backlog.states)
 
     done = backlog.asked - backlog.runs
     clauses = [f"{done:,} of {counted(backlog.asked, 'run')} done already"]
@@ -143,12 +142,10 @@ def _other_releases(task: Task) -> list[str]:
 class _StoreSink:
     """Puts what the dispatcher hands on into the store: finished runs, states and failures."""
 
-    def __init__(self, store: Store, states: States, fail_fast: bool) -> None:
+    def __init__(self, store: Store, fail_fast: bool) -> None:
         self._store = store
-        self._states = states
         self._fail_fast = fail_fast
         self.failures: dict[str, str] = {}  # the cause, by run
-        store.on_commit = states.note_committed
 
     def finish(self, task: Task, finished: Finished) -> None:
         """Add a finished block's rows to the tables that lack them."""
@@ -163,20 +160,18 @@ class _StoreSink:
             earlier=_other_releases(task),
         )
         self._store.add(batch, {name: rows for name, rows in tables.items() if name in task.tables})
-        for run in batch.runs:
-            self._store.manifest.failures.pop(run, None)
 
     def save(self, task: Task) -> None:
         """Save an unfinished block's state, from which a later command can go on."""
         if task.saved and STATE in task.tables:
-            self._states.save(task.cell, task.seeds, task.saved)
+            self._store.save_state(task.cell, task.seeds, task.saved)
 
     def fail(self, task: Task, error: Exception) -> None:
         """Note that a task's one run failed, and stop the command if it is to fail fast."""
         run = run_id(task.cell.id, task.seeds[0])
         cause = failure_words(error)
         self.failures[run] = cause
-        self._store.manifest.failures[run] = cause
+        self._store.note_failure(run, cause)
         if self._fail_fast:
             raise RunError(f"run {run} (M = {task.cell.M}) failed: {cause}") from error
 
@@ -193,13 +188,9 @@ class _StoreSink:
         try:
             yield
         except RunError:
-            self._commit()
+            self._store.save()
             raise
-        self._commit()
-
-    def _commit(self) -> None:
-        self._store.commit()
-        self._store.manifest.save(self._store.folder)
+        self._store.save()
 
     def _tabulate(self, task: Task, finished: Finished) -> dict[str, Iterable[pa.Table]]:
         """Return a finished block's rows for every table, by the table's name."""
@@ -207,7 +198,7 @@ class _StoreSink:
         cell = task.cell
         seeds = list(task.seeds)
         tabulator = self._store.tabulator(cell.game)
-        series, _ = self._store.holdings.cells[cell.id]
+        series = self._store.holdings.cells[cell.id].series
         runs = Runs(series, cell.M, seeds, cell.stages)
         return {
             "errors": tabulator.errors(runs, finished.errors),

@@ -10,7 +10,6 @@ from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import has_outliers
 from sgrun.planning import costs
 from sgrun.planning.coordinates import of_game
 from sgrun.planning.guarantees import warn_if_vacuous
@@ -22,7 +21,8 @@ from sgrun.planning.studies import Study
 from sgrun.runtime.halting import Halted, heeding
 from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.receipts import FIRST_RELEASE, Batch
+from sgrun.storage.migrations import may_have_solved_wrongly
+from sgrun.storage.receipts import Batch
 from sgrun.storage.requests import enter_solutions
 from sgrun.storage.store import Store
 from sgrun.storage.tables import Runs
@@ -127,13 +127,11 @@ def _is_stored(request: Wanted, M: int, store: Store) -> bool:
         tables += ["occupancy", "joint"]
     releases = set()
     for table in tables:
-        by_seed = store.inventory.held(table).get(request.id(M), {})
+        by_seed = store.inventory.locate(table, request.id(M))
         if None not in by_seed:  # a solution has the one seed None
             return False
         releases.add(by_seed[None].part.receipt.code)
-    # The first release could solve wrongly beside huge penalties.
-    may_be_wrong = FIRST_RELEASE in releases and has_outliers(arrays_of(request.game).rewards)
-    return not may_be_wrong
+    return not may_have_solved_wrongly(releases, request.game)
 
 
 def _solve_and_store(requests: list[Wanted], store: Store, jobs: int) -> list[Failure]:
