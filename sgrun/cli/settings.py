@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sgrun._errors import InputError, listing
-from sgrun.cli import terminal
 from sgrun.cli.flags import comma_joined, parse_pairs
-from sgrun.runtime.progress import reporting_to
 
 if TYPE_CHECKING:
     from sgrun.planning.sources import Spec
@@ -45,8 +43,7 @@ def open_game(
         Layer(from_set, Place("--set ", None)),
         Layer(from_flags, Place("--", None)),
     ]
-    with terminal.progress_bar("Tabulating") as progress, reporting_to(progress):
-        spec = open_spec(game, layers, plugins or ())
+    spec = open_spec(game, layers, plugins or ())
     _explain_discount_list(from_flags.get("discount", ""), spec)
     return spec
 

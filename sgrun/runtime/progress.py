@@ -99,24 +99,3 @@ class LoggedProgress:
         self._next_time = time.monotonic() + self._interval
         share = f"{done / total:.0%} done" if total else "still at work"
         log.info(self._template.format(done=done, total=total, share=share))
-
-
-_listener = contextvars.ContextVar[Progress]("progress", default=lambda done, total: None)
-
-
-@contextlib.contextmanager
-def reporting_to(progress: Progress) -> Iterator[None]:
-    """Pass the `Remarks` within this block on to a bar that the caller has opened."""
-    token = _listener.set(progress)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
-
-
-class Remarks(LoggedProgress):
-    """Writes progress to the log, and also to the bar that `reporting_to` has set."""
-
-    def __call__(self, done: int, total: int) -> None:
-        _listener.get()(done, total)
-        super().__call__(done, total)
