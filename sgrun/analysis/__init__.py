@@ -1,1 +1,1 @@
-"""What an experiment's rows say: choosing runs, naming series, and statistics over seeds."""
+"""What an experiment's rows say: choosing runs, naming series, statistics and outcomes."""

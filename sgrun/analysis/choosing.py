@@ -1,6 +1,5 @@
 """Narrowing an experiment to the runs that the user asked for."""
 
-import contextlib
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,98 +15,137 @@ from sgrun.storage.manifest import StoredSeries
 log = logging.getLogger("sgrun")
 
 _ROUNDING = 1e-11  # relative; `linspace` keeps twelve digits, and NumPy's does not
+_MOST_LISTED = 20  # values in a message
 
 
-class NotHere(InputError):
-    """The choice names something that this experiment does not have."""
+class NotInExperiment(InputError):
+    """The user chose something that this experiment does not have, though another may."""
 
 
 class Choice(NamedTuple):
-    """Empty means all."""
+    """The runs that the user chose. A field that is empty leaves out no run."""
 
-    learners: Sequence[str] = ()
-    lengths: Sequence[int] = ()
-    at: Mapping[str, object] = {}  # a value for some of the varied keys, or tau
+    learners: Sequence[str] = ()  # labels
+    lengths: Sequence[int] = ()  # values of M
+    at: Mapping[str, object] = {}  # from `--at`: a value for some of the varied keys, or tau
     seeds: int | None = None  # how many of each cell
 
 
-def require(experiment: Experiment, kind: str, chosen: Iterable[str], known: Iterable[str]) -> None:
+def require_known(
+    experiment: Experiment, kind: str, chosen: Iterable[str], known: Iterable[str]
+) -> None:
+    """Refuse any chosen name that is not a known one. `kind` is what it names, such as "state"."""
     known = list(known)
     for name in chosen:
         if name not in known:
-            raise NotHere(f"{experiment.path}: {unknown(kind, name, known)}")
+            raise NotInExperiment(f"{experiment.path}: {unknown(kind, name, known)}")
 
 
 def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
-    kept = experiment.series
-    require(experiment, "learner", choice.learners, (series.label for series in kept))
-    require(experiment, "key", choice.at, [*experiment.manifest.keys, "tau"])
-    kept = [series for series in kept if series.label in (choice.learners or [series.label])]
-    for key, value in choice.at.items():
-        kept = _at(experiment, kept, key, value)
-    found = [_cut(experiment, series, M, choice) for series in kept for M in series.cells]
-    if kept and not any(found):
-        there_are = numbers.as_ranges({M for series in kept for M in series.cells})
-        raise NotHere(f"{experiment.path}: no run has the chosen M; it has M = {there_are}")
-    return Experiment(experiment.holdings, filter(None, found))
+    """Return the experiment with only the chosen runs, or refuse a choice that it cannot meet."""
+    labels = [series.label for series in experiment.series]
+    require_known(experiment, "learner", choice.learners, labels)
+    require_known(experiment, "key", choice.at, [*experiment.manifest.keys, "tau"])
+
+    candidates = experiment.series
+    if choice.learners:
+        candidates = [series for series in candidates if series.label in choice.learners]
+    for key, typed in choice.at.items():
+        value = _stored_value(experiment, candidates, key, typed)
+        candidates = _series_with_value(candidates, key, value)
+
+    # Each cell goes in as a series by itself, and `Experiment` joins those that belong together.
+    cells = []
+    for series in candidates:
+        for M in series.cells:
+            if series.stationary or not choice.lengths or M in choice.lengths:
+                cells.append(_one_cell(experiment, series, M, choice.seeds))
+    if candidates and not cells:
+        lengths = numbers.as_ranges({M for series in candidates for M in series.cells})
+        raise NotInExperiment(f"{experiment.path}: no run has the chosen M; it has M = {lengths}")
+    return Experiment(experiment.holdings, cells)
 
 
-def _cut(
-    experiment: Experiment, series: StoredSeries, M: int, choice: Choice
-) -> StoredSeries | None:
-    if choice.lengths and M not in choice.lengths and not series.stationary:
-        return None
+def _one_cell(
+    experiment: Experiment, series: StoredSeries, M: int, seed_count: int | None
+) -> StoredSeries:
+    """Return the series with only its cell at M, and only the first seeds if a count is given."""
     cell = series.cells[M]
-    seeds = list(experiment.wanted[cell])
-    if choice.seeds:
-        seeds = [(s, s + 1) for s in experiment.seeds(cell)[: choice.seeds] if s is not None]
-    return series.model_copy(update={"cells": {M: cell}, "seeds": seeds})
+    if seed_count:
+        first_seeds = experiment.seeds(cell)[:seed_count]
+        seed_ranges = [(seed, seed + 1) for seed in first_seeds if seed is not None]
+    else:
+        seed_ranges = list(experiment.wanted[cell])
+    return series.model_copy(update={"cells": {M: cell}, "seeds": seed_ranges})
 
 
-def _at(
-    experiment: Experiment, several: list[StoredSeries], key: str, given: object
+def _series_with_value(
+    candidates: list[StoredSeries], key: str, value: Value
 ) -> list[StoredSeries]:
-    """Keep the series with this value, and after them those that do not follow the key."""
-    values = dict.fromkeys(series.value(key) for series in several)
-    known: list[Value] = [value for value in values if value is not None]
-    meant = _meant(known, key, given)
-    if len(meant) != 1:
-        listed = listing((experiment.shown(key, value) for value in meant or known), 20)
-        fault = f"{key} = {given} could be" if meant else f"no run has {key} = {given}; it has"
-        raise NotHere(f"{experiment.path}: {fault} {listed or 'none'}")
-    place = StoredSeries.position
-    if not any(series.position(key) == meant[0] for series in several):  # a baseline's own value
-        place = StoredSeries.value
-    chosen = [series for series in several if place(series, key) == meant[0]]
-    return chosen + [series for series in several if place(series, key) is None]
+    """Return the series with this value, and after them those that do not follow the key."""
+    places = [series.position(key) for series in candidates]
+    if value not in places:
+        # No series follows the key to this value, so it is one that a baseline kept for itself.
+        places = [series.value(key) for series in candidates]
+    placed = list(zip(candidates, places, strict=True))
+    matching = [series for series, place in placed if place == value]
+    baselines = [series for series, place in placed if place is None]
+    return matching + baselines
 
 
-def _meant(known: list[Value], key: str, given: object) -> list[Value]:
+def _stored_value(
+    experiment: Experiment, candidates: list[StoredSeries], key: str, typed: object
+) -> Value:
+    """Return the one value of the key, among these series, that the user can have meant."""
+    values = dict.fromkeys(series.value(key) for series in candidates)
+    stored: list[Value] = [value for value in values if value is not None]
+    meant = _values_meant(stored, key, typed)
+    if len(meant) == 1:
+        return meant[0]
+    fault = f"{key} = {typed} could be" if meant else f"no run has {key} = {typed}; it has"
+    offered = listing((experiment.shown(key, value) for value in meant or stored), _MOST_LISTED)
+    raise NotInExperiment(f"{experiment.path}: {fault} {offered or 'none'}")
+
+
+def _values_meant(stored: list[Value], key: str, typed: object) -> list[Value]:
     """Find the values that the user may mean: the very one, or else those that round to it."""
-    text = _squeezed(as_value(given.tolist() if hasattr(given, "tolist") else given))
-    if same := [value for value in known if _squeezed(value) == text]:
-        return same
+    plain = typed.tolist() if hasattr(typed, "tolist") else typed  # it may be NumPy's
+    text = _without_spaces(as_value(plain))
+    spelled_alike = [value for value in stored if _without_spaces(value) == text]
+    if spelled_alike:
+        return spelled_alike
     if key.endswith("policy"):
-        return [value for value in known if _squeezed(policy_file(str(value))) == text]
+        return [value for value in stored if _without_spaces(policy_file(str(value))) == text]
     if text.casefold() in ("true", "false", "none"):
-        return [value for value in known if value == text.casefold()]
-    with contextlib.suppress(ValueError):
-        return _numbers_meant(known, key, numbers.number(given))
-    return []
+        return [value for value in stored if value == text.casefold()]
+    try:
+        return _numbers_meant(stored, key, numbers.number(typed))
+    except ValueError:
+        return []
 
 
-def _numbers_meant(known: list[Value], key: str, given: float) -> list[Value]:
-    if same := [value for value in known if value == given]:
-        return [*same]
-    floats = [value for value in known if isinstance(value, float)]
-    if close := [value for value in floats if math.isclose(value, given, rel_tol=_ROUNDING)]:
-        return [*close]
+def _numbers_meant(stored: list[Value], key: str, typed: float) -> list[Value]:
+    """Find the numbers that equal the typed one; else those that nearly do; else round to it."""
+    equal: list[Value] = [value for value in stored if value == typed]
+    if equal:
+        return equal
+    floats = [value for value in stored if isinstance(value, float)]
+    close: list[Value] = [
+        value for value in floats if math.isclose(value, typed, rel_tol=_ROUNDING)
+    ]
+    if close:
+        return close
     # Only a number that is shown rounded may be given so.
-    near: list[Value] = [v for v in floats if is_long(v) and may_stand_for(given, v)]
-    if len(near) == 1:
-        log.info(f"{key} = {as_text(given)} is taken as {as_text(near[0])}.")
-    return near
+    rounded: list[Value] = [
+        value for value in floats if is_long(value) and may_stand_for(typed, value)
+    ]
+    if len(rounded) == 1:
+        log.info(f"{key} = {as_text(typed)} is taken as {as_text(rounded[0])}.")
+    return rounded
 
 
-def _squeezed(value: Value) -> str:
+def _without_spaces(value: Value) -> str:
     return as_text(value).replace(" ", "")
+
+
+require = require_known  # ALIAS

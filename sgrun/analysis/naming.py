@@ -3,8 +3,10 @@
 A name is data: a tuple of words, each of which knows its key. Text is made from it last.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sgrun.planning.coordinates import names_a_learner
 from sgrun.planning.likeness import Remainder, are_alike, remainder
@@ -13,7 +15,8 @@ from sgrun.storage.labels import variant
 from sgrun.storage.manifest import StoredSeries
 
 _SYMBOLS = {"tau": "τ"}
-_SELF_EVIDENT = ("learner", "budget")
+_SELF_EVIDENT = ("learner", "budget")  # keys whose values need no "key =" before them
+_VARYING = "…"  # stands for an agent whose learner changes within a group
 
 
 class Word(NamedTuple):
@@ -24,7 +27,7 @@ class Word(NamedTuple):
 
     @property
     def title(self) -> str:
-        """What the key is called in a figure."""
+        """Return what the key is called in a figure."""
         return _SYMBOLS.get(self.key, self.key)
 
     def __str__(self) -> str:
@@ -35,7 +38,7 @@ Name = tuple[Word, ...]
 
 
 def text_of(name: Iterable[Word]) -> str:
-    """Write a name out."""
+    """Write a name out, as in "episodic-q, τ = 0.1"."""
     return ", ".join(str(word) for word in name if word.value)
 
 
@@ -49,151 +52,188 @@ def without(name: Name, words: Name) -> Name:
     return tuple(word for word in name if word not in words)
 
 
-def series_names(experiment: Experiment, apart_from: Sequence[str] = ()) -> list[Name]:
-    """Name each series, leaving out the keys that are shown in another way."""
-    labels = [series.label for series in experiment.series]
-    details = _details(experiment, labels, apart_from)
-    return [
-        (Word("learner", series.label), *_beside_lineup(series, own))
-        for series, own in zip(experiment.series, details, strict=True)
-    ]
-
-
-def _beside_lineup(series: StoredSeries, words: Name) -> Name:
-    """Leave out the keys that say who plays, unless the user's own label hides that."""
-    if series.coordinates.label:
-        return words
-    return tuple(word for word in words if not names_a_learner(word.key))
-
-
-def series_texts(experiment: Experiment, apart_from: Sequence[str] = ()) -> list[str]:
-    """Write out each series' name."""
-    return list(map(text_of, series_names(experiment, apart_from)))
-
-
-def line_names(experiment: Experiment, axes: Sequence[str]) -> list[Name]:
-    """Name each series' line in a figure over these keys. Equal names are one line.
-
-    Series that differ in nothing but the keys share a line. That may join several labels, where
-    a key chooses who plays. A series that kept its own value of a key has a line of its own.
-    """
-    everything = experiment.series
-    kinds = _kinds(experiment)
-    details = _details(experiment, kinds, axes)
-    lines: dict[tuple[str, Name], list[int]] = {}
-    for number, series in enumerate(everything):
-        pinned = _key_words(experiment, series, filter(series.coordinates.is_pinned, axes))
-        lines.setdefault((kinds[number], (*details[number], *pinned)), []).append(number)
-    names: dict[int, Name] = {}
-    taken: set[Name] = set()
-    for (_, words), members in lines.items():
-        along = [everything[number] for number in members]
-        name = _beside_lineup(along[0], words)
-        if "learner" not in axes:
-            options = ((word, *name) for word in _learner_words(along, experiment))
-            name = next(option for option in options if option not in taken)
-        taken.add(name)
-        names |= dict.fromkeys(members, name)
-    return [names[number] for number in range(len(everything))]
-
-
-def _learner_words(members: list[StoredSeries], experiment: Experiment) -> Iterator[Word]:
-    """Give ways to say who plays along a line, from the briefest to one that no other line has."""
-    first = members[0]
-    if all(series.label == first.label for series in members):
-        yield Word("learner", first.label)
-    seats = []
-    for agent, own in first.coordinates.agents.items():
-        others = (series.coordinates.agents.get(agent, own) for series in members)
-        seats.append(own["name"] if all(other["name"] == own["name"] for other in others) else "…")
-    lineup = "" if set(seats) == {"…"} else " vs ".join(seats)
-    changes = variant(remainder(first.coordinates, experiment.manifest.keys))
-    settings = ", ".join(changes) or "defaults"
-    yield Word("learner", lineup)
-    yield Word("learner", f"{lineup} ({settings})".strip())
-    yield Word("learner", f"{first.label} and its like")
-
-
-class _Kind(NamedTuple):
-    """Labels that are alike in all but what the columns show."""
-
-    meanings: list[Remainder]
-    rows: set[tuple[Any, ...]]  # their values in those columns
-
-
-def _kinds(experiment: Experiment) -> list[str]:
-    """For each series, give the first label that is alike to its own, and never overlaps it."""
-    keys = experiment.manifest.keys
-    of_label: dict[str, _Kind] = {}
-    for series in experiment.series:
-        if series.coordinates.agents:
-            own = of_label.setdefault(series.label, _Kind([], set()))
-            own.rows.add((series.game, series.tau, *series.point(keys).values()))
-            if (rest := remainder(series.coordinates, keys)) not in own.meanings:
-                own.meanings.append(rest)
-    kinds: dict[str, _Kind] = {}
-    first_of: dict[str, str] = {}
-    for label, own in of_label.items():
-        first_of[label] = next((first for first in kinds if _can_join(kinds[first], own)), label)
-        kind = kinds.setdefault(first_of[label], _Kind([], set()))
-        kind.meanings.extend(own.meanings)
-        kind.rows.update(own.rows)
-    return [first_of.get(series.label, series.label) for series in experiment.series]
-
-
-def _can_join(kind: _Kind, other: _Kind) -> bool:
-    alike = (are_alike(one, another) for one in kind.meanings for another in other.meanings)
-    return kind.rows.isdisjoint(other.rows) and all(alike)
-
-
-def _details(experiment: Experiment, kinds: list[str], apart_from: Sequence[str]) -> list[Name]:
-    """Give each series' words for its temperature, its budget and the varied keys."""
-    everything = experiment.series
-    temperatures = _temperature_words(experiment, apart_from)
-    several_budgets = _with_several_budgets(experiment, kinds)
-    details = []
-    for series, kind, temperature in zip(everything, kinds, temperatures, strict=True):
-        words = [Word("tau", temperature)] if temperature else []
-        if kind in several_budgets:
-            words.append(Word("budget", str(series.budget)))
-        keys = [
-            key
-            for key in experiment.manifest.keys
-            if key not in apart_from
-            and (key in experiment.keys or series.coordinates.is_pinned(key))
-        ]
-        details.append((*words, *_key_words(experiment, series, keys)))
-    return details
-
-
-def _key_words(experiment: Experiment, series: StoredSeries, keys: Iterable[str]) -> list[Word]:
-    point = series.point(keys).items()
-    return [Word(key, experiment.shown(key, value)) for key, value in point if value is not None]
-
-
-def _temperature_words(experiment: Experiment, apart_from: Sequence[str]) -> list[str]:
-    """Say each series' temperatures, where they differ in a way that no key shows."""
-    everything = experiment.series
-    if "tau" in apart_from:
-        return [""] * len(everything)
-    if any(key.endswith(".tau") for key in experiment.keys):
-        texts = [temperature_text([series.coordinates.tau]) for series in everything]
-    else:
-        texts = [temperature_text(series.taus) for series in everything]
-    return texts if len(set(texts) - {""}) > 1 else [""] * len(everything)
-
-
 def temperature_text(taus: Iterable[float | None]) -> str:
     """Write the agents' temperatures, once if they are equal."""
     texts = [f"{tau:.12g}" for tau in taus if tau]
     return texts[0] if len(set(texts)) == 1 else " / ".join(texts)
 
 
-def _with_several_budgets(experiment: Experiment, kinds: list[str]) -> set[str]:
-    """Find the kinds whose budgets differ in a way that no key shows."""
-    keys = [key for key in ("episodes", "stages") if key in experiment.keys]
-    budgets: dict[tuple[Any, ...], set[Any]] = {}
-    for series, kind in zip(experiment.series, kinds, strict=True):
-        alike = (kind, *series.point(keys).values())
-        budgets.setdefault((*alike, series.stationary), set()).add(series.budget)
-    return {kind for (kind, *_), own in budgets.items() if len(own) > 1}
+def series_names(experiment: Experiment, apart_from: Sequence[str] = ()) -> list[Name]:
+    """Name each series, leaving out the keys that are shown in another way."""
+    labels = [series.label for series in experiment.series]
+    details = _details(experiment, labels, apart_from)
+    return [
+        (Word("learner", series.label), *_without_learner_keys(series, words))
+        for series, words in zip(experiment.series, details, strict=True)
+    ]
+
+
+def series_texts(experiment: Experiment, apart_from: Sequence[str] = ()) -> list[str]:
+    """Write out each series' name."""
+    return [text_of(name) for name in series_names(experiment, apart_from)]
+
+
+def group_names(experiment: Experiment, axis_keys: Sequence[str]) -> list[Name]:
+    """Name each series' group in a figure over these keys. Equal names are one line, or one map.
+
+    Series that differ in nothing but the keys share a group. That may join several labels, where
+    a key chooses who plays. A series that kept its own value of a key has a group of its own.
+    """
+    labels = _representative_labels(experiment)
+    details = _details(experiment, labels, axis_keys)
+    groups: dict[tuple[str, Name], list[int]] = defaultdict(list)  # the numbers of their series
+    for number, series in enumerate(experiment.series):
+        pinned_keys = [key for key in axis_keys if series.coordinates.is_pinned(key)]
+        words = details[number] + _key_words(experiment, series, pinned_keys)
+        groups[labels[number], words].append(number)
+
+    names: dict[int, Name] = {}  # by the series' number
+    taken: set[Name] = set()
+    for (_, words), numbers in groups.items():
+        members = [experiment.series[number] for number in numbers]
+        name = _without_learner_keys(members[0], words)
+        if "learner" not in axis_keys:
+            candidates = ((word, *name) for word in _learner_words(experiment, members))
+            name = next(candidate for candidate in candidates if candidate not in taken)
+        taken.add(name)
+        for number in numbers:
+            names[number] = name
+    return [names[number] for number in range(len(experiment.series))]
+
+
+def _without_learner_keys(series: StoredSeries, words: Name) -> Name:
+    """Leave out the keys that say who plays, unless the user's own label hides that."""
+    if series.coordinates.label:
+        return words
+    return tuple(word for word in words if not names_a_learner(word.key))
+
+
+def _learner_words(experiment: Experiment, members: list[StoredSeries]) -> Iterator[Word]:
+    """Give ways to say who plays in a group, from the briefest to one that no other group has."""
+    first = members[0]
+    if all(series.label == first.label for series in members):
+        yield Word("learner", first.label)
+    lineup = _lineup(members)
+    yield Word("learner", lineup)
+    changes = variant(remainder(first.coordinates, experiment.manifest.keys))
+    settings = ", ".join(changes) or "defaults"
+    yield Word("learner", f"{lineup} ({settings})".strip())
+    yield Word("learner", f"{first.label} and its like")
+
+
+def _lineup(members: list[StoredSeries]) -> str:
+    """Say which learner each agent has throughout a group, as in "… vs fixed", or "" if none."""
+    learners = []
+    for agent, settings in members[0].coordinates.agents.items():
+        names = {series.coordinates.agents.get(agent, settings)["name"] for series in members}
+        learners.append(settings["name"] if len(names) == 1 else _VARYING)
+    if set(learners) == {_VARYING}:
+        return ""
+    return " vs ".join(learners)
+
+
+@dataclass
+class _Footprint:
+    """What the series of one label, or of several joined labels, are and where they lie."""
+
+    remainders: list[Remainder] = field(default_factory=list)  # all that the columns do not show
+    points: set[Hashable] = field(default_factory=set)  # their values in the columns
+
+    def can_join(self, other: "_Footprint") -> bool:
+        """Tell whether the two are alike in all but the columns, and never at the same point."""
+        if not self.points.isdisjoint(other.points):
+            return False
+        return all(
+            are_alike(ours, theirs) for ours in self.remainders for theirs in other.remainders
+        )
+
+    def join(self, other: "_Footprint") -> None:
+        self.remainders.extend(other.remainders)
+        self.points.update(other.points)
+
+
+def _representative_labels(experiment: Experiment) -> list[str]:
+    """For each series, give the first label that is alike to its own, and never overlaps it."""
+    joined: dict[str, _Footprint] = {}  # by the first of the labels that were joined
+    representatives: dict[str, str] = {}
+    for label, footprint in _footprints(experiment).items():
+        joinable = (first for first in joined if joined[first].can_join(footprint))
+        representative = next(joinable, label)
+        joined.setdefault(representative, _Footprint()).join(footprint)
+        representatives[label] = representative
+    return [representatives.get(series.label, series.label) for series in experiment.series]
+
+
+def _footprints(experiment: Experiment) -> dict[str, _Footprint]:
+    """Return the footprint of each label whose agents have settings, which a solution's do not."""
+    keys = experiment.manifest.keys
+    footprints: dict[str, _Footprint] = defaultdict(_Footprint)
+    for series in experiment.series:
+        if not series.coordinates.agents:
+            continue
+        footprint = footprints[series.label]
+        footprint.points.add((series.game, series.tau, *series.point(keys).values()))
+        unshown = remainder(series.coordinates, keys)
+        if unshown not in footprint.remainders:
+            footprint.remainders.append(unshown)
+    return footprints
+
+
+def _details(experiment: Experiment, labels: list[str], apart_from: Sequence[str]) -> list[Name]:
+    """Give each series' words for its temperature, its budget and the varied keys.
+
+    `labels` has one for each series. A budget is told only where it differs under one label.
+    """
+    temperatures = _differing_temperatures(experiment, apart_from)
+    with_several_budgets = _labels_with_several_budgets(experiment, labels)
+    other_keys = [key for key in experiment.manifest.keys if key not in apart_from]
+    details = []
+    for series, label, temperature in zip(experiment.series, labels, temperatures, strict=True):
+        words = []
+        if temperature:
+            words.append(Word("tau", temperature))
+        if label in with_several_budgets:
+            words.append(Word("budget", str(series.budget)))
+        telling_keys = [
+            key for key in other_keys if key in experiment.keys or series.coordinates.is_pinned(key)
+        ]
+        words.extend(_key_words(experiment, series, telling_keys))
+        details.append(tuple(words))
+    return details
+
+
+def _key_words(experiment: Experiment, series: StoredSeries, keys: Iterable[str]) -> Name:
+    """Give a word for each of these keys for which the series has a value."""
+    return tuple(
+        Word(key, experiment.shown(key, value))
+        for key, value in series.point(keys).items()
+        if value is not None
+    )
+
+
+def _differing_temperatures(experiment: Experiment, apart_from: Sequence[str]) -> list[str]:
+    """Say each series' temperatures where they differ in a way that no key shows, or else ""."""
+    untold = [""] * len(experiment.series)
+    if "tau" in apart_from:
+        return untold
+    if any(key.endswith(".tau") for key in experiment.keys):
+        texts = [temperature_text([series.coordinates.tau]) for series in experiment.series]
+    else:
+        texts = [temperature_text(series.taus) for series in experiment.series]
+    return texts if len(set(texts) - {""}) > 1 else untold
+
+
+def _labels_with_several_budgets(experiment: Experiment, labels: list[str]) -> set[str]:
+    """Find the labels whose budgets differ in a way that no key shows."""
+    budget_keys = [key for key in ("episodes", "stages") if key in experiment.keys]
+    first_budgets: dict[Hashable, str | None] = {}
+    with_several = set()
+    for series, label in zip(experiment.series, labels, strict=True):
+        shown = (label, series.stationary, *series.point(budget_keys).values())
+        first_budget = first_budgets.setdefault(shown, series.budget)
+        if series.budget != first_budget:
+            with_several.add(label)
+    return with_several
+
+
+line_names = group_names  # ALIAS

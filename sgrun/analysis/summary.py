@@ -1,6 +1,6 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,20 @@ from sgrun.formats.text.numbers import as_ranges
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
-BAND = (0.1, 0.9)
-BAND_WORDS = "10th to 90th percentile"
+Statistic = Literal["median", "mean"]
 
-_FIRST = (
+BAND_WORDS = "10th to 90th percentile"
+_BAND_LOW = 0.1
+_BAND_HIGH = 0.9
+
+_LEADING_COLUMNS = (  # of the error table
+    "series",
+    "learner",
+    "M",
+    "agent",
+    "tau",
+    "stages",
+    "runs",
     "epsilon",
     "epsilon_low",
     "epsilon_high",
@@ -24,99 +34,154 @@ _FIRST = (
     "limit_bound",
     "utility",
 )
-_MOST_GAPS = 5
+_MOST_UNFINISHED = 5  # series that a message names
 
 
-def spread(rows: pd.DataFrame, by: Any, column: str, how: str = "median") -> pd.DataFrame:
-    """The middle (a median or a mean) and band of a column in each group."""
+def source_column(measure: str) -> str:
+    """Return the stored column that a measure comes from, as `nash_gap` does from `epsilon`."""
+    return JOINT[measure].source if measure in JOINT else measure
+
+
+def is_error(measure: str) -> bool:
+    """Tell whether a measure is an error, which is best at 0."""
+    source = source_column(measure)
+    return source in MEASURES and MEASURES[source].kind == "error"
+
+
+def statistic_for(measure: str) -> Statistic:
+    """Return how a measure is summarised over seeds: an error by its median, the rest by the mean.
+
+    A median of rewards would hide that some seeds cooperate and others do not.
+    """
+    return "median" if is_error(measure) else "mean"
+
+
+def middle_and_band(
+    rows: pd.DataFrame, by: str, column: str, statistic: Statistic = "median"
+) -> pd.DataFrame:
+    """Summarise a column at each value of `by`, as the columns `middle`, `low` and `high`."""
     groups = rows.groupby(by)[column]
-    low, high = (groups.quantile(q) for q in BAND)
-    return pd.DataFrame({"middle": groups.agg(how), "low": low, "high": high})
+    return pd.DataFrame(
+        {
+            "middle": groups.agg(statistic),
+            "low": groups.quantile(_BAND_LOW),
+            "high": groups.quantile(_BAND_HIGH),
+        }
+    )
 
 
-def settings_words(several: list[StoredSeries]) -> list[str]:
-    """The temperature and the budget, each if these series agree on it."""
-    texts = {temperature_text(series.taus) for series in several} - {""}
-    taus = {str(Word("tau", text)) for text in texts}
-    episodic = [series for series in several if not series.stationary] or several
-    most = "at most " * any(series.coordinates.stop for series in episodic)
-    budgets = {most + series.budget for series in episodic if series.budget}
-    return [words.pop() for words in (taus, budgets) if len(words) == 1]
+def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return these rows with a column `series`, which indexes `experiment.series`.
+
+    Two series may share a run, whose rows then come once for each.
+    """
+    pairs: list[tuple[str, int]] = []
+    for number, series in enumerate(experiment.series):
+        pairs.extend((cell, number) for cell in series.cells.values())
+    cells = rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)  # an id less its seed
+    numbers = pd.DataFrame(pairs, columns=["_cell", "series"]).astype({"_cell": cells.dtype})
+    return rows.assign(_cell=cells).merge(numbers, on="_cell").drop(columns="_cell")
 
 
-def missing_words(experiment: Experiment) -> str:
-    """Which of the runs that were asked for are not there; empty if all are."""
-    gaps, count = [], 0
-    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
-        cells = series.cells.items()
-        short = {M: len(experiment.seeds(cell)) - len(experiment.done(cell)) for M, cell in cells}
-        if any(short.values()):
-            gaps.append(f"{name} at M = {as_ranges(M for M, runs in short.items() if runs)}")
-            count += sum(short.values())
-    shown = "; ".join(gaps[:_MOST_GAPS]) + ("; and more" if gaps[_MOST_GAPS:] else "")
-    return f"{counted(count, 'run')} missing: {shown}." if gaps else ""
-
-
-def with_series(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
-    """Some rows of a table, with the number of each one's series. Two series may share a run."""
-    pairs = [(cell, n) for n, one in enumerate(experiment.series) for cell in one.cells.values()]
-    cells = rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)
-    members = pd.DataFrame(pairs, columns=["_cell", "series"]).astype({"_cell": cells.dtype})
-    return rows.assign(_cell=cells).merge(members, on="_cell").drop(columns="_cell")
-
-
-def summarise(experiment: Experiment) -> pd.DataFrame:
-    """One row per series, M and agent: medians over seeds, and epsilon's band."""
+def error_table(experiment: Experiment) -> pd.DataFrame:
+    """Return the medians over seeds, and epsilon's band, in a row per series, M and agent."""
     if experiment.errors.empty:
         return pd.DataFrame()
-    rows, columns = with_series(experiment, experiment.errors), experiment.holdings.columns
+    keys = experiment.holdings.columns.keys
+    measures = [*MEASURES, *experiment.holdings.columns.own]
+    rows = with_series_numbers(experiment, experiment.errors)
+    # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
     groups = rows.groupby(["series", "M", "agent"], observed=True)
-    table = groups[["learner", "tau", "stages", *columns.keys]].first().assign(runs=groups.size())
-    table["epsilon_low"], table["epsilon_high"] = (groups["epsilon"].quantile(q) for q in BAND)
-    table = table.join(groups[[*MEASURES, *columns.own]].median()).reset_index()
-    table["series"] = np.array(series_texts(experiment), object)[table["series"]]
-    first = ["series", "learner", "M", "agent", "tau", "stages", "runs", *_FIRST]
-    order = dict.fromkeys([*first, *MEASURES, *columns.own, *columns.keys])
-    return table[list(order)].astype({"stages": "Int64", "agent": str})
 
-
-def by_run(experiment: Experiment, rows: pd.DataFrame, *also: str) -> pd.DataFrame:
-    """One row per series and run (and the columns named): the measures that are no one agent's."""
-    own = [name for name in experiment.holdings.columns.own if name in rows]
-    groups = with_series(experiment, rows).groupby(["series", "run", "M", *also], sort=False)
-    table = groups[own].first() if own else groups.size().to_frame().iloc[:, :0]
-    for measure in JOINT.values():
-        if measure.source in rows:
-            table[measure.name] = groups[measure.source].agg(measure.combination)
-    return table.reset_index()
-
-
-def statistic(measure: str) -> str:
-    """Over a study's seeds. A median would hide that some cooperate and others do not."""
-    source = JOINT[measure].source if measure in JOINT else measure
-    return "median" if source in MEASURES and MEASURES[source].kind == "error" else "mean"
+    table = groups[["learner", "tau", "stages", *keys]].first()
+    table["runs"] = groups.size()
+    table["epsilon_low"] = groups["epsilon"].quantile(_BAND_LOW)
+    table["epsilon_high"] = groups["epsilon"].quantile(_BAND_HIGH)
+    table = table.join(groups[measures].median()).reset_index()
+    names = np.array(series_texts(experiment), object)
+    table["series"] = names[table["series"]]
+    columns = list(dict.fromkeys([*_LEADING_COLUMNS, *measures, *keys]))
+    return table[columns].astype({"stages": "Int64", "agent": str})
 
 
 def study_table(experiment: Experiment) -> pd.DataFrame:
-    """One row per series and M, in the order of the keys."""
-    runs, measures = (
-        by_run(experiment, experiment.errors),
-        [*JOINT, *experiment.holdings.columns.own],
-    )
-    groups = runs.groupby(["series", "M"])
-    table = groups.agg({name: statistic(name) for name in measures})
+    """Return the measures that are no one agent's, in a row per series and M.
+
+    The rows are in the order of the keys' values, if those are all numbers.
+    """
+    keys = experiment.keys
+    measures = [*JOINT, *experiment.holdings.columns.own]
+    groups = _measures_by_run(experiment).groupby(["series", "M"])
+    table = groups.agg({measure: statistic_for(measure) for measure in measures})
     table = table.assign(runs=groups.size()).reset_index()
-    series, keys = [experiment.series[n] for n in table["series"]], experiment.keys
-    told = {key: [one.value(key) for one in series] for key in keys}
-    names = series_texts(experiment, keys)
-    told["learner"] = [names[number] for number in table["series"]]
-    table = table.assign(**told)[[*keys, "learner", "M", "runs", *measures]]
-    numeric = [key for key in keys if pd.api.types.is_numeric_dtype(table[key])]
-    return table.sort_values(keys, kind="stable") if numeric == keys else table
+
+    for key in keys:
+        table[key] = [experiment.series[number].value(key) for number in table["series"]]
+    names = series_texts(experiment, apart_from=keys)
+    table["learner"] = [names[number] for number in table["series"]]
+    table = table[[*keys, "learner", "M", "runs", *measures]]
+    if all(pd.api.types.is_numeric_dtype(table[key]) for key in keys):
+        return table.sort_values(keys, kind="stable")
+    return table
+
+
+def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
+    """Return the measures that are no one agent's, in a row per series and run."""
+    rows = with_series_numbers(experiment, experiment.errors)
+    runs = rows.groupby(["series", "run", "M"], sort=False)
+    table = pd.DataFrame(index=runs.size().index)
+    for name in experiment.holdings.columns.own:
+        table[name] = runs[name].first()  # every agent's row repeats it
+    for measure in JOINT.values():
+        table[measure.name] = runs[measure.source].agg(measure.combination)
+    return table.reset_index()
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:
     """Write the column of a varied key for people."""
     key = str(column.name)
     return ["" if pd.isna(value) else experiment.shown(key, value) for value in column.tolist()]
+
+
+def settings_words(several: list[StoredSeries]) -> list[str]:
+    """Say the temperature and the budget, each only if these series agree on it."""
+    words = []
+    temperatures = {temperature_text(series.taus) for series in several} - {""}
+    if len(temperatures) == 1:
+        words.append(str(Word("tau", temperatures.pop())))
+
+    # A stationary learner's budget is in stages, so it counts only if no other is in episodes.
+    episodic = [series for series in several if not series.stationary]
+    budgeted = episodic or several
+    budgets = {series.budget for series in budgeted if series.budget}
+    if len(budgets) == 1:
+        budget = budgets.pop()
+        may_stop_early = any(series.coordinates.stop for series in budgeted)
+        words.append(f"at most {budget}" if may_stop_early else budget)
+    return words
+
+
+def missing_words(experiment: Experiment) -> str:
+    """Say which of the runs that were asked for are not there, or return "" if all are."""
+    unfinished = []
+    missing_count = 0
+    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
+        unfinished_lengths = []
+        for M, cell in series.cells.items():
+            missing = len(experiment.seeds(cell)) - len(experiment.done(cell))
+            if missing:
+                unfinished_lengths.append(M)
+                missing_count += missing
+        if unfinished_lengths:
+            unfinished.append(f"{name} at M = {as_ranges(unfinished_lengths)}")
+    if not unfinished:
+        return ""
+    if len(unfinished) > _MOST_UNFINISHED:
+        unfinished = [*unfinished[:_MOST_UNFINISHED], "and more"]
+    return f"{counted(missing_count, 'run')} missing: {'; '.join(unfinished)}."
+
+
+spread = middle_and_band  # ALIAS
+with_series = with_series_numbers  # ALIAS
+summarise = error_table  # ALIAS

@@ -1,4 +1,4 @@
-"""Which figures an experiment gets."""
+"""Which figures an experiment gets, and what they are called."""
 
 import logging
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ import pandas as pd
 from sgrun._errors import counted
 from sgrun._wording import option
 from sgrun.figures.kinds.curves import against_stage
-from sgrun.figures.kinds.errors import epsilon_against_M
-from sgrun.figures.kinds.estimates import q_and_v, settled_length
-from sgrun.figures.kinds.mixtures import strategy_path
+from sgrun.figures.kinds.epsilon import epsilon_against_M
+from sgrun.figures.kinds.estimates import converged_length, estimate_figures
 from sgrun.figures.kinds.outcomes import outcome_figure
-from sgrun.figures.kinds.strategy import joint_strategy, strategy
+from sgrun.figures.kinds.strategy import joint_strategy_figure, strategy_figure
+from sgrun.figures.kinds.strategy_path import strategy_path_figure
 from sgrun.figures.kinds.study import study_figures
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import Line, View
@@ -22,30 +22,40 @@ from sgrun.runtime.progress import tracked
 log = logging.getLogger("sgrun")
 
 _MOST_LINES = 8  # that get figures of their own, or that a study's error figures show
+_MOST_GAME_MEASURES = 3  # beside the reward
 
-_Figures = Iterator[tuple[str, PaperFigure | None]]
+# Figures with their names. None stands for one that these runs have nothing to show in.
+_NamedFigures = Iterator[tuple[str, PaperFigure | None]]
 
 
 def figures_of(view: View, outcomes: pd.DataFrame) -> dict[str, PaperFigure]:
-    found = study_figures(view) if view.selection.is_a_question else _usual(view, outcomes)
-    with tracked("Making figures", found, total=0) as made:
-        return {name: figure for name, figure in made if figure is not None}
+    """Draw the figures that the user named, or else the usual ones, and return them by name."""
+    named = study_figures(view) if view.selection.names_figures else _usual_figures(view, outcomes)
+    with tracked("Making figures", named, total=0) as each_figure:
+        return {name: figure for name, figure in each_figure if figure is not None}
 
 
-def _usual(view: View, outcomes: pd.DataFrame) -> _Figures:
-    keys = view.experiment.keys
-    yield from study_figures(view) if keys else ()
-    if not keys or len(view.lines) <= _MOST_LINES:
+def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
+    is_study = bool(view.experiment.keys)
+    if is_study:
+        yield from study_figures(view)
+    if not is_study or len(view.lines) <= _MOST_LINES:
         yield "epsilon_vs_M", epsilon_against_M(view)
         yield "epsilon_vs_stage", against_stage(view, ["epsilon"])
-        own = view.experiment.holdings.columns.own
-        yield "reward_vs_stage", against_stage(view, ["played_reward", *own[:3]])
-    yield "outcomes", outcome_figure(view, outcomes) if len(outcomes) else None
-    if keys:
+        game_measures = view.experiment.holdings.columns.own[:_MOST_GAME_MEASURES]
+        yield "reward_vs_stage", against_stage(view, ["played_reward", *game_measures])
+    if not outcomes.empty:
+        yield "outcomes", outcome_figure(view, outcomes)
+    if is_study:
         log.info(
             f"For one setting's strategies and estimates, give {option('at')} each varied key."
         )
-        return
+    else:
+        yield from _figures_of_each_line(view)
+
+
+def _figures_of_each_line(view: View) -> _NamedFigures:
+    """Yield each line's own figures. All but the experiment's first add their name to them."""
     if len(view.lines) > _MOST_LINES:
         log.info(
             f"Of {counted(len(view.lines), 'setting')}, the first {_MOST_LINES} get figures of "
@@ -53,23 +63,32 @@ def _usual(view: View, outcomes: pd.DataFrame) -> _Figures:
         )
     taken: set[str] = set()
     for line in view.lines[:_MOST_LINES]:
-        suffix = (
-            f"-{unique(safe_name(line.name.replace('τ =', 'tau')), taken)}" if line.style else ""
-        )
-        yield from ((name + suffix, figure) for name, figure in _of_line(view, line))
+        suffix = ""
+        if line.style_index > 0:
+            spelled = safe_name(line.name.replace("τ =", "tau"))
+            suffix = f"-{claim_file_name(spelled, taken)}"
+        for name, figure in _figures_of_line(view, line):
+            yield name + suffix, figure
 
 
-def _of_line(view: View, line: Line) -> _Figures:
+def _figures_of_line(view: View, line: Line) -> _NamedFigures:
     if line.learned:
-        M, unsettled = settled_length(view, line)
-        yield from q_and_v(view, line, M, unsettled).items()
-        yield "strategy_path", strategy_path(view, line, M)
-    yield "strategy", strategy(view, line)
-    yield "joint_strategy", joint_strategy(view, line)
+        length = converged_length(view, line)
+        yield from estimate_figures(view, line, length).items()
+        yield "strategy_path", strategy_path_figure(view, line, length.M)
+    yield "strategy", strategy_figure(view, line)
+    yield "joint_strategy", joint_strategy_figure(view, line)
 
 
-def unique(name: str, taken: set[str]) -> str:
-    candidates = (name if n == 1 else f"{name}-{n}" for n in range(1, len(taken) + 2))
-    free = next(option for option in candidates if option.casefold() not in taken)
+def claim_file_name(name: str, taken: set[str]) -> str:
+    """Return the name, numbered if it is taken, and add it to those taken.
+
+    Case does not count, because some file systems ignore it.
+    """
+    free = name
+    number = 1
+    while free.casefold() in taken:
+        number += 1
+        free = f"{name}-{number}"
     taken.add(free.casefold())
     return free

@@ -1,7 +1,6 @@
 """Drawing every figure of some experiments, and saving them with the tables and the report."""
 
 import contextlib
-import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,12 +10,12 @@ import pandas as pd
 
 from sgrun._errors import InputError, RunError, unknown
 from sgrun._wording import option
-from sgrun.analysis.choosing import NotHere
-from sgrun.analysis.summary import missing_words, study_table, summarise
-from sgrun.figures.catalogue import figures_of, unique
+from sgrun.analysis.choosing import NotInExperiment
+from sgrun.analysis.summary import error_table, missing_words, study_table
+from sgrun.figures.catalogue import claim_file_name, figures_of
 from sgrun.figures.kinds.outcomes import outcome_table
 from sgrun.figures.output.exports import write_csv, write_latex
-from sgrun.figures.output.rendering import FORMATS, rendered
+from sgrun.figures.output.rendering import FORMATS, render_figures
 from sgrun.figures.output.report import Picture, write_report
 from sgrun.figures.pieces.canvas import drop_heading
 from sgrun.figures.pieces.style import PaperFigure, paper_style
@@ -30,77 +29,132 @@ from sgrun.storage.experiment import Experiment
 log = logging.getLogger("sgrun")
 
 
-class Drawn(NamedTuple):
-    figures: dict[str, PaperFigure]
-    captions: dict[str, str]
-    outcomes: pd.DataFrame
+class Drawings(NamedTuple):
+    """One experiment's figures, before anything is written."""
+
+    figures: dict[str, PaperFigure]  # by name
+    captions: dict[str, str]  # for the report, by the same names
+    outcomes: pd.DataFrame  # from `outcome_table`
+
+
+class SavedFigures(NamedTuple):
+    """The files that some figures were saved in, and each figure as PNG, for the report."""
+
+    paths: list[Path]
+    pngs: list[bytes]
 
 
 class Plotted(NamedTuple):
+    """What `plot` wrote, and what it could not."""
+
     written: list[Path]
     failures: list[str]  # of the experiments that could not be read
 
     def raise_failures(self) -> None:
+        """Raise an error that lists the failures, if there are any."""
         if self.failures:
             raise RunError("\n".join(self.failures) + "\nThe other experiments were drawn.")
 
 
-def style_for(game: Game, more: Iterable[str]) -> contextlib.AbstractContextManager[None]:
-    actions = {action for row in game.actions for own in row for action in own}
-    return paper_style(
-        [game.name, *game.agents, *game.states, *actions, *own_measures(game), *more]
-    )
-
-
-def drawn(experiment: Experiment, selection: Selection) -> Drawn:
-    view = View(experiment, selection)
-    if missing := missing_words(view.experiment):
-        log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
-    outcomes = pd.DataFrame() if selection.is_a_question else outcome_table(view)
-    with style_for(view.game, (line.name for line in view.lines)):
-        figures = figures_of(view, outcomes)
-        captions = {
-            k: " ".join([f.about, *f.get_suptitle().splitlines()]) for k, f in figures.items()
-        }
-        for figure in () if selection.captions else figures.values():
-            drop_heading(figure)
-    return Drawn(figures, captions, outcomes)
-
-
-def checked_formats(formats: Sequence[str]) -> list[str]:
-    for name in (formats := list(dict.fromkeys(name.casefold() for name in formats))):
-        if name not in FORMATS:
-            raise InputError(f"{option('format')}: {unknown('format', name, FORMATS)}")
-    return formats
-
-
-def draw_all(
+def plot_experiments(
     experiments: Sequence[tuple[Path, Callable[[], Experiment]]],
     formats: Sequence[str],
     selection: Selection,
     out: Path | None,
     jobs: int = 1,
 ) -> Plotted:
-    """An experiment that lacks what was selected is passed over, unless they all do."""
-    formats, written, taken = checked_formats(formats), list[Path](), set[str]()
+    """Write the figures, tables and report of each experiment, given as its path and its opener.
+
+    An experiment that lacks what was selected is passed over, unless they all do. Several
+    experiments each get a folder inside `out`.
+    """
+    formats = checked_formats(formats)
+    written: list[Path] = []
     refusals: list[InputError] = []
+    folder_names: set[str] = set()
     with tracked("Drawing", experiments, len(experiments)) as each_experiment:
-        for path, opened in each_experiment:
-            folder = out / unique(path.resolve().name, taken) if out and experiments[1:] else out
+        for path, open_experiment in each_experiment:
+            folder = out
+            if out and len(experiments) > 1:
+                folder = out / claim_file_name(path.resolve().name, folder_names)
             try:
                 with writing_to(folder or path):
-                    written += _draw(opened(), formats, selection, folder, jobs)
+                    written += _plot_experiment(open_experiment(), formats, selection, folder, jobs)
             except InputError as refusal:
                 refusals.append(refusal)
     if not written:
         raise refusals[0]
-    for skipped in (refusal for refusal in refusals if isinstance(refusal, NotHere)):
-        log.warning(f"Passed over {skipped}.")
-    return Plotted(written, [str(fault) for fault in refusals if not isinstance(fault, NotHere)])
+
+    failures = []
+    for fault in refusals:
+        if isinstance(fault, NotInExperiment):
+            log.warning(f"Passed over {fault}.")
+        else:
+            failures.append(str(fault))
+    return Plotted(written, failures)
+
+
+def _plot_experiment(
+    experiment: Experiment, formats: list[str], selection: Selection, out: Path | None, jobs: int
+) -> list[Path]:
+    """Write one experiment's files, and return them. Named figures come with no table or report."""
+    drawings = draw_figures(experiment, selection)
+    folder = out or experiment.path / "figures"
+    saved = save_figures(drawings.figures, folder, formats, jobs)
+    if selection.names_figures:
+        return saved.paths
+
+    errors = error_table(experiment)
+    tables = _write_tables(experiment, errors, drawings.outcomes, folder)
+    pictures = [
+        Picture(name, drawings.captions[name], png)
+        for name, png in zip(drawings.figures, saved.pngs, strict=True)
+    ]
+    report = (out or experiment.path) / "report.html"
+    write_report(experiment, errors, pictures, report)
+    return [*saved.paths, *tables, report]
+
+
+def draw_figures(experiment: Experiment, selection: Selection) -> Drawings:
+    """Draw the selected figures of an experiment, and write nothing."""
+    view = View(experiment, selection)
+    missing = missing_words(view.experiment)
+    if missing:
+        log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
+    outcomes = pd.DataFrame() if selection.names_figures else outcome_table(view)
+    captions = {}
+    with style_for(view.game, [line.name for line in view.lines]):
+        figures = figures_of(view, outcomes)
+        for name, figure in figures.items():
+            # The report says what a heading does, even where the figure loses it.
+            captions[name] = " ".join([figure.about, *figure.get_suptitle().splitlines()])
+            if not selection.captions:
+                drop_heading(figure)
+    return Drawings(figures, captions, outcomes)
+
+
+def style_for(game: Game, other_names: Iterable[str]) -> contextlib.AbstractContextManager[None]:
+    """Return the context to draw in, with fonts for all the game's names and for these others."""
+    names = [game.name, *game.agents, *game.states, *own_measures(game), *other_names]
+    actions: set[str] = set()
+    for state_actions in game.actions:
+        for agent_actions in state_actions:
+            actions.update(agent_actions)
+    return paper_style([*names, *actions])
+
+
+def checked_formats(formats: Sequence[str]) -> list[str]:
+    """Return the image formats in lower case and each once, or refuse one that is unknown."""
+    names = list(dict.fromkeys(name.casefold() for name in formats))
+    for name in names:
+        if name not in FORMATS:
+            raise InputError(f"{option('format')}: {unknown('format', name, FORMATS)}")
+    return names
 
 
 @contextlib.contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the folder and the cure."""
     try:
         yield
     except OSError as error:
@@ -109,42 +163,38 @@ def writing_to(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def _draw(
-    experiment: Experiment, formats: list[str], selection: Selection, out: Path | None, jobs: int
-) -> list[Path]:
-    figures, captions, outcomes = drawn(experiment, selection)
-    folder = out or experiment.path / "figures"
-    written, images = save(figures, folder, formats, jobs)
-    if selection.is_a_question:
-        return written
-    table = summarise(experiment)
-    writers: dict[str, Callable[[Path], None]] = {
-        "errors.csv": functools.partial(write_csv, table.drop(columns="series")),
-        "errors.tex": functools.partial(write_latex, table),
-    }
-    if experiment.keys:
-        writers["study.csv"] = functools.partial(write_csv, study_table(experiment))
-    if len(outcomes):
-        writers["outcomes.csv"] = functools.partial(write_csv, outcomes)
-    for name, write in writers.items():
-        write(folder / name)
-    pictures = list(map(Picture, captions, captions.values(), images))
-    write_report(experiment, table, pictures, report := (out or experiment.path) / "report.html")
-    return [*written, *(folder / name for name in writers), report]
-
-
-def save(
+def save_figures(
     figures: Mapping[str, PaperFigure], folder: Path, formats: Sequence[str], jobs: int = 1
-) -> tuple[list[Path], list[bytes]]:
-    """The files written, and each figure as PNG."""
+) -> SavedFigures:
+    """Save each figure under its name, in each format."""
     folder.mkdir(parents=True, exist_ok=True)
-    written, contents = (
-        [],
-        rendered(list(figures.values()), list(dict.fromkeys(["png", *formats])), jobs),
-    )
-    for name, files in zip(figures, contents, strict=True):
+    formats_with_png = list(dict.fromkeys(["png", *formats]))
+    rendered = render_figures(list(figures.values()), formats_with_png, jobs)
+    paths = []
+    for name, contents in zip(figures, rendered, strict=True):
         for suffix in formats:
-            written.append(folder / f"{name}.{suffix}")
-            with atomically(written[-1]) as scratch:
-                scratch.write_bytes(files[suffix])
-    return written, [files["png"] for files in contents]
+            path = folder / f"{name}.{suffix}"
+            with atomically(path) as scratch:
+                scratch.write_bytes(contents[suffix])
+            paths.append(path)
+    return SavedFigures(paths, pngs=[contents["png"] for contents in rendered])
+
+
+def _write_tables(
+    experiment: Experiment, errors: pd.DataFrame, outcomes: pd.DataFrame, folder: Path
+) -> list[Path]:
+    """Write the error table, and those of the study and the outcomes if any; return the files."""
+    paths = [
+        write_csv(errors.drop(columns="series"), folder / "errors.csv"),
+        write_latex(errors, folder / "errors.tex"),
+    ]
+    if experiment.keys:
+        paths.append(write_csv(study_table(experiment), folder / "study.csv"))
+    if not outcomes.empty:
+        paths.append(write_csv(outcomes, folder / "outcomes.csv"))
+    return paths
+
+
+draw_all = plot_experiments  # ALIAS
+drawn = draw_figures  # ALIAS
+save = save_figures  # ALIAS

@@ -3,88 +3,131 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import spread, statistic
-from sgrun.figures.kinds.errors import BOUNDS
+from sgrun.analysis.summary import is_error, middle_and_band, source_column, statistic_for
+from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
-from sgrun.figures.pieces.panels import Panel, measure_panels
-from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
-from sgrun.figures.pieces.view import Line, View, spaced
+from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.measure_panels import Panel, measure_figure, measure_label, measure_words
+from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
+from sgrun.figures.pieces.view import Line, View, thinned
 
 _MOST_LENGTHS = 6
+_FEWEST_EVEN_STAGES = 4  # fewer checkpoints cannot show that they are evenly spaced
 
 
 class _Curve(NamedTuple):
+    """One learner at one episode length."""
+
     name: str
     line: Line
     M: int
-    style: dict[str, Any]
+    style: dict[str, Any]  # for `canvas.draw_band`
 
 
 def against_stage(view: View, measures: Sequence[str]) -> PaperFigure | None:
-    if not (lines := [line for line in view.lines if line.learned]):
+    """Draw the learners' measures at each checkpoint, or return None if none was recorded."""
+    lines = view.learned_lines
+    if not lines:
         return None
-    curves, detail = _one_learner(lines[0]) if len(lines) == 1 else _several_learners(lines)
-    columns = dict.fromkeys(["run", "agent", "stage", *(Panel(name).source for name in measures)])
-    tables = []
-    for _, line, M, _ in curves:
-        rows = view.experiment.read("curves", [line.series.cells[M]], columns=list(columns))
-        tables.append(line.until_stopped(M, rows))
-    measures = [m for m in measures if any(t[Panel(m).source].notna().any() for t in tables)]
+    if len(lines) == 1:
+        curves, shared = _curves_of_one_learner(lines[0])
+    else:
+        curves, shared = _curves_of_several_learners(lines)
+    tables = [_read_checkpoints(view, curve, measures) for curve in curves]
+    measures = [measure for measure in measures if _is_recorded(measure, tables)]
     if not measures:
         return None
-    how = statistic(measures[0])
-    details = [detail]
+
+    statistic = statistic_for(measures[0])
+    details = [shared]
     if any(curve.line.last_stop(curve.M) for curve in curves):
         details.append("drawn until the last seed stopped")
-    figure, panels = measure_panels(view, lines, measures, details, "stages played", how)
-    entries: dict[str, Any] = {}
-    for panel, axes in panels.items():
-        for (name, line, M, style), rows in zip(curves, tables, strict=True):
-            found = spread(panel.values(rows), "stage", "value", how)
-            entries[name] = canvas.band(axes, found, among=len(curves), **style)
-            final = line.errors[(line.errors["agent"] == panel.agent) & (line.errors["M"] == M)]
-            if (
-                len(curves) == 1
-                and panel.measure == "epsilon"
-                and final["limit_bound"].notna().any()
-            ):
-                label, dashes = BOUNDS["limit_bound"]
-                entries[label] = axes.axhline(final["limit_bound"].median(), color=GREY, ls=dashes)
-    if errors := [axes for panel, axes in panels.items() if panel.is_error]:
-        canvas.error_axis(*errors)
-    stages = np.unique(tables[0]["stage"])
-    if len(stages) < 4 or not canvas.is_even(stages):
-        canvas.log_axis(figure.axes[-1].xaxis)
-    canvas.legend_below(figure, entries)
-    words = {Panel(name).label: Panel(name).words for name in measures}
-    figure.about = "As play goes on. " + " ".join(
-        f"{k[0].upper()}{k[1:]}: {v}." for k, v in words.items()
+    figure, panels = measure_figure(
+        view, lines, measures, x_label="stages played", details=details, statistic=statistic
     )
+    entries: Entries = {}
+    for panel, axes in panels.items():
+        for curve, rows in zip(curves, tables, strict=True):
+            spread = middle_and_band(panel.values(rows), "stage", "value", statistic)
+            entries[curve.name] = canvas.draw_band(axes, spread, among=len(curves), **curve.style)
+        if len(curves) == 1 and panel.measure == "epsilon":
+            entries |= _draw_limit_bound(axes, panel, curves[0])
+
+    error_panels = [axes for panel, axes in panels.items() if is_error(panel.measure)]
+    if error_panels:
+        canvas.use_error_scale(*error_panels)
+    stages = np.unique(tables[0]["stage"])
+    if len(stages) < _FEWEST_EVEN_STAGES or not canvas.suits_linear_scale(stages):
+        canvas.use_log_scale(figure.axes[-1].xaxis)
+    canvas.add_legend_below(figure, entries)
+    figure.about = _caption(measures)
     return figure
 
 
-def _one_learner(line: Line) -> tuple[list[_Curve], str]:
-    lengths = spaced(line.lengths, _MOST_LENGTHS, geometric=True)
+def _curves_of_one_learner(line: Line) -> tuple[list[_Curve], str]:
+    """Return a curve for each of a few lengths, and what they share, for the heading."""
+    lengths = thinned(line.lengths, _MOST_LENGTHS, geometric=True)
     if len(lengths) == 1:
-        detail = "" if line.series.stationary else f"M = {lengths[0]}"
-        return [_Curve(line.name, line, lengths[0], {"colour": colour(line.style)})], detail
-    shades = zip(lengths, mpl.colormaps["viridis"](np.linspace(0, 0.85, len(lengths))), strict=True)
-    return [_Curve(f"M = {M}", line, M, {"colour": shade}) for M, shade in shades], line.name
+        (M,) = lengths
+        curve = _Curve(line.name, line, M, {"colour": colour(line.style_index)})
+        return [curve], "" if line.stationary else f"M = {M}"
+    curves = []
+    for M, shade in zip(lengths, ordered_colours(len(lengths)), strict=True):
+        curves.append(_Curve(f"M = {M}", line, M, {"colour": shade}))
+    return curves, line.name
 
 
-def _several_learners(lines: list[Line]) -> tuple[list[_Curve], str]:
-    """Each at the longest episode that they share, or else at its own longest."""
-    episodic = [set(line.lengths) for line in lines if not line.series.stationary]
-    shared = max(set.intersection(*episodic), default=None) if episodic else None
+def _curves_of_several_learners(lines: list[Line]) -> tuple[list[_Curve], str]:
+    """Return a curve for each learner, and what they share, for the heading.
+
+    Each is at the longest episode that they all have, or else at its own longest.
+    """
+    length_sets = [set(line.lengths) for line in lines if not line.stationary]
+    common_lengths = set.intersection(*length_sets) if length_sets else set()
     curves = []
     for line in lines:
-        M = 1 if line.series.stationary else shared or line.lengths[-1]
-        suffix = "" if shared else f", M = {M}"
-        if line.series.stationary:
-            suffix = " (stationary)" if episodic else ""
-        style = {"colour": colour(line.style), "marker": marker(line.style)}
-        curves.append(_Curve(line.name + suffix, line, M, style))
-    return curves, f"M = {shared}" if shared else ""
+        if line.stationary:
+            M = 1
+            name = f"{line.name} (stationary)" if length_sets else line.name
+        elif common_lengths:
+            M = max(common_lengths)
+            name = line.name
+        else:
+            M = line.longest
+            name = f"{line.name}, M = {M}"
+        style = {"colour": colour(line.style_index), "marker": marker(line.style_index)}
+        curves.append(_Curve(name, line, M, style))
+    return curves, f"M = {max(common_lengths)}" if common_lengths else ""
+
+
+def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[str]) -> pd.DataFrame:
+    sources = [source_column(measure) for measure in measures]
+    columns = list(dict.fromkeys(["run", "agent", "stage", *sources]))
+    rows = view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
+    return curve.line.until_stopped(curve.M, rows)
+
+
+def _is_recorded(measure: str, tables: list[pd.DataFrame]) -> bool:
+    return any(table[source_column(measure)].notna().any() for table in tables)
+
+
+def _draw_limit_bound(axes: Axes, panel: Panel, curve: _Curve) -> Entries:
+    """Draw the level under which the agent's error should end, if there is one."""
+    errors = curve.line.errors_at(curve.M)
+    bounds = errors.loc[errors["agent"] == panel.agent, LIMIT_BOUND.column]
+    if bounds.isna().all():
+        return {}
+    level = axes.axhline(bounds.median(), color=GREY, linestyle=LIMIT_BOUND.linestyle)
+    return {LIMIT_BOUND.label: level}
+
+
+def _caption(measures: Sequence[str]) -> str:
+    sentences = ["As play goes on."]
+    meanings = {measure_label(measure): measure_words(measure) for measure in measures}
+    for label, words in meanings.items():
+        sentences.append(f"{label[0].upper()}{label[1:]}: {words}.")
+    return " ".join(sentences)

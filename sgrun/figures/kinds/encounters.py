@@ -1,81 +1,145 @@
 """The figures of `cross` and of `play --deviate`."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-from sgrun.analysis.summary import spread
-from sgrun.figures.pieces import canvas, heat
-from sgrun.figures.pieces.panels import Panel
+from sgrun.analysis.summary import is_error, middle_and_band
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.heat_maps import heat_map_figure
+from sgrun.figures.pieces.measure_panels import measure_label
+from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
+from sgrun.figures.pieces.view import MOST_AGENTS
 from sgrun.game.internal import discount_words, own_measures
 from sgrun.game.model import Game
 from sgrun.workflows.cross import Crossed
 
-_MOST_AGENTS = 4
+_MOST_NAMED_SETTINGS = 12  # along a side of a map
+_MOST_MARKERS = 30  # along a line
 
 
 def cross_figure(crossed: Crossed, measure: str) -> PaperFigure:
-    """The first agent's run against the run of the rest."""
-    game, groups, panel = crossed.game, pd.Series(crossed.groups), Panel(measure)
-    first, *others = columns = [f"run_{agent}" for agent in game.agents]
-    rows = crossed.rows[crossed.rows[others or columns].nunique(axis=1) == 1]
-    rows = rows.assign(_up=rows[first], _across=rows[columns[-1]])
-    maps = {
-        "" if measure in own_measures(game) else agent: rows[rows["agent"] == agent]
-        .pivot(index="_up", columns="_across", values=measure)
-        .reindex(index=groups.index, columns=groups.index)
-        .set_axis(range(len(groups)))
-        .set_axis(range(len(groups)), axis=1)
-        for agent in game.agents[:2]
-    }
+    """Draw a measure for each pairing of the first agent's run with one run for all the rest."""
+    game = crossed.game
+    settings = pd.Series(crossed.groups)  # by run
+    heading = _game_words(game)
+    if settings.nunique() == 1:
+        heading += f"; {settings.iloc[0]}"
     notes = [
-        f"{canvas.short(game.name, 40)}, {discount_words(game)}"
-        + (f"; {groups.iloc[0]}." if groups.nunique() == 1 else "."),
+        f"{heading}.",
         "Each cell is one pairing, evaluated exactly. On the diagonal they learned together.",
     ]
-    figure, grid = canvas.panels(1, len(maps), 2.6, notes, False, 0.9)
+    maps = _pairing_tables(crossed, measure)
     rest = game.agents[1] if len(game.agents) == 2 else "the others"
-    x, y = (f"run of {canvas.short(name)}" for name in (rest, game.agents[0]))
-    heat.draw(figure, grid[0], maps, x, y, panel.label, panel.is_error)
-    starts = np.flatnonzero(groups != groups.shift())
-    for axes in grid[0] if 1 < len(starts) <= 12 else ():
-        middles = (starts + np.append(starts[1:], len(groups)) - 1) / 2
-        names = [canvas.short(name, 26) for name in groups.iloc[starts]]
+    figure = heat_map_figure(
+        maps,
+        notes,
+        height=2.6,
+        wide=0.9,
+        x_label=f"run of {shorten(rest)}",
+        y_label=f"run of {shorten(game.agents[0])}",
+        value_label=measure_label(measure),
+        is_error=is_error(measure),
+    )
+    _mark_settings(figure.axes[: len(maps)], settings)
+    return figure
+
+
+def _pairing_tables(crossed: Crossed, measure: str) -> dict[str, pd.DataFrame]:
+    """Return the measure of each of the first two agents, with the runs numbered along both sides.
+
+    A measure of the game's own is the same for both, so it has one table, with no name.
+    """
+    game = crossed.game
+    run_columns = [f"run_{agent}" for agent in game.agents]
+    rows = crossed.rows
+    if len(game.agents) > 1:
+        rest_share_a_run = rows[run_columns[1:]].nunique(axis=1) == 1
+        rows = rows[rest_share_a_run]
+    pairings = pd.DataFrame(
+        {"first": rows[run_columns[0]], "rest": rows[run_columns[-1]], "value": rows[measure]}
+    )
+
+    runs = list(crossed.groups)
+    numbers = range(len(runs))
+    tables = {}
+    for agent in game.agents[:2]:
+        table = pairings[rows["agent"] == agent].pivot(
+            index="first", columns="rest", values="value"
+        )
+        table = table.reindex(index=runs, columns=runs)
+        name = "" if measure in own_measures(game) else agent
+        tables[name] = table.set_axis(numbers, axis="index").set_axis(numbers, axis="columns")
+    return tables
+
+
+def _mark_settings(panels: list[Axes], settings: pd.Series) -> None:
+    """Rule the maps into a block for each setting, and name those in place of the runs."""
+    starts = np.flatnonzero(settings != settings.shift())
+    if not 1 < len(starts) <= _MOST_NAMED_SETTINGS:
+        return
+    stops = np.append(starts[1:], len(settings))
+    middles = (starts + stops - 1) / 2
+    names = [shorten(name, 26) for name in settings.iloc[starts]]
+    for axes in panels:
         axes.set_xticks(middles, names, rotation=20, ha="right", rotation_mode="anchor")
-        axes.set_yticks(middles, names if axes is grid[0, 0] else [])
+        axes.set_yticks(middles, names if axes is panels[0] else [])
         for edge in starts[1:] - 0.5:
             axes.axhline(edge, color="white")
             axes.axvline(edge, color="white")
-    return figure
 
 
 def deviation_figure(game: Game, rows: pd.DataFrame, deviate: str, setting: str) -> PaperFigure:
-    """`rows` are of one setting."""
-    agent, forced = (deviate, "") if deviate in game.agents else deviate.partition("=")[::2]
-    own = list(own_measures(game))
-    columns = [name for name in ("action", "reward", *own) if rows[name].notna().any()]
+    """Draw the expected actions, rewards and game's measures in the stages after a deviation.
+
+    `rows` are of one setting, which `setting` names. `deviate` is AGENT or AGENT=ACTION.
+    """
+    if deviate in game.agents:  # whose name may itself hold "="
+        deviator = deviate
+        action = ""
+    else:
+        deviator, _, action = deviate.partition("=")
     notes = [
-        f"{canvas.short(game.name, 40)}, {discount_words(game)}; {setting}.",
-        f"In stage 1, {agent} plays {forced or 'its best reply for that stage alone'}.",
+        f"{_game_words(game)}; {setting}.",
+        f"In stage 1, {deviator} plays {action or 'its best reply for that stage alone'}.",
         "Stage 0 is the path.",
-        canvas.seeds_note([rows["run"].nunique()], "mean") if rows["seed"].notna().any() else "",
     ]
-    figure, grid = canvas.panels(len(columns), 1, 1.3 if columns[1:] else 1.9, notes)
-    entries: dict[str, Any] = {}
-    for name, axes in zip(columns, grid[:, 0], strict=True):
-        for index, one in enumerate(game.agents[: 1 if name in own else _MOST_AGENTS]):
-            found = spread(rows[rows["agent"] == one], "stage", name, "mean")
-            style: dict[str, Any] = {
-                "marker": marker(index),
-                "markevery": math.ceil(len(found) / 30),
-            }
-            line = canvas.band(axes, found, GREY if name in own else colour(index), **style)
-            entries |= {} if name in own else {one + (" (deviates)" if one == agent else ""): line}
-        axes.set_ylabel(canvas.short(name) if name in own else f"expected {name}")
-    grid[-1, 0].set_xlabel("stage")
-    canvas.whole_axis(grid[-1, 0].xaxis)
-    canvas.legend_below(figure, entries)
+    if rows["seed"].notna().any():
+        notes.append(canvas.seeds_note([rows["run"].nunique()], "mean"))
+
+    game_measures = own_measures(game)
+    columns = [name for name in ("action", "reward", *game_measures) if rows[name].notna().any()]
+    height = 1.3 if len(columns) > 1 else 1.9
+    figure, grid = canvas.new_figure(len(columns), 1, height, notes)
+    panels = grid[:, 0]
+    entries: Entries = {}
+    for column, axes in zip(columns, panels, strict=True):
+        if column in game_measures:  # every agent's rows repeat it
+            _draw_response(axes, rows[rows["agent"] == game.agents[0]], column, GREY, marker(0))
+            axes.set_ylabel(shorten(column))
+            continue
+        for index, agent in enumerate(game.agents[:MOST_AGENTS]):
+            name = f"{agent} (deviates)" if agent == deviator else agent
+            agent_rows = rows[rows["agent"] == agent]
+            entries[name] = _draw_response(axes, agent_rows, column, colour(index), marker(index))
+        axes.set_ylabel(f"expected {column}")
+    panels[-1].set_xlabel("stage")
+    canvas.use_whole_ticks(panels[-1].xaxis)
+    canvas.add_legend_below(figure, entries)
     return figure
+
+
+def _draw_response(axes: Axes, rows: pd.DataFrame, column: str, shade: str, symbol: str) -> Line2D:
+    """Draw a column's mean over runs against the stage, in its band."""
+    spread = middle_and_band(rows, "stage", column, "mean")
+    marker_step = math.ceil(len(spread) / _MOST_MARKERS)
+    return canvas.draw_band(axes, spread, shade, marker=symbol, markevery=marker_step)
+
+
+def _game_words(game: Game) -> str:
+    return f"{shorten(game.name, 40)}, {discount_words(game)}"

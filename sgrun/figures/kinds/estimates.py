@@ -1,126 +1,186 @@
 """A learner's q and v against the stage, with their limits where those are unique."""
 
+from typing import NamedTuple
+
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
-from sgrun._wording import setting
-from sgrun.analysis.choosing import NotHere
-from sgrun.analysis.summary import spread
-from sgrun.figures.pieces import canvas
-from sgrun.figures.pieces.grid import Entries, chosen_states, draw_actions, state_grid
+from sgrun.analysis.summary import middle_and_band
+from sgrun.figures.pieces import canvas, state_grid
+from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.state_grid import Painter
 from sgrun.figures.pieces.style import PaperFigure, colour
-from sgrun.figures.pieces.view import Line, View, spaced
-from sgrun.formats.text.numbers import as_ranges
+from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import arrays_of
 from sgrun.game.sizes import unit
 from sgrun.planning.identity import solution_id
 from sgrun.solvers.concepts import LOGIT
 
-_MOST_SUBSTAGES = 3
-_SLOT = ["agent", "state", "substage", "action"]
-_NEAR = 0.03  # of the rewards' size: how close to its limit v must end, to count as converged
+# A limit depends on M and the substage only through the stages that are left, M − m.
+_LIMIT_KEYS = ["agent", "state", "stages_left", "action"]
+_CONVERGED = 0.03  # of the rewards' size: how close to its limit v must end
 
 
-def settled_length(view: View, line: Line) -> tuple[int, list[str]]:
-    """The longest episode at which v has converged, and a note of where it has not."""
-    longest, limits = line.lengths[-1], _limits(view, line)
-    columns = ["run", "M", *_SLOT, "v"]
-    cells = [line.series.cells[M] for M in line.lengths if len(limits)]
+class ShownLength(NamedTuple):
+    """The episode length at which a learner's estimates are drawn."""
+
+    M: int
+    caveat: str = ""  # for the heading, if v has not converged at the longest episode
+
+
+class _Estimate(NamedTuple):
+    """The rows of q or of v, and how they are drawn."""
+
+    column: str
+    rows: pd.DataFrame
+    paint: Painter
+    subject: str
+    substage_words: str  # follow the subject, if there are several substages
+
+
+def converged_length(view: View, line: Line) -> ShownLength:
+    """Return the longest episode at which v has converged, or else the longest of all."""
+    distances = _distances_from_limit(view, line)
+    longest = line.longest
+    if longest not in distances.index:
+        return ShownLength(longest)
+    rewards = arrays_of(view.game_of(line)).rewards
+    tolerance = _CONVERGED * max(unit(agent_rewards) for agent_rewards in rewards)
+    converged = distances.index[distances <= tolerance]
+    if longest in converged:
+        return ShownLength(longest)
+    caveat = (
+        f"At M = {longest}, v has not converged: it ends {distances[longest]:.2g} from its limit, "
+        "and needs more episodes."
+    )
+    return ShownLength(int(max(converged, default=longest)), caveat)
+
+
+def _distances_from_limit(view: View, line: Line) -> pd.Series:
+    """Return by M the median over runs of the mean |v − limit| at substage 0, where it is known."""
+    limits = _logit_limits(view, line)
+    if limits.empty:
+        return pd.Series(dtype=float)
+    cells = [line.series.cells[M] for M in line.lengths]
+    columns = ["run", "M", "agent", "state", "substage", "action", "v"]
     rows = view.experiment.read("policies", cells, {"substage": [0]}, columns)
-    rows = rows.assign(left=rows["M"]).merge(limits, on=["agent", "state", "left", "action"])
-    if rows.empty:
-        return longest, []
-    gaps = (rows["v"] - rows["v_limit"]).abs().groupby([rows["M"], rows["run"]]).mean()
-    gaps = gaps.groupby("M").median()
-    near = gaps.index[gaps <= _NEAR * max(map(unit, arrays_of(view.game_of(line)).rewards))]
-    if longest in near or longest not in gaps.index:
-        return longest, []
-    words = f"At M = {longest}, v has not converged: it ends {gaps[longest]:.2g} from its limit"
-    return int(max(near, default=longest)), [f"{words}, and needs more episodes."]
+    rows = rows.assign(stages_left=rows["M"]).merge(limits, on=_LIMIT_KEYS)
+    distances = (rows["v"] - rows["v_limit"]).abs()
+    by_run = distances.groupby([rows["M"], rows["run"]]).mean()
+    return by_run.groupby("M").median()
 
 
-def q_and_v(view: View, line: Line, M: int, unsettled: list[str]) -> dict[str, PaperFigure]:
-    experiment, cell = view.experiment, line.series.cells[M]
-    final = {"stage": [line.errors.loc[line.errors["M"] == M, "stages"].iloc[0]]}
-    recorded = experiment.read("trajectories", [cell], final, ["state", "substage"])
+def _logit_limits(view: View, line: Line) -> pd.DataFrame:
+    """Return `q_limit` and `v_limit` of the logit solution, if the line should approach it."""
+    limits = view.experiment.limits
+    series = line.series
+    ids = []
+    if series.logit:
+        lengths = limits["M"].unique().tolist()
+        ids = [solution_id(series.game, LOGIT.name, series.taus[0], M) for M in lengths]
+    limits = limits[limits["run"].isin(ids)]
+    limits = limits.assign(
+        stages_left=limits["M"] - limits["substage"], q_limit=limits["q"], v_limit=limits["v"]
+    )
+    return limits[[*_LIMIT_KEYS, "q_limit", "v_limit"]]
+
+
+def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, PaperFigure]:
+    """Return by name the figures of q and of v, each if the learner has it and it was recorded."""
+    M = length.M
+    cell = line.series.cells[M]
+    last_stage = line.errors_at(M)["stages"].iloc[0]
+    recorded = view.experiment.read(
+        "trajectories", [cell], {"stage": [last_stage]}, ["state", "substage"]
+    )
     if recorded.empty:
         return {}
-    states = chosen_states(view, cell, recorded["state"].unique().tolist())
-    substages = chosen_substages(view, line, M, sorted(set(recorded["substage"].tolist())))
-    rows = experiment.read("trajectories", [cell], {"state": states, "substage": substages})
+    states = state_grid.chosen_states(view, cell, recorded["state"].unique().tolist())
+    substages = state_grid.chosen_substages(view, line, M, recorded["substage"])
+    rows = view.experiment.read("trajectories", [cell], {"state": states, "substage": substages})
     rows = line.until_stopped(M, rows)
-    rows = rows.assign(left=M - rows["substage"]).merge(_limits(view, line), "left")
-    first = rows[rows["substage"] == substages[0]]
-    figures = {}
-    for column, shown, paint, words, detail in (
-        ("q", first, _draw_q, "Action values", f" at substage {substages[0]}"),
-        ("v", rows, _draw_v, "State values", " by substage m"),
-    ):
-        if shown[column].notna().any():
-            notes = [canvas.seeds_note(line.runs(M))]
-            if shown[f"{column}_limit"].notna().any():
-                notes.append(" ".join(["Dashed: the logit limit.", *unsettled]))
-            if line.series.stationary and 1 in view.game_of(line).discount:
-                notes.append("For a time average they are relative: only differences count.")
-            residuals = line.errors.loc[line.errors["M"] == M].groupby("run")["residual"].max()
-            if shown[f"{column}_limit"].isna().all() and residuals.notna().any():
-                notes.append(f"At the end, q is within {residuals.median():.2g} of its true value.")
-            subject, labels = words + (detail if M > 1 else ""), ("stages played", column)
-            figure = state_grid(view, line, M, shown, states, paint, subject, labels, notes)
-            canvas.log_axis(figure.axes[-1].xaxis)
-            figure.about = f"The learner's own estimates of the {words.lower()}, as play goes on."
-            figures[f"{column}_vs_stage"] = figure
-    return figures
+    rows = rows.assign(stages_left=M - rows["substage"])
+    rows = rows.merge(_logit_limits(view, line), how="left", on=_LIMIT_KEYS)
 
-
-def _limits(view: View, line: Line) -> pd.DataFrame:
-    """By the number of stages `left` in the episode."""
-    limits, series = view.experiment.limits, line.series
-    lengths = limits["M"].unique().tolist() if series.logit else []
-    limits = limits[
-        limits["run"].isin(
-            [solution_id(series.game, LOGIT.name, series.taus[0], M) for M in lengths]
-        )
+    # Colours tell q's actions apart, so it has room for only one substage.
+    q_rows = rows[rows["substage"] == substages[0]]
+    estimates = [
+        _Estimate("q", q_rows, _draw_q, "Action values", f" at substage {substages[0]}"),
+        _Estimate("v", rows, _draw_v, "State values", " by substage m"),
     ]
-    limits = limits.assign(
-        left=limits["M"] - limits["substage"], q_limit=limits["q"], v_limit=limits["v"]
+    return {
+        f"{estimate.column}_vs_stage": _estimate_figure(view, line, length, states, estimate)
+        for estimate in estimates
+        if estimate.rows[estimate.column].notna().any()
+    }
+
+
+def _estimate_figure(
+    view: View, line: Line, length: ShownLength, states: list[str], estimate: _Estimate
+) -> PaperFigure:
+    subject = estimate.subject
+    if length.M > 1:
+        subject += estimate.substage_words
+    has_limit = estimate.rows[f"{estimate.column}_limit"].notna().any()
+    figure = state_grid.state_grid_figure(
+        view,
+        estimate.rows,
+        states,
+        estimate.paint,
+        heading=view.cell_heading(line, length.M),
+        subject=subject,
+        notes=_notes(view, line, length, has_limit),
+        x_label="stages played",
+        y_label=estimate.column,
     )
-    return limits[["agent", "state", "left", "action", "q_limit", "v_limit"]]
+    canvas.use_log_scale(figure.axes[-1].xaxis)
+    figure.about = (
+        f"The learner's own estimates of the {estimate.subject.lower()}, as play goes on."
+    )
+    return figure
+
+
+def _notes(view: View, line: Line, length: ShownLength, has_limit: bool) -> list[str]:
+    """Say how to read the figure, and with no limit to draw, how near q is to its true value."""
+    notes = [canvas.seeds_note([line.run_count(length.M)])]
+    if has_limit:
+        notes.append(f"Dashed: the logit limit. {length.caveat}".strip())
+    if line.stationary and 1 in view.game_of(line).discount:
+        notes.append("For a time average they are relative: only differences count.")
+    residuals = line.errors_at(length.M).groupby("run")["residual"].max()
+    if not has_limit and residuals.notna().any():
+        notes.append(f"At the end, q is within {residuals.median():.2g} of its true value.")
+    return notes
 
 
 def _draw_q(axes: Axes, rows: pd.DataFrame) -> Entries:
-    entries, limits = (
-        draw_actions(axes, rows, "stage", "q"),
-        rows.groupby("action")["q_limit"].max(),
-    )
-    for action, drawn in entries:
-        _dash(axes, limits.get(action), drawn.get_color())
-    return entries
+    actions = state_grid.most_played_actions(rows)
+    other_actions = state_grid.other_actions_entry(axes, rows)
+    entries: Entries = {}
+    for index, action in enumerate(actions):
+        spread = middle_and_band(rows[rows["action"] == action], "stage", "q")
+        entries[action] = canvas.draw_band(axes, spread, colour(index), among=len(actions))
+    limits = rows.groupby("action")["q_limit"].max()
+    for index, action in enumerate(actions):
+        _draw_limit(axes, limits[action], colour(index))
+    return entries | other_actions
 
 
 def _draw_v(axes: Axes, rows: pd.DataFrame) -> Entries:
-    entries = []
-    for index, (m, at) in enumerate(
-        rows[rows["action"] == rows["action"].iloc[0]].groupby("substage")
-    ):
-        entries.append((f"m = {m}", canvas.band(axes, spread(at, "stage", "v"), colour(index))))
-        _dash(axes, at["v_limit"].iloc[0], colour(index))
+    rows = rows[rows["action"] == rows["action"].iloc[0]]  # every action's row repeats v
+    entries: Entries = {}
+    for index, (m, substage_rows) in enumerate(rows.groupby("substage")):
+        spread = middle_and_band(substage_rows, "stage", "v")
+        entries[f"m = {m}"] = canvas.draw_band(axes, spread, colour(index))
+        _draw_limit(axes, substage_rows["v_limit"].iloc[0], colour(index))
     return entries
 
 
-def _dash(axes: Axes, limit: float | None, shade: str) -> None:
-    if pd.notna(limit):
-        axes.axhline(limit or 0, color=shade, linestyle="--", linewidth=0.8)
-        axes.update_datalim([(0, limit or 0)], updatex=False)
-        axes.autoscale(axis="y")
-
-
-def chosen_substages(view: View, line: Line, M: int, recorded: list[int]) -> list[int]:
-    wanted = () if line.series.stationary else view.selection.substages
-    if missing := set(wanted).difference(recorded):
-        raise NotHere(
-            f"{view.experiment.path}: substage {min(missing)} was not recorded at M = "
-            f"{M}; choose from {as_ranges(recorded)}, or run again with "
-            f"{setting('record.substages', 'all')}"
-        )
-    return list(wanted or spaced(recorded, _MOST_SUBSTAGES))
+def _draw_limit(axes: Axes, limit: float, shade: ColorType) -> None:
+    """Draw a dashed level, unless it is NaN, and widen the y axis to take it in."""
+    if pd.isna(limit):
+        return
+    axes.axhline(limit, color=shade, linestyle="--", linewidth=0.8)
+    axes.update_datalim([(0, limit)], updatex=False)
+    axes.autoscale(axis="y")

@@ -4,99 +4,144 @@ It is always one run's. A median over seeds would be a strategy that nobody play
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import BAND_WORDS, spread
-from sgrun.figures.kinds.outcomes import outcomes
-from sgrun.figures.pieces import canvas, heat
-from sgrun.figures.pieces.grid import Entries, chosen_states, played_actions, state_grid
+from sgrun.analysis.outcomes import find_outcomes
+from sgrun.analysis.summary import BAND_WORDS, middle_and_band
+from sgrun.figures.pieces import canvas, state_grid
+from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.heat_maps import heat_map_figure
+from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.identity import split_run
 
+_MOST_DOTS = 30  # substages along a line, for each to be marked
 
-def strategy(view: View, line: Line) -> PaperFigure | None:
-    """At the line's longest episode, where the end-of-episode effect shows at the right."""
-    cell = line.series.cells[M := line.lengths[-1]]
-    states = chosen_states(view, cell, view.game.states)
+
+def strategy_figure(view: View, line: Line) -> PaperFigure | None:
+    """Draw the most typical run's strategy, in the band of the runs that share its outcome.
+
+    It is at the line's longest episode, where the end-of-episode effect shows at the right.
+    """
+    M = line.longest
+    cell = line.series.cells[M]
+    states = state_grid.chosen_states(view, cell, view.game.states)
     columns = ["run", "agent", "state", "substage", "action", "prob"]
     rows = view.experiment.read("policies", [cell], {"state": states}, columns)
     if rows.empty:
         return None
-    there, notes = rows["run"].unique().tolist(), []
-    found = ([run for run in outcome.runs if run in there] for outcome in outcomes(view, [cell]))
-    alike = next(filter(None, found), there[:1])
-    if line.learned:
-        typical = f", the most typical of the {len(alike)} in {len(there)} with its outcome"
-        typical = typical if len(alike) < len(there) else f", the most typical of {len(there)}"
-        notes = [f"Seed {split_run(alike[0])[1]}{typical if there[1:] else ''}."]
-        notes[0] += f" Band: their {BAND_WORDS}." if alike[1:] else ""
-    labels = ("substage m" if M > 1 else "action", "probability")
-    paint, rows = (
-        functools.partial(_lines if M > 1 else _bars, alike[0]),
+    runs = rows["run"].unique().tolist()
+    alike = _runs_of_commonest_outcome(view, cell, runs)
+    draw = _draw_lines if M > 1 else _draw_bars
+    figure = state_grid.state_grid_figure(
+        view,
         rows[rows["run"].isin(alike)],
+        states,
+        functools.partial(draw, run=alike[0]),
+        heading=view.cell_heading(line, M),
+        subject="Action probabilities",
+        notes=[_seed_note(alike, len(runs))] if line.learned else [],
+        x_label="substage m" if M > 1 else "action",
+        y_label="probability",
     )
-    figure = state_grid(view, line, M, rows, states, paint, "Action probabilities", labels, notes)
     for axes in figure.axes:
         axes.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
     figure.about = "The final strategy, in the states that play visits most."
     return figure
 
 
-def _around(run: str, rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    return spread(rows, by, "prob").assign(middle=rows[rows["run"] == run].set_index(by)["prob"])
+def _runs_of_commonest_outcome(view: View, cell: str, runs: list[str]) -> list[str]:
+    """Return those of these runs that share the commonest outcome, the most typical first."""
+    for outcome in find_outcomes(view.experiment, [cell]):
+        alike = [run for run in outcome.runs if run in runs]
+        if alike:
+            return alike
+    return runs[:1]
 
 
-def _lines(run: str, axes: Axes, rows: pd.DataFrame) -> Entries:
-    canvas.whole_axis(axes.xaxis)
-    dots = {"marker": "o", "markersize": 1.8, "markevery": 1} if rows["substage"].max() < 30 else {}
-    actions, rest = played_actions(axes, rows)
-    found = (_around(run, rows[rows["action"] == action], "substage") for action in actions)
-    lines = [canvas.band(axes, own, colour(a), len(actions), **dots) for a, own in enumerate(found)]
-    return [*zip(actions, lines, strict=True), *rest]
+def _seed_note(alike: list[str], run_count: int) -> str:
+    """Say which seed is drawn, which is the first of those alike, and what it stands for."""
+    _, seed = split_run(alike[0])
+    if run_count == 1:
+        return f"Seed {seed}."
+    if len(alike) == run_count:
+        note = f"Seed {seed}, the most typical of {run_count}."
+    else:
+        note = f"Seed {seed}, the most typical of the {len(alike)} in {run_count} with its outcome."
+    if len(alike) > 1:
+        note += f" Band: their {BAND_WORDS}."
+    return note
 
 
-def _bars(run: str, axes: Axes, rows: pd.DataFrame) -> Entries:
-    actions, rest = played_actions(axes, rows)
-    prob, x = (
-        _around(run, rows, "action").loc[actions],
-        (np.arange(len(actions)) + 0.5) / len(actions),
-    )
-    colours = list(map(colour, range(len(actions))))
-    bars = axes.bar(x, prob["middle"], 0.7 / max(len(actions), 2), color=colours)
-    axes.vlines(x, prob["low"], prob["high"], color="black", linewidth=0.8)
+def _run_in_band(rows: pd.DataFrame, by: str, run: str) -> pd.DataFrame:
+    """Return the band of all the runs' probabilities, with one run's own as the middle."""
+    run_probs = rows[rows["run"] == run].set_index(by)["prob"]
+    return middle_and_band(rows, by, "prob").assign(middle=run_probs)
+
+
+def _draw_lines(axes: Axes, rows: pd.DataFrame, run: str) -> Entries:
+    """Draw each action's probability against the substage."""
+    canvas.use_whole_ticks(axes.xaxis)
+    dots: dict[str, Any] = {}
+    if rows["substage"].max() < _MOST_DOTS:
+        dots = {"marker": "o", "markersize": 1.8, "markevery": 1}
+    actions = state_grid.most_played_actions(rows)
+    other_actions = state_grid.other_actions_entry(axes, rows)
+    entries: Entries = {}
+    for index, action in enumerate(actions):
+        spread = _run_in_band(rows[rows["action"] == action], "substage", run)
+        entries[action] = canvas.draw_band(axes, spread, colour(index), among=len(actions), **dots)
+    return entries | other_actions
+
+
+def _draw_bars(axes: Axes, rows: pd.DataFrame, run: str) -> Entries:
+    """Draw each action's probability as a bar, for a strategy with one substage."""
+    actions = state_grid.most_played_actions(rows)
+    other_actions = state_grid.other_actions_entry(axes, rows)
+    spread = _run_in_band(rows, "action", run).loc[actions]
+    x = (np.arange(len(actions)) + 0.5) / len(actions)
+    width = 0.7 / max(len(actions), 2)
+    colours = [colour(index) for index in range(len(actions))]
+    bars = axes.bar(x, spread["middle"], width, color=colours)
+    axes.vlines(x, spread["low"], spread["high"], color="black", linewidth=0.8)
     axes.set(xticks=[], xlim=(0, 1))
-    return [*zip(actions, bars, strict=True), *rest]
+    return dict(zip(actions, bars, strict=True)) | other_actions
 
 
-def joint_strategy(view: View, line: Line) -> PaperFigure | None:
-    """Of a correlated solution for two agents, in one substage."""
-    game, cell = view.game_of(line), line.series.cells[M := line.lengths[-1]]
+def joint_strategy_figure(view: View, line: Line) -> PaperFigure | None:
+    """Draw a correlated solution for two agents in one substage, or return None for any other."""
+    game = view.game_of(line)
     if not line.series.is_joint or len(game.agents) != 2:
         return None
-    states, substage = (
-        chosen_states(view, cell, game.states),
-        min(next(iter(view.selection.substages), 0), M - 1),
-    )
+    M = line.longest
+    cell = line.series.cells[M]
+    states = state_grid.chosen_states(view, cell, game.states)
+    substage = min(view.selection.substages[0], M - 1) if view.selection.substages else 0
     rows = view.experiment.read("joint", [cell], {"state": states, "substage": [substage]})
-    first, second = (f"a_{agent}" for agent in game.agents)
-    maps = {
-        str(state): own.pivot(index=first, columns=second, values="prob").loc[
-            own[first].unique()[::-1], own[second].unique()
-        ]
-        for state, own in rows.groupby("state", sort=False)
-    }
-    if not maps:
+    if rows.empty:
         return None
-    notes, columns = (
-        [view.heading_of(line, line.name, f"M = {M}", f"substage {substage}")],
-        min(len(maps), 2),
+
+    row_agent, column_agent = game.agents
+    maps = {}
+    for state, state_rows in rows.groupby("state", sort=False):
+        table = state_rows.pivot(index=f"a_{row_agent}", columns=f"a_{column_agent}", values="prob")
+        row_actions = state_rows[f"a_{row_agent}"].unique()
+        column_actions = state_rows[f"a_{column_agent}"].unique()
+        # A map is drawn from the bottom up, and a payoff matrix is read from the top down.
+        maps[str(state)] = table.loc[row_actions[::-1], column_actions]
+    figure = heat_map_figure(
+        maps,
+        [view.line_heading(line, [line.name, f"M = {M}", f"substage {substage}"])],
+        height=2.2,
+        wide=0.8,
+        x_label=shorten(column_agent),
+        y_label=shorten(row_agent),
+        value_label="probability",
     )
-    figure, grid = canvas.panels(-(-len(maps) // columns), columns, 2.2, notes, False, 0.8)
-    up, across = map(canvas.short, game.agents)
-    heat.draw(figure, grid.ravel(), maps, across, up, "probability")
     figure.about = "How often each joint action is drawn. `strategy` has only the marginals."
     return figure

@@ -1,6 +1,8 @@
 """Tables as CSV and as LaTeX."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +11,7 @@ from sgrun.figures.output.latex import escaped
 from sgrun.formats.sheets.writer import write_sheet
 from sgrun.formats.text.files import write_text
 
-_COLUMNS = {
+_LATEX_HEADINGS = {  # by the column of the error table
     "series": "learner",
     "M": "$M$",
     "agent": "agent",
@@ -20,30 +22,45 @@ _COLUMNS = {
 }
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    cells = table.astype(object)
-    write_sheet(path, [list(cells), *cells.where(cells.notna(), "").to_numpy().tolist()])
+def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
+    """Return a table's rows as Python's own numbers and text, with "" for an empty cell."""
+    cells = table.astype(object).where(table.notna(), "")
+    rows: list[list[Any]] = cells.to_numpy().tolist()
+    return rows
 
 
-def write_latex(table: pd.DataFrame, path: Path) -> None:
-    def line(cells: list[str]) -> str:
-        return " & ".join(cells) + r" \\"
+def write_csv(table: pd.DataFrame, path: Path) -> Path:
+    """Write a table under its column names, and return the path."""
+    write_sheet(path, [list(table.columns), *plain_rows(table)])
+    return path
 
+
+def write_latex(errors: pd.DataFrame, path: Path) -> Path:
+    """Write the main columns of the error table as a `tabular`, and return the path."""
     lines = [
         rf"% Medians over seeds, and the {BAND_WORDS} of epsilon. Needs \usepackage{{booktabs}}.",
         r"\begin{tabular}{lrlrrrr}",
         r"\toprule",
-        line(list(_COLUMNS.values())),
+        _latex_row(_LATEX_HEADINGS.values()),
         r"\midrule",
-        *(line(list(map(_latex, row))) for row in table[list(_COLUMNS)].to_numpy().tolist()),
-        r"\bottomrule",
-        r"\end{tabular}",
     ]
+    for row in errors[list(_LATEX_HEADINGS)].to_numpy().tolist():
+        lines.append(_latex_row(_latex_cell(value) for value in row))
+    lines.append(r"\bottomrule")
+    lines.append(r"\end{tabular}")
     write_text(path, "\n".join(lines) + "\n")
+    return path
 
 
-def _latex(value: object) -> str:
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _latex_cell(value: object) -> str:
+    """Write a float to three digits, with any exponent as a power of ten, and the rest as text."""
     if not isinstance(value, float):
         return escaped(str(value))
     digits, _, exponent = f"{value:.3g}".partition("e")
-    return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else digits
+    if not exponent:
+        return digits
+    return rf"${digits}\times10^{{{int(exponent)}}}$"

@@ -1,4 +1,4 @@
-"""Panels, bands, axes and legends: the pieces that figures are made of."""
+"""What every figure is drawn with: panels under a heading, bands, legends and scales."""
 
 import math
 import textwrap
@@ -9,31 +9,29 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from sgrun._errors import printable
 from sgrun.analysis.summary import BAND_WORDS
+from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import COLUMN, PaperFigure
+from sgrun.game.arrays import Floats
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+Entries = dict[str, Any]  # of a legend: what Matplotlib drew, by its label
+NEGLIGIBLE_ERROR = 1e-12  # anything smaller is rounding
+
 _CHARACTERS_PER_INCH = 17.5
-_ZERO = 1e-12  # of the largest error drawn; anything smaller is rounding
+_HEADING_LINE = 0.125  # inches
+_LEGEND_LINE = 0.135  # inches
+_HANDLE_WIDTH = 4  # characters that a legend's sample of a line takes
+_PANEL_WIDTH = 24  # characters across a half-width panel
+_MANY_BANDS = 5
+_MARKERS_PER_LINE = 8
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def short(name: str, most: int = 24) -> str:
-    name = printable(name) or "(unnamed)"
-    return name if len(name) <= most else f"{name[: most - 9]}…{name[-8:]}"
-
-
-def short_apart(names: Sequence[str], most: int = 24) -> list[str]:
-    """Shorten these names, but no further than keeps them distinct."""
-    for length in range(most, max(map(len, names), default=0), 4):
-        shortened = [short(name, length) for name in names]
-        if len(set(shortened)) == len(set(names)):
-            return shortened
-    return [printable(name) or "(unnamed)" for name in names]
-
-
-def panels(
+def new_figure(
     rows: int,
     columns: int,
     height: float,
@@ -41,97 +39,150 @@ def panels(
     sharex: bool = True,
     wide: float = 0.5,
 ) -> tuple[PaperFigure, Any]:
-    """A grid of axes under a heading of one paragraph per note. `wide` is in a paper's columns."""
-    width = max(COLUMN, columns * COLUMN * wide)
-    wrap = int(width * _CHARACTERS_PER_INCH)
-    lines = [line for note in notes for line in textwrap.wrap(printable(note), wrap)]
-    figure = PaperFigure((width, rows * height + 0.125 * len(lines) + 0.4), layout="constrained")
-    figure.suptitle("\n".join(lines), x=0.02, ha="left", fontsize=7)
+    """Return a figure and its panels, as [rows, columns], under a heading of a paragraph per note.
+
+    A panel is `height` inches high, and `wide` times as wide as a paper's column. The figure is
+    never narrower than one column.
+    """
+    figure_width = max(COLUMN, columns * COLUMN * wide)
+    line_length = int(figure_width * _CHARACTERS_PER_INCH)
+    heading = []
+    for note in notes:
+        heading.extend(textwrap.wrap(printable(note), line_length))
+    figure_height = rows * height + _HEADING_LINE * len(heading) + 0.4
+    figure = PaperFigure((figure_width, figure_height), layout="constrained")
+    figure.suptitle("\n".join(heading), x=0.02, ha="left", fontsize=7)
     return figure, figure.subplots(rows, columns, sharex=sharex, squeeze=False)
 
 
 def drop_heading(figure: PaperFigure) -> None:
-    lines = len(figure.get_suptitle().splitlines())
+    """Remove the heading, and the height that it took."""
+    line_count = len(figure.get_suptitle().splitlines())
     figure.suptitle("").set_visible(False)
-    figure.set_figheight(figure.get_figheight() - 0.125 * lines)
+    figure.set_figheight(figure.get_figheight() - _HEADING_LINE * line_count)
 
 
 def seeds_note(counts: Sequence[int], statistic: str = "median", banded: bool = True) -> str:
-    low, high = min(counts), max(counts)
-    if high == 1:
+    """Say for a heading how seeds were summarised. `counts` has their number at each point."""
+    fewest = min(counts)
+    most = max(counts)
+    if most == 1:
         return "One seed."
-    seeds = f"{statistic.capitalize()} of {low if low == high else f'{low} to {high}'} seeds"
-    return f"{seeds}; band: {BAND_WORDS}." if banded else f"{seeds}."
+    count = str(most) if fewest == most else f"{fewest} to {most}"
+    note = f"{statistic.capitalize()} of {count} seeds"
+    return f"{note}; band: {BAND_WORDS}." if banded else f"{note}."
 
 
-def band(axes: Axes, spread: pd.DataFrame, colour: Any, among: int = 1, **style: Any) -> Any:
-    """Draw a line and its band, and return the line. Among many, bands are paler."""
+def draw_band(
+    axes: Axes, spread: pd.DataFrame, colour: ColorType, among: int = 1, **style: Any
+) -> Line2D:
+    """Draw a table from `middle_and_band` as a line in its band, and return the line.
+
+    A single point is drawn as a dot on a bar. `among` is the number of bands in the panel: among
+    many, each is paler.
+    """
     x = spread.index.to_numpy(float)
     if len(x) == 1:
         axes.vlines(x, spread["low"], spread["high"], color=colour, alpha=0.3, linewidth=4)
-        style = {"marker": "o", **style}
+        style.setdefault("marker", "o")
     else:
-        alpha = 0.2 if among < 5 else 0.1
+        alpha = 0.2 if among < _MANY_BANDS else 0.1
         axes.fill_between(x, spread["low"], spread["high"], color=colour, alpha=alpha, linewidth=0)
-    style.setdefault("markevery", max(1, len(x) // 8))
-    return axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)[0]
+    style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_LINE))
+    (line,) = axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)
+    return line
 
 
-def legend_below(figure: PaperFigure, entries: dict[str, Any]) -> None:
-    """Outside the axes, so never over the data. The figure grows to make room."""
+def add_legend_below(figure: PaperFigure, entries: Entries) -> None:
+    """Add a legend outside the panels, so never over the data. The figure grows to make room."""
     room = figure.get_figwidth() * _CHARACTERS_PER_INCH
-    labels = [textwrap.fill(short(label, 200), int(room) - 8) for label in entries]
-    columns = max(1, min(len(labels), int(room // (max(map(len, labels)) + 4))))
-    for ncols in range(columns, 0, -1):  # counting characters is only a first guess, so measure
-        legend = figure.legend(entries.values(), labels, loc="outside lower center", ncols=ncols)
-        if ncols == 1 or legend.get_window_extent().width <= figure.bbox.width:
+    line_length = int(room) - 2 * _HANDLE_WIDTH
+    labels = [textwrap.fill(shorten(label, 200), line_length) for label in entries]
+    # Counting characters is only a first guess, so measure the legend, and narrow it if need be.
+    for columns in range(_legend_columns(labels, room), 0, -1):
+        legend = figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns)
+        if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
             break
         legend.remove()
-    lines = math.ceil(len(labels) / ncols) + sum(label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + 0.135 * lines + 0.1)
+    line_breaks = sum(label.count("\n") for label in labels)
+    line_count = math.ceil(len(labels) / columns) + line_breaks
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * line_count + 0.1)
 
 
-def legend_above(axes: Axes, title: str, entries: list[tuple[str, Any]]) -> float:
-    """Title a half-width panel and give it a legend. Returns the inches that this takes."""
-    labels = [short(label, 18) for label, _ in entries]
-    columns = max(1, min(len(labels), 24 // (max(map(len, labels)) + 4)))
-    handles = [handle for _, handle in entries]
-    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    axes.legend(handles, labels, title=title, ncols=columns, handlelength=1.1, **place)
-    return 0.135 * math.ceil(len(labels) / columns)
+def add_legend_above(axes: Axes, title: str, entries: Entries) -> float:
+    """Title a half-width panel and give it a legend, and return the inches that this takes."""
+    labels = [shorten(label, 18) for label in entries]
+    columns = _legend_columns(labels, _PANEL_WIDTH)
+    axes.legend(
+        entries.values(),
+        labels,
+        title=title,
+        ncols=columns,
+        handlelength=1.1,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        borderaxespad=0,
+    )
+    return _LEGEND_LINE * math.ceil(len(labels) / columns)
 
 
-def is_even(values: Any) -> bool:
-    """Whether ascending values suit a linear axis better than a logarithmic one."""
+def _legend_columns(labels: list[str], room: float) -> int:
+    """Return how many of these labels fit side by side in a room of so many characters."""
+    column_width = max(map(len, labels)) + _HANDLE_WIDTH
+    return max(1, min(len(labels), int(room // column_width)))
+
+
+def suits_linear_scale(values: Any) -> bool:
+    """Tell whether ascending values suit a linear axis better than a logarithmic one."""
     return bool(values[0] <= 0 or np.median(values) >= values[-1] / 3)
 
 
-def log_axis(axis: Any) -> None:
-    """Call this after drawing."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+def use_whole_ticks(axis: Any) -> None:
+    """Put an axis's ticks at whole numbers only."""
+    locator = ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    axis.set_major_locator(locator)
+
+
+def use_log_scale(axis: Any) -> None:
+    """Make an x or y axis logarithmic. Call this after drawing, since it reads the limits."""
+    is_vertical = axis.axis_name == "y"
+    set_scale = axis.axes.set_yscale if is_vertical else axis.axes.set_xscale
+    set_limits = axis.axes.set_ylim if is_vertical else axis.axes.set_xlim
+    is_roomy = is_vertical or axis.axes.get_gridspec().ncols == 1
+    set_scale("log")
+
+    # Span at least two labelled ticks, so that rounding is never blown up into a trend. A roomy
+    # axis has some between the powers of ten, so a factor of 6 is enough.
     low, high = axis.get_view_interval()
-    # Wide enough to hold two labelled ticks, so that rounding is never blown up into a trend.
-    if _is_roomy(axis):
+    if is_roomy:
         stretch = math.sqrt(max(1, 6 * low / high))
-        low, high = low / stretch, high * stretch
+        low /= stretch
+        high *= stretch
     elif high < 100 * low:
-        low, high = 10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high))
-    axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})
-    decades = math.log10(high / low)
-    if decades < 2.5:
-        subs = (1, 2, 5) if axis.axis_name == "y" or high <= 1e3 else (1, 3)
-        axis.set_major_locator(ticker.LogLocator(subs=subs if _is_roomy(axis) else (1,)))
-    elif not _is_roomy(axis):
+        low = 10.0 ** math.floor(math.log10(low))
+        high = 10.0 ** math.ceil(math.log10(high))
+    set_limits(low, high)
+
+    has_few_decades = math.log10(high / low) < 2.5
+    if has_few_decades and is_roomy:
+        # Along x, the long labels of large numbers would touch.
+        multiples = (1, 2, 5) if is_vertical or high <= 1e3 else (1, 3)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples))
+    elif has_few_decades:
+        axis.set_major_locator(ticker.LogLocator(subs=(1,)))
+    elif not is_roomy:
         axis.set_major_locator(ticker.LogLocator(numticks=5))
-    label_powers(axis, plain=low >= 1e-3 and high <= 1e3)
+    label_powers(axis, plain=_is_short_in_decimals(low, high))
 
 
-def _is_roomy(axis: Any) -> bool:
-    return bool(axis.axis_name == "y" or axis.axes.get_gridspec().ncols == 1)
+def _is_short_in_decimals(low: float, high: float) -> bool:
+    return low >= 1e-3 and high <= 1e3
 
 
 def label_powers(axis: Any, plain: bool) -> None:
-    def label(value: float, _: Any) -> str:
+    """Label a logarithmic axis as in 2×10⁴, or as in 20000 if `plain`."""
+
+    def label(value: float, _position: int) -> str:
         if plain or value <= 0:
             return f"{value:g}"
         digits, exponent = f"{value:.2e}".split("e")
@@ -142,32 +193,55 @@ def label_powers(axis: Any, plain: bool) -> None:
     axis.set_minor_locator(ticker.NullLocator())  # they would take a third of the drawing time
 
 
-def error_axis(*grid: Axes) -> None:
-    """One scale for all: logarithmic, but with room for 0 if an error is 0, so none drops out."""
-    lines = [line for axes in grid for line in axes.lines]
-    drawn = np.concatenate([[np.nan], *(np.asarray(line.get_ydata(), float) for line in lines)])
-    drawn, axes = drawn[np.isfinite(drawn)], grid[0]
-    for other in grid[1:]:
-        other.sharey(axes)
-    axes.autoscale_view(scalex=False)
-    top = max(other.dataLim.y1 for other in grid)
-    visible = drawn[drawn > max(_ZERO * drawn.max(initial=0), 1e-15)]
-    if len(visible) == 0:
-        axes.set_ylim(*np.array([-0.05, 1.05]) * (top if top > 1e-12 else 1))
-    elif len(visible) == len(drawn):
-        log_axis(axes.yaxis)
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], visible.min() / 10))
+def use_error_scale(*grid: Axes) -> None:
+    """Give these panels one logarithmic scale, with room for 0 if an error is 0.
+
+    So no error drops out of the figure. Call this after drawing.
+    """
+    errors = _finite_heights(grid)
+    first, *others = grid
+    for axes in others:
+        axes.sharey(first)
+    first.autoscale_view(scalex=False)
+    top = max(axes.dataLim.y1 for axes in grid)  # the bands may reach above the lines
+    rounding = max(NEGLIGIBLE_ERROR * errors.max(initial=0), 1e-15)
+    positive = errors[errors > rounding]
+
+    if len(positive) == 0:
+        height = top if top > NEGLIGIBLE_ERROR else 1
+        first.set_ylim(-0.05 * height, 1.05 * height)
+    elif len(positive) == len(errors):
+        use_log_scale(first.yaxis)
+        bottom, _ = first.get_ylim()
+        first.set_ylim(bottom=max(bottom, positive.min() / 10))
     else:
-        threshold = 10.0 ** math.floor(math.log10(visible.min()))
-        decades = math.log10(top / threshold)
-        axes.set_yscale("symlog", linthresh=threshold, linscale=max(0.5, decades / 6))
-        axes.set_ylim(-0.2 * threshold, 1.5 * top)
-        powers = threshold * 10.0 ** np.arange(0, decades + 0.1, math.ceil((decades + 1) / 6))
-        axes.set_yticks([0, *powers])
-        label_powers(axes.yaxis, plain=threshold >= 1e-3 and top <= 1e3)
+        _use_log_scale_with_zero(first, positive.min(), top)
 
 
-def whole_axis(axis: Any) -> None:
-    axis.set_major_locator(
-        ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-    )
+def _finite_heights(grid: Sequence[Axes]) -> Floats:
+    """Return the finite y values of all the lines in these panels."""
+    by_line: list[Floats] = [np.empty(0)]
+    for axes in grid:
+        by_line.extend(np.asarray(line.get_ydata(), float) for line in axes.lines)
+    heights = np.concatenate(by_line)
+    finite: Floats = heights[np.isfinite(heights)]
+    return finite
+
+
+def _use_log_scale_with_zero(axes: Axes, least_positive: float, top: float) -> None:
+    """Make y linear from 0 to the power of ten below the least error, and logarithmic above."""
+    threshold = 10.0 ** math.floor(math.log10(least_positive))
+    decades = math.log10(top / threshold)
+    axes.set_yscale("symlog", linthresh=threshold, linscale=max(0.5, decades / 6))
+    axes.set_ylim(-0.2 * threshold, 1.5 * top)
+    decades_per_tick = math.ceil((decades + 1) / 6)
+    powers = threshold * 10.0 ** np.arange(0, decades + 0.1, decades_per_tick)
+    axes.set_yticks([0, *powers])
+    label_powers(axes.yaxis, plain=_is_short_in_decimals(threshold, top))
+
+
+panels = new_figure  # ALIAS
+band = draw_band  # ALIAS
+legend_below = add_legend_below  # ALIAS
+log_axis = use_log_scale  # ALIAS
+error_axis = use_error_scale  # ALIAS

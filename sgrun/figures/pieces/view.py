@@ -1,15 +1,15 @@
 """Choosing what of an experiment is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from sgrun.analysis.choosing import Choice, NotHere, narrowed, require
+from sgrun.analysis.choosing import Choice, NotInExperiment, narrowed, require_known
 from sgrun.analysis.naming import Name, series_names, text_of
-from sgrun.analysis.summary import with_series
-from sgrun.figures.pieces.canvas import short
+from sgrun.analysis.summary import settings_words, with_series_numbers
+from sgrun.figures.pieces.shortening import shorten
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
@@ -17,51 +17,73 @@ from sgrun.planning.spelling import Value
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
-_MOST_AGENTS = 4
+MOST_AGENTS = 4  # in a figure, unless the user names them
 
 Item = TypeVar("Item")
 
 
 class Selection(NamedTuple):
-    """What the user asked to see. Empty means that sgrun chooses."""
+    """What the user asked to see. Where a field is empty, sgrun chooses."""
 
     runs: Choice = Choice()
     states: Sequence[str] = ()
     agents: Sequence[str] = ()
     substages: Sequence[int] = ()
-    x: str | None = None
-    y: str | None = None
+    x: str | None = None  # the key along the horizontal axis
+    y: str | None = None  # the key up the side of a heat map
     measures: Sequence[str] = ()
-    captions: bool = True
+    captions: bool = True  # whether figures keep their headings
 
     @property
-    def is_a_question(self) -> bool:
-        """Whether it asks for particular figures, in place of the usual ones."""
+    def names_figures(self) -> bool:
+        """Tell whether it asks for particular figures, in place of the usual ones."""
         return bool(self.x or self.y or self.measures)
 
 
 class Line(NamedTuple):
+    """One series as figures show it: with a name, a colour, and its finished runs' errors."""
+
     series: StoredSeries
-    words: Name
-    errors: pd.DataFrame
-    style: int  # the same in every figure of an experiment, whichever learners are selected
+    number: int  # its place in the series of the view's experiment
+    words: Name  # what tells it from the experiment's other series
+    errors: pd.DataFrame  # its rows of that table
+    style_index: int  # the same in every figure of an experiment, whichever learners are selected
 
     @property
     def name(self) -> str:
-        """What tells it from the experiment's other series."""
         return text_of(self.words)
 
     @property
     def lengths(self) -> list[int]:
+        """Return the values of M at which it has finished runs, ascending."""
         return sorted(set(self.errors["M"].tolist()))
 
     @property
+    def longest(self) -> int:
+        """Return the largest M at which it has a finished run."""
+        return self.lengths[-1]
+
+    @property
     def learned(self) -> bool:
+        """Tell whether it is a learner's runs, and not a solution."""
         return self.series.learned
+
+    @property
+    def stationary(self) -> bool:
+        """Tell whether it has no episodes. It is then stored at M = 1, which figures never say."""
+        return self.series.stationary
+
+    def errors_at(self, M: int) -> pd.DataFrame:
+        """Return its rows of `errors` at one episode length."""
+        return self.errors[self.errors["M"] == M]
+
+    def run_count(self, M: int) -> int:
+        """Return the number of its finished runs at one episode length."""
+        return int(self.errors_at(M)["run"].nunique())
 
     def last_stop(self, M: int) -> int | None:
         """Return the stage by which all its runs at M had stopped early, if they all did."""
-        stops = self.errors.loc[self.errors["M"] == M, "stopped_at"]
+        stops = self.errors_at(M)["stopped_at"]
         return int(stops.max()) if stops.notna().all() else None
 
     def until_stopped(self, M: int, rows: pd.DataFrame) -> pd.DataFrame:
@@ -70,71 +92,110 @@ class Line(NamedTuple):
         if last_stop is None:
             return rows
         first_after = rows.loc[rows["stage"] >= last_stop, "stage"].min()
-        kept = rows[rows["stage"] <= first_after]
-        return kept.assign(stage=kept["stage"].clip(upper=last_stop))
-
-    def runs(self, M: int | None = None) -> list[int]:
-        """The number of runs at each M, or at one."""
-        rows = self.errors if M is None else self.errors[self.errors["M"] == M]
-        return list(rows.groupby("M")["run"].nunique())
+        rows = rows[rows["stage"] <= first_after]
+        return rows.assign(stage=rows["stage"].clip(upper=last_stop))
 
 
 class View:
+    """The part of an experiment that the user selected, which is what every figure draws from."""
+
     def __init__(self, whole: Experiment, selection: Selection) -> None:
-        sliced = narrowed(whole, Choice(at=selection.runs.at)) if selection.runs.at else whole
-        self.experiment = experiment = (
-            narrowed(sliced, selection.runs) if any(selection.runs) else whole
-        )
-        if experiment.errors.empty:
-            raise NotHere(f"{whole.path}: no run has finished; run its command again")
-        self.game = game = experiment.game
-        self.selection = selection = selection._replace(
-            states=[as_spelled_in(game.states, state) for state in selection.states],
-            agents=[as_spelled_in(game.agents, agent) for agent in selection.agents],
-        )
-        require(experiment, "state", selection.states, game.states)
-        require(experiment, "agent", selection.agents, game.agents)
-        self.agents = list(selection.agents or game.agents[:_MOST_AGENTS])
-        named = enumerate(zip(sliced.series, series_names(sliced), strict=True))
-        looks = {series.identity: (name, style) for style, (series, name) in named}
-        self.lines = [
-            Line(series, name, rows, style)
-            for number, rows in with_series(experiment, experiment.errors).groupby("series")
-            for series in [experiment.series[number]]
-            for name, style in [looks[series.identity]]
-        ]
+        # Only `--at` bears on the names and colours of lines. So a line looks the same whichever
+        # other learners or lengths are selected.
+        choice = selection.runs
+        at_point = narrowed(whole, Choice(at=choice.at)) if choice.at else whole
+        is_narrower = any(choice)
+        self.experiment = narrowed(at_point, choice) if is_narrower else whole
+        if self.experiment.errors.empty:
+            raise NotInExperiment(f"{whole.path}: no run has finished; run its command again")
+
+        self.game = self.experiment.game
+        states = [as_spelled_in(self.game.states, state) for state in selection.states]
+        agents = [as_spelled_in(self.game.agents, agent) for agent in selection.agents]
+        require_known(self.experiment, "state", states, self.game.states)
+        require_known(self.experiment, "agent", agents, self.game.agents)
+        self.selection = selection._replace(states=states, agents=agents)
+        self.agents = list(agents or self.game.agents[:MOST_AGENTS])
+        self.lines = _lines_of(self.experiment, named_within=at_point)
+
+    @property
+    def learned_lines(self) -> list[Line]:
+        """Return the lines that are learners' runs, and not solutions."""
+        return [line for line in self.lines if line.learned]
 
     def game_of(self, line: Line) -> Game:
+        """Return the line's own game, which in a study may differ from the first."""
         return self.experiment.holdings.game(line.series.game)
 
-    def heading(self, *details: str) -> str:
-        """Say the game, the values that a study's keys have throughout, and these details."""
-        positions = {key: self.experiment.positions(key) for key in self.experiment.manifest.keys}
-        point = {key: values[0] for key, values in positions.items() if len(values) == 1}
-        return self._heading(point, details)
+    def heading(self, lines: Iterable[Line], details: Sequence[str]) -> str:
+        """Say the game, the keys that have one value, the details, and the lines' settings."""
+        point = {}
+        for key in self.experiment.manifest.keys:
+            positions = self.experiment.positions(key)
+            if len(positions) == 1:
+                point[key] = positions[0]
+        settings = settings_words([line.series for line in lines])
+        return self._heading(point, [*details, *settings])
 
-    def heading_of(self, line: Line, *details: str) -> str:
-        """Say the same for a figure of one line, which may be a baseline with values of its own."""
+    def line_heading(self, line: Line, details: Sequence[str]) -> str:
+        """Say the game and the details for one line, which may have its own values of the keys."""
         point = line.series.point(self.experiment.manifest.keys)
         return self._heading(point, details)
 
+    def cell_heading(self, line: Line, M: int) -> str:
+        """Say the game, and the learner and settings of one line at one episode length."""
+        length = "" if line.stationary else f"M = {M}"
+        return self.line_heading(line, [line.series.label, length, *settings_words([line.series])])
+
     def _heading(self, point: dict[str, Value], details: Sequence[str]) -> str:
-        game = self.game
-        experiment = self.experiment
-        first = [short(experiment.game_name, 40)]
-        if "discount" not in point and "discount" not in experiment.keys:
-            first.append(discount_words(game))
+        """Write a heading such as "patrol, γ = 0.9; episodic-q; M = 3.", without empty details."""
+        subject = [shorten(self.experiment.game_name, 40)]
+        if "discount" not in point and "discount" not in self.experiment.keys:
+            subject.append(discount_words(self.game))
         for key, value in point.items():
             if value is not None:
-                first.append(f"{key} = {experiment.shown(key, value)}")
-        if len(self.agents) < len(game.agents) and not self.selection.agents:
-            details = (*details, f"{len(self.agents)} of {len(game.agents)} agents")
-        return "; ".join([", ".join(first), *filter(None, details)]) + "."
+                subject.append(f"{key} = {self.experiment.shown(key, value)}")
+
+        clauses = [", ".join(subject)]
+        clauses.extend(detail for detail in details if detail)
+        if len(self.agents) < len(self.game.agents) and not self.selection.agents:
+            clauses.append(f"{len(self.agents)} of {len(self.game.agents)} agents")
+        return "; ".join(clauses) + "."
 
 
-def spaced(values: Sequence[Item], most: int, geometric: bool = False) -> list[Item]:
-    """At most this many of the values, with the first and the last."""
+def _lines_of(experiment: Experiment, named_within: Experiment) -> list[Line]:
+    """Return a line for each series with a finished run, as it looks in a wider experiment."""
+    names = series_names(named_within)
+    places = {series.identity: place for place, series in enumerate(named_within.series)}
+    lines = []
+    for number, errors in with_series_numbers(experiment, experiment.errors).groupby("series"):
+        series = experiment.series[number]
+        place = places[series.identity]
+        lines.append(Line(series, number, words=names[place], errors=errors, style_index=place))
+    return lines
+
+
+def episode_lengths(lines: Iterable[Line]) -> list[int]:
+    """Return the values of M that these lines have, ascending. A stationary one has none."""
+    lengths: set[int] = set()
+    for line in lines:
+        if not line.stationary:
+            lengths.update(line.lengths)
+    return sorted(lengths)
+
+
+def run_counts(lines: Iterable[Line]) -> list[int]:
+    """Return the number of finished runs of each of these lines at each of its lengths."""
+    counts: list[int] = []
+    for line in lines:
+        counts.extend(line.errors.groupby("M")["run"].nunique())
+    return counts
+
+
+def thinned(values: Sequence[Item], most: int, geometric: bool = False) -> list[Item]:
+    """Return at most this many of the values, well spaced, with the first and the last."""
     if len(values) <= most:
         return list(values)
-    at = (np.geomspace if geometric else np.linspace)(1, len(values), most)
-    return [values[int(index) - 1] for index in np.unique(at.round())]
+    spacing = np.geomspace if geometric else np.linspace
+    ranks = np.unique(spacing(1, len(values), most).round())  # counted from 1
+    return [values[int(rank) - 1] for rank in ranks]

@@ -1,0 +1,69 @@
+"""Clustering runs by the outcome that they reached.
+
+A run's occupancy is each agent's long-run distribution over its states and actions. The distance
+between two runs is the total variation between those, for the agent in which they differ most:
+
+    d(r, r') = max_i ½ Σ_{s, a} |share_r(i, s, a) − share_r'(i, s, a)|
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.cluster import hierarchy
+from scipy.spatial import distance
+
+from sgrun.game.arrays import Floats
+from sgrun.storage.experiment import Experiment
+
+MERGING_DISTANCE = 0.2  # two clusters merge if the mean distance between their runs is below it
+_MOST_RUNS = 3000  # the distances grow with the square of this
+_NEGLIGIBLE_SHARE = 1e-9
+_SLOT = ["agent", "state", "action"]
+
+
+class Outcome(NamedTuple):
+    """Runs whose long-run play is alike."""
+
+    runs: list[str]  # the most typical first: the one nearest to all the others
+    shares: pd.Series  # that run's occupancy, by agent, state and action
+
+
+def find_outcomes(experiment: Experiment, cells: Sequence[str]) -> list[Outcome]:
+    """Cluster the runs of these cells, and return the outcomes with the commonest first."""
+    rows = experiment.read("occupancy", cells, columns=["run", *_SLOT, "share"])
+    first_runs = rows["run"].unique()[:_MOST_RUNS]
+    rows = rows[rows["run"].isin(first_runs) & (rows["share"] > _NEGLIGIBLE_SHARE)]
+    if rows.empty:
+        return []
+    shares = rows.pivot(index="run", columns=_SLOT, values="share")
+    shares = shares.loc[rows["run"].unique()].fillna(0)  # a pivot sorts the runs
+    pair_distances = _pair_distances(shares, rows["agent"].unique())
+
+    if len(shares) > 1:
+        tree = hierarchy.linkage(pair_distances, "average")
+        clusters = hierarchy.fcluster(tree, MERGING_DISTANCE, "distance")
+    else:
+        clusters = np.ones(1)
+
+    distances = distance.squareform(pair_distances)
+    outcomes = []
+    for cluster in pd.unique(clusters):
+        members = np.flatnonzero(clusters == cluster)
+        remoteness = distances[np.ix_(members, members)].sum(axis=1)
+        members = members[remoteness.argsort(kind="stable")]
+        outcomes.append(
+            Outcome(runs=shares.index[members].tolist(), shares=shares.iloc[members[0]])
+        )
+    return sorted(outcomes, key=lambda outcome: -len(outcome.runs))
+
+
+def _pair_distances(shares: pd.DataFrame, agents: Sequence[str]) -> Floats:
+    """Return the distance between each pair of runs, in SciPy's condensed form."""
+    total_variations = []
+    for agent in agents:
+        agent_shares = np.ascontiguousarray(shares[agent].to_numpy())
+        total_variations.append(distance.pdist(agent_shares, "cityblock") / 2)
+    largest: Floats = np.max(total_variations, axis=0)
+    return largest

@@ -1,0 +1,119 @@
+"""A measure against one key, with a line for each group of runs."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+
+from sgrun.analysis.naming import Name, text_of
+from sgrun.analysis.summary import Statistic, is_error, middle_and_band, statistic_for
+from sgrun.figures.pieces import canvas, placing
+from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.measure_panels import measure_figure, measure_words
+from sgrun.figures.pieces.shortening import shorten_distinctly
+from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
+from sgrun.figures.pieces.view import View
+from sgrun.planning.spelling import told_apart
+
+_MOST_GROUPS = 8
+_FEWEST_ORDERED = 4  # values of a key, for their colours to run in order
+_AXIS_WIDTH = 40  # characters of tick labels that fit side by side
+
+
+class _Look(NamedTuple):
+    """How one group is told from the others."""
+
+    rank: int  # among the groups that are drawn
+    among: int  # their number
+    colour: ColorType
+
+
+def against_key(view: View, measure: str, key: str) -> PaperFigure:
+    """Draw a line for each group. One that does not follow the key is level."""
+    placed = placing.place_runs(view, [key])
+    places = placing.ordered_places(placed.rows[placing.X])
+    groups, omission = placing.chosen_groups(placed.rows, _MOST_GROUPS)
+    colours = _group_colours([placed.names[group] for group in groups])
+    statistic = statistic_for(measure)
+    x_label = placing.key_label(key)
+    details = [placed.shared_name, placed.shared_length, omission]
+    figure, panels = measure_figure(
+        view, view.lines, [measure], x_label=x_label, details=details, statistic=statistic
+    )
+
+    entries: Entries = {}
+    for panel, axes in panels.items():
+        for rank, group in enumerate(groups):
+            rows = panel.values(placed.rows_of(group))
+            look = _Look(rank, among=len(groups), colour=colours[rank])
+            name = text_of(placed.names[group]) or placed.shared_name
+            if rows[placing.X].isna().all():
+                entries[name] = _draw_level(axes, rows, statistic, places, look)
+            elif placing.are_numbers(places):
+                entries[name] = _draw_line(axes, rows, statistic, look)
+            else:
+                entries[name] = _draw_dots(axes, rows, statistic, places, look)
+
+    if is_error(measure):
+        canvas.use_error_scale(*panels.values())
+    _set_key_axis(figure.axes[-1], places)
+    if len(groups) > 1:
+        canvas.add_legend_below(figure, entries)
+    figure.about = f"Against {x_label}: {measure_words(measure)}."
+    return figure
+
+
+def _group_colours(names: list[Name]) -> list[ColorType]:
+    """Colour many values of one key in order, and anything else by the palette."""
+    key_lists = {tuple(word.key for word in name) for name in names}
+    is_of_one_key = len(key_lists) == 1 and len(names[0]) == 1 and key_lists != {("learner",)}
+    if is_of_one_key and len(names) >= _FEWEST_ORDERED:
+        return ordered_colours(len(names))
+    return [colour(rank) for rank in range(len(names))]
+
+
+def _draw_line(axes: Axes, rows: pd.DataFrame, statistic: Statistic, look: _Look) -> Line2D:
+    spread = middle_and_band(rows, placing.X, "value", statistic)
+    return canvas.draw_band(axes, spread, look.colour, look.among, marker=marker(look.rank))
+
+
+def _draw_level(
+    axes: Axes, rows: pd.DataFrame, statistic: Statistic, places: list[Any], look: _Look
+) -> Line2D:
+    """Draw a baseline, which has no place of its own, as a dashed line across all the places."""
+    if placing.are_numbers(places):
+        ends = sorted({places[0], places[-1]})
+    else:
+        ends = [-0.4, len(places) - 0.6]
+    one_row = middle_and_band(rows, placing.GROUP, "value", statistic)
+    level = one_row.iloc[[0] * len(ends)].set_axis(ends)
+    return canvas.draw_band(axes, level, look.colour, look.among, linestyle="--")
+
+
+def _draw_dots(
+    axes: Axes, rows: pd.DataFrame, statistic: Statistic, places: list[Any], look: _Look
+) -> Line2D:
+    """Draw a dot on a bar at each place that is text. The groups stand side by side there."""
+    spread = middle_and_band(rows, placing.X, "value", statistic)
+    offset = 0.5 * ((look.rank + 0.5) / look.among - 0.5)
+    for place in spread.index:
+        point = spread.loc[[place]].set_axis([places.index(place) + offset])
+        dot = canvas.draw_band(axes, point, look.colour, marker=marker(look.rank))
+    return dot
+
+
+def _set_key_axis(axes: Axes, places: list[Any]) -> None:
+    """Name each place along x if they are text, or else choose a scale that suits them."""
+    if not placing.are_numbers(places):
+        names = shorten_distinctly(list(told_apart(places).values()))
+        if sum(map(len, names)) > _AXIS_WIDTH:
+            axes.set_xticks(range(len(places)), names, rotation=30, ha="right")
+        else:
+            axes.set_xticks(range(len(places)), names)
+        axes.set_xlim(-0.5, len(places) - 0.5)
+    elif not canvas.suits_linear_scale(places):
+        canvas.use_log_scale(axes.xaxis)
+    elif all(place == int(place) for place in places):
+        canvas.use_whole_ticks(axes.xaxis)

@@ -1,0 +1,53 @@
+"""A measure over two keys, with a heat map for each group of runs and each agent."""
+
+from sgrun._errors import listing
+from sgrun.analysis.naming import text_of
+from sgrun.analysis.summary import is_error, statistic_for
+from sgrun.figures.pieces import canvas, placing
+from sgrun.figures.pieces.heat_maps import heat_map_figure
+from sgrun.figures.pieces.measure_panels import measure_label, measure_words, panels_of
+from sgrun.figures.pieces.style import PaperFigure
+from sgrun.figures.pieces.view import View, run_counts
+
+_MOST_MAPS = 6
+
+
+def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
+    """Draw the measure over two keys, and say which runs lack a place on one of them."""
+    placed = placing.place_runs(view, [x, y])
+    has_place = placed.rows[placing.X].notna() & placed.rows[placing.Y].notna()
+    rows = placed.rows[has_place]
+    x_places = placing.ordered_places(rows[placing.X])
+    y_places = placing.ordered_places(rows[placing.Y])
+    panels = panels_of(view, measure)
+    groups, omission = placing.chosen_groups(rows, most=max(1, _MOST_MAPS // len(panels)))
+    statistic = statistic_for(measure)
+
+    maps = {}
+    for group in groups:
+        group_rows = rows[rows[placing.GROUP] == group]
+        for panel in panels:
+            by_place = panel.values(group_rows).groupby([placing.Y, placing.X])["value"]
+            table = by_place.agg(statistic).unstack()
+            title_parts = [panel.agent, text_of(placed.names[group])]
+            title = ", ".join(part for part in title_parts if part)
+            maps[title] = table.reindex(index=y_places, columns=x_places)
+
+    notes = [view.heading(view.lines, [placed.shared_name, placed.shared_length, omission])]
+    if not has_place.all():
+        left_out = listing(placed.rows.loc[~has_place, "learner"].unique(), 3)
+        notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
+    if view.learned_lines:
+        notes.append(canvas.seeds_note(run_counts(view.learned_lines), statistic, banded=False))
+    figure = heat_map_figure(
+        maps,
+        notes,
+        height=2.3,
+        wide=0.9,
+        x_label=placing.key_label(x),
+        y_label=placing.key_label(y),
+        value_label=measure_label(measure),
+        is_error=is_error(measure),
+    )
+    figure.about = f"Over {x} and {y}: {measure_words(measure)}. Each cell is one setting."
+    return figure

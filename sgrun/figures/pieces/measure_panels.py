@@ -1,0 +1,105 @@
+"""A panel for each agent's measure, and one for a measure that is no one agent's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sgrun.analysis.summary import Statistic, source_column
+from sgrun.evaluation.measures import JOINT, MEASURES
+from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.shortening import shorten
+from sgrun.figures.pieces.style import PaperFigure
+from sgrun.figures.pieces.view import Line, View, run_counts
+
+_HEIGHTS = {1: 1.9, 2: 1.55}  # inches for each panel, by their number
+_LEAST_HEIGHT = 1.3
+
+
+class Panel(NamedTuple):
+    """What one panel shows: a measure, and whose, unless it is one number for a whole run."""
+
+    measure: str
+    agent: str | None = None
+
+    def values(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return one row per run, or per run and checkpoint, with the measure in `value`."""
+        source = source_column(self.measure)
+        if self.agent is not None:
+            agent_rows = rows[rows["agent"] == self.agent]
+            return agent_rows.assign(value=agent_rows[source])
+        # A joint measure combines the agents' rows. Any other is the same in each of them.
+        combination = JOINT[self.measure].combination if self.measure in JOINT else "first"
+        keys = [key for key in ("series", "run", "stage") if key in rows]
+        combined = rows.groupby(keys)[source].transform(combination)
+        return rows.assign(value=combined).drop_duplicates(keys)
+
+
+def measure_label(measure: str) -> str:
+    """Return what a measure is called on an axis."""
+    built_in = JOINT.get(measure) or MEASURES.get(measure)
+    return built_in.label if built_in else shorten(measure, 30)
+
+
+def measure_words(measure: str) -> str:
+    """Say what a measure is, for a caption."""
+    built_in = JOINT.get(measure) or MEASURES.get(measure)
+    return built_in.words if built_in else "the long-run mean of this measure of the game"
+
+
+def panels_of(view: View, measure: str) -> list[Panel]:
+    """Return a panel for each agent that is shown, or one if the measure is no one agent's."""
+    if measure not in MEASURES or MEASURES[measure].shared:
+        return [Panel(measure)]
+    return [Panel(measure, agent) for agent in view.agents]
+
+
+def measure_figure(
+    view: View,
+    lines: list[Line],
+    measures: Sequence[str],
+    *,
+    x_label: str,
+    details: Sequence[str] = (),
+    statistic: Statistic = "median",
+) -> tuple[PaperFigure, dict[Panel, Axes]]:
+    """Return a figure with a labelled, empty column of panels for these measures of the lines."""
+    panels = []
+    for measure in measures:
+        panels.extend(panels_of(view, measure))
+        if measure == "epsilon" and _needs_nash_gap(view):
+            panels.append(Panel("nash_gap"))
+
+    notes = [view.heading(lines, details), *_learner_notes(lines, statistic)]
+    height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
+    figure, grid = canvas.new_figure(len(panels), 1, height, notes)
+    column = grid[:, 0]
+    for panel, axes in zip(panels, column, strict=True):
+        axes.set_ylabel(measure_label(panel.measure))
+        if panel.agent is not None:
+            axes.set_title(shorten(panel.agent, 40))
+        elif panel.measure in JOINT and len(panels) > 1:
+            axes.set_title(measure_words(panel.measure))
+    column[-1].set_xlabel(x_label)
+    return figure, dict(zip(panels, column, strict=True))
+
+
+def _needs_nash_gap(view: View) -> bool:
+    """Tell whether to show the gap beside the agents' errors.
+
+    Each agent's error may be 0 in most seeds while no seed is at an equilibrium.
+    """
+    return bool(view.learned_lines) and len(view.agents) > 1 and not view.selection.agents
+
+
+def _learner_notes(lines: list[Line], statistic: Statistic) -> list[str]:
+    """Say how the seeds are summarised, and how long stationary learners beside others played."""
+    learned = [line for line in lines if line.learned]
+    if not learned:
+        return []
+    notes = [canvas.seeds_note(run_counts(learned), statistic)]
+    stages = {line.errors["stages"].iloc[0] for line in learned if line.stationary}
+    if len(stages) == 1 and any(not line.stationary for line in learned):
+        notes.append(f"Stationary learners have no M; each played {stages.pop():,.0f} stages.")
+    return notes

@@ -1,0 +1,101 @@
+"""Placing runs along one key or two. Settings are never pooled.
+
+Whatever differs between runs, besides the keys on the axes, puts them in separate groups. A group
+is drawn as one line over one key, and as one heat map over two.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sgrun._wording import option
+from sgrun.analysis.choosing import NotInExperiment
+from sgrun.analysis.naming import Name, Word, common_words, group_names, text_of, without
+from sgrun.figures.pieces.shortening import shorten
+from sgrun.figures.pieces.view import View, episode_lengths, thinned
+
+# The columns that placing adds. A place is empty where a run does not follow the key.
+X = "_x"
+Y = "_y"
+GROUP = "group"
+
+_KEY_LABELS = {"M": "episode length M", "tau": "temperature τ"}
+
+
+class Placed(NamedTuple):
+    """Runs with their places along the keys, and their groups."""
+
+    rows: pd.DataFrame  # of `errors`, with the columns X, GROUP, and for two keys Y
+    names: list[Name]  # by the group's number, without the words that they all share
+    shared_name: str  # those words
+    shared_length: str  # such as "M = 3", if all runs have it and M is on no axis
+
+    def rows_of(self, group: int) -> pd.DataFrame:
+        return self.rows[self.rows[GROUP] == group]
+
+
+def place_runs(view: View, keys: Sequence[str]) -> Placed:
+    """Place the view's runs along these keys, of which the first is horizontal."""
+    key_of_column = dict(zip((X, Y), keys, strict=False))
+    names = group_names(view.experiment, keys)
+    unplotted_lengths = 0 if "M" in keys else count_values(view, "M")
+
+    numbers: dict[Name, int] = {}  # of the groups
+    tables = []
+    for line in view.lines:
+        group_of_length = {}
+        for M in line.lengths:
+            name = names[line.number]
+            if unplotted_lengths > 1 and not line.stationary:
+                name = (*name, Word("M", str(M)))
+            group_of_length[M] = numbers.setdefault(name, len(numbers))
+        table = line.errors.copy()
+        table[GROUP] = table["M"].map(group_of_length)
+        for column, key in key_of_column.items():
+            table[column] = table["M"] if key == "M" else line.series.position(key)
+        tables.append(table)
+    rows = pd.concat(tables, ignore_index=True)
+
+    has_place = rows[list(key_of_column)].notna().all(axis="columns")
+    if not has_place.any():
+        raise NotInExperiment(f"{view.experiment.path}: these runs have no {' and '.join(keys)}")
+    common = common_words(list(numbers))
+    return Placed(
+        rows=rows,
+        names=[without(name, common) for name in numbers],
+        shared_name=text_of(common),
+        shared_length=f"M = {rows['M'].max()}" if unplotted_lengths == 1 else "",
+    )
+
+
+def count_values(view: View, key: str) -> int:
+    """Return the number of places that the view's runs take along a key."""
+    if key == "M":
+        return len(episode_lengths(view.lines))
+    return len({line.series.position(key) for line in view.lines} - {None})
+
+
+def chosen_groups(rows: pd.DataFrame, most: int) -> tuple[list[int], str]:
+    """Return at most this many of the rows' groups, and words that say so if any is left out."""
+    groups = rows[GROUP].unique().tolist()
+    if len(groups) <= most:
+        return groups, ""
+    omission = f"{most} of {len(groups)} settings ({option('at')} picks others)"
+    return thinned(groups, most), omission
+
+
+def ordered_places(column: pd.Series) -> list[Any]:
+    """Return a column's distinct places: ascending if they are numbers, or else as they came."""
+    places: list[Any] = column.dropna().unique().tolist()
+    return sorted(places) if are_numbers(places) else places
+
+
+def are_numbers(places: list[Any]) -> bool:
+    """Tell whether all the places are numbers, so that they can lie on a scale."""
+    return not any(isinstance(place, str) for place in places)
+
+
+def key_label(key: str) -> str:
+    """Return what a key is called on an axis."""
+    return _KEY_LABELS.get(key, shorten(key, 40))
