@@ -1,84 +1,107 @@
-"""`report.html`: one page with nothing to fetch and no script."""
+"""The report: one page with nothing to fetch and no script.
+
+This file gathers the facts, as plain text. The template `report.html` beside it has all the markup,
+and Jinja escapes every value that goes into it.
+"""
 
 import base64
-import html
 from collections.abc import Iterable
 from pathlib import Path
-from string import Template
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from sgrun._errors import listing, printable
 from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table
 from sgrun.evaluation.measures import JOINT, measures_of
+from sgrun.figures.output.exports import plain_rows
 from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify
 from sgrun.game.internal import discount_words, size_words
 from sgrun.storage.experiment import Experiment
+from sgrun.storage.manifest import Request
 
+_TEMPLATE = Path(__file__).with_name("report.html")
 _SHORT_TABLE = 24  # rows; a longer one starts folded
-_SHORT_GAME = 20_000  # characters
+_SHORT_GAME = 20_000  # characters; a longer one is not printed
+_SAME_IN_A_SERIES = ("series", "learner", "tau", "stages")  # columns that its table leaves out
 
 
 class Picture(NamedTuple):
+    """A figure, as the report shows it."""
+
     name: str
     caption: str
     png: bytes
 
+    @property
+    def png_in_base64(self) -> str:
+        return base64.b64encode(self.png).decode()
+
+
+class _Table(NamedTuple):
+    """A table, as the report shows it."""
+
+    name: str
+    headings: list[str]
+    rows: list[list[str]]
+    starts_open: bool
+
 
 def write_report(
-    experiment: Experiment, table: pd.DataFrame, pictures: list[Picture], path: Path
+    experiment: Experiment, errors: pd.DataFrame, pictures: list[Picture], path: Path
 ) -> None:
-    game = experiment.game
-    asked = [
-        request
-        for request in experiment.manifest.requests
-        if any(cell in experiment.wanted for one in request.series for cell in one.cells.values())
-    ]
-    guarantees = dict.fromkeys(request.guarantee for request in asked if request.guarantee)
-    versions = dict.fromkeys(", ".join(map(" ".join, r.versions.items())) for r in asked)
-    missing, games = missing_words(experiment), len({series.game for series in experiment.series})
-    table = table.dropna(axis="columns", how="all")
-    measures = {name: m.words for name, m in (measures_of(game) | JOINT).items()}
+    """Write the page of an experiment, with its `error_table` and these pictures."""
     if experiment.keys:
-        table = study_table(experiment)
-        for key in experiment.keys:
-            table[key] = key_texts(experiment, table[key])
-        tables = {"By setting": table}
-        how = "Errors are medians over seeds, and the rest are means."
+        results = _with_key_texts(experiment, study_table(experiment), experiment.keys)
+        tables = [_shown_table("By setting", results)]
     else:
-        for key in set(experiment.holdings.columns.keys).intersection(table):
-            table[key] = key_texts(experiment, table[key])
-        columns = [name for name in table if name not in ("series", "learner", "tau", "stages")]
-        tables = {str(name): rows[columns] for name, rows in table.groupby("series", sort=False)}
-        how = f"These are medians over seeds; epsilon_low and epsilon_high are the {BAND_WORDS}."
-    learned = any(series.learned for series in experiment.series)
-    page = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
-        name=_text(_title(experiment)),
-        summary=_text(
-            (f"The first of {games:,} games. " if games > 1 else "")
-            + f"{classify(game).name.capitalize()}; {size_words(game)}; {discount_words(game)}. "
-            f"Agents: {', '.join(game.agents)}."
-        ),
-        missing=f'<p class="missing">Unfinished. {_text(missing)}</p>' if missing else "",
-        game=_game(experiment),
-        guarantees=_each(
-            "p",
-            guarantees or ([] if learned else ["These are exact solutions: nothing was learned."]),
-        ),
-        how=how,
-        tables="".join(_table(name, rows) for name, rows in tables.items()),
-        measures="".join(
-            _each("dt", [name]) + _each("dd", [words])
-            for name, words in measures.items()
-            if name in table
-        ),
-        figures="".join(map(_figure, pictures)),
-        commands=_text("\n".join(dict.fromkeys(request.command for request in asked))),
-        versions=_each("p", versions),
+        results = errors.dropna(axis="columns", how="all")
+        results = _with_key_texts(experiment, results, experiment.holdings.columns.keys)
+        tables = _tables_by_series(results)
+    measures = measures_of(experiment.game) | JOINT
+    requests = _requests_of(experiment)
+    guarantees = [request.guarantee for request in requests if request.guarantee]
+    game_file = _game_file(experiment)
+    page = _fill_template(
+        title=_title(experiment),
+        missing=missing_words(experiment),
+        game_summary=_game_summary(experiment),
+        game_file=game_file.name,
+        game_text=_text_if_short(game_file),
+        guarantees=list(dict.fromkeys(guarantees)),
+        learned=any(series.learned for series in experiment.series),
+        pictures=pictures,
+        is_study=bool(experiment.keys),
+        band_words=BAND_WORDS,
+        tables=tables,
+        measures={name: measure.words for name, measure in measures.items() if name in results},
+        commands=list(dict.fromkeys(request.command for request in requests)),
+        versions=list(dict.fromkeys(_version_words(request) for request in requests)),
     )
     write_text(path, page)
+
+
+def _fill_template(**facts: Any) -> str:
+    import jinja2  # here, so that whoever only draws figures need not wait for it
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        finalize=_visible,  # applied to every value, before it is escaped
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(facts)
+
+
+def _visible(value: object) -> str:
+    """Return a value as text, with its control characters spelled out, except line breaks."""
+    text = str(value)
+    if text.isprintable():  # which spares the images a slow look at each character
+        return text
+    return printable(text, keep="\n")
 
 
 def _title(experiment: Experiment) -> str:
@@ -88,38 +111,69 @@ def _title(experiment: Experiment) -> str:
     return f"{experiment.manifest.study}: {subject}" if experiment.manifest.study else subject
 
 
-def _text(value: object) -> str:
-    """Everything from the user passes through here."""
-    return html.escape(printable(str(value), keep="\n"))
-
-
-def _each(tag: str, values: Iterable[object]) -> str:
-    return "".join(f"<{tag}>{_text(value)}</{tag}>" for value in values)
-
-
-def _game(experiment: Experiment) -> str:
-    path = experiment.holdings.folder / experiment.manifest.games[experiment.series[0].game].file
-    if path.suffix != ".yaml" or len(text := read_text(path)) > _SHORT_GAME:
-        return f"<p>The game is too large to print. It is {_text(path.name)} in the folder.</p>"
-    return (
-        f"<details><summary>Its rewards and transitions</summary><pre>{_text(text)}</pre></details>"
+def _game_summary(experiment: Experiment) -> str:
+    game = experiment.game
+    summary = (
+        f"{classify(game).name.capitalize()}; {size_words(game)}; {discount_words(game)}. "
+        f"Agents: {', '.join(game.agents)}."
     )
+    game_count = len({series.game for series in experiment.series})
+    if game_count > 1:
+        return f"The first of {game_count:,} games. {summary}"
+    return summary
 
 
-def _table(name: str, rows: pd.DataFrame) -> str:
-    cells = rows.dropna(axis="columns", how="all")
-    body = "".join(
-        f"<tr>{_each('td', (f'{v:.4g}' if isinstance(v, float) else v for v in row))}</tr>"
-        for row in cells.astype(object).where(cells.notna(), "").to_numpy().tolist()
-    )
-    return (
-        f"<details{' open' * (len(rows) <= _SHORT_TABLE)}><summary>{_text(name)}</summary>"
-        f"<table><thead><tr>{_each('th', cells)}</tr></thead><tbody>{body}</tbody></table>"
-        "</details>"
-    )
+def _game_file(experiment: Experiment) -> Path:
+    """Return the folder's copy of the first game."""
+    stored = experiment.manifest.games[experiment.series[0].game]
+    return experiment.holdings.folder / stored.file
 
 
-def _figure(picture: Picture) -> str:
-    source = f"data:image/png;base64,{base64.b64encode(picture.png).decode()}"
-    caption = f"<figcaption><b>{_text(picture.name)}.</b> {_text(picture.caption)}</figcaption>"
-    return f'<figure><img alt="{_text(picture.name)}" src="{source}">{caption}</figure>'
+def _text_if_short(game_file: Path) -> str | None:
+    """Return a game's YAML, or None if it is too long to print or is stored as arrays."""
+    if game_file.suffix != ".yaml":
+        return None
+    text = read_text(game_file)
+    return text if len(text) <= _SHORT_GAME else None
+
+
+def _requests_of(experiment: Experiment) -> list[Request]:
+    """Return those of the folder's commands that asked for any of the experiment's cells."""
+    requests = []
+    for request in experiment.manifest.requests:
+        cells = {cell for series in request.series for cell in series.cells.values()}
+        if not cells.isdisjoint(experiment.wanted):
+            requests.append(request)
+    return requests
+
+
+def _version_words(request: Request) -> str:
+    return ", ".join(f"{package} {version}" for package, version in request.versions.items())
+
+
+def _with_key_texts(
+    experiment: Experiment, table: pd.DataFrame, keys: Iterable[str]
+) -> pd.DataFrame:
+    """Return the table with the values of these varied keys written for people."""
+    table = table.copy()
+    for key in keys:
+        if key in table:
+            table[key] = key_texts(experiment, table[key])
+    return table
+
+
+def _tables_by_series(errors: pd.DataFrame) -> list[_Table]:
+    columns = [name for name in errors.columns if name not in _SAME_IN_A_SERIES]
+    by_series = errors.groupby("series", sort=False)
+    return [_shown_table(str(name), rows[columns]) for name, rows in by_series]
+
+
+def _shown_table(name: str, table: pd.DataFrame) -> _Table:
+    """Write out a table's cells, without the columns that are empty."""
+    table = table.dropna(axis="columns", how="all")
+    rows = [[_cell_text(value) for value in row] for row in plain_rows(table)]
+    return _Table(name, list(table.columns), rows, starts_open=len(rows) <= _SHORT_TABLE)
+
+
+def _cell_text(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
