@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from sgrun._errors import RunError
+from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.correlated import JointPlay
 from sgrun.evaluation.measures import Measure, measures_of
-from sgrun.evaluation.quantities import Circumstances, Outlook, Play
+from sgrun.evaluation.play import Circumstances, Play
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
@@ -17,47 +18,59 @@ _UNKNOWN = Circumstances()
 
 
 class Assessment:
-    """`assessment[name]` is a measure, as [B, N]."""
+    """The exact evaluation of a batch of profiles. `assessment[name]` is a measure, as [B, N].
+
+    Making one finds and checks the values. The path waits until a measure needs it.
+    """
 
     def __init__(
         self, game: Game, profiles: Profiles, circumstances: Circumstances = _UNKNOWN
     ) -> None:
-        kind = Play if circumstances.joint is None else JointPlay
-        self.play, self._measures = kind(game, profiles, circumstances), measures_of(game)
-        self.outlooks = [Outlook(self.play, agent) for agent in range(len(game.agents))]
-        for outlook in self.outlooks:
-            _check(outlook)
+        play_class = Play if circumstances.joint is None else JointPlay
+        self.play = play_class(game, profiles, circumstances)
+        self._measures = measures_of(game)
+        self.outlooks = [AgentValues(self.play, agent) for agent in range(len(game.agents))]
+        for values in self.outlooks:
+            _check(values)
 
     def __getitem__(self, name: str) -> Floats:
         measure = self._measures[name]
         if measure.shared:
-            return np.repeat(measure.formula(self.outlooks[0])[:, None], len(self.outlooks), axis=1)
-        return np.stack(list(map(measure.formula, self.outlooks)), axis=1)
+            columns = [measure.formula(self.outlooks[0])] * len(self.outlooks)
+        else:
+            columns = [measure.formula(values) for values in self.outlooks]
+        return np.stack(columns, axis=1)
 
     def take(self, measures: Iterable[Measure] | None = None) -> dict[str, Floats]:
-        """By default, all of them."""
-        return {m.name: self[m.name] for m in measures or self._measures.values()}
+        """Return these measures by name, or by default all of the game's."""
+        if not measures:
+            measures = self._measures.values()
+        return {measure.name: self[measure.name] for measure in measures}
 
     @property
     def utilities(self) -> Floats:
-        """[B, N, S]"""
-        return np.stack([outlook.utilities for outlook in self.outlooks], axis=1)
+        """Return each agent's utility from each state, as [B, N, S]."""
+        return np.stack([values.utilities for values in self.outlooks], axis=1)
 
     @property
     def best_responses(self) -> Floats:
-        """[B, N, S]"""
-        return np.stack([outlook.best_responses for outlook in self.outlooks], axis=1)
+        """Return the utility of each agent's best response from each state, as [B, N, S]."""
+        return np.stack([values.best_responses for values in self.outlooks], axis=1)
 
 
-def _check(outlook: Outlook) -> None:
-    rounding = outlook.uncertainties.max(axis=1) + 2 * outlook.finite_uncertainty / outlook.horizon
-    if not (outlook.epsilon <= outlook.bound(outlook.epsilon_hat) + _LENIENCE * rounding).all():
-        fault = "epsilon is above its proven bound"
-    elif outlook.play.can_follow and not (outlook.gaps >= -_LENIENCE * outlook.uncertainties).all():
-        fault = "the best response is worth less than the strategy"
-    else:
-        return
-    raise RunError(
-        f"for '{outlook.play.game.agents[outlook.agent]}' at M = {outlook.play.M}, {fault}. "
+def _check(values: AgentValues) -> None:
+    """Raise RunError unless two things hold that are proven of every profile. NaN fails both."""
+    rounding = values.uncertainties.max(axis=1) + 2 * values.finite_uncertainty / values.horizon
+    is_within_bound = values.epsilon <= values.bound(values.epsilon_hat) + _LENIENCE * rounding
+    if not is_within_bound.all():
+        raise _bug(values, "epsilon is above its proven bound")
+    is_no_worse = values.gaps >= -_LENIENCE * values.uncertainties
+    if values.play.can_follow and not is_no_worse.all():
+        raise _bug(values, "the best response is worth less than the strategy")
+
+
+def _bug(values: AgentValues, fault: str) -> RunError:
+    return RunError(
+        f"for '{values.play.game.agents[values.agent]}' at M = {values.play.M}, {fault}. "
         "This is a bug in sgrun; please report it with the game"
     )

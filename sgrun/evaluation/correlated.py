@@ -1,144 +1,226 @@
 """Evaluating a joint strategy, against a deviator who is or is not told its own part.
 
 Each value is that of an ordinary profile in a derived game, so all of the exact methods apply.
+Following the strategy is the play of one agent, a mediator, who picks the joint action. A deviator
+faces one opponent, who plays the others' part as it is distributed given what the deviator knows.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sgrun.evaluation.quantities import Circumstances, Play
-from sgrun.evaluation.values import BEST, OWN, Endless, Values, scaled, values
-from sgrun.game.arrays import Arrays, Floats, frozen, kernel_of, offsets
+from sgrun.evaluation.play import Circumstances, Play
+from sgrun.evaluation.values import (
+    BEST,
+    OWN,
+    EndlessValues,
+    Magnitudes,
+    ScaledValues,
+    magnitudes_from_gains,
+    scaled_rewards,
+    values,
+)
+from sgrun.game.arrays import Arrays, Floats, Ints, frozen, kernel_of, offsets
 from sgrun.game.build import pack_arrays
-from sgrun.game.internal import arrays_of
 from sgrun.game.joint import Swaps, mediated, swaps
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.runtime.lazy import lazy
 
 
+class _Worth(NamedTuple):
+    """What play is worth from each state, in the units of the rewards that were given."""
+
+    long_run: Floats  # [S]
+    finite: Floats  # [S]
+
+
+class _StageGames(NamedTuple):
+    """The stage games of a deviator: one for each of the C things that it can know.
+
+    That is a state, or a state with the advice given there.
+    """
+
+    counts: Ints  # [2, C] the actions of the deviator, and of its opponent
+    joints: Ints  # the game's joint action that each pair of those actions comes to
+    profile: Floats  # [M, slots] the deviator's part is arbitrary, and only has to be valid
+    chances: Floats  # [M, C] of knowing each thing, given its state
+
+
 class JointPlay(Play):
-    """Of one joint strategy. `profiles` has its marginals."""
+    """The play of one joint strategy, of which `profiles` has the marginals.
+
+    It has no action values. In their place `endless` holds the gains from deviating in one stage.
+    """
 
     def __init__(self, game: Game, profiles: Profiles, circumstances: Circumstances) -> None:
         super().__init__(game, profiles, circumstances)
         assert circumstances.joint is not None
-        self._joint, self._told, self._arrays = (
-            circumstances.joint,
-            circumstances.told,
-            arrays_of(game),
-        )
+        self._joint = circumstances.joint
+        self._told = circumstances.told
         self._mediated = Play(mediated(game), Profiles(self._joint[None]), Circumstances())
-        self._swaps = [swaps(self._arrays, i, self._told) for i in range(len(game.agents))]
+        self._swaps = [swaps(self.arrays, i, self._told) for i in range(len(game.agents))]
         self.can_follow = self._told
 
     @lazy
     def path(self) -> Floats:
         return self._mediated.path
 
-    def means(self, quantities: Floats) -> Floats:
-        return self._mediated.means(quantities)
+    def path_means(self, quantities: Floats) -> Floats:
+        return self._mediated.path_means(quantities)
 
     @lazy
-    def values(self) -> list[Values]:
-        found = []
-        for agent, (rewards, units) in enumerate(zip(*scaled(self._arrays.rewards), strict=True)):
-            both = self._worths(agent, rewards)
-            found.append(Values(both[:1], both[1:], np.empty(0), units))
-        return found
+    def values(self) -> list[ScaledValues]:
+        rewards = scaled_rewards(self.arrays.rewards).rewards
+        return [self._values_of(agent, rewards[agent]) for agent in range(len(rewards))]
 
-    def magnitudes(self, agent: int) -> tuple[Floats, Floats]:
-        """As `values.magnitudes`: no less than the values if every reward counted by its size."""
-        own = self.values[agent]
-        gains = self._worths(agent, np.maximum(scaled(self._arrays.rewards)[0][agent], 0))
-        return np.abs(2 * gains[:1] - own.long_run), np.abs(2 * gains[1:] - own.finite)
-
-    def _worths(self, agent: int, rewards: Floats) -> Floats:
-        """The long-run and finite values of following and of deviating, as [2, 2, S].
-
-        What counts as an ordinary reward depends on the scale, so derived games get the true one.
-        """
-        scale = scaled(self._arrays.rewards)[1][agent].scale
-        rewards = rewards * scale
-        discount = frozen(self._arrays.discounts[[agent]])
-        chain = arrays_of(self._mediated.game)._replace(
-            rewards=frozen([rewards]), discounts=discount
-        )
-        both = np.stack([_worth(chain, self._joint, OWN), self._best(agent, rewards)], axis=1)
-        return both / scale
-
-    def _best(self, agent: int, rewards: Floats) -> Floats:
-        """[2, S]. The deviator faces one agent, who plays the others' part given what it knows."""
-        arrays, own, S = self._arrays, self._swaps[agent], len(self._arrays.start)
-        discount, counts = float(arrays.discounts[agent]), arrays.counts[agent][own.states]
-        sizes = np.diff(arrays.joint_start)[own.states] // counts
-        (once,) = np.nonzero(np.diff(own.choice, prepend=-1) | np.diff(own.others, prepend=-1))
-        taking_first = own.choice == offsets(counts)[own.known]
-        mass = np.array(
-            [np.bincount(own.others, row[own.drawn] * taking_first) for row in self._joint]
-        )
-        chance = np.add.reduceat(mass, offsets(sizes)[:-1], axis=1)  # of what is known
-        with np.errstate(all="ignore"):
-            rest = np.where(
-                np.repeat(chance, sizes, axis=1) > 0,
-                mass / np.repeat(chance, sizes, axis=1),
-                np.repeat(1 / sizes, sizes),
-            )
-        paid, moves = rewards[own.played[once]], kernel_of(arrays)[own.played[once]]
-        idle = np.tile(np.repeat(1 / counts, counts), (self.M, 1))
-        if not self._told:
-            derived = pack_arrays(
-                np.array([counts, sizes]), np.array([paid] * 2), moves, [discount] * 2, arrays.start
-            )
-            return _worth(derived, np.hstack([idle, rest]), BEST)
-        # Each stage is two: the move at (state, advice), and then the next state's advice.
-        K = len(counts)
-        kernel = sparse.block_array([[None, moves], [sparse.eye_array(K), None]], format="csr")
-        shape = np.array([[*counts, *[1] * S], [*sizes, *arrays.counts[agent]]])
-        derived = pack_arrays(
-            shape,
-            np.pad([paid] * 2, ((0, 0), (0, K))),
-            kernel,
-            [discount**0.5] * 2,
-            np.full(K + S, 1 / (K + S)),
-        )
-        profile = np.hstack([idle, np.ones((self.M, S)), rest, np.roll(chance, -1, axis=0)])
-        found = _worth(derived, np.repeat(profile, 2, axis=0), BEST)[:, :K] * chance[0]
-        found[0] *= 1 + discount**0.5
-        return np.add.reduceat(found, offsets(arrays.counts[agent])[:-1], axis=1)
+    def magnitudes(self, agent: int) -> Magnitudes:
+        gains = np.maximum(scaled_rewards(self.arrays.rewards).rewards[agent], 0)
+        return magnitudes_from_gains(self.values[agent], self._values_of(agent, gains))
 
     @lazy
-    def endless(self) -> list[Endless]:
-        """In place of the action values: what the best deviation in one stage adds, [1, M, S]."""
-        arrays, kernel, found = self._arrays, kernel_of(self._arrays), []
-        for agent, rewards in enumerate(scaled(arrays.rewards)[0]):
-            discount = arrays.discounts[agent]
-            ahead, worth, gains = self.values[agent].long_run[0], [], []
-            for joint in self._joint[::-1]:
-                q = (1 - discount) * rewards + discount * (kernel @ ahead.T).T
-                following = np.add.reduceat(joint * q[OWN], arrays.joint_start[:-1])
-                ahead = np.array([following, _swapping(self._swaps[agent], joint, q[BEST])])
-                worth.append(ahead)
-                gains.append(_swapping(self._swaps[agent], joint, q[OWN]) - following)
-            found.append(Endless(np.stack(worth[::-1], axis=1)[None], np.array(gains[::-1])[None]))
-        return found
+    def endless(self) -> list[EndlessValues]:
+        kernel = kernel_of(self.arrays)
+        return [self._endless_values_of(agent, kernel) for agent in range(len(self.game.agents))]
 
     def step_gains(self, agent: int) -> Floats:
         return self.endless[agent].action
 
+    def _values_of(self, agent: int, rewards: Floats) -> ScaledValues:
+        """Return the values of following and of deviating, for rewards [J] in the agent's units.
 
-def _worth(arrays: Arrays, profile: Floats, kind: int) -> Floats:
-    """[2, S]: the first agent's long-run value and one episode's, in the rewards' units."""
-    found = values(arrays, np.ascontiguousarray(profile)[None], 0)
-    shift, scale, _ = found.units
-    horizon = np.sum(arrays.discounts[0] ** np.arange(len(profile)))
-    return np.array(
-        [found.long_run[0, kind] * scale + shift, found.finite[0, kind] * scale + shift * horizon]
+        What counts as an ordinary reward depends on the scale, so derived games get the true one.
+        """
+        units = scaled_rewards(self.arrays.rewards).units[agent]
+        rewards = rewards * units.scale
+        following = self._worth_of_following(agent, rewards)
+        if self._told:
+            deviating = self._worth_of_deviating_when_told(agent, rewards)
+        else:
+            deviating = self._worth_of_deviating_blind(agent, rewards)
+        return ScaledValues(
+            long_run=np.array([[following.long_run, deviating.long_run]]) / units.scale,
+            finite=np.array([[following.finite, deviating.finite]]) / units.scale,
+            action=np.empty(0),
+            units=units,
+        )
+
+    def _worth_of_following(self, agent: int, rewards: Floats) -> _Worth:
+        mediator = self._mediated.arrays._replace(
+            rewards=frozen([rewards]), discounts=frozen(self.arrays.discounts[[agent]])
+        )
+        return _first_agents_worth(mediator, self._joint, OWN)
+
+    def _worth_of_deviating_blind(self, agent: int, rewards: Floats) -> _Worth:
+        """Return the best response's worth to a deviator who knows only the state."""
+        games = _stage_games(self.arrays, self._joint, agent, self._swaps[agent])
+        paid = rewards[games.joints]
+        moves = kernel_of(self.arrays)[games.joints]
+        discount = float(self.arrays.discounts[agent])
+        derived = pack_arrays(
+            games.counts, np.array([paid, paid]), moves, [discount, discount], self.arrays.start
+        )
+        return _first_agents_worth(derived, games.profile, BEST)
+
+    def _worth_of_deviating_when_told(self, agent: int, rewards: Floats) -> _Worth:
+        """Return the best response's worth to a deviator who also knows its advice.
+
+        Each stage becomes two, which share its discount. The first is played in one of C states
+        that stand for a (state, advice), and leads to one of S states that stand for the game's.
+        There the opponent's action draws the next advice.
+        """
+        games = _stage_games(self.arrays, self._joint, agent, self._swaps[agent])
+        advice_counts = self.arrays.counts[agent]
+        S = len(advice_counts)
+        C = games.counts.shape[1]
+        half_discount = float(self.arrays.discounts[agent]) ** 0.5
+
+        counts = np.hstack([games.counts, [np.ones(S, np.int64), advice_counts]])
+        paid = np.append(rewards[games.joints], np.zeros(C))
+        moves = kernel_of(self.arrays)[games.joints]
+        kernel = sparse.block_array([[None, moves], [sparse.eye_array(C), None]], format="csr")
+        any_start = np.full(C + S, 1 / (C + S))
+        derived = pack_arrays(
+            counts, np.array([paid, paid]), kernel, [half_discount, half_discount], any_start
+        )
+
+        deviator, opponent = np.hsplit(games.profile, [games.counts[0].sum()])
+        next_advice = np.roll(games.chances, -1, axis=0)
+        profile = np.hstack([deviator, np.ones((self.M, S)), opponent, next_advice])
+        by_advice = _first_agents_worth(derived, np.repeat(profile, 2, axis=0), BEST)
+
+        # Average over the first advice. The derived game is normalised by 1 - √γ, not by 1 - γ.
+        long_run = by_advice.long_run[:C] * games.chances[0] * (1 + half_discount)
+        finite = by_advice.finite[:C] * games.chances[0]
+        first_advice = offsets(advice_counts)[:-1]
+        return _Worth(
+            long_run=np.add.reduceat(long_run, first_advice),
+            finite=np.add.reduceat(finite, first_advice),
+        )
+
+    def _endless_values_of(self, agent: int, kernel: sparse.csr_array) -> EndlessValues:
+        """Carry the agent's long-run values back through an episode."""
+        rewards = scaled_rewards(self.arrays.rewards).rewards[agent]
+        discount = self.arrays.discounts[agent]
+        S = len(self.arrays.start)
+        utility = np.empty((2, self.M, S))
+        step_gains = np.empty((self.M, S))
+        ahead = self.values[agent].long_run[0]
+        for m in reversed(range(self.M)):
+            joint = self._joint[m]
+            q = (1 - discount) * rewards + discount * (kernel @ ahead.T).T  # [2, J]
+            utility[OWN, m] = np.add.reduceat(joint * q[OWN], self.arrays.joint_start[:-1])
+            utility[BEST, m] = _best_swap(self._swaps[agent], joint, q[BEST])
+            step_gains[m] = _best_swap(self._swaps[agent], joint, q[OWN]) - utility[OWN, m]
+            ahead = utility[:, m]
+        return EndlessValues(utility[None], step_gains[None])
+
+
+def _stage_games(arrays: Arrays, joint: Floats, agent: int, ways: Swaps) -> _StageGames:
+    """Return the stage games that the agent faces under the joint strategy [M, J]."""
+    own_counts = arrays.counts[agent][ways.states]
+    opponent_counts = np.diff(arrays.joint_start)[ways.states] // own_counts
+
+    # Swaps from different drawn actions can come to the same pair of actions. Keep one of each.
+    starts_pair = (np.diff(ways.choice, prepend=-1) != 0) | (np.diff(ways.others, prepend=-1) != 0)
+
+    # A drawn joint action has one swap to each own action. Count it once, at the first.
+    takes_first = ways.choice == offsets(own_counts)[ways.known]
+    mass = np.array([np.bincount(ways.others, row[ways.drawn] * takes_first) for row in joint])
+    chances = np.add.reduceat(mass, offsets(opponent_counts)[:-1], axis=1)
+
+    # The opponent's strategy is conditional on what is known, or uniform if that never happens.
+    totals = np.repeat(chances, opponent_counts, axis=1)
+    with np.errstate(all="ignore"):
+        opponent = np.where(totals > 0, mass / totals, _uniform(opponent_counts))
+    deviator = np.tile(_uniform(own_counts), (len(joint), 1))
+    return _StageGames(
+        counts=np.array([own_counts, opponent_counts]),
+        joints=ways.played[starts_pair],
+        profile=np.hstack([deviator, opponent]),
+        chances=chances,
     )
 
 
-def _swapping(own: Swaps, joint: Floats, q: Floats) -> Floats:
-    """[S]: the most that swapping can get, where joint actions are worth `q`."""
-    worth = np.bincount(own.choice, joint[own.drawn] * q[own.played])
-    first = own.choice[np.flatnonzero(np.diff(own.known, prepend=-1))]
-    return np.bincount(own.states, np.maximum.reduceat(worth, first)).astype(float)
+def _uniform(counts: Ints) -> Floats:
+    return np.repeat(1 / counts, counts)
+
+
+def _first_agents_worth(arrays: Arrays, profile: Floats, side: int) -> _Worth:
+    """Return the first agent's worth in a derived game, on the side OWN or BEST."""
+    scaled = values(arrays, np.ascontiguousarray(profile)[None], 0)
+    shift, scale, _ = scaled.units
+    horizon = np.sum(arrays.discounts[0] ** np.arange(len(profile)))
+    return _Worth(
+        long_run=scaled.long_run[0, side] * scale + shift,
+        finite=scaled.finite[0, side] * scale + shift * horizon,
+    )
+
+
+def _best_swap(ways: Swaps, joint: Floats, q: Floats) -> Floats:
+    """Return the most that swapping can get in each state, where joint actions are worth `q`."""
+    by_choice = np.bincount(ways.choice, joint[ways.drawn] * q[ways.played])
+    first_choices = ways.choice[np.flatnonzero(np.diff(ways.known, prepend=-1))]
+    by_knowledge = np.maximum.reduceat(by_choice, first_choices)
+    return np.bincount(ways.states, by_knowledge).astype(float)

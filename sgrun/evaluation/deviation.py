@@ -5,74 +5,105 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from sgrun.evaluation.path import paths, restarted
-from sgrun.game.arrays import Floats, Ints, kernel_of
+from sgrun.evaluation.path import paths
+from sgrun.evaluation.restarts import restarting_game
+from sgrun.evaluation.values import slots_of
+from sgrun.game.arrays import Floats, Ints, kernel_of, offsets, spans
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
-from sgrun.game.profile import slot_owners
-
-_kernel = functools.lru_cache(maxsize=2)(lambda game: kernel_of(arrays_of(game)))
 
 
 def best_replies(game: Game, profile: Floats, agent: int) -> Ints:
-    """[M, S]: the action that pays most in that stage alone; the first, among equals."""
-    arrays, slots = arrays_of(game), restarted(game).slots
-    first, last = arrays.slot_start[agent, :-1], arrays.slot_start[agent, -1]
-    others = np.prod([profile[:, own] for i, own in enumerate(slots) if i != agent], axis=0)
-    paid = np.broadcast_to(others * arrays.rewards[agent], (len(profile), slots.shape[1]))
-    worth = np.array([np.bincount(slots[agent], row, last) for row in paid])
-    top = np.repeat(np.maximum.reduceat(worth, first, axis=1), arrays.counts[agent], axis=1)
-    best = np.where(worth[:, first[0] :] == top, np.arange(first[0], last), last)
-    found: Ints = np.minimum.reduceat(best, first - first[0], axis=1) - first
-    return found
-
-
-def forcing(game: Game, profile: Floats, agent: int, actions: Ints) -> Floats:
-    """The profile with the agent's action fixed, wherever `actions` [M, S] is not negative."""
+    """Return the action that pays most in one stage alone, the first among equals, as [M, S]."""
     arrays = arrays_of(game)
-    own = slice(*arrays.slot_start[agent, [0, -1]])
-    states = slot_owners(arrays)[own] % len(game.states)
-    chosen = actions[:, states] == np.arange(own.start, own.stop) - arrays.slot_start[agent, states]
+    slots = restarting_game(game).slots
+    others_chances = np.ones((len(profile), slots.shape[1]))
+    for other in range(len(slots)):
+        if other != agent:
+            others_chances *= profile[:, slots[other]]
+    own_slots = slots[agent] - arrays.slot_start[agent, 0]
+    paid = others_chances * arrays.rewards[agent]
+    payoffs = np.array([np.bincount(own_slots, row) for row in paid])  # [M, the agent's slots]
+
+    counts = arrays.counts[agent]
+    first_slots = offsets(counts)[:-1]
+    highest = np.repeat(np.maximum.reduceat(payoffs, first_slots, axis=1), counts, axis=1)
+    beyond_all = counts.max()
+    best_actions = np.where(payoffs == highest, _action_numbers(counts), beyond_all)
+    replies: Ints = np.minimum.reduceat(best_actions, first_slots, axis=1)
+    return replies
+
+
+def forced_profile(game: Game, profile: Floats, agent: int, actions: Ints) -> Floats:
+    """Return the profile with the agent's action fixed wherever `actions` [M, S] is 0 or more."""
+    arrays = arrays_of(game)
+    counts = arrays.counts[agent]
+    slots = slots_of(arrays, agent)
+    by_slot = np.repeat(actions, counts, axis=1)
+    is_chosen = by_slot == _action_numbers(counts)
     forced = profile.copy()
-    forced[:, own] = np.where(actions[:, states] < 0, profile[:, own], chosen)
+    forced[:, slots] = np.where(by_slot < 0, profile[:, slots], is_chosen)
     return forced
+
+
+def _action_numbers(counts: Ints) -> Ints:
+    """Return the number within its state of each of an agent's slots."""
+    return spans(np.zeros_like(counts), counts)
 
 
 def aftermath(
     game: Game, profile: Floats, forced: Floats, origin: int, quantities: Floats, stages: int
 ) -> Floats:
-    """[stages + 1, Q], of quantities [Q, J]. Stage 0 is the path; in stage 1 `forced` is played."""
-    where = paths(game, profile[None], np.array([origin]))[0]
-    usual, once = _Step(game, profile, quantities), _Step(game, forced, quantities)
-    found = [usual.mean(where)]
-    for step in [once, *[usual] * (stages - 1)]:
-        found.append(step.mean(where))
-        where = step.after(where)
-    return np.array(found)
+    """Return the mean of quantities [Q, J] in each stage, as [stages + 1, Q].
+
+    Stage 0 is the path. In stage 1 `forced` is played, and from then on the profile again.
+    """
+    distribution = paths(game, profile[None], np.array([origin]))[0]
+    usual_stage = _Stage(game, profile, quantities)
+    forced_stage = _Stage(game, forced, quantities)
+    means = [usual_stage.mean(distribution)]
+    for stage in [forced_stage] + [usual_stage] * (stages - 1):
+        means.append(stage.mean(distribution))
+        distribution = stage.after(distribution)
+    return np.array(means)
 
 
-class _Step:
+class _Stage:
     """One stage of play, on distributions [M, S]. A game that ends begins again."""
 
     def __init__(self, game: Game, profile: Floats, quantities: Floats) -> None:
-        self._game, arrays = game, arrays_of(game)
-        chances = np.prod([profile[:, own] for own in restarted(game).slots], axis=0)
-        layout = (np.arange(chances.shape[1]), arrays.joint_start)
-        choices = [sparse.csr_array((row, *layout), copy=True) for row in chances]
-        for choice in choices:
-            choice.eliminate_zeros()
-        self._moves = [(choice @ _kernel(game)).T for choice in choices]
-        self._means = np.array([choice @ quantities.T for choice in choices])
+        self._game = game
+        joint_start = arrays_of(game).joint_start
+        chances = np.prod([profile[:, slots] for slots in restarting_game(game).slots], axis=0)
+        joints = np.arange(chances.shape[1])
+        self._moves = []  # for each substage, [S, S] with a column for each state
+        means = []
+        for row in chances:
+            strategy = sparse.csr_array((row, joints, joint_start), copy=True)  # [S, J]
+            strategy.eliminate_zeros()
+            self._moves.append((strategy @ _kernel(game)).T)
+            means.append(strategy @ quantities.T)
+        self._means = np.array(means)  # [M, S, Q]
 
-    def mean(self, where: Floats) -> Floats:
-        found: Floats = np.einsum("ms,msq->q", where, self._means)
-        return found
+    def mean(self, distribution: Floats) -> Floats:
+        """Return the quantities' means in a stage that begins with this distribution, as [Q]."""
+        mean: Floats = np.einsum("ms,msq->q", distribution, self._means)
+        return mean
 
-    def after(self, where: Floats) -> Floats:
-        ahead = np.roll(
-            [move @ row for move, row in zip(self._moves, where, strict=True)], 1, axis=0
-        )
+    def after(self, distribution: Floats) -> Floats:
+        """Return the distribution one stage later."""
+        moved = [moves @ row for moves, row in zip(self._moves, distribution, strict=True)]
+        following = np.roll(moved, 1, axis=0)  # each substage leads to the next
         if has_end(self._game):
-            ended, ahead[:, -1] = ahead[:, -1].sum(), 0
-            ahead[0] += ended * arrays_of(self._game).start
-        return ahead
+            ended = following[:, -1].sum()
+            following[:, -1] = 0
+            following[0] += ended * arrays_of(self._game).start
+        return following
+
+
+@functools.lru_cache(maxsize=2)
+def _kernel(game: Game) -> sparse.csr_array:
+    return kernel_of(arrays_of(game))
+
+
+forcing = forced_profile  # ALIAS

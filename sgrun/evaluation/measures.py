@@ -1,7 +1,8 @@
 """The measures that every result carries.
 
-Each is defined once, here. The tables, the saved states, JSON, figures and the report all take
-them from `measures_of`, and stored runs gain a new one when their folder is next opened.
+Each is defined once, here, as a function under `@_measure` whose name is that of its column. The
+tables, the saved states, JSON, figures and the report all take them from `measures_of`, and stored
+runs gain a new one when their folder is next opened.
 """
 
 import hashlib
@@ -11,22 +12,25 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sgrun.evaluation.quantities import Outlook
+from sgrun.evaluation.agent_values import AgentValues
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import own_measures
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import once_for_each
 
-Formula = Callable[[Outlook], Floats]
+Formula = Callable[[AgentValues], Floats]  # gives one number for each profile, as [B]
+Kind = Literal["error", "reward", "other"]  # an error is best low, and a reward high
 
 
 @dataclass(frozen=True)
 class Measure:
+    """A number for each agent and profile, with all that tables and figures must know of it."""
+
     name: str
     formula: Formula
     label: str  # for an axis
     words: str  # for a caption
-    kind: Literal["error", "reward", "other"]  # an error is best low, and a reward high
+    kind: Kind
     in_curves: bool = False  # whether it is taken at every checkpoint
     of_runs: bool = False  # whether it needs a learner, so that a policy file has none
     on_path: bool = False  # whether it depends on where the path starts
@@ -55,46 +59,69 @@ JOINT = {
 
 
 def _measure(
-    label: str, words: str, kind: Literal["error", "reward", "other"], **traits: bool
+    label: str,
+    words: str,
+    kind: Kind,
+    *,
+    in_curves: bool = False,
+    of_runs: bool = False,
+    on_path: bool = False,
+    shared: bool = False,
 ) -> Callable[[Formula], Formula]:
+    """Return a decorator that adds its function to MEASURES. `Measure` explains the arguments."""
+
     def register(formula: Formula) -> Formula:
-        name = formula.__name__
-        MEASURES[name] = Measure(name, formula, label, words, kind, **traits)  # type: ignore[arg-type]
+        MEASURES[formula.__name__] = Measure(
+            name=formula.__name__,
+            formula=formula,
+            label=label,
+            words=words,
+            kind=kind,
+            in_curves=in_curves,
+            of_runs=of_runs,
+            on_path=on_path,
+            shared=shared,
+        )
         return formula
 
     return register
 
 
 def measures_of(game: Game) -> dict[str, Measure]:
-    """sgrun's measures, and then the game's own."""
-    return MEASURES | {name: _own(name, values) for name, values in own_measures(game).items()}
+    """Return sgrun's measures and then the game's own, by name."""
+    measures = dict(MEASURES)
+    for name, quantity in own_measures(game).items():
+        measures[name] = _games_own_measure(name, quantity)
+    return measures
 
 
-@once_for_each
-def _digest(values: Floats) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values, "<f8").data).hexdigest()[:12]
+def _games_own_measure(name: str, quantity: Floats) -> Measure:
+    """Return the measure that is the mean on the path of a quantity [J]."""
 
+    def formula(values: AgentValues) -> Floats:
+        return values.play.path_means(quantity[None])[:, 0]
 
-def _own(name: str, values: Floats) -> Measure:
-    def formula(outlook: Outlook) -> Floats:
-        return outlook.play.means(values[None])[:, 0]
-
-    words = f"the long-run mean of the game's measure '{name}'"
     return Measure(
-        name,
-        formula,
-        name,
-        words,
-        "other",
-        True,
+        name=name,
+        formula=formula,
+        label=name,
+        words=f"the long-run mean of the game's measure '{name}'",
+        kind="other",
+        in_curves=True,
         on_path=True,
         shared=True,
-        revision=_digest(values),
+        revision=_digest(quantity),
     )
 
 
-def _unknown(outlook: Outlook) -> Floats:
-    return np.full(outlook.play.B, np.nan)
+@once_for_each
+def _digest(quantity: Floats) -> str:
+    return hashlib.sha256(np.ascontiguousarray(quantity, "<f8").data).hexdigest()[:12]
+
+
+def _empty(values: AgentValues) -> Floats:
+    """Return the column of a measure that does not apply."""
+    return np.full(values.play.B, np.nan)
 
 
 @_measure(
@@ -103,23 +130,27 @@ def _unknown(outlook: Outlook) -> Floats:
     "error",
     in_curves=True,
 )
-def epsilon(outlook: Outlook) -> Floats:
-    return outlook.epsilon
+def epsilon(values: AgentValues) -> Floats:
+    """Return max_s (best response - utility), in the infinite game."""
+    return values.epsilon
 
 
 @_measure("error in one episode", "that gain within one episode", "error", in_curves=True)
-def epsilon_hat(outlook: Outlook) -> Floats:
-    return outlook.epsilon_hat
+def epsilon_hat(values: AgentValues) -> Floats:
+    """Return max_s (best response - utility), in the M-stage game and not normalised."""
+    return values.epsilon_hat
 
 
 @_measure("δ", "the spread of an episode's value over the states", "other", in_curves=True)
-def delta(outlook: Outlook) -> Floats:
-    return outlook.delta
+def delta(values: AgentValues) -> Floats:
+    """Return max_s Û - min_s Û, where Û is the utility of one episode."""
+    return values.delta
 
 
 @_measure("Theorem 1 bound", "Theorem 1's bound on epsilon", "error", in_curves=True)
-def bound(outlook: Outlook) -> Floats:
-    return outlook.bound(outlook.epsilon_hat)
+def bound(values: AgentValues) -> Floats:
+    """Return (γ^M δ + ε̂) / Σ_{k<M} γ^k."""
+    return values.bound(values.epsilon_hat)
 
 
 @_measure(
@@ -129,12 +160,13 @@ def bound(outlook: Outlook) -> Floats:
     in_curves=True,
     of_runs=True,
 )
-def limit_bound(outlook: Outlook) -> Floats:
-    taus = outlook.play.circumstances.taus
-    if taus is None or outlook.stationary:
-        return _unknown(outlook)
-    softness = float(taus[outlook.agent] * np.log(outlook.arrays.counts[outlook.agent].max()))
-    return outlook.bound(0.0) + softness
+def limit_bound(values: AgentValues) -> Floats:
+    """Return `bound` with ε̂ = 0, plus τ log(the agent's largest number of actions)."""
+    taus = values.play.circumstances.taus
+    if taus is None or values.stationary:
+        return _empty(values)
+    most_actions = values.arrays.counts[values.agent].max()
+    return values.bound(0.0) + float(taus[values.agent] * np.log(most_actions))
 
 
 @_measure(
@@ -144,23 +176,27 @@ def limit_bound(outlook: Outlook) -> Floats:
     in_curves=True,
     of_runs=True,
 )
-def residual(outlook: Outlook) -> Floats:
-    return outlook.residual
+def residual(values: AgentValues) -> Floats:
+    """Return max |q - true q|, over the (s, m, a) that play can reach."""
+    return values.residual
 
 
 @_measure("utility", "the agent's utility from the start", "reward", in_curves=True)
-def utility(outlook: Outlook) -> Floats:
-    return outlook.play.over_start(outlook.utilities)
+def utility(values: AgentValues) -> Floats:
+    """Return the normalised utility in the infinite game, averaged over the start."""
+    return values.play.over_start(values.utilities)
 
 
 @_measure("error from the start", "what a best response would add, from the start", "error")
-def epsilon_start(outlook: Outlook) -> Floats:
-    return outlook.play.over_start(outlook.node_gaps[:, 0])
+def epsilon_start(values: AgentValues) -> Floats:
+    """Return best response - utility, averaged over the start. The agents' sum is NashConv."""
+    return values.play.over_start(values.node_gaps[:, 0])
 
 
 @_measure("error on the path", "what a best response would add, on the path", "error", on_path=True)
-def epsilon_path(outlook: Outlook) -> Floats:
-    return outlook.play.over_path(outlook.node_gaps)
+def epsilon_path(values: AgentValues) -> Floats:
+    """Return best response - utility from each (s, m), averaged over the path."""
+    return values.play.over_path(values.node_gaps)
 
 
 @_measure(
@@ -169,8 +205,11 @@ def epsilon_path(outlook: Outlook) -> Floats:
     "error",
     on_path=True,
 )
-def epsilon_step(outlook: Outlook) -> Floats:
-    return outlook.play.over_path(outlook.step_gains) if outlook.discount < 1 else _unknown(outlook)
+def epsilon_step(values: AgentValues) -> Floats:
+    """Return (1 - γ)(max_a Q - V), averaged over the path. No one stage moves a time average."""
+    if values.discount == 1:
+        return _empty(values)
+    return values.play.over_path(values.step_gains)
 
 
 @_measure(
@@ -180,8 +219,9 @@ def epsilon_step(outlook: Outlook) -> Floats:
     in_curves=True,
     on_path=True,
 )
-def average_reward(outlook: Outlook) -> Floats:
-    return outlook.play.average_rewards[:, outlook.agent]
+def average_reward(values: AgentValues) -> Floats:
+    """Return the mean reward on the path."""
+    return values.play.average_rewards[:, values.agent]
 
 
 @_measure(
@@ -191,9 +231,10 @@ def average_reward(outlook: Outlook) -> Floats:
     in_curves=True,
     of_runs=True,
 )
-def played_reward(outlook: Outlook) -> Floats:
-    received = outlook.play.circumstances.received
-    return _unknown(outlook) if received is None else received[:, outlook.agent]
+def played_reward(values: AgentValues) -> Floats:
+    """Pass on what the learner received, which no profile can tell."""
+    received = values.play.circumstances.received
+    return _empty(values) if received is None else received[:, values.agent]
 
 
 @_measure(
@@ -203,14 +244,18 @@ def played_reward(outlook: Outlook) -> Floats:
     of_runs=True,
     shared=True,
 )
-def stopped_at(outlook: Outlook) -> Floats:
-    stages = outlook.play.circumstances.stopped_at
-    return _unknown(outlook) if stages is None else stages
+def stopped_at(values: AgentValues) -> Floats:
+    """Pass on the stage of an early stop, or NaN for a run that has not made one."""
+    stages = values.play.circumstances.stopped_at
+    return _empty(values) if stages is None else stages
 
 
 @_measure("uncertainty", "how far epsilon and utility can be off through rounding", "other")
-def uncertainty(outlook: Outlook) -> Floats:
-    of_epsilon = (np.maximum(outlook.gaps, 0) + outlook.uncertainties).max(axis=1) - outlook.epsilon
-    of_utility = outlook.play.over_start(outlook.uncertainties + np.spacing(abs(outlook.utilities)))
+def uncertainty(values: AgentValues) -> Floats:
+    """Return the larger of the errors that rounding can have left in epsilon and in utility."""
+    highest_gaps = np.maximum(values.gaps, 0) + values.uncertainties
+    of_epsilon = highest_gaps.max(axis=1) - values.epsilon
+    last_bits = np.spacing(abs(values.utilities))
+    of_utility = values.play.over_start(values.uncertainties + last_bits)
     either: Floats = np.maximum(of_epsilon, of_utility)
     return either

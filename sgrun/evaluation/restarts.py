@@ -3,6 +3,7 @@
 The end stays as a node of substage 0, which play passes through and where no time is spent.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,28 +14,38 @@ from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
 from sgrun.runtime.compiling import inlined
 
-
-class Restarting(NamedTuple):
-    arrays: Arrays  # with the end leading to `start`
-    end: int  # -1 if there is none
-    slots: Ints  # [N, J]
+NO_END = -1
 
 
-def restarting(game: Game) -> Restarting:
+class RestartingGame(NamedTuple):
+    """A game whose end leads to its start, in the form that compiled code reads."""
+
+    arrays: Arrays
+    end: int  # a state, or NO_END
+    slots: Ints  # [N, J] the slot of each agent's part in each joint action
+
+
+@functools.lru_cache(maxsize=4)
+def restarting_game(game: Game) -> RestartingGame:
+    """Return the game with its end, if it has one, leading to `start`."""
     arrays = arrays_of(game)
-    if has_end(game):
-        starts = np.flatnonzero(arrays.start)
-        arrays = arrays._replace(
-            edge_start=frozen(
-                [*arrays.edge_start[:-1], len(arrays.probs) - 1 + len(starts)], np.int64
-            ),
-            successors=frozen(np.append(arrays.successors[:-1], starts), np.uint32),
-            probs=frozen(np.append(arrays.probs[:-1], arrays.start[starts])),
-        )
-    return Restarting(arrays, len(game.states) - 1 if has_end(game) else -1, joint_slots(arrays))
+    if not has_end(game):
+        return RestartingGame(arrays, NO_END, joint_slots(arrays))
+
+    # The last edge of all is the end's loop. One edge to each starting state takes its place.
+    starts = np.flatnonzero(arrays.start)
+    edges = len(arrays.probs) - 1 + len(starts)
+    arrays = arrays._replace(
+        edge_start=frozen(np.append(arrays.edge_start[:-1], edges), np.int64),
+        successors=frozen(np.append(arrays.successors[:-1], starts), np.uint32),
+        probs=frozen(np.append(arrays.probs[:-1], arrays.start[starts])),
+    )
+    return RestartingGame(arrays, len(game.states) - 1, joint_slots(arrays))
 
 
 @inlined
-def next_node(game: Restarting, M: int, m: int, s: int, successor: int) -> int:
-    afresh = game.end in (s, np.int64(successor)) or m + 1 == M
-    return int(successor + (0 if afresh else (m + 1) * len(game.arrays.start)))
+def next_node(game: RestartingGame, M: int, m: int, s: int, successor: int) -> int:
+    """Return the node, substage·S + state, to which a move from (m, s) to `successor` leads."""
+    touches_end = game.end in (s, np.int64(successor))
+    substage = 0 if touches_end or m + 1 == M else m + 1
+    return int(successor + substage * len(game.arrays.start))

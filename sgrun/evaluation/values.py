@@ -1,163 +1,209 @@
-"""What a profile is worth to one agent, and what the agent could get instead."""
+"""What a profile is worth to each agent, and what the agent could get instead.
+
+All values here are in the agent's `Units`. Agents are evaluated two at a time, since a pass
+through the kernel costs no more for two than for one.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.evaluation import brackets, unsettled
-from sgrun.evaluation.brackets import Effort
-from sgrun.evaluation.mdp import FLOOR, Mdp, backup, episode, induce
+from sgrun.evaluation import method_choice
+from sgrun.evaluation.streamed.passes import LANES, Pair
+from sgrun.evaluation.streamed.values import back_up_episodes
 from sgrun.game import sizes
 from sgrun.game.arrays import Arrays, Floats
 from sgrun.runtime import halting
-from sgrun.runtime.compiling import compiled, internal
 from sgrun.runtime.lazy import once_for_each
 
-OWN, BEST = 0, 1  # following the profile, and responding best to it
+# The two sides of a value, along the axis of length 2 below.
+OWN = 0  # the agent follows the profile
+BEST = 1  # the agent responds best to it
+
+_SMALLEST_UNIT = 1e-200
 
 
 class Units(NamedTuple):
     """A reward r counts as (r - shift) / scale, which is at most 1 in size."""
 
     shift: float
-    scale: float
+    scale: float  # a power of two, so that dividing by it rounds nothing
     unit: float  # what errors are measured against: 1, unless some rewards dwarf the others
 
 
-class Values(NamedTuple):
+class ScaledRewards(NamedTuple):
+    """A game's rewards, each agent's in its own units."""
+
+    rewards: Floats  # [N, J]
+    units: list[Units]  # [N]
+
+
+class ScaledValues(NamedTuple):
+    """One agent's values from substage 0, and its action values in the M-stage game."""
+
     long_run: Floats  # [B, 2, S] normalised utility in the infinite game
     finite: Floats  # [B, 2, S] total over one episode
-    action: Floats  # [B, M, the agent's slots] the profile's action values
+    action: Floats  # [B, M, the agent's slots] under the profile
     units: Units
 
 
-class Endless(NamedTuple):
-    worth: Floats  # [B, 2, M, S] normalised utility in the infinite game
-    action: Floats  # [B, M, the agent's slots] its action values, if discounted; not normalised
+class EndlessValues(NamedTuple):
+    """One agent's values in the infinite game, from every substage."""
+
+    utility: Floats  # [B, 2, M, S] normalised
+    action: Floats  # [B, M, the agent's slots] under the profile, if discounted; not normalised
+
+
+class Magnitudes(NamedTuple):
+    """The sizes to which the rounding of an agent's `ScaledValues` is in proportion."""
+
+    long_run: Floats  # [B, 2, S]
+    finite: Floats  # [B, 2, S]
 
 
 def units_of(rewards: Floats) -> Units:
+    """Return the units for one agent's rewards [J]. They shift only rewards that have one sign."""
     shift = float(np.clip(0, rewards.min(), rewards.max()))
-    largest, unit = np.abs(rewards - shift).max(), sizes.unit(rewards - shift)
-    scale = 2.0 ** math.frexp(largest)[1]
-    return Units(shift, scale, 1.0 if unit == largest else max(unit / scale, 1e-200))
+    largest = np.abs(rewards - shift).max()
+    ordinary = sizes.unit(rewards - shift)
+    _, exponent = math.frexp(largest)
+    scale = 2.0**exponent
+    unit = 1.0 if ordinary == largest else max(ordinary / scale, _SMALLEST_UNIT)
+    return Units(shift, scale, unit)
 
 
 @once_for_each
-def scaled(rewards: Floats) -> tuple[Floats, list[Units]]:
-    """A game's rewards [N, J] in each agent's units, and those units."""
-    units = list(map(units_of, rewards))
-    shifts, scales, _ = np.array(units).T[..., None]
-    counted = rewards - shifts
-    counted /= scales
-    return counted, units
+def scaled_rewards(rewards: Floats) -> ScaledRewards:
+    """Return a game's rewards [N, J] in each agent's units."""
+    units = [units_of(agent_rewards) for agent_rewards in rewards]
+    scaled = rewards - np.array([[agent_units.shift] for agent_units in units])
+    scaled /= np.array([[agent_units.scale] for agent_units in units])
+    return ScaledRewards(scaled, units)
+
+
+def slots_of(arrays: Arrays, agent: int) -> slice:
+    """Return the agent's part of the axis K."""
+    return slice(arrays.slot_start[agent, 0], arrays.slot_start[agent, -1])
 
 
 def values(
     arrays: Arrays, profiles: Floats, agent: int, give_up_after: int | None = None
-) -> Values:
-    """With `give_up_after`, a long-run value that takes more passes than that is NaN."""
-    rewards, units = scaled(arrays.rewards)[0][agent], scaled(arrays.rewards)[1][agent]
-    problem = (arrays, profiles, rewards, agent)
-    return Values(*halting.within_reach(_values, *problem, units.unit, give_up_after), units)
+) -> ScaledValues:
+    """Return one agent's values under the profiles [B, M, K].
 
-
-def endless(arrays: Arrays, profiles: Floats, agent: int, found: Values) -> Endless:
-    """Carry the long-run values back through an episode."""
-    rewards = scaled(arrays.rewards)[0][agent]
-    leak, ahead = 1 - arrays.discounts[agent], found.long_run
-    if leak > 0:
-        ahead = ahead / leak
-    else:  # no one stage's reward moves a time average
-        rewards, leak = 0 * rewards, 1
-    worth, action = halting.haltably(_followed_by, arrays, profiles, rewards, agent, ahead)
-    return Endless(worth.reshape(*worth.shape[:2], profiles.shape[1], -1) * leak, action)
-
-
-def followed_by(
-    arrays: Arrays, profiles: Floats, agent: int, found: Values, ahead: Floats
-) -> Floats:
-    """[B, M, the agent's slots]: action values, where an episode is followed by `ahead`."""
-    rewards = scaled(arrays.rewards)[0][agent]
-    both = np.stack([ahead, ahead], axis=1)
-    return halting.haltably(_followed_by, arrays, profiles, rewards, agent, both)[1]
-
-
-def magnitudes(
-    arrays: Arrays, profiles: Floats, agent: int, found: Values
-) -> tuple[Floats, Floats]:
-    """No less than what `long_run` and `finite` would be if every reward counted by its size.
-
-    Rounding is in proportion to these. A reward's size is twice its positive part, less itself.
+    With `give_up_after`, a long-run value that takes more episodes of iteration than that is NaN.
     """
-    shift, scale, unit = found.units
-    gains = np.maximum((arrays.rewards[agent] - shift) / scale, 0)
-    long_run, finite, _ = halting.within_reach(_values, arrays, profiles, gains, agent, unit, None)
-    return np.abs(2 * long_run - found.long_run), np.abs(2 * finite - found.finite)
+    rewards = scaled_rewards(arrays.rewards).rewards[agent]
+    alone = Pair(agent, agent, rewards, rewards)
+    return halting.within_reach(_values_of_pair, arrays, alone, profiles, give_up_after)[0]
 
 
-def _values(
-    arrays: Arrays, profiles: Floats, rewards: Floats, agent: int, unit: float, passes: int | None
-) -> tuple[Floats, Floats, Floats]:
-    effort = unsettled.first_effort(arrays, profiles.shape[1], arrays.discounts[agent], unit)
-    effort = effort if passes is None else Effort(unit, passes, passes)
-    long_run, finite, action = halting.haltably(
-        _by_brackets, arrays, profiles, rewards, agent, effort
+def values_of_all(arrays: Arrays, profiles: Floats) -> list[ScaledValues]:
+    """Return every agent's values under the profiles [B, M, K]."""
+    by_agent = []
+    for pair in _pairs(scaled_rewards(arrays.rewards).rewards):
+        by_agent += halting.within_reach(_values_of_pair, arrays, pair, profiles, None)
+    return by_agent
+
+
+def endless_values(
+    arrays: Arrays, profiles: Floats, by_agent: list[ScaledValues]
+) -> list[EndlessValues]:
+    """Carry every agent's long-run values back through an episode, to each of its substages."""
+    is_discounted = arrays.discounts < 1
+    normalisers = np.where(is_discounted, 1 - arrays.discounts, 1.0)
+    rewards = list(scaled_rewards(arrays.rewards).rewards)
+    for agent in np.flatnonzero(~is_discounted):  # no one stage's reward moves a time average
+        rewards[agent] = np.zeros(len(rewards[agent]))
+
+    endless = []
+    for pair in _pairs(rewards):
+        totals = [by_agent[i].long_run / normalisers[i] for i in (pair.first, pair.second)]
+        ahead = np.ascontiguousarray(np.concatenate(totals, axis=1).transpose(0, 2, 1))
+        episodes = back_up_episodes(arrays, pair, profiles, ahead, keeps_substages=True)
+        for member in _members(arrays, pair):
+            utility = _sides_second(episodes.value[..., member.lanes])
+            utility *= normalisers[member.agent]
+            endless.append(EndlessValues(utility, episodes.action[..., member.slots]))
+    return endless
+
+
+def action_values_before(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats) -> Floats:
+    """Return the action values in an episode that `ahead` [B, S] follows, as [B, M, its slots]."""
+    rewards = scaled_rewards(arrays.rewards).rewards[agent]
+    alone = Pair(agent, agent, rewards, rewards)
+    in_lanes = np.repeat(ahead[..., None], LANES, axis=2)
+    return back_up_episodes(arrays, alone, profiles, in_lanes, keeps_substages=False).action
+
+
+def magnitudes(arrays: Arrays, profiles: Floats, agent: int, signed: ScaledValues) -> Magnitudes:
+    """Return no less than what the values `signed` would be if every reward counted by its size."""
+    gains = np.maximum(scaled_rewards(arrays.rewards).rewards[agent], 0)
+    alone = Pair(agent, agent, gains, gains)
+    (of_gains,) = halting.within_reach(_values_of_pair, arrays, alone, profiles, None)
+    return magnitudes_from_gains(signed, of_gains)
+
+
+def magnitudes_from_gains(signed: ScaledValues, of_gains: ScaledValues) -> Magnitudes:
+    """Return the magnitudes, given the values of the rewards' positive parts alone.
+
+    A reward's size is twice its positive part, less itself.
+    """
+    return Magnitudes(
+        long_run=np.abs(2 * of_gains.long_run - signed.long_run),
+        finite=np.abs(2 * of_gains.finite - signed.finite),
     )
-    for b, kind in np.argwhere(np.isnan(long_run[:, :, 0])) if passes is None else ():
-        free, discount = agent if kind == BEST else -1, float(arrays.discounts[agent])
-        long_run[b, kind] = unsettled.long_run(arrays, profiles[b], rewards, free, discount, unit)
-    return long_run, finite, action
 
 
-@compiled
-def _by_brackets(
-    arrays: Arrays,
-    profiles: Floats,
-    rewards: Floats,
-    agent: int,
-    effort: Effort,
-    halt: halting.Flag,
-) -> tuple[Floats, Floats, Floats]:
-    B, M, _ = profiles.shape
-    S, discount = len(arrays.start), arrays.discounts[agent]
-    long_run, finite = np.zeros((B, 2, S)), np.zeros((B, 2, S))
-    action = np.zeros((B, M, arrays.counts[agent].sum()))
-    for b in range(B):
-        value = np.zeros((2, M * S))
-        for kind in range(2):
-            mdp = induce(arrays, profiles[b], rewards, agent if kind == BEST else -1, FLOOR, halt)
-            episode(mdp, np.ones(len(mdp.reward), np.bool_), discount, value[kind], finite[b, kind])
-            brackets.long_run(mdp, discount, effort, long_run[b, kind])
-        if halting.raised(halt):
-            break
-        _back_up(mdp, discount, value[OWN], action[b])
-    return long_run, finite, action
+class _Member(NamedTuple):
+    """Where one agent's numbers are in the results of its pair."""
+
+    agent: int
+    lanes: slice
+    slots: slice
 
 
-@compiled
-def _followed_by(
-    arrays: Arrays, profiles: Floats, rewards: Floats, agent: int, ahead: Floats, halt: halting.Flag
-) -> tuple[Floats, Floats]:
-    B, M, _ = profiles.shape
-    S, discount = len(arrays.start), arrays.discounts[agent]
-    worth, action = np.zeros((B, 2, M * S)), np.zeros((B, M, arrays.counts[agent].sum()))
-    for b in range(B):
-        for kind in range(2):
-            value = worth[b, kind]
-            for s in range(S):
-                value[s] = ahead[b, kind, s]
-            mdp = induce(arrays, profiles[b], rewards, agent if kind == BEST else -1, FLOOR, halt)
-            episode(mdp, np.ones(len(mdp.reward), np.bool_), discount, value, np.zeros(S))
-        if halting.raised(halt):
-            break
-        _back_up(mdp, discount, worth[b, OWN], action[b])
-    return worth, action
+def _pairs(rewards: Floats | list[Floats]) -> list[Pair]:
+    """Pair off the agents, given their rewards [N, J]. An odd one at the end is alone."""
+    N = len(rewards)
+    pairs = []
+    for first in range(0, N, 2):
+        second = min(first + 1, N - 1)
+        pairs.append(Pair(first, second, rewards[first], rewards[second]))
+    return pairs
 
 
-@internal
-def _back_up(mdp: Mdp, discount: float, value: Floats, action: Floats) -> None:
-    for choice in range(len(mdp.reward)):
-        m, slot = divmod(choice, action.shape[1])
-        action[m, slot] = backup(mdp, choice, discount, value)
+def _members(arrays: Arrays, pair: Pair) -> list[_Member]:
+    first_slots = arrays.slot_start[pair.first, -1] - arrays.slot_start[pair.first, 0]
+    members = [_Member(pair.first, lanes=slice(0, 2), slots=slice(0, first_slots))]
+    if pair.second != pair.first:
+        members.append(_Member(pair.second, lanes=slice(2, 4), slots=slice(first_slots, None)))
+    return members
+
+
+def _sides_second(by_lane: Floats) -> Floats:
+    """Return a view of an agent's two lanes [B, …, 2] as [B, 2, …]."""
+    return np.moveaxis(by_lane, -1, 1)
+
+
+def _values_of_pair(
+    arrays: Arrays, pair: Pair, profiles: Floats, give_up_after: int | None
+) -> list[ScaledValues]:
+    units = scaled_rewards(arrays.rewards).units
+    nothing_ahead = np.zeros((len(profiles), len(arrays.start), LANES))
+    episodes = back_up_episodes(arrays, pair, profiles, nothing_ahead, keeps_substages=False)
+    finite = episodes.value[:, 0]
+    pair_units = [units[pair.first].unit, units[pair.second].unit]
+    long_run = method_choice.long_run_values(
+        arrays, pair, profiles, finite, pair_units, give_up_after
+    )
+    return [
+        ScaledValues(
+            long_run=_sides_second(long_run[..., member.lanes]).copy(),
+            finite=_sides_second(finite[..., member.lanes]).copy(),
+            action=episodes.action[..., member.slots],
+            units=units[member.agent],
+        )
+        for member in _members(arrays, pair)
+    ]

@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.evaluation import decimals, quantities
+from sgrun.evaluation import play
+from sgrun.evaluation.decimals import long_run as decimals
+from sgrun.evaluation.problem import Problem
+from sgrun.evaluation.values import BEST
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from tests.evaluation import oracles
@@ -103,7 +106,9 @@ def test_the_decimal_method_agrees_where_floats_suffice(seed):
     game, profile = tangled(seed, (1, 0.9), 6, 1, 3)
     found, arrays = measured(game, profile), arrays_of(game)
     for i, discount in enumerate(game.discount):
-        value = decimals.long_run(arrays, profile, arrays.rewards[i], i, discount, 1.0, 10**9)
+        value = decimals.long_run(
+            Problem(arrays, profile, arrays.rewards[i], i, discount, 1.0), 10**9
+        )
         assert_allclose(value, found.best_responses[i], atol=1e-11, rtol=0)
 
 
@@ -153,14 +158,15 @@ def test_epsilon_is_within_its_bound(seed):
 
 
 def test_a_broken_bound_stops_the_evaluation(monkeypatch):
-    sound = quantities.values
+    sound = play.values_of_all
 
     def faulty(*arguments):
         found = sound(*arguments)
-        found.long_run[:, quantities.BEST] += 10
+        for values in found:
+            values.long_run[:, BEST] += 10
         return found
 
-    monkeypatch.setattr(quantities, "values", faulty)
+    monkeypatch.setattr(play, "values_of_all", faulty)
     with pytest.raises(sgrun.RunError, match="above its proven bound"):
         measured(*tangled(0, 0.9, 3, 1, 2))
 

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.evaluation import quantities
+from sgrun.evaluation import play
+from sgrun.evaluation.values import BEST
 from sgrun.game.classes import GENERAL, ZERO_SUM, classify
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
@@ -137,14 +138,15 @@ def test_a_penalty_does_not_blur_the_class():
 
 
 def test_a_best_response_below_the_utility_is_never_stored(monkeypatch):
-    sound = quantities.values
+    sound = play.values_of_all
 
     def faulty(*arguments):
         found = sound(*arguments)
-        found.long_run[:, quantities.BEST] -= 1e-6
+        for values in found:
+            values.long_run[:, BEST] -= 1e-6
         return found
 
-    monkeypatch.setattr(quantities, "values", faulty)
+    monkeypatch.setattr(play, "values_of_all", faulty)
     with pytest.raises(sgrun.RunError, match="worth less than the strategy"):
         sgrun.solve("patrol", M=40, discount=0, out="o")
     assert sgrun.load_results("o").errors.empty

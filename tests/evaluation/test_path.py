@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.evaluation import few_states, path
+from sgrun.evaluation import few_states, method_choice, path
 from sgrun.game.internal import arrays_of, changed_game, has_end, own_measures
 from sgrun.game.model import assemble
 from sgrun.game.profile import Profiles
@@ -82,7 +82,7 @@ def dense_measures(game, profile, agent, where):
 @pytest.mark.parametrize("kind", ["periodic", "multichain", "ending"])
 @pytest.mark.parametrize("seed", range(8))
 def test_against_dense_matrices(monkeypatch, seed, kind, iterate):
-    monkeypatch.setattr(path, "_FEW", 0 if iterate else 99)
+    monkeypatch.setattr(method_choice, "_FEW_STATES", 0 if iterate else 99)
     game, M, origin = tangled(seed, kind, (0.8, 1)), [1, 2, 3, 6][seed % 4], [-1, 1, 4][seed % 3]
     profile = random_profile(np.random.default_rng(seed), game, M)
     if seed > 5:  # pure strategies

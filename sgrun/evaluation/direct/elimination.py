@@ -1,74 +1,89 @@
 """The value of one policy, by the subtraction-free elimination of Grassmann, Taksar and Heyman.
 
 The other nodes are eliminated first, in one backward pass. That leaves a dense system on the hubs.
+A policy is the number of one choice for each node, and H is the number of hubs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sgrun.evaluation.direct import wide
-from sgrun.evaluation.direct.ledger import settle
-from sgrun.evaluation.direct.process import Process
+from sgrun.evaluation.direct.ledger import set_value
+from sgrun.evaluation.direct.process import Process, edges_of
 from sgrun.evaluation.direct.wide import ONE, ZERO, Wide, Wides
 from sgrun.game.arrays import Floats, Ints
-from sgrun.runtime.compiling import compiled, internal
+from sgrun.runtime.compiling import compiled, inlined, internal
 from sgrun.runtime.halting import raised
 
 _COLUMNS = 32  # that are carried through the backward pass together
 
 
 class Factors(NamedTuple):
-    order: Ints  # [hubs + 1] the hubs as they were eliminated, and then the stop
-    # [hubs, hubs + 1], in that order. Right of the diagonal: where play goes when it first reaches
+    """The eliminated system of a policy, from which the value of any rewards follows quickly."""
+
+    order: Ints  # [H + 1] the hubs as they were eliminated, and then the stop
+    # [H, H + 1], in that order. Right of the diagonal: where play goes when it first reaches
     # a later hub. Left of it: the chance of passing through each earlier one.
     matrix: Wides
-    leaving: Wides  # [hubs] the chance of reaching a later hub, or the stop, before returning
+    leaving: Wides  # [H] the chance of reaching a later hub, or the stop, before returning
 
 
 @compiled
 def factorise(process: Process, policy: Ints) -> Factors:
-    H, matrix = process.hubs, _between_hubs(process, policy)
-    order, leaving, stay = np.arange(H + 1), np.full(H, ZERO), np.full(H, -np.inf)
+    """Eliminate the hubs one by one, each time sending the play through it straight onward."""
+    H = process.hubs
+    matrix = _between_hubs(process, policy)
+    order = np.arange(H + 1)
     order[H] = len(policy)
+    leaving = np.full(H, ZERO)
+    log_stay = np.full(H, -np.inf)
     for k in range(H):
         if raised(process.halt):
             break
-        _swap(matrix, order, stay, k, _quickest(matrix, stay, k))
-        leaving[k] = _leaving(matrix, k, k)
-        wide.scale(matrix[k, k + 1 :], wide.over(ONE, leaving[k]))
+        _swap_hubs(matrix, order, log_stay, k, _quickest_hub(matrix, log_stay, k))
+        leaving[k] = _chance_of_leaving(matrix, k, k)
+        onward = matrix[k, k + 1 :]
+        wide.scale(onward, wide.over(ONE, leaving[k]))
         for i in range(k + 1, H):
             if matrix[i, k].real != 0:
                 matrix[i, k] = wide.times(matrix[i, k], ONE)
-                wide.add_multiple(matrix[i, k + 1 :], matrix[i, k], matrix[k, k + 1 :])
+                wide.add_multiple(matrix[i, k + 1 :], matrix[i, k], onward)
     return Factors(order, matrix, leaving)
 
 
 @internal
 def _between_hubs(process: Process, policy: Ints) -> Wides:
-    """[hubs, hubs + 1]: the chance of each next hub, and of stopping first."""
-    H, nodes = process.hubs, len(policy)
-    matrix, work = np.full((H, H + 1), ZERO), np.full((nodes, min(_COLUMNS, H + 1)), ZERO)
-    reaches = np.zeros(nodes, np.bool_)  # any of these columns
+    """Return the chance from each hub of each next hub, and of stopping first, as [H, H + 1].
+
+    The columns are found a few at a time, so that the other nodes need only short rows.
+    """
+    H = process.hubs
+    nodes = len(policy)
+    matrix = np.full((H, H + 1), ZERO)
+    short_rows = np.full((nodes, min(_COLUMNS, H + 1)), ZERO)
+    reaches = np.zeros(nodes, np.bool_)  # any of the current columns; if not, the row is all zeros
     for first in range(0, H + 1, _COLUMNS):
         width = min(_COLUMNS, H + 1 - first)
         for node in range(nodes - 1, -1, -1):
             if raised(process.halt):
                 break
-            row = matrix[node, first : first + width] if node < H else work[node, :width]
+            row = matrix[node, first : first + width] if node < H else short_rows[node, :width]
             if reaches[node]:
                 row[:] = ZERO
             reaches[node] = False
-            for edge in range(
-                process.edge_start[policy[node]], process.edge_start[policy[node] + 1]
-            ):
-                target, weight = process.target[edge], process.weight[edge]
-                if target < H or target == nodes:
+            for edge in edges_of(process, policy[node]):
+                target = process.target[edge]
+                weight = process.weight[edge]
+                is_hub_or_stop = target < H or target == nodes
+                if is_hub_or_stop:
                     column = min(target, H) - first
                     if 0 <= column < width:
-                        row[column], reaches[node] = wide.plus(row[column], weight), True
+                        row[column] = wide.plus(row[column], weight)
+                        reaches[node] = True
                 elif reaches[target]:
-                    wide.add_multiple(row, weight, work[target, :width])
+                    wide.add_multiple(row, weight, short_rows[target, :width])
                     reaches[node] = True
             if reaches[node]:
                 wide.scale(row, ONE)
@@ -76,8 +91,11 @@ def _between_hubs(process: Process, policy: Ints) -> Wides:
 
 
 @internal
-def _leaving(matrix: Wides, hub: int, first: int) -> Wide:
-    """Summed, and never taken as 1 - p, where 1e-18 would vanish."""
+def _chance_of_leaving(matrix: Wides, hub: int, first: int) -> Wide:
+    """Return the hub's chance of moving to another column from `first` on.
+
+    It is summed, and never taken as 1 - p, where 1e-18 would vanish.
+    """
     total = ZERO
     for j in range(first, matrix.shape[1]):
         if j != hub and matrix[hub, j].real != 0:
@@ -86,49 +104,73 @@ def _leaving(matrix: Wides, hub: int, first: int) -> Wide:
 
 
 @internal
-def _quickest(matrix: Wides, stay: Floats, first: int) -> int:
-    """The hub that play leaves soonest, so that the last hub of a trap is a well-visited one.
+def _quickest_hub(matrix: Wides, log_stay: Floats, first: int) -> int:
+    """Return the hub from `first` on that play leaves soonest.
 
-    `stay` is the logarithm of that time when last looked at. Elimination can only lengthen it.
+    Taking that one next makes the last hub of a trap a well-visited one. `log_stay` is the
+    logarithm of each hub's time when last looked at. Elimination can only lengthen it, so only the
+    hub that seems quickest needs another look.
     """
     while True:
         hub = first
-        for i in range(first, len(stay)):
-            hub = i if stay[i] < stay[hub] else hub
-        before, stay[hub] = stay[hub], wide.over(matrix[hub, -1], _leaving(matrix, hub, first)).imag
-        if stay[hub] <= before + 1:
+        for i in range(first, len(log_stay)):
+            if log_stay[i] < log_stay[hub]:
+                hub = i
+        last_seen = log_stay[hub]
+        stopping = matrix[hub, -1]  # in proportion to the time until play next comes to a hub
+        log_stay[hub] = wide.over(stopping, _chance_of_leaving(matrix, hub, first)).imag
+        if log_stay[hub] <= last_seen + 1:
             return hub
 
 
 @internal
-def _swap(matrix: Wides, order: Ints, stay: Floats, a: int, b: int) -> None:
-    order[a], order[b], stay[a], stay[b] = order[b], order[a], stay[b], stay[a]
+def _swap_hubs(matrix: Wides, order: Ints, log_stay: Floats, a: int, b: int) -> None:
+    _swap(order, a, b)
+    _swap(log_stay, a, b)
     for j in range(matrix.shape[1]):
-        matrix[a, j], matrix[b, j] = matrix[b, j], matrix[a, j]
+        _swap(matrix, (a, j), (b, j))
     for i in range(len(matrix)):
-        matrix[i, a], matrix[i, b] = matrix[i, b], matrix[i, a]
+        _swap(matrix, (i, a), (i, b))
+
+
+@inlined
+def _swap(array: NDArray[np.generic], a: int | tuple[int, int], b: int | tuple[int, int]) -> None:
+    of_a = array[a]
+    array[a] = array[b]
+    array[b] = of_a
 
 
 @compiled
 def solve(process: Process, policy: Ints, factors: Factors, reward: Wides, ledger: Floats) -> None:
     """Fill the ledger with the policy's value, given a reward for each node."""
-    H, nodes, (order, matrix, leaving) = process.hubs, len(policy), factors
-    gathered = reward.copy()  # until the next hub, and then until the next later one
+    H = process.hubs
+    nodes = len(policy)
+    order, matrix, leaving = factors
+
+    # The reward that is gathered from each node until play comes to a hub.
+    gathered = reward.copy()
     for node in range(nodes - 1, -1, -1):
-        for edge in range(process.edge_start[policy[node]], process.edge_start[policy[node] + 1]):
-            if H <= process.target[edge] < nodes:
-                further = wide.times(process.weight[edge], gathered[process.target[edge]])
+        for edge in edges_of(process, policy[node]):
+            target = process.target[edge]
+            if H <= target < nodes:
+                further = wide.times(process.weight[edge], gathered[target])
                 gathered[node] = wide.plus(gathered[node], further)
+
+    # The reward from each hub until play comes to a later one.
     for i in range(H):
         total = gathered[order[i]]
         for k in range(i):
             if matrix[i, k].real != 0:
                 total = wide.plus(total, wide.times(matrix[i, k], gathered[order[k]]))
         gathered[order[i]] = wide.over(total, leaving[i])
+
+    # The values: of the hubs from the last to the first, and then of the other nodes.
     for k in range(H - 1, -1, -1):
-        if not raised(process.halt):
-            settle(ledger, order[k], gathered[order[k]], order[k + 1 :], matrix[k, k + 1 :])
+        if raised(process.halt):
+            return
+        set_value(ledger, order[k], gathered[order[k]], order[k + 1 :], matrix[k, k + 1 :])
     for node in range(nodes - 1, H - 1, -1):
-        if not raised(process.halt):
-            edges = slice(process.edge_start[policy[node]], process.edge_start[policy[node] + 1])
-            settle(ledger, node, reward[node], process.target[edges], process.weight[edges])
+        if raised(process.halt):
+            return
+        edges = slice(process.edge_start[policy[node]], process.edge_start[policy[node] + 1])
+        set_value(ledger, node, reward[node], process.target[edges], process.weight[edges])

@@ -1,68 +1,82 @@
 """Long-run values from processes that stop.
 
-A discount is a chance of stopping. A time average is the limit as that chance vanishes. A chain
-can be given one that is smaller than any of its own probabilities; a best response is squeezed
-between stopping problems, whose chance is lowered until they agree.
+A discount is a chance of stopping, called the leak. A time average is the limit as that chance
+vanishes. A chain can be given one that is smaller than any of its own probabilities; a best
+response is squeezed between stopping problems, whose chance is lowered until they agree.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from sgrun.evaluation.components import end_components
 from sgrun.evaluation.direct import wide
-from sgrun.evaluation.direct.improvement import Unsettled, optimise, value_of
-from sgrun.evaluation.direct.process import VANISHING, Choices, choices_of, stopping
+from sgrun.evaluation.direct.improvement import Unsettled, chain_value, optimise
+from sgrun.evaluation.direct.process import (
+    VANISHING,
+    Choices,
+    build_choices,
+    joined,
+    stopping_process,
+)
 from sgrun.evaluation.direct.wide import Wide
-from sgrun.evaluation.mdp import FLOOR, Classes, backup, episode, induce
-from sgrun.game.arrays import Arrays, Floats, Ints, offsets
+from sgrun.evaluation.induced.components import Classes, end_components
+from sgrun.evaluation.induced.mdp import back_up_episode, choice_value, induce
+from sgrun.evaluation.problem import NOBODY, Problem
+from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.runtime import halting
 from sgrun.runtime.compiling import compiled
 
-MOST_STATES = 6000  # the dense system takes 16 bytes times the square of this
-_AGREEMENT = 2e-13
-_LEDGER_BITS = 2**33  # in all rows together
-_GUESSING = 40  # passes of value iteration behind the first policy
+_AGREEMENT = 2e-13  # between two bounds, as a share of the value or of an ordinary reward
+_GUESSING_EPISODES = 40  # of value iteration behind the first policy
+_FIRST_LEAK_BITS = 120  # by which the first leak is smaller than an ordinary reward
+_MOST_LEAK_BITS = 2**18
+_MOST_LEDGER_BITS = 2**33  # in all rows together
 
 
-def long_run(
-    arrays: Arrays, profile: Floats, rewards: Floats, free: int, discount: float, unit: float
-) -> Floats:
-    """[S]: as `brackets.long_run`. May raise Unsettled."""
-    S, choices = len(arrays.start), choices_of(arrays, profile, rewards, free)
+def long_run(problem: Problem) -> Floats:
+    """Answer the problem, as [S]. This may raise Unsettled."""
+    S = len(problem.arrays.start)
+    discount = problem.discount
+    unit = problem.unit
+    choices = build_choices(problem)
     leak = complex(wide.widened(1 - discount)) if discount < 1 else VANISHING
-    if free < 0:
-        return value_of(stopping(choices, S, leak, discount, unit), unit)[:S]
-    classes, promise = halting.haltably(_outline, arrays, profile, rewards, free, discount)
+    if problem.deviator == NOBODY:
+        return chain_value(stopping_process(choices, S, leak, discount, unit), unit)[:S]
+
+    classes, guesses = halting.haltably(_classes_and_guesses, problem)
     if discount < 1:
-        process = stopping(choices, S, leak, discount, unit)
-        return optimise(process, _most_promising(choices, promise))[:S]
-    gains = _gains(choices, classes, promise, S, unit)
+        process = stopping_process(choices, S, leak, discount, unit)
+        return optimise(process, _greedy_policy(choices, guesses))[:S]
+
+    gains = _class_gains(choices, classes, guesses, S, unit)
     if _agree(gains.min(), gains.max(), unit):
         return np.full(S, gains.max())
-    return _best_class(choices, classes, gains, S, unit)
+    return _best_expected_gain(choices, classes, gains, S, unit)
 
 
 @compiled
-def _outline(
-    arrays: Arrays, profile: Floats, rewards: Floats, free: int, discount: float, halt: halting.Flag
-) -> tuple[Classes, Floats]:
-    """The end components, and a guess at each choice's worth within its component."""
-    mdp = induce(arrays, profile, rewards, free, FLOOR, halt)
-    classes, promise = end_components(mdp, discount), np.zeros(len(mdp.reward))
-    value, image = np.zeros(len(classes.label)), np.zeros(mdp.S)
-    for _ in range(_GUESSING):
-        episode(mdp, classes.inside, discount, value, image)
+def _classes_and_guesses(problem: Problem, halt: halting.Flag) -> tuple[Classes, Floats]:
+    """Return the end components, and a guess at each choice's value within its component."""
+    arrays, profile, rewards, deviator, discount, _ = problem
+    mdp = induce(arrays, profile, rewards, deviator, halt)
+    classes = end_components(mdp, discount)
+    value = np.zeros(len(classes.label))
+    image = np.zeros(mdp.S)
+    for _ in range(_GUESSING_EPISODES):
+        back_up_episode(mdp, classes.inside, discount, value, image)
         for s in range(mdp.S):
             value[s] = (value[s] + image[s]) / 2
-    for choice in range(0 if halting.raised(halt) else len(promise)):
-        promise[choice] = backup(mdp, choice, discount, value)
-    return classes, promise
+    guesses = np.zeros(len(mdp.reward))
+    if not halting.raised(halt):
+        for choice in range(len(guesses)):
+            guesses[choice] = choice_value(mdp, choice, discount, value)
+    return classes, guesses
 
 
-def _most_promising(choices: Choices, promise: Floats) -> Ints:
-    first = offsets(np.bincount(choices.node))[:-1]
-    policy: Ints = np.lexsort((-promise, choices.node))[first]
+def _greedy_policy(choices: Choices, guesses: Floats) -> Ints:
+    """Return each node's choice with the highest guess."""
+    best_first = np.lexsort((-guesses, choices.node))
+    policy: Ints = best_first[offsets(np.bincount(choices.node))[:-1]]
     return policy
 
 
@@ -70,22 +84,32 @@ def _agree(low: Floats, high: Floats, unit: float) -> bool:
     return bool((high - low <= _AGREEMENT * np.maximum(np.abs(high), unit)).all())
 
 
-def _leaks(nodes: int, unit: float) -> Iterator[Wide]:
-    bits = 120 - int(np.log2(unit))
-    while bits * nodes < _LEDGER_BITS and bits < 2**18:
+def _falling_leaks(nodes: int, unit: float) -> Iterator[Wide]:
+    """Yield ever smaller leaks, and raise Unsettled once a ledger for the next would not fit."""
+    bits = _FIRST_LEAK_BITS - int(np.log2(unit))
+    while bits * nodes < _MOST_LEDGER_BITS and bits < _MOST_LEAK_BITS:
         yield complex(1, -bits)
         bits *= 4
     raise Unsettled
 
 
-def _gains(choices: Choices, classes: Classes, promise: Floats, S: int, unit: float) -> Floats:
-    """A class's gain lies between its lowest and its highest discounted value."""
-    member, inside = classes.label >= 0, np.flatnonzero(classes.inside)
-    staying = choices.only(inside).renumbered(np.cumsum(member) - 1)
-    policy, label = _most_promising(staying, promise[inside]), classes.label[member]
-    for leak in _leaks(len(label), unit):
-        value = optimise(stopping(staying, int(member[:S].sum()), leak, 1, unit), policy)
-        low, high = np.full(classes.number, np.inf), np.full(classes.number, -np.inf)
+def _class_gains(
+    choices: Choices, classes: Classes, guesses: Floats, S: int, unit: float
+) -> Floats:
+    """Return the best time average of staying in each class.
+
+    It lies between the class's lowest and its highest discounted value.
+    """
+    is_member = classes.label >= 0
+    label = classes.label[is_member]
+    hubs = int(is_member[:S].sum())
+    inside = np.flatnonzero(classes.inside)
+    staying = choices.only(inside).renumbered(np.cumsum(is_member) - 1)
+    policy = _greedy_policy(staying, guesses[inside])
+    for leak in _falling_leaks(len(label), unit):
+        value = optimise(stopping_process(staying, hubs, leak, 1, unit), policy)
+        low = np.full(classes.number, np.inf)
+        high = np.full(classes.number, -np.inf)
         np.minimum.at(low, label, value)
         np.maximum.at(high, label, value)
         if _agree(low, high, unit):
@@ -93,26 +117,41 @@ def _gains(choices: Choices, classes: Classes, promise: Floats, S: int, unit: fl
     return high
 
 
-def _best_class(choices: Choices, classes: Classes, gains: Floats, S: int, unit: float) -> Floats:
-    """Merge each class into one hub, where play may stay and earn the class's gain.
+def _best_expected_gain(
+    choices: Choices, classes: Classes, gains: Floats, S: int, unit: float
+) -> Floats:
+    """Return the best expected gain of the class where play settles, as [S].
 
-    Paying the lowest gain, and then the highest, for each stage before that bounds the answer.
+    Each class is merged into one hub, where play may stay and earn the class's gain. Paying the
+    lowest gain, and then the highest, for each stage before that bounds the answer.
     """
-    C, outside = classes.number, classes.label < 0
-    number = np.where(outside, C + np.cumsum(outside) - 1, classes.label)
+    is_outside = classes.label < 0
+    number = np.where(is_outside, classes.number + np.cumsum(is_outside) - 1, classes.label)
+    hubs = classes.number + int(is_outside[:S].sum())
+    nodes = int(number.max()) + 1
     exits = choices.only(np.flatnonzero(~classes.inside)).renumbered(number)
-    own, nodes = np.arange(C), int(number.max()) + 1
-    stays = Choices(own, gains, own + len(exits.target), np.ones(C, int), own, np.ones(C, complex))
-
-    def paying(wage: float) -> Choices:
-        paid = exits._replace(reward=np.full(len(exits.node), wage))
-        both = Choices._make(map(np.concatenate, zip(paid, stays, strict=True)))
-        return both.renumbered(np.arange(nodes))
-
-    hubs, bounds = C + int(outside[:S].sum()), (paying(gains.min()), paying(gains.max()))
-    policy = _most_promising(bounds[0], bounds[0].reward)
-    for leak in _leaks(nodes, unit):
-        low, high = (optimise(stopping(paid, hubs, leak, 1, unit), policy) for paid in bounds)
+    stingy = _with_stays(exits, gains, wage=gains.min())
+    generous = _with_stays(exits, gains, wage=gains.max())
+    policy = _greedy_policy(stingy, stingy.reward)
+    for leak in _falling_leaks(nodes, unit):
+        low = optimise(stopping_process(stingy, hubs, leak, 1, unit), policy)
+        high = optimise(stopping_process(generous, hubs, leak, 1, unit), policy)
         if _agree(low, high, unit):
             break
     return low[number[:S]]
+
+
+def _with_stays(exits: Choices, gains: Floats, wage: float) -> Choices:
+    """Return the exits, each paying `wage`, and a loop at each class's hub that pays its gain."""
+    hubs = np.arange(len(gains))
+    stays = Choices(
+        node=hubs,
+        reward=gains,
+        first_edge=hubs,
+        edge_count=np.ones_like(hubs),
+        target=hubs,
+        weight=np.full(len(hubs), wide.ONE),
+    )
+    paid_exits = exits._replace(reward=np.full(len(exits.node), wage))
+    both = joined([paid_exits, stays])
+    return both.only(np.argsort(both.node, kind="stable"))

@@ -1,0 +1,139 @@
+"""What a batch of profiles is worth to one agent: the argument of every measure."""
+
+import functools
+
+import numpy as np
+
+from sgrun.evaluation.play import Play
+from sgrun.evaluation.values import BEST, OWN, Magnitudes, action_values_before, slots_of
+from sgrun.game.arrays import Bools, Floats, horizons, offsets
+from sgrun.game.graph import reachable
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.sizes import OUTLYING
+from sgrun.runtime.lazy import lazy
+
+_ACCURACY = 1e-12  # of a value, as a share of the rewards that make it up
+_LAST_BITS = 2.0**-48
+
+
+class AgentValues:
+    """What the profiles are worth to one agent, in the units of the game's own rewards.
+
+    Arrays are [B] unless they say otherwise. docs/method.md defines the quantities.
+    """
+
+    def __init__(self, play: Play, agent: int) -> None:
+        self.play = play
+        self.agent = agent
+        self.arrays = play.arrays
+        self.discount = float(self.arrays.discounts[agent])
+        self.horizon = float(horizons(self.discount, play.M)[-1])  # Σ_{k<M} γ^k
+        self.stationary = agent in play.circumstances.stationary
+        self._scaled = play.values[agent]
+        self._shift, self._scale, self._unit = self._scaled.units
+        self._slots = slots_of(self.arrays, agent)
+
+        # Differences are taken before the shift is added back, so that it costs them no digits.
+        long_run = self._scaled.long_run * self._scale
+        self.utilities = long_run[:, OWN] + self._shift  # [B, S]
+        self.best_responses = long_run[:, BEST] + self._shift  # [B, S]
+        self.gaps = long_run[:, BEST] - long_run[:, OWN]  # [B, S]
+        self.epsilon: Floats = np.maximum(self.gaps.max(axis=1), 0)
+
+        finite = self._scaled.finite * self._scale
+        finite_gaps = finite[:, BEST] - finite[:, OWN]
+        self.epsilon_hat: Floats = np.maximum(finite_gaps.max(axis=1), 0)
+        self.delta: Floats = np.ptp(finite[:, OWN], axis=1)
+
+        # How far the long-run values can be off in each state, and the finite ones in any.
+        sizes = self._magnitudes()
+        accuracy = _ACCURACY * self._scale
+        long_run_sizes = np.maximum(sizes.long_run, self._unit).sum(axis=1)
+        finite_sizes = np.maximum(sizes.finite, self._unit * self.horizon).sum(axis=1)
+        self.uncertainties: Floats = accuracy * long_run_sizes  # [B, S]
+        self.finite_uncertainty: Floats = accuracy * finite_sizes.max(axis=1)
+
+    @property
+    def _has_outliers(self) -> bool:
+        return self._unit < 1
+
+    def _magnitudes(self) -> Magnitudes:
+        """Return the values' magnitudes, or zeros where none can be above the unit."""
+        if self._has_outliers:
+            return self.play.magnitudes(self.agent)
+        zeros = np.zeros_like(self._scaled.long_run)
+        return Magnitudes(long_run=zeros, finite=zeros)
+
+    def bound(self, epsilon_hat: Floats | float) -> Floats:
+        """Return Theorem 1's bound on epsilon, (γ^M δ + ε̂) / Σ_{k<M} γ^k."""
+        bound: Floats = (self.discount**self.play.M * self.delta + epsilon_hat) / self.horizon
+        return bound
+
+    @lazy
+    def node_gaps(self) -> Floats:
+        """Return what a best response adds from each substage and state, as [B, M, S]."""
+        utility = self.play.endless[self.agent].utility
+        return self._beyond_rounding(utility[:, BEST] - utility[:, OWN])
+
+    @property
+    def step_gains(self) -> Floats:
+        """Return what the best deviation in one stage alone adds, as [B, M, S]."""
+        return self._beyond_rounding(self.play.step_gains(self.agent))
+
+    def _beyond_rounding(self, gaps: Floats) -> Floats:
+        """Unscale gaps, with those within rounding as 0, so that `== 0` tells an equilibrium."""
+        utility = self.play.endless[self.agent].utility[:, OWN]
+        rounding = 2 * _ACCURACY * np.maximum(np.abs(utility), self._unit)
+        return np.where(gaps > rounding, gaps * self._scale, 0.0)
+
+    @property
+    def residual(self) -> Floats:
+        """Return the largest gap between a learner's q and the true one, or NaN if it has none."""
+        if self.play.profiles.q is None:
+            return np.full(self.play.B, np.nan)
+        q = self.play.profiles.q[..., self._slots]
+        true_q = self._true_q(q)
+        size = np.abs(true_q) if self._has_outliers else None
+
+        error = true_q  # in place, since this is the largest array of an evaluation
+        error -= q
+        np.abs(error, out=error)
+        if size is not None:  # the last bits of a huge penalty's q would hide every real error
+            is_huge = size > OUTLYING * self._unit * self._scale
+            error[is_huge & (error <= _LAST_BITS * size)] = 0
+
+        # No learner can correct its q at a (state, substage) that play never reaches.
+        counts = self.arrays.counts[self.agent]
+        is_counted = np.repeat(_reachable(self.play.game, self.play.M), counts, axis=1)
+        residual: Floats = error.max(axis=(1, 2), where=is_counted, initial=0)
+        return residual
+
+    def _true_q(self, q: Floats) -> Floats:
+        """Return what the learner's q is an estimate of, as a new array [B, M, its slots]."""
+        if not self.stationary:
+            stages_left = horizons(self.discount, self.play.M)[:0:-1, None]  # discounted
+            true_q = self._scaled.action * self._scale
+            true_q += self._shift * stages_left
+            return true_q
+        if self.discount == 1:
+            return self._relative_q(q)
+        true_q = self.play.endless[self.agent].action * self._scale
+        true_q += self._shift * (1 / (1 - self.discount))
+        return true_q
+
+    def _relative_q(self, q: Floats) -> Floats:
+        """Return q's own backup, r - gain + E v. A time average fixes q only up to a constant."""
+        counts = self.arrays.counts[self.agent]
+        prob = self.play.prob
+        v = np.add.reduceat(q[:, 0] * prob[:, 0, self._slots], offsets(counts)[:-1], axis=1)
+        totals = action_values_before(self.arrays, prob, self.agent, ahead=v / self._scale)
+        gains = np.repeat(self._scaled.long_run[:, OWN], counts, axis=1)[:, None]
+        stages_left = np.arange(self.play.M, 0, -1)[:, None]
+        relative: Floats = (totals - stages_left * gains) * self._scale
+        return relative
+
+
+@functools.lru_cache(maxsize=8)
+def _reachable(game: Game, M: int) -> Bools:
+    return reachable(arrays_of(game), M)

@@ -1,0 +1,1 @@
+"""Sparse elimination in decimal arithmetic: the last resort, which is slow but always ends."""

@@ -1,0 +1,1 @@
+"""Iteration on the process that a profile induces, which is built and split into classes."""

@@ -1,0 +1,119 @@
+"""A batch of profiles in play: the part of what measures are made from that all agents share."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.evaluation.path import FROM_START, paths
+from sgrun.evaluation.streamed.passes import path_means
+from sgrun.evaluation.values import (
+    EndlessValues,
+    Magnitudes,
+    ScaledValues,
+    endless_values,
+    magnitudes,
+    slots_of,
+    values_of_all,
+)
+from sgrun.game.arrays import Floats, Ints, offsets
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.profile import Profiles, slot_owners
+from sgrun.runtime.lazy import lazy
+
+
+class Circumstances(NamedTuple):
+    """What a learner or a solver knows of its profiles, and a policy file does not."""
+
+    taus: Floats | None = None  # [N]
+    stationary: Collection[int] = ()  # the agents whose q is of the infinite game
+    origins: Ints | None = None  # [B] the state where each path starts, or FROM_START
+    received: Floats | None = None  # [B, N] the mean reward since the last checkpoint
+    stopped_at: Floats | None = None  # [B] NaN for a run that has not stopped early
+    joint: Floats | None = None  # [M, J] a joint strategy, whose marginals are the one profile
+    told: bool = False  # whether an agent learns its own part of that before it deviates
+
+
+class Play:
+    """A batch of B profiles, and where they lead. Each quantity is computed when first used."""
+
+    can_follow = True  # whether a deviator could do as the profile does
+
+    def __init__(self, game: Game, profiles: Profiles, circumstances: Circumstances) -> None:
+        self.game = game
+        self.arrays = arrays_of(game)
+        self.profiles = profiles
+        self.circumstances = circumstances
+        self.prob = np.ascontiguousarray(profiles.prob)
+        self.B, self.M, _ = self.prob.shape
+
+    @lazy
+    def values(self) -> list[ScaledValues]:
+        """Return each agent's values from substage 0."""
+        return values_of_all(self.arrays, self.prob)
+
+    @lazy
+    def endless(self) -> list[EndlessValues]:
+        """Return each agent's values in the infinite game, from every substage."""
+        return endless_values(self.arrays, self.prob, self.values)
+
+    @lazy
+    def path(self) -> Floats:
+        """Return the long-run distribution over substages and states, as [B, M, S]."""
+        origins = self.circumstances.origins
+        if origins is None:
+            origins = np.full(self.B, FROM_START)
+        return paths(self.game, self.prob, origins)
+
+    @property
+    def shares(self) -> Floats:
+        """Return how often each agent is in each state and takes each action, as [B, K]."""
+        states = slot_owners(self.arrays) % len(self.game.states)
+        shares = np.zeros((self.B, len(states)))
+        for m in range(self.M):
+            shares += self.path[:, m, states] * self.prob[:, m]
+        return shares
+
+    def path_means(self, quantities: Floats) -> Floats:
+        """Return the means on the path of quantities [Q, J] of the joint action, as [B, Q]."""
+        return path_means(self.arrays, self.prob, self.path, quantities)
+
+    @lazy
+    def average_rewards(self) -> Floats:
+        """Return each agent's mean reward on the path, as [B, N]."""
+        return self.path_means(self.arrays.rewards)
+
+    def step_gains(self, agent: int) -> Floats:
+        """Return (1 - γ)(max_a Q - V) in the agent's units, as [B, M, S].
+
+        It is summed from each action's regret, so that it is exactly 0 where only best actions
+        are played.
+        """
+        q = self.endless[agent].action
+        counts = self.arrays.counts[agent]
+        first_slots = offsets(counts)[:-1]
+        regret = np.repeat(np.maximum.reduceat(q, first_slots, axis=2), counts, axis=2)
+        regret -= q
+        regret *= self.prob[..., slots_of(self.arrays, agent)]
+        mean_regret = np.add.reduceat(regret, first_slots, axis=2)
+        gains: Floats = (1 - self.arrays.discounts[agent]) * mean_regret
+        return gains
+
+    def magnitudes(self, agent: int) -> Magnitudes:
+        """Return the sizes to which the rounding of the agent's values is in proportion."""
+        return magnitudes(self.arrays, self.prob, agent, self.values[agent])
+
+    def over_path(self, quantity: Floats) -> Floats:
+        """Average a quantity [B, M, S] over the path, to [B]."""
+        return _sum_last_axis((self.path * quantity).reshape(self.B, -1))
+
+    def over_start(self, quantity: Floats) -> Floats:
+        """Average a quantity [B, S] over the start distribution, to [B]."""
+        return _sum_last_axis(quantity * self.arrays.start)
+
+
+def _sum_last_axis(terms: Floats) -> Floats:
+    """Sum each row alone. A matrix product, or another layout, would tie the bits to the batch."""
+    total: Floats = np.ascontiguousarray(terms).sum(axis=-1)
+    return total

@@ -1,0 +1,220 @@
+"""Passes through the game's own kernel: backward for values, and forward for distributions.
+
+Nothing is built, so memory does not grow with M times the transitions. A backward pass carries
+four values in the lanes of one vector, so that a transition costs one instruction for all four:
+
+    lane 0   the first agent's, under the profile     lane 2   the second agent's, under the profile
+    lane 1   the first agent's best response's        lane 3   the second agent's best response's
+
+The passes never allocate, which spares them Numba's reference counts. Callers bring the scratch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.game.arrays import Arrays, Floats
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import compiled, inlined
+from sgrun.runtime.lanes import Lanes, fma, from_tuple
+
+LANES = 4
+
+
+class Pair(NamedTuple):
+    """The two agents of a backward pass, who are neighbours or else one agent twice."""
+
+    first: int
+    second: int
+    first_rewards: Floats  # [J]
+    second_rewards: Floats  # [J]
+
+
+class Scratch(NamedTuple):
+    """Room for the work on one state."""
+
+    first_q: Floats  # [actions, LANES] the value of each action of the first agent
+    second_q: Floats  # [actions, LANES]
+    chances: Floats  # [joint actions]
+
+
+def new_scratch(arrays: Arrays) -> Scratch:
+    """Return room that is enough for any state of the game."""
+    actions = arrays.counts.max()
+    joint_actions = np.diff(arrays.joint_start).max()
+    return Scratch(np.empty((actions, LANES)), np.empty((actions, LANES)), np.empty(joint_actions))
+
+
+@inlined
+def back_up(
+    arrays: Arrays,
+    pair: Pair,
+    prob: Floats,
+    ahead: Floats,
+    value: Floats,
+    action: Floats,
+    states: tuple[int, int],
+    scratch: Scratch,
+) -> None:
+    """Take one substage back, in the states from `states[0]` up to `states[1]`.
+
+    `prob` [K] is the substage's strategies, and `ahead` [S, LANES] the next substage's values.
+    This fills `value` [S, LANES], and `action` [the pair's slots] with the profile's action values.
+    """
+    first_state, last_state = states
+    pair_start = arrays.slot_start[pair.first, 0]
+    for s in range(first_state, last_state):
+        _fill_action_values(arrays, pair, prob, ahead, s, scratch)
+        for member in range(2):
+            agent = pair.second if member == 1 else pair.first
+            is_second = agent != pair.first
+            q = scratch.second_q if is_second else scratch.first_q
+            lane = 2 * member
+            slot = arrays.slot_start[agent, s]
+            followed = 0.0
+            best = -np.inf
+            for a in range(arrays.counts[agent, s]):
+                action[slot - pair_start + a] = q[a, lane]
+                followed += prob[slot + a] * q[a, lane]
+                best = max(best, q[a, lane + 1])
+            value[s, lane] = followed
+            value[s, lane + 1] = best
+
+
+@inlined
+def _fill_action_values(
+    arrays: Arrays, pair: Pair, prob: Floats, ahead: Floats, s: int, scratch: Scratch
+) -> None:
+    """Fill the scratch with E[r + γ·ahead] for each action of either agent, in one state.
+
+    The loops run through the joint actions in their order: the part of the agents before the pair,
+    the first agent's action a, the second's action b, and the part of the agents after the pair.
+    """
+    is_alone = pair.first == pair.second
+    first_count = arrays.counts[pair.first, s]
+    second_count = 1 if is_alone else arrays.counts[pair.second, s]
+    first_prob = prob[arrays.slot_start[pair.first, s] :]
+    second_prob = prob[arrays.slot_start[pair.second, s] :]
+    befores, afters = _fill_chances(arrays, prob, s, pair.first, pair.second, scratch.chances)
+
+    discounts = _in_lanes(arrays.discounts[pair.first], arrays.discounts[pair.second])
+    zero = _in_lanes(0.0, 0.0)
+    for a in range(max(first_count, second_count)):
+        store(scratch.first_q, a, zero)
+        store(scratch.second_q, a, zero)
+
+    joint = np.uint64(arrays.joint_start[s])
+    for before in range(befores):
+        for a in range(first_count):
+            first_q = load(scratch.first_q, a, zero)
+            for b in range(second_count):
+                for after in range(afters):
+                    rewards = _in_lanes(pair.first_rewards[joint], pair.second_rewards[joint])
+                    worth = fma(discounts, _expected(arrays, joint, ahead), rewards)
+                    worth = worth * scratch.chances[before * afters + after]
+                    first_q = fma(worth, 1.0 if is_alone else second_prob[b], first_q)
+                    second_q = fma(worth, first_prob[a], load(scratch.second_q, b, zero))
+                    store(scratch.second_q, b, second_q)
+                    joint += np.uint64(1)
+            store(scratch.first_q, a, first_q)
+
+
+@inlined
+def _in_lanes(of_first: float, of_second: float) -> Lanes:
+    return from_tuple((of_first, of_first, of_second, of_second))
+
+
+@inlined
+def _edges_of(arrays: Arrays, joint: np.uint64) -> range:
+    """Return a joint action's edges. Unsigned indices spare Numba a test for negative ones."""
+    first = np.uint64(arrays.edge_start[joint])
+    last = np.uint64(arrays.edge_start[joint + np.uint64(1)])
+    return range(first, last)
+
+
+@inlined
+def _expected(arrays: Arrays, joint: np.uint64, ahead: Floats) -> Lanes:
+    """Return the mean of `ahead` over a joint action's successors."""
+    total = _in_lanes(0.0, 0.0)
+    for edge in _edges_of(arrays, joint):
+        total = fma(load(ahead, arrays.successors[edge], total), arrays.probs[edge], total)
+    return total
+
+
+@inlined
+def _fill_chances(
+    arrays: Arrays, prob: Floats, s: int, first: int, last: int, chances: Floats
+) -> tuple[int, int]:
+    """Fill in the chance of each joint action of all agents but those from `first` to `last`.
+
+    Return how many joint actions the agents before those have, and how many the agents after.
+    """
+    chances[0] = 1.0
+    befores = 1
+    afters = 1
+    for agent in range(len(arrays.counts)):
+        if first <= agent <= last:
+            continue
+        count = arrays.counts[agent, s]
+        slot = arrays.slot_start[agent, s]
+        # An outer product in place, from the back so that nothing is overwritten before it is read.
+        for k in range(befores * afters - 1, -1, -1):
+            for a in range(count - 1, -1, -1):
+                chances[k * count + a] = chances[k] * prob[slot + a]
+        if agent < first:
+            befores *= count
+        else:
+            afters *= count
+    return befores, afters
+
+
+@inlined
+def _fill_joint_chances(arrays: Arrays, prob: Floats, s: int, chances: Floats) -> int:
+    """Fill in the chance of each joint action of a state, and return how many there are."""
+    befores, afters = _fill_chances(arrays, prob, s, 0, -1, chances)  # which leaves out nobody
+    return befores * afters
+
+
+@compiled
+def push(arrays: Arrays, prob: Floats, here: Floats, there: Floats, chances: Floats) -> None:
+    """Add to `there` where the two distributions `here` go in one substage. Both are [S, 2]."""
+    two_lanes = from_tuple((0.0, 0.0))
+    for s in range(len(here)):
+        for k in range(_fill_joint_chances(arrays, prob, s, chances)):
+            joint = np.uint64(arrays.joint_start[s] + k)
+            mass = load(here, s, two_lanes) * chances[k]
+            for edge in _edges_of(arrays, joint):
+                successor = arrays.successors[edge]
+                arrived = fma(mass, arrays.probs[edge], load(there, successor, two_lanes))
+                store(there, successor, arrived)
+
+
+def path_means(arrays: Arrays, profiles: Floats, paths: Floats, quantities: Floats) -> Floats:
+    """Return the means of quantities [Q, J] along the paths [B, M, S], as [B, Q]."""
+    means = np.zeros((len(paths), len(quantities)))
+    _add_path_means(arrays, profiles, paths, quantities, new_scratch(arrays).chances, means)
+    return means
+
+
+@compiled
+def _add_path_means(
+    arrays: Arrays,
+    profiles: Floats,
+    paths: Floats,
+    quantities: Floats,
+    chances: Floats,
+    means: Floats,
+) -> None:
+    B, M, S = paths.shape
+    for b in range(B):
+        for m in range(M):
+            for s in range(S):
+                if paths[b, m, s] == 0:
+                    continue
+                joint_actions = _fill_joint_chances(arrays, profiles[b, m], s, chances)
+                for quantity in range(len(quantities)):
+                    by_joint_action = quantities[quantity, arrays.joint_start[s] :]
+                    mean = 0.0
+                    for k in range(joint_actions):
+                        mean += chances[k] * by_joint_action[k]
+                    means[b, quantity] += paths[b, m, s] * mean

@@ -1,0 +1,249 @@
+"""Values from backward passes: those of one episode, and long-run ones by `brackets`.
+
+There are two drivers, which give the same bits. One is compiled, and takes a whole batch, so that
+a tiny game pays for no Python. The other shares each substage of a huge game among the cores.
+"""
+
+import copy
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.evaluation.brackets import NOT_BEGUN, Brackets, Effort, narrow, tail_weight
+from sgrun.evaluation.streamed.passes import LANES, Pair, Scratch, back_up, new_scratch
+from sgrun.game.arrays import Arrays, Floats, Ints
+from sgrun.runtime import halting
+from sgrun.runtime.compiling import compiled, inlined
+
+_SHARED = 2_000_000  # transitions in one substage, from which it is shared among the cores
+_PIECE = 500_000  # transitions that a core takes at a time
+
+
+class Episode(NamedTuple):
+    """Room for what a backward pass finds, for one profile or with a leading axis B.
+
+    Substage m goes to row m modulo the number of rows, so that row 0 ends with substage 0. M rows
+    keep every substage. Two of `value` and one of `action` are enough to get through.
+    """
+
+    value: Floats  # [rows, S, LANES]
+    action: Floats  # [rows, the pair's slots] the profile's action values
+
+
+class Efforts(NamedTuple):
+    """An `Effort` for each profile of a batch."""
+
+    episodes: Ints  # [B]
+    window: Ints  # [B]
+    polish: int
+
+
+def back_up_episodes(
+    arrays: Arrays, pair: Pair, profiles: Floats, ahead: Floats, *, keeps_substages: bool
+) -> Episode:
+    """Return the values of one episode of each profile, when `ahead` [B, S, LANES] follows it.
+
+    The action values are of every substage. So are the states' values, if `keeps_substages`.
+    """
+    B, M, _ = profiles.shape
+    episodes = Episode(
+        value=np.empty((B, M if keeps_substages else 2, len(arrays.start), LANES)),
+        action=np.empty((B, M, _slot_count(arrays, pair))),
+    )
+    if len(arrays.probs) < _SHARED:
+        scratch = new_scratch(arrays)
+        halting.haltably(_back_up_batch, arrays, pair, profiles, ahead, episodes, scratch)
+        return episodes
+    for b in range(B):
+        episode = Episode(episodes.value[b], episodes.action[b])
+        _back_up_on_all_cores(arrays, pair, profiles[b], ahead[b], episode)
+    return episodes
+
+
+def long_run(
+    arrays: Arrays,
+    pair: Pair,
+    profiles: Floats,
+    finite: Floats,
+    units: list[float],
+    efforts: Efforts,
+) -> Floats:
+    """Return the normalised long-run values, as [B, S, LANES]; NaN where the bounds do not meet.
+
+    `finite` [B, S, LANES] holds the values of one episode alone, which is the first step from
+    h = 0. `units` has one unit for each of the pair. Each lane is one class, so the bounds cannot
+    meet where a time average depends on the start.
+    """
+    B, M, _ = profiles.shape
+    S = len(arrays.start)
+    discounts = arrays.discounts[[pair.first, pair.second]]
+    brackets = Brackets(
+        label=np.arange(S * LANES) % LANES,
+        discount=discounts.repeat(2),
+        tail=np.array([tail_weight(discount, M) for discount in discounts]).repeat(2),
+        unit=np.array(units, float).repeat(2),
+        low=np.empty(LANES),
+        high=np.empty(LANES),
+        size=np.empty(LANES),
+    )
+    episode = Episode(np.empty((2, S, LANES)), np.empty((1, _slot_count(arrays, pair))))
+    h = np.empty((S, LANES))
+    values = finite.copy()
+    iteration = _Iteration(brackets, episode, h, h.ravel(), episode.value[0].ravel())
+    flat_values = values.reshape(B, -1)
+    if len(arrays.probs) < _SHARED:
+        scratch = new_scratch(arrays)
+        halting.haltably(
+            _iterate_batch, arrays, pair, profiles, efforts, iteration, flat_values, scratch
+        )
+        return values
+    for b in range(B):
+        effort = Effort(int(efforts.episodes[b]), int(efforts.window[b]), efforts.polish)
+        _iterate_on_all_cores(arrays, pair, profiles[b], effort, iteration, flat_values[b])
+    return values
+
+
+class _Iteration(NamedTuple):
+    """Room for iterating on one profile. `brackets` sees [S, LANES] as one flat vector."""
+
+    brackets: Brackets
+    episode: Episode
+    h: Floats  # [S, LANES]
+    flat_h: Floats  # a view of `h`
+    flat_image: Floats  # a view of the episode's values at substage 0, which are Th
+
+
+def _slot_count(arrays: Arrays, pair: Pair) -> int:
+    return int(arrays.slot_start[pair.second, -1] - arrays.slot_start[pair.first, 0])
+
+
+# The compiled driver.
+
+
+@inlined
+def _back_up_episode(
+    arrays: Arrays,
+    pair: Pair,
+    profile: Floats,
+    ahead: Floats,
+    episode: Episode,
+    scratch: Scratch,
+    halt: halting.Flag,
+) -> None:
+    all_states = (0, len(ahead))
+    for m in range(len(profile) - 1, -1, -1):
+        if halting.raised(halt):
+            return
+        value = episode.value[m % len(episode.value)]
+        action = episode.action[m % len(episode.action)]
+        back_up(arrays, pair, profile[m], ahead, value, action, all_states, scratch)
+        ahead = value
+
+
+@functools.partial(compiled, allocates=False)
+def _back_up_batch(
+    arrays: Arrays,
+    pair: Pair,
+    profiles: Floats,
+    ahead: Floats,
+    episodes: Episode,
+    scratch: Scratch,
+    halt: halting.Flag,
+) -> None:
+    for b in range(len(profiles)):
+        episode = Episode(episodes.value[b], episodes.action[b])
+        _back_up_episode(arrays, pair, profiles[b], ahead[b], episode, scratch, halt)
+
+
+@functools.partial(compiled, allocates=False)
+def _iterate_batch(
+    arrays: Arrays,
+    pair: Pair,
+    profiles: Floats,
+    efforts: Efforts,
+    iteration: _Iteration,
+    values: Floats,
+    scratch: Scratch,
+    halt: halting.Flag,
+) -> None:
+    """Turn each row of `values` from one episode's values into the long-run ones, or NaN."""
+    brackets, episode, h, flat_h, flat_image = iteration
+    for b in range(len(profiles)):
+        effort = Effort(efforts.episodes[b], efforts.window[b], efforts.polish)
+        value = values[b]
+        for entry in range(len(value)):
+            flat_h[entry] = 0.0
+            flat_image[entry] = value[entry]
+        progress = narrow(brackets, effort, NOT_BEGUN, flat_h, flat_image, value)
+        while not progress.is_over and not halting.raised(halt):
+            _back_up_episode(arrays, pair, profiles[b], h, episode, scratch, halt)
+            progress = narrow(brackets, effort, progress, flat_h, flat_image, value)
+        if not progress.is_accepted:
+            for entry in range(len(value)):
+                value[entry] = np.nan
+
+
+# The driver for all cores.
+
+
+def _iterate_on_all_cores(
+    arrays: Arrays,
+    pair: Pair,
+    profile: Floats,
+    effort: Effort,
+    iteration: _Iteration,
+    value: Floats,
+) -> None:
+    """Turn `value` from one episode's values into the long-run ones, or NaN."""
+    brackets, episode, h, flat_h, flat_image = iteration
+    flat_h[:] = 0.0
+    flat_image[:] = value
+    progress = narrow(brackets, effort, NOT_BEGUN, flat_h, flat_image, value)
+    while not progress.is_over:
+        _back_up_on_all_cores(arrays, pair, profile, h, episode)
+        progress = narrow(brackets, effort, progress, flat_h, flat_image, value)
+    if not progress.is_accepted:
+        value[:] = np.nan
+
+
+def _back_up_on_all_cores(
+    arrays: Arrays, pair: Pair, profile: Floats, ahead: Floats, episode: Episode
+) -> None:
+    pieces = _pieces(arrays)
+    scratch = new_scratch(arrays)
+    scratches = [copy.deepcopy(scratch) for _ in pieces]
+    with halting.halting_pool(halting.cores()) as pool:
+        for m in reversed(range(len(profile))):
+            value = episode.value[m % len(episode.value)]
+            action = episode.action[m % len(episode.action)]
+            substage = functools.partial(
+                _back_up_piece, arrays, pair, profile[m], ahead, value, action
+            )
+            for _ in pool.map(substage, pieces, scratches):
+                halting.check()
+            ahead = value
+
+
+def _pieces(arrays: Arrays) -> list[tuple[int, int]]:
+    """Cut the states into ranges of about _PIECE transitions."""
+    first_edges = arrays.edge_start[arrays.joint_start]
+    cuts = np.searchsorted(first_edges, np.arange(0, first_edges[-1], _PIECE))
+    distinct_cuts = sorted({*cuts.tolist(), len(arrays.start)})
+    return list(itertools.pairwise(distinct_cuts))
+
+
+@functools.partial(compiled, allocates=False)
+def _back_up_piece(
+    arrays: Arrays,
+    pair: Pair,
+    prob: Floats,
+    ahead: Floats,
+    value: Floats,
+    action: Floats,
+    states: tuple[int, int],
+    scratch: Scratch,
+) -> None:
+    """Let Python call `back_up`, which is otherwise compiled only into its callers."""
+    back_up(arrays, pair, prob, ahead, value, action, states, scratch)
