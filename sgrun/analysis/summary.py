@@ -34,6 +34,7 @@ _LEADING_COLUMNS = (  # of the error table
     "limit_bound",
     "utility",
 )
+_CELL = ".cell"  # a column for joining; the name of a measure cannot have a dot
 _MOST_UNFINISHED = 5  # series that a message names
 
 
@@ -79,8 +80,8 @@ def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFr
     for number, series in enumerate(experiment.series):
         pairs.extend((cell, number) for cell in series.cells.values())
     cells = rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)  # an id less its seed
-    numbers = pd.DataFrame(pairs, columns=["_cell", "series"]).astype({"_cell": cells.dtype})
-    return rows.assign(_cell=cells).merge(numbers, on="_cell").drop(columns="_cell")
+    numbers = pd.DataFrame(pairs, columns=[_CELL, "series"]).astype({_CELL: cells.dtype})
+    return rows.assign(**{_CELL: cells}).merge(numbers, on=_CELL).drop(columns=_CELL)
 
 
 def error_table(experiment: Experiment) -> pd.DataFrame:

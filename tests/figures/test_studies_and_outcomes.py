@@ -175,3 +175,10 @@ def test_the_caller_may_write_mathematics_while_our_names_stay_text():
     drawing = Path("figure.svg").read_text()
     assert "DejaVuSans-Oblique" in drawing  # which only mathematics is set in
     assert figure.axes[0].get_title() == "$\\bad{$"
+
+
+@pytest.mark.parametrize("name", ["group", "_x", "_cell"])
+def test_a_measure_of_the_game_is_drawn_whatever_it_is_called(name):
+    game = sgrun.Game.from_arrays([[[1, 0]]], [[[1], [1]]], 0.5, measures={name: [[7, 7]]})
+    (figure,) = sgrun.solve(game, M="1..3").figures(x="M", measure=name).values()
+    assert_allclose(figure.axes[0].lines[0].get_ydata(), [7, 7, 7])

@@ -15,10 +15,11 @@ from sgrun.analysis.naming import Name, Word, common_words, group_names, text_of
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.view import View, episode_lengths, thinned
 
-# The columns that placing adds. A place is empty where a run does not follow the key.
-X = "_x"
-Y = "_y"
-GROUP = "group"
+# The columns that placing adds. A place is empty where a run does not follow the key. The dot
+# keeps them from overwriting a measure of the game, whose name cannot have one.
+X = ".x"
+Y = ".y"
+GROUP = ".group"
 
 _KEY_LABELS = {"M": "episode length M", "tau": "temperature τ"}
 
