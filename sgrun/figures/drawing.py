@@ -99,6 +99,11 @@ def _plot_experiment(
 ) -> list[Path]:
     """Write one experiment's files, and return them. Named figures come with no table or report."""
     drawings = draw_figures(experiment, selection)
+    if selection.names_figures and not drawings.figures:
+        raise NotInExperiment(
+            f"{experiment.path}: these runs have nothing to draw on that axis; "
+            f"choose another with {option('x')}"
+        )
     folder = out or experiment.path / "figures"
     saved = save_figures(drawings.figures, folder, formats, jobs)
     if selection.names_figures:

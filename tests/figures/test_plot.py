@@ -173,3 +173,19 @@ def test_every_output_keeps_odd_names_as_text():
     rows = (folder / "errors.tex").read_text(encoding="utf-8").splitlines()[5:-2]
     assert [len(re.findall(r"(?<!\\)&", row)) for row in rows] == [6] * 8
     assert r"\$\textbackslash{}bad\{\$ \& é" in rows[1]
+
+
+def test_asking_for_the_curves_of_a_solution_is_refused_in_words():
+    results = sgrun.solve(PATROL, M=2)
+    assert "nothing to draw" in cli("plot", results.path, "--x", "stage", status=2).stderr
+    assert not (results.path / "figures").exists()
+
+
+def test_the_report_spells_out_control_characters_and_never_reads_a_name_as_a_template():
+    odd = {"name": "bell\a {{ 6 * 7 }}", "agents": ['"><b>']}
+    results = sgrun.solve(sgrun.Game.from_arrays([[[1, 0]]], [[[1], [1]]], 0.5, **odd), M=1)
+    sgrun.plot(results)
+    text = Page(results.path / "report.html").text
+    assert "bell\\x07 {{ 6 * 7 }}" in text
+    assert 'Agents: "><b>.' in text
+    assert "\a" not in text
