@@ -15,9 +15,9 @@ from sgrun.analysis.choosing import narrowed
 from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
-from sgrun.planning.layers import Layer
-from sgrun.planning.questions import Question
-from sgrun.planning.sources import Source, open_spec
+from sgrun.planning.inputs.spec import GameSource, open_spec
+from sgrun.planning.settings.layers import Layer
+from sgrun.planning.solve_options import SolveOptions
 from sgrun.storage.experiment import open_experiment
 from sgrun.workflows.cross import all_pairings, choose_runs, cross_play
 from sgrun.workflows.deviation import deviation_responses
@@ -55,7 +55,7 @@ _ARGUMENTS = Place("", None)  # the place of an argument, so that messages give 
 
 @public
 def load_game(
-    source: Source,
+    source: GameSource,
     *,
     discount: _Discount | None = None,
     parameters: Mapping[str, Any] | None = None,
@@ -78,7 +78,7 @@ def load_results(path: _Path) -> Results:
 
 @public
 def train(
-    game: Source,
+    game: GameSource,
     *,
     M: int | None = None,
     tau: float | None = None,
@@ -111,7 +111,7 @@ def train(
 
 @public
 def sweep(
-    source: "Source | None" = None,
+    source: "GameSource | None" = None,
     *,
     M: _Lengths | None = None,
     tau: float | Iterable[float] | None = None,
@@ -144,7 +144,7 @@ def sweep(
 
 @public
 def solve(
-    game: Source,
+    game: GameSource,
     *,
     M: _Lengths | None = None,
     tau: float | Iterable[float] | None = None,
@@ -164,7 +164,7 @@ def solve(
     `concept` is nash, correlated, coarse or stackelberg. With `epsilon`, only the least M whose
     error is at most that.
     """
-    question = Question(
+    question = SolveOptions(
         place=_ARGUMENTS,
         tau=tau,
         concept=arguments.parse_optional_text("concept", concept),
@@ -186,7 +186,7 @@ def solve(
 
 @public
 def evaluate(
-    game: Source,
+    game: GameSource,
     policy: _Path | pd.DataFrame,
     *,
     run: str | None = None,
@@ -218,7 +218,7 @@ def plot(
     caption: bool = True,
 ) -> list[Path]:
     """Draw every experiment at or under each path, and return the files written."""
-    from sgrun.figures.drawing import draw_all
+    from sgrun.figures.drawing import plot_experiments
 
     selection = arguments.parse_selection(
         state=state,
@@ -234,7 +234,7 @@ def plot(
     )
     folder = None if out is None else arguments.parse_path("out", out)
     located = locate_experiments(experiments or ["results"])
-    plotted = draw_all(located, arguments.parse_formats(format), selection, folder)
+    plotted = plot_experiments(located, arguments.parse_formats(format), selection, folder)
     plotted.raise_failures()
     return plotted.written
 
@@ -285,7 +285,7 @@ def play(
 
 
 def _learn(
-    command: str, source: "Source | None", settings: dict[str, Any], options: ExecutionOptions
+    command: str, source: "GameSource | None", settings: dict[str, Any], options: ExecutionOptions
 ) -> Results:
     """Do what `train` and `sweep` share, from opening the game to the stored results."""
     settings, learner_classes = arguments.name_learner_classes(settings)

@@ -19,11 +19,11 @@ from sgrun._errors import InputError, RunError
 from sgrun._wording import option
 from sgrun.analysis.choosing import Choice
 from sgrun.formats.text import numbers
-from sgrun.formats.text.document import DEEPEST, Place
+from sgrun.formats.text.document import DEEPEST_NESTING, Place
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
-from sgrun.planning.plugins import Plugin
-from sgrun.planning.sources import Source
+from sgrun.planning.inputs.spec import GameSource
+from sgrun.planning.user_code.plugins import Plugin
 from sgrun.workflows.options import ExecutionOptions
 
 if TYPE_CHECKING:
@@ -60,11 +60,11 @@ def parse_path(name: str, value: object) -> Path:
     sizes = [len(part.encode(errors="replace")) for part in path.parts]
     is_too_long = sum(sizes) > _LONGEST_PATH or max(sizes, default=0) > _LONGEST_FILE_NAME
     if "\0" in str(path) or is_too_long:
-        raise InputError(f"{name}: {numbers.shown(path)} cannot be a path; check it")
+        raise InputError(f"{name}: {numbers.describe(path)} cannot be a path; check it")
     return path
 
 
-def parse_source(name: str, value: Any) -> Source:
+def parse_source(name: str, value: Any) -> GameSource:
     """Return something from which a game can be opened."""
     is_function = callable(value) and not isinstance(value, type)
     if is_function or isinstance(value, Game | pd.DataFrame | str):
@@ -136,7 +136,7 @@ def parse_execution_options(
 
 def parse_formats(value: object) -> list[str]:
     """Return the names of the figures' formats. Whether they exist is checked in drawing."""
-    return [str(name) for name in _place_of("format").parse(numbers.items, value)]
+    return [str(name) for name in _place_of("format").parse(numbers.as_list, value)]
 
 
 def parse_game_parameters(parameters: object) -> dict[str, Any]:
@@ -199,8 +199,8 @@ def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list
         if _is_learner_class(value):
             classes.append(value)
             return _learner_name(value)
-        if depth > DEEPEST:
-            raise InputError(f"the settings are nested deeper than the limit of {DEEPEST}")
+        if depth > DEEPEST_NESTING:
+            raise InputError(f"the settings are nested deeper than the limit of {DEEPEST_NESTING}")
         if isinstance(value, Mapping):
             return {key: with_names(item, depth + 1) for key, item in value.items()}
         if isinstance(value, list | tuple):

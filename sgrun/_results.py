@@ -15,7 +15,7 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import lazy
 from sgrun.storage.experiment import Experiment, open_experiment
-from sgrun.storage.finding import find_experiments
+from sgrun.storage.folder import find_experiments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,7 +95,7 @@ class Results:
         caption: bool = True,
     ) -> "dict[str, Figure]":
         """The figures of `plot`, by name. Nothing is written."""
-        from sgrun.figures.drawing import drawn
+        from sgrun.figures.drawing import draw_figures
 
         selection = arguments.parse_selection(
             state=state,
@@ -109,7 +109,7 @@ class Results:
             measure=measure,
             caption=caption,
         )
-        figures = drawn(self._experiment, selection).figures
+        figures = draw_figures(self._experiment, selection).figures
         for figure in figures.values():
             figure.allow_mathematics()
         return dict(figures)

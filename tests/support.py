@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import sgrun
 from sgrun.cli.app import app
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.quantities import Circumstances
+from sgrun.evaluation.play import Circumstances
 from sgrun.game.internal import arrays_of
 
 ROOT = Path(__file__).parent.parent

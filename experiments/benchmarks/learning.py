@@ -13,7 +13,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, softmax
-from sgrun.planning.plugins import available_learners
+from sgrun.planning.user_code.plugins import available_learners
 
 ROUNDS = 15
 LEARNERS = available_learners([Path(__file__).parent.parent / "boltzmann.py"])

@@ -7,19 +7,19 @@ import numpy as np
 from problem import Rival, c_library, race, spread, table
 
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.quantities import Circumstances
+from sgrun.evaluation.play import Circumstances
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
-from sgrun.planning.sources import open_spec
-from sgrun.planning.stacking import make_plan
-from sgrun.planning.studies import study_of
-from sgrun.workflows.options import Options
-from sgrun.workflows.preflight import means_of
+from sgrun.planning.inputs.spec import open_spec
+from sgrun.planning.inputs.study import study_of
+from sgrun.planning.planner import make_plan
+from sgrun.workflows.options import ExecutionOptions
+from sgrun.workflows.preflight import learner_library
 
 SEEDS, A = 96, 15
 _STUDY = study_of(open_spec(Path(__file__).parent.parent / "pricing.yaml", []))
-(CELL,) = make_plan(_STUDY, "sweep", means_of(Options())).cells()
+(CELL,) = make_plan(_STUDY, "sweep", learner_library(ExecutionOptions())).cells()
 SETTINGS = CELL.series.rules[0].settings
 
 Learned = tuple[Floats, Floats, Floats]  # each run's q, last state and stages

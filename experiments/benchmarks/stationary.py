@@ -11,7 +11,7 @@ from problem import race, spread, table
 import sgrun
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.profile import Profiles
-from sgrun.solvers.stationary.search import stationary
+from sgrun.solvers.stationary.search import stationary_equilibrium
 
 vars(np).update(NaN=np.nan)  # the peer uses this name, which NumPy 2 dropped
 
@@ -34,8 +34,8 @@ def theirs(game: sgrun.Game) -> tuple[float, float]:
 def row(S: int) -> list[object]:
     game = sgrun.load_game(f"random-general(states={S},actions=4)", discount=0.95)
     (times,), error = (
-        race([lambda: stationary(game)], 3),
-        Assessment(game, stationary(game))["epsilon"].max(),
+        race([lambda: stationary_equilibrium(game)], 3),
+        Assessment(game, stationary_equilibrium(game))["epsilon"].max(),
     )
     seconds, their_error = theirs(game) if S <= 100 else (np.nan, np.nan)
     peer = [f"{seconds:.3g}", f"{their_error:.0e}", f"{seconds / np.median(times):.0f}"]

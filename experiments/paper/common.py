@@ -39,7 +39,7 @@ def usual(results: sgrun.Results, name: str, path: Path, **choices: Any) -> None
 def finish(axes: Any, x: str, entries: dict[str, Any], path: Path) -> None:
     """For one panel of errors against a logarithmic axis."""
     axes.set(xlabel=x, ylabel=axes.get_ylabel() or "exact error ε")
-    canvas.error_axis(axes)
-    canvas.log_axis(axes.xaxis)
-    canvas.legend_below(axes.figure, entries)
+    canvas.use_error_scale(axes)
+    canvas.use_log_scale(axes.xaxis)
+    canvas.add_legend_below(axes.figure, entries)
     axes.figure.savefig(path)

@@ -7,7 +7,7 @@ import pandas as pd
 from common import SEEDS, claim, finish, worst
 
 import sgrun
-from sgrun.analysis.summary import spread
+from sgrun.analysis.summary import middle_and_band
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import colour, marker
 
@@ -48,7 +48,7 @@ def plus(path: Path) -> None:
     ratio = np.exp(np.log(table.rdiv(table["episodic-q"], axis=0)).mean())
     print(pd.DataFrame({"worst game": table.max(), "times below episodic-q": ratio}).round(4))
     notes = ["24 random games; M = 10; τ = 0.02; 100,000 episodes.", "Median of 16 seeds."]
-    figure, [[axes]] = canvas.panels(1, 1, 1.8, notes)
+    figure, [[axes]] = canvas.new_figure(1, 1, 1.8, notes)
     entries = {
         name: axes.plot(table[name].to_numpy(), marker(index), color=colour(index))[0]
         for index, name in enumerate(table)
@@ -58,14 +58,14 @@ def plus(path: Path) -> None:
     axes.xaxis.grid(False)
     axes.xaxis.grid(True, "minor")
     axes.set_ylabel("epsilon_hat per stage")
-    canvas.error_axis(axes)
-    canvas.legend_below(figure, entries)
+    canvas.use_error_scale(axes)
+    canvas.add_legend_below(figure, entries)
     figure.savefig(path)
 
 
 @claim
 def anytime(path: Path) -> None:
-    _, [[axes]] = canvas.panels(1, 1, 2, ["patrol; the larger of the agents' errors.", SEEDS])
+    _, [[axes]] = canvas.new_figure(1, 1, 2, ["patrol; the larger of the agents' errors.", SEEDS])
     entries = {}
     for index, (name, discount) in enumerate(
         [("anytime-q", 0.9), ("anytime-q", 1), ("episodic-q", 0.9)]
@@ -73,8 +73,8 @@ def anytime(path: Path) -> None:
         results = sgrun.train(
             "patrol", learner=name, discount=discount, stages=1e8, record={"per_decade": 2}
         )
-        curve = spread(worst(results.curves, "stage"), "stage", "epsilon").loc[1e3:]
-        entries[f"{name}, γ = {discount}"] = canvas.band(
+        curve = middle_and_band(worst(results.curves, "stage"), "stage", "epsilon").loc[1e3:]
+        entries[f"{name}, γ = {discount}"] = canvas.draw_band(
             axes, curve, colour(index), marker=marker(index)
         )
         late = curve["middle"].loc[1e6:]
@@ -94,14 +94,16 @@ def anytime(path: Path) -> None:
 
 @claim
 def anytime_episodic(path: Path) -> None:
-    _, [[axes]] = canvas.panels(1, 1, 2, ["patrol; anytime-episodic-q; the larger error.", SEEDS])
+    _, [[axes]] = canvas.new_figure(
+        1, 1, 2, ["patrol; anytime-episodic-q; the larger error.", SEEDS]
+    )
     entries, lengths = {}, [1, 2, 5, 10, 20, 35, 50]
     for index, episodes in enumerate([10**4, 10**5, 10**6]):
         errors = sgrun.sweep(
             "patrol", M=lengths, learners="anytime-episodic-q", episodes=episodes, **AT_THE_END
         ).errors
-        curve = spread(worst(errors), "M", "epsilon")
-        entries[f"{episodes:,} episodes"] = canvas.band(
+        curve = middle_and_band(worst(errors), "M", "epsilon")
+        entries[f"{episodes:,} episodes"] = canvas.draw_band(
             axes, curve, colour(index), marker=marker(index)
         )
     solved = worst(sgrun.solve("patrol", M="1..50", tau=[0, 0.1]).errors).sort_values("M")
@@ -117,14 +119,14 @@ def anytime_episodic(path: Path) -> None:
 def compare(path: Path) -> None:
     names = [name for group in OBSERVING.values() for name in group]
     notes = ["Default settings; γ = 0.9; M = 10; 1,000,000 stages. " + canvas.seeds_note([8])]
-    figure, [grid] = canvas.panels(1, len(COMPARED), 2.2, notes, False, 0.42)
+    figure, [grid] = canvas.new_figure(1, len(COMPARED), 2.2, notes, False, 0.42)
     entries = {}
     for axes, (title, game) in zip(grid, COMPARED.items(), strict=True):
         able = [name for name in names if name != "minimax-q" or title in ("zero-sum", "soccer")]
         errors = sgrun.sweep(
             game, learners=able, discount=0.9, stages=1e6, seeds=8, **AT_THE_END
         ).errors
-        gaps = spread(worst(errors, "learner"), "learner", "epsilon").clip(lower=1e-5)
+        gaps = middle_and_band(worst(errors, "learner"), "learner", "epsilon").clip(lower=1e-5)
         print(f"compare, {title}: {gaps['middle'].round(4).to_dict()}")
         for index, (seen, group) in enumerate(OBSERVING.items()):
             own = gaps.reindex(group)
@@ -143,5 +145,5 @@ def compare(path: Path) -> None:
         axes.set_xticks([1e-5, 1e-3, 0.1], ["≤ 10⁻⁵", "10⁻³", "0.1"], minor=False)
         axes.minorticks_off()
         axes.set_yticks(range(len(names)), names if axes is grid[0] else [])
-    canvas.legend_below(figure, entries)
+    canvas.add_legend_below(figure, entries)
     figure.savefig(path)

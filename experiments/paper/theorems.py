@@ -6,7 +6,7 @@ import numpy as np
 from common import HERE, SEEDS, claim, finish, sweep, usual, worst
 
 import sgrun
-from sgrun.analysis.summary import spread
+from sgrun.analysis.summary import middle_and_band
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.style import GREY, colour, marker
 
@@ -18,7 +18,9 @@ def starter(path: Path) -> None:
 
 @claim
 def theorem_1(path: Path) -> None:
-    figure, grid = canvas.panels(2, 1, 1.8, ["patrol, solved exactly; the guard's error."], False)
+    figure, grid = canvas.new_figure(
+        2, 1, 1.8, ["patrol, solved exactly; the guard's error."], False
+    )
     for axes, name in zip(grid[:, 0], ("discounted", "averaged"), strict=True):
         rows = sgrun.solve(HERE / f"theorem-1-{name}.yaml").errors.query("agent == 'guard'")
         tail, averaged = rows[rows["M"] >= 40], name == "averaged"
@@ -35,20 +37,20 @@ def theorem_1(path: Path) -> None:
             xlabel="episode length M",
             ylabel="exact error ε",
         )
-        canvas.error_axis(axes)
+        canvas.use_error_scale(axes)
         print(f"theorem-1, {name}: {rate}")
-    canvas.log_axis(grid[1, 0].xaxis)
-    canvas.legend_below(figure, entries)
+    canvas.use_log_scale(grid[1, 0].xaxis)
+    canvas.add_legend_below(figure, entries)
     figure.savefig(path)
 
 
 def residuals(names: dict[str, str], heading: str, path: Path) -> None:
-    _, [[axes]] = canvas.panels(1, 1, 2, [heading, SEEDS])
+    _, [[axes]] = canvas.new_figure(1, 1, 2, [heading, SEEDS])
     entries = {}
     for index, (label, name) in enumerate(names.items()):
         results = sweep(name)
-        curve = spread(worst(results.curves, "stage"), "stage", "residual")
-        entries[label] = canvas.band(axes, curve, colour(index), marker=marker(index))
+        curve = middle_and_band(worst(results.curves, "stage"), "stage", "residual")
+        entries[label] = canvas.draw_band(axes, curve, colour(index), marker=marker(index))
         above = results.errors.query("epsilon > limit_bound")["run"].nunique()
         print(f"{name}: residual {curve['middle'].iloc[-1]:.2g}, {above} runs above limit_bound")
     axes.set_ylabel("residual: max |q − its true value|")
@@ -74,15 +76,15 @@ def theorem_3(path: Path) -> None:
 @claim
 def temperature(path: Path) -> None:
     results = sweep("temperature")
-    _, [[axes]] = canvas.panels(
+    _, [[axes]] = canvas.new_figure(
         1, 1, 2, ["patrol, the guard's error; M = 50; 100,000 episodes.", SEEDS]
     )
     entries = {}
     for index, (name, rows) in enumerate(
         results.errors.query("agent == 'guard'").groupby("learner")
     ):
-        entries[name] = canvas.band(
-            axes, spread(rows, "tau", "epsilon"), colour(index), marker=marker(index)
+        entries[name] = canvas.draw_band(
+            axes, middle_and_band(rows, "tau", "epsilon"), colour(index), marker=marker(index)
         )
     logit = results.reference.query("agent == 'guard' and tau > 0")
     entries["logit solution"] = axes.plot(logit["tau"], logit["epsilon"], "-.", color="black")[0]
@@ -95,13 +97,13 @@ def temperature(path: Path) -> None:
 @claim
 def best_M(path: Path) -> None:
     notes = ["patrol, the larger of the agents' errors; τ = 0.1.", canvas.seeds_note([64])]
-    _, [[axes]] = canvas.panels(1, 1, 2, notes)
+    _, [[axes]] = canvas.new_figure(1, 1, 2, notes)
     entries = {}
     for index, (stages, rows) in enumerate(worst(sweep("best-M").errors).groupby("stages")):
-        curve = spread(rows, "M", "epsilon")
+        curve = middle_and_band(rows, "M", "epsilon")
         best = curve["middle"].idxmin()
         label = f"{stages:,} stages: best at M = {best}"
-        entries[label] = canvas.band(axes, curve, colour(index), marker=marker(index))
+        entries[label] = canvas.draw_band(axes, curve, colour(index), marker=marker(index))
         print(f"best-M, {label}")
     finish(axes, "episode length M", entries, path)
 
@@ -134,7 +136,7 @@ def nosde(path: Path) -> None:
 @claim
 def concepts(path: Path) -> None:
     game = "random-general(seed=2)"
-    figure, grid = canvas.panels(2, 1, 1.6, [f"{game}, γ = 0.9, solved exactly."])
+    figure, grid = canvas.new_figure(2, 1, 1.6, [f"{game}, γ = 0.9, solved exactly."])
     (errors, welfare), entries = grid[:, 0], {}
     for index, name in enumerate(["nash", "correlated", "coarse", "stackelberg"]):
         rows = sgrun.solve(game, M="1..40", concept=name).errors
@@ -147,6 +149,6 @@ def concepts(path: Path) -> None:
         print(f"concepts, {name} at M = 40: welfare {totals[40]:.3f}, epsilon {last}")
     errors.set_ylabel("largest exact error ε")
     welfare.set(xlabel="episode length M", ylabel="welfare")
-    canvas.error_axis(errors)
-    canvas.legend_below(figure, entries)
+    canvas.use_error_scale(errors)
+    canvas.add_legend_below(figure, entries)
     figure.savefig(path)

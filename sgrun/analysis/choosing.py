@@ -7,8 +7,14 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError, listing, unknown
 from sgrun.formats.text import numbers
-from sgrun.planning.coordinates import policy_file
-from sgrun.planning.spelling import Value, as_text, as_value, is_long, may_stand_for
+from sgrun.planning.runs.column_values import (
+    ColumnValue,
+    as_column_value,
+    as_text,
+    is_long_number,
+    may_stand_for,
+)
+from sgrun.planning.runs.coordinates import policy_file
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -80,7 +86,7 @@ def _one_cell(
 
 
 def _series_with_value(
-    candidates: list[StoredSeries], key: str, value: Value
+    candidates: list[StoredSeries], key: str, value: ColumnValue
 ) -> list[StoredSeries]:
     """Return the series with this value, and after them those that do not follow the key."""
     places = [series.position(key) for series in candidates]
@@ -95,10 +101,10 @@ def _series_with_value(
 
 def _stored_value(
     experiment: Experiment, candidates: list[StoredSeries], key: str, typed: object
-) -> Value:
+) -> ColumnValue:
     """Return the one value of the key, among these series, that the user can have meant."""
     values = dict.fromkeys(series.value(key) for series in candidates)
-    stored: list[Value] = [value for value in values if value is not None]
+    stored: list[ColumnValue] = [value for value in values if value is not None]
     meant = _values_meant(stored, key, typed)
     if len(meant) == 1:
         return meant[0]
@@ -107,10 +113,10 @@ def _stored_value(
     raise NotInExperiment(f"{experiment.path}: {fault} {offered or 'none'}")
 
 
-def _values_meant(stored: list[Value], key: str, typed: object) -> list[Value]:
+def _values_meant(stored: list[ColumnValue], key: str, typed: object) -> list[ColumnValue]:
     """Find the values that the user may mean: the very one, or else those that round to it."""
     plain = typed.tolist() if hasattr(typed, "tolist") else typed  # it may be NumPy's
-    text = _without_spaces(as_value(plain))
+    text = _without_spaces(as_column_value(plain))
     spelled_alike = [value for value in stored if _without_spaces(value) == text]
     if spelled_alike:
         return spelled_alike
@@ -124,28 +130,25 @@ def _values_meant(stored: list[Value], key: str, typed: object) -> list[Value]:
         return []
 
 
-def _numbers_meant(stored: list[Value], key: str, typed: float) -> list[Value]:
+def _numbers_meant(stored: list[ColumnValue], key: str, typed: float) -> list[ColumnValue]:
     """Find the numbers that equal the typed one; else those that nearly do; else round to it."""
-    equal: list[Value] = [value for value in stored if value == typed]
+    equal: list[ColumnValue] = [value for value in stored if value == typed]
     if equal:
         return equal
     floats = [value for value in stored if isinstance(value, float)]
-    close: list[Value] = [
+    close: list[ColumnValue] = [
         value for value in floats if math.isclose(value, typed, rel_tol=_ROUNDING)
     ]
     if close:
         return close
     # Only a number that is shown rounded may be given so.
-    rounded: list[Value] = [
-        value for value in floats if is_long(value) and may_stand_for(typed, value)
+    rounded: list[ColumnValue] = [
+        value for value in floats if is_long_number(value) and may_stand_for(typed, value)
     ]
     if len(rounded) == 1:
         log.info(f"{key} = {as_text(typed)} is taken as {as_text(rounded[0])}.")
     return rounded
 
 
-def _without_spaces(value: Value) -> str:
+def _without_spaces(value: ColumnValue) -> str:
     return as_text(value).replace(" ", "")
-
-
-require = require_known  # ALIAS

@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sgrun.planning.coordinates import names_a_learner
-from sgrun.planning.likeness import Remainder, are_alike, remainder
+from sgrun.planning.runs.coordinates import names_a_learner
+from sgrun.planning.series_comparison import UnshownSettings, are_alike, unshown_settings
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.labels import variant
+from sgrun.storage.labels import changed_settings
 from sgrun.storage.manifest import StoredSeries
 
 _SYMBOLS = {"tau": "τ"}
@@ -115,7 +115,7 @@ def _learner_words(experiment: Experiment, members: list[StoredSeries]) -> Itera
         yield Word("learner", first.label)
     lineup = _lineup(members)
     yield Word("learner", lineup)
-    changes = variant(remainder(first.coordinates, experiment.manifest.keys))
+    changes = changed_settings(unshown_settings(first.coordinates, experiment.manifest.keys))
     settings = ", ".join(changes) or "defaults"
     yield Word("learner", f"{lineup} ({settings})".strip())
     yield Word("learner", f"{first.label} and its like")
@@ -136,7 +136,9 @@ def _lineup(members: list[StoredSeries]) -> str:
 class _Footprint:
     """What the series of one label, or of several joined labels, are and where they lie."""
 
-    remainders: list[Remainder] = field(default_factory=list)  # all that the columns do not show
+    remainders: list[UnshownSettings] = field(
+        default_factory=list
+    )  # all that the columns do not show
     points: set[Hashable] = field(default_factory=set)  # their values in the columns
 
     def can_join(self, other: "_Footprint") -> bool:
@@ -173,7 +175,7 @@ def _footprints(experiment: Experiment) -> dict[str, _Footprint]:
             continue
         footprint = footprints[series.label]
         footprint.points.add((series.game, series.tau, *series.point(keys).values()))
-        unshown = remainder(series.coordinates, keys)
+        unshown = unshown_settings(series.coordinates, keys)
         if unshown not in footprint.remainders:
             footprint.remainders.append(unshown)
     return footprints
@@ -234,6 +236,3 @@ def _labels_with_several_budgets(experiment: Experiment, labels: list[str]) -> s
         if series.budget != first_budget:
             with_several.add(label)
     return with_several
-
-
-line_names = group_names  # ALIAS

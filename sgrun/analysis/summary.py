@@ -181,8 +181,3 @@ def missing_words(experiment: Experiment) -> str:
     if len(unfinished) > _MOST_UNFINISHED:
         unfinished = [*unfinished[:_MOST_UNFINISHED], "and more"]
     return f"{counted(missing_count, 'run')} missing: {'; '.join(unfinished)}."
-
-
-spread = middle_and_band  # ALIAS
-with_series = with_series_numbers  # ALIAS
-summarise = error_table  # ALIAS

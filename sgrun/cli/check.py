@@ -8,7 +8,7 @@ from sgrun.cli.settings import open_game
 if TYPE_CHECKING:
     from sgrun.game.model import Game
     from sgrun.planning.guarantees import Guarantee, Verdict
-    from sgrun.planning.sources import Spec
+    from sgrun.planning.inputs.spec import StudySpec
 
 
 def check(
@@ -25,9 +25,9 @@ def check(
 
     Example: sgrun check game.yaml --M 10
     """
-    from sgrun.planning.guarantees import guarantee, warn_if_vacuous
-    from sgrun.planning.stacking import make_plan
-    from sgrun.planning.studies import study_of
+    from sgrun.planning.guarantees import guarantee_of, warn_if_vacuous
+    from sgrun.planning.inputs.study import study_of
+    from sgrun.planning.planner import make_plan
     from sgrun.workflows.options import ExecutionOptions
     from sgrun.workflows.preflight import learner_library
 
@@ -37,7 +37,7 @@ def check(
     study = study_of(spec)
     library = learner_library(ExecutionOptions(plugins=plugin or ()))
     plan = make_plan(study, "sweep", library)
-    plan_guarantee = guarantee(plan)
+    plan_guarantee = guarantee_of(plan)
     warn_if_vacuous(spec.game)
 
     lengths = sorted({length for series in plan.series for length in series.lengths})
@@ -56,7 +56,9 @@ def _assumptions(guarantee: "Guarantee") -> "dict[str, Verdict]":
     }
 
 
-def _guarantee_json(spec: "Spec", lengths: list[int], guarantee: "Guarantee") -> dict[str, Any]:
+def _guarantee_json(
+    spec: "StudySpec", lengths: list[int], guarantee: "Guarantee"
+) -> dict[str, Any]:
     from sgrun.game.internal import has_end, own_states
 
     game = spec.game

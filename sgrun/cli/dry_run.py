@@ -6,8 +6,8 @@ from typing import Any
 from sgrun._errors import counted
 from sgrun.cli import terminal
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.planning.costs import duration, size
-from sgrun.planning.spelling import told_apart
+from sgrun.planning.costs import bytes_words, duration_words
+from sgrun.planning.runs.column_values import distinct_texts
 from sgrun.workflows.dry_run import WorkEstimate
 
 _MOST_ROWS = 40
@@ -21,8 +21,8 @@ def show_estimate(estimate: WorkEstimate) -> None:
     terminal.say(f"To do: {estimate.to_do:,} of {counted(estimate.runs, 'run')}.")
     if estimate.cells:
         terminal.say(
-            f"{estimate.stages_to_play:,} stages; about {duration(estimate.seconds)} on "
-            f"{counted(estimate.cores, 'core')}, and {size(estimate.disk_bytes)} of disk."
+            f"{estimate.stages_to_play:,} stages; about {duration_words(estimate.seconds)} on "
+            f"{counted(estimate.cores, 'core')}, and {bytes_words(estimate.disk_bytes)} of disk."
         )
     terminal.say_path("Folder: ", estimate.out)
 
@@ -32,7 +32,7 @@ def _show_cells(cells: list[dict[str, Any]]) -> None:
     keys = [key for key in cells[0] if key not in _FIELDS_OF_EVERY_CELL]
     value_texts = {}
     for key in keys:
-        value_texts[key] = told_apart(cell[key] for cell in cells) | {None: ""}
+        value_texts[key] = distinct_texts(cell[key] for cell in cells) | {None: ""}
 
     lengths_by_row: dict[tuple[Any, ...], set[int]] = defaultdict(set)
     for cell in cells:

@@ -8,7 +8,7 @@ from sgrun.cli import flags, terminal
 from sgrun.cli.settings import open_game
 
 if TYPE_CHECKING:
-    from sgrun.planning.sources import Spec
+    from sgrun.planning.inputs.spec import StudySpec
     from sgrun.workflows.learn import LearningOutcome
     from sgrun.workflows.options import ExecutionOptions
 
@@ -122,7 +122,7 @@ def sweep(
 
 
 def _learn(
-    command: str, spec: "Spec", options: "ExecutionOptions", *, dry_run: bool, json: bool
+    command: str, spec: "StudySpec", options: "ExecutionOptions", *, dry_run: bool, json: bool
 ) -> None:
     """Do what `train` and `sweep` share: plan the runs, then estimate or play them, and print."""
     from sgrun.workflows.preflight import plan_and_check

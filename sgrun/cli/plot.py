@@ -48,7 +48,7 @@ def plot(
     """
     from sgrun._arguments import parse_formats, parse_selection
     from sgrun._results import locate_experiments
-    from sgrun.figures.drawing import draw_all
+    from sgrun.figures.drawing import plot_experiments
     from sgrun.runtime import machine
 
     terminal.show_notices(quiet)
@@ -66,6 +66,6 @@ def plot(
     )
     formats = parse_formats(flags.format_list(format))
     experiments = locate_experiments(paths or ["results"])
-    plotted = draw_all(experiments, formats, selection, out, machine.cores())
+    plotted = plot_experiments(experiments, formats, selection, out, machine.cores())
     terminal.say_written(plotted.written, json)
     plotted.raise_failures()

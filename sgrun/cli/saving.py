@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import pandas as pd
 
-from sgrun.figures.drawing import save, writing_to
+from sgrun.figures.drawing import save_figures, writing_to
 from sgrun.figures.pieces.canvas import drop_heading
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.storage.parquet import write_frame
+from sgrun.storage.tables import write_frame
 
 log = logging.getLogger("sgrun")
 
@@ -52,6 +52,6 @@ def save_table_and_figures(
     figure_folder = out or experiment_folder / "figures"
     table_path = table_folder / f"{name}.parquet"
     with writing_to(table_folder):
-        figure_paths, _ = save(figures_by_name, figure_folder, formats)
+        figure_paths, _ = save_figures(figures_by_name, figure_folder, formats)
         write_frame(table_path, table)
     return [table_path, *figure_paths]

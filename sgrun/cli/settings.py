@@ -9,7 +9,7 @@ from sgrun._errors import InputError, listing
 from sgrun.cli.flags import comma_joined, parse_pairs
 
 if TYPE_CHECKING:
-    from sgrun.planning.sources import Spec
+    from sgrun.planning.inputs.spec import StudySpec
 
 log = logging.getLogger("sgrun")
 
@@ -25,15 +25,15 @@ def open_game(
     plugins: list[Path] | None,
     vary: list[str] | None = None,
     learns: bool = False,
-) -> "Spec":
+) -> "StudySpec":
     """Open a game or a sweep file, with the command's settings on top of what the files say.
 
     `setting_flags` has the settings with a flag of their own, such as --M, by name. They outrank
     the `assignments` of --set. Unless the command `learns`, --set takes only what shapes the game.
     """
     from sgrun.formats.text.document import Place
-    from sgrun.planning.layers import Layer
-    from sgrun.planning.sources import open_spec
+    from sgrun.planning.inputs.spec import open_spec
+    from sgrun.planning.settings.layers import Layer
 
     from_flags = _settings_from_flags(setting_flags)
     from_set = _settings_from_set(assignments, learns)
@@ -113,7 +113,7 @@ def _warn_of_overrides(from_flags: dict[str, Any], from_set: dict[str, Any]) -> 
                 log.warning(f"--{flag} overrides --set {key}.")
 
 
-def _explain_discount_list(discount: str, spec: "Spec") -> None:
+def _explain_discount_list(discount: str, spec: "StudySpec") -> None:
     """Say that a list of discounts has one for each agent, since it is easily taken for an axis."""
     from sgrun.game.internal import discount_words
 

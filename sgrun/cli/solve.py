@@ -51,11 +51,11 @@ def solve(
     from sgrun.cli.strategies import list_strategies
     from sgrun.cli.summary import results_json, show_results
     from sgrun.formats.text.document import Place
-    from sgrun.planning.questions import Question
+    from sgrun.planning.solve_options import SolveOptions
     from sgrun.workflows.options import ExecutionOptions
     from sgrun.workflows.solve import solve_study
 
-    question = Question(
+    question = SolveOptions(
         place=Place("--", None),
         tau=flags.comma_joined(tau),
         stationary=stationary,

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sgrun.analysis.summary import BAND_WORDS, key_texts, study_table, summarise
+from sgrun.analysis.summary import BAND_WORDS, error_table, key_texts, study_table
 from sgrun.cli import terminal
 from sgrun.cli.strategies import StageStrategy, show_strategies
-from sgrun.planning.sources import Spec
+from sgrun.planning.inputs.spec import StudySpec
 from sgrun.storage.experiment import Experiment
 
 _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and the round ones are
@@ -22,9 +22,9 @@ _TIE = 1e-9  # of the largest score, or of _LEAST_SCALE if that is larger
 _LEAST_SCALE = 1e-3
 
 
-def results_json(spec: Spec, experiment: Experiment, facts: dict[str, Any]) -> dict[str, Any]:
+def results_json(spec: StudySpec, experiment: Experiment, facts: dict[str, Any]) -> dict[str, Any]:
     """Return the document of `--json`, with the command's own `facts` before the errors."""
-    errors = summarise(experiment).drop(columns="series", errors="ignore")
+    errors = error_table(experiment).drop(columns="series", errors="ignore")
     document = {
         "out": str(experiment.path),
         "game": spec.game.name,
@@ -109,7 +109,7 @@ def _with_stars(values: pd.Series, score: pd.Series) -> list[str]:
 
 
 def _show_errors(experiment: Experiment) -> None:
-    table = summarise(experiment)
+    table = error_table(experiment)
     if table.empty:
         return
     own_measures = experiment.holdings.columns.own[:_MOST_OWN_MEASURES]

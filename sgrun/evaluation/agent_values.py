@@ -7,10 +7,10 @@ import numpy as np
 from sgrun.evaluation.play import Play
 from sgrun.evaluation.values import BEST, OWN, Magnitudes, action_values_before, slots_of
 from sgrun.game.arrays import Bools, Floats, horizons, offsets
-from sgrun.game.graph import reachable
+from sgrun.game.graph import reachable_states
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import OUTLYING
+from sgrun.game.reward_scale import OUTLYING
 from sgrun.runtime.lazy import lazy
 
 _ACCURACY = 1e-12  # of a value, as a share of the rewards that make it up
@@ -136,4 +136,4 @@ class AgentValues:
 
 @functools.lru_cache(maxsize=8)
 def _reachable(game: Game, M: int) -> Bools:
-    return reachable(arrays_of(game), M)
+    return reachable_states(arrays_of(game), M)

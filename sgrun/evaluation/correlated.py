@@ -21,9 +21,8 @@ from sgrun.evaluation.values import (
     scaled_rewards,
     values,
 )
-from sgrun.game.arrays import Arrays, Floats, Ints, frozen, kernel_of, offsets
-from sgrun.game.build import pack_arrays
-from sgrun.game.joint import Swaps, mediated, swaps
+from sgrun.game.arrays import Arrays, Floats, Ints, frozen, kernel_of, offsets, pack_arrays
+from sgrun.game.joint import Swaps, list_swaps, mediator_game
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.runtime.lazy import lazy
@@ -59,8 +58,8 @@ class JointPlay(Play):
         assert circumstances.joint is not None
         self._joint = circumstances.joint
         self._told = circumstances.told
-        self._mediated = Play(mediated(game), Profiles(self._joint[None]), Circumstances())
-        self._swaps = [swaps(self.arrays, i, self._told) for i in range(len(game.agents))]
+        self._mediated = Play(mediator_game(game), Profiles(self._joint[None]), Circumstances())
+        self._swaps = [list_swaps(self.arrays, i, self._told) for i in range(len(game.agents))]
         self.can_follow = self._told
 
     @lazy

@@ -104,6 +104,3 @@ class _Stage:
 @functools.lru_cache(maxsize=2)
 def _kernel(game: Game) -> sparse.csr_array:
     return kernel_of(arrays_of(game))
-
-
-forcing = forced_profile  # ALIAS

@@ -54,7 +54,7 @@ from sgrun.evaluation.streamed.passes import Pair
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints
 from sgrun.game.internal import arrays_of, has_end, own_measures
 from sgrun.game.model import Game
-from sgrun.game.sizes import has_outliers
+from sgrun.game.reward_scale import has_outliers
 from sgrun.runtime import halting
 from sgrun.runtime.lazy import once_for_each
 
@@ -138,7 +138,7 @@ def _iterate_induced(
     problem: Problem, profiles: Floats, effort: Effort, fading_episodes: int = 0
 ) -> Floats:
     arrays, _, rewards, deviator, discount, unit = problem
-    return halting.haltably(
+    return halting.call_with_flag(
         induced.long_run,
         arrays,
         profiles,
@@ -317,7 +317,7 @@ def paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
     is_left = np.isnan(shares[:, 0, 0])
     if is_left.any():
         left = _chosen(profiles, is_left)
-        shares[is_left] = halting.within_reach(_built_paths, game, left, initial[is_left])
+        shares[is_left] = halting.call_interruptibly(_built_paths, game, left, initial[is_left])
     return shares
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sgrun.evaluation import method_choice
-from sgrun.evaluation import restarts as _new
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
@@ -21,6 +20,3 @@ def paths(game: Game, profiles: Floats, origins: Ints) -> Floats:
     initial[from_state] = 0.0
     initial[from_state, origins[from_state]] = 1.0
     return method_choice.paths(game, profiles, initial)
-
-
-restarted = _new.restarting_game  # ALIAS

@@ -12,7 +12,7 @@ import numpy as np
 from sgrun.evaluation import method_choice
 from sgrun.evaluation.streamed.passes import LANES, Pair
 from sgrun.evaluation.streamed.values import back_up_episodes
-from sgrun.game import sizes
+from sgrun.game import reward_scale
 from sgrun.game.arrays import Arrays, Floats
 from sgrun.runtime import halting
 from sgrun.runtime.lazy import once_for_each
@@ -66,7 +66,7 @@ def units_of(rewards: Floats) -> Units:
     """Return the units for one agent's rewards [J]. They shift only rewards that have one sign."""
     shift = float(np.clip(0, rewards.min(), rewards.max()))
     largest = np.abs(rewards - shift).max()
-    ordinary = sizes.unit(rewards - shift)
+    ordinary = reward_scale.reward_unit(rewards - shift)
     _, exponent = math.frexp(largest)
     scale = 2.0**exponent
     unit = 1.0 if ordinary == largest else max(ordinary / scale, _SMALLEST_UNIT)
@@ -96,14 +96,14 @@ def values(
     """
     rewards = scaled_rewards(arrays.rewards).rewards[agent]
     alone = Pair(agent, agent, rewards, rewards)
-    return halting.within_reach(_values_of_pair, arrays, alone, profiles, give_up_after)[0]
+    return halting.call_interruptibly(_values_of_pair, arrays, alone, profiles, give_up_after)[0]
 
 
 def values_of_all(arrays: Arrays, profiles: Floats) -> list[ScaledValues]:
     """Return every agent's values under the profiles [B, M, K]."""
     by_agent = []
     for pair in _pairs(scaled_rewards(arrays.rewards).rewards):
-        by_agent += halting.within_reach(_values_of_pair, arrays, pair, profiles, None)
+        by_agent += halting.call_interruptibly(_values_of_pair, arrays, pair, profiles, None)
     return by_agent
 
 
@@ -141,7 +141,7 @@ def magnitudes(arrays: Arrays, profiles: Floats, agent: int, signed: ScaledValue
     """Return no less than what the values `signed` would be if every reward counted by its size."""
     gains = np.maximum(scaled_rewards(arrays.rewards).rewards[agent], 0)
     alone = Pair(agent, agent, gains, gains)
-    (of_gains,) = halting.within_reach(_values_of_pair, arrays, alone, profiles, None)
+    (of_gains,) = halting.call_interruptibly(_values_of_pair, arrays, alone, profiles, None)
     return magnitudes_from_gains(signed, of_gains)
 
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 from sgrun.engine.block import WIDTHS
 from sgrun.execution.playing import Task
 from sgrun.planning import costs
-from sgrun.planning.plan import Cell, Plan
-from sgrun.storage.inventory import Inventory
-from sgrun.storage.receipts import STATE
-from sgrun.storage.states import Source, States
+from sgrun.planning.runs.plan import Cell, Plan
+from sgrun.storage.parts import STATE, Inventory
+from sgrun.storage.states import StateFile, StateIndex
 
 FEW_RUNS = 2  # so few are quicker one by one than in a block
 # Work below both of these is too brief to be worth sharing among the workers.
@@ -24,7 +23,7 @@ class Missing(NamedTuple):
     """What the folder lacks of a run."""
 
     tables: frozenset[str]
-    source: Source | None  # the saved state from which they can be made, if there is one
+    source: StateFile | None  # the saved state from which they can be made, if there is one
 
     @property
     def stage(self) -> int:
@@ -46,7 +45,7 @@ class Backlog:
     def __init__(self, plan: Plan, inventory: Inventory) -> None:
         self._cells = list(plan.cells())
         self._held = {table: inventory.held(table) for table in (*_NEEDED, "occupancy")}
-        self.states = States(inventory, {cell.identity.lineage for cell in self._cells})
+        self.states = StateIndex(inventory, {cell.identity.lineage for cell in self._cells})
         self.asked = 0  # runs in the plan
         self.runs = 0  # of those, the ones that have no result yet
         self.continued = 0  # of those, the ones that go on from a saved state
@@ -132,7 +131,7 @@ class Backlog:
         for cell, _, seeds_missing in self.cells():
             if not seeds_missing:
                 continue
-            width = min(self._width(workers), costs.widest(cell))
+            width = min(self._width(workers), costs.widest_block(cell))
             blocks = {}
             for missing, seeds in seeds_missing.items():
                 blocks.update(dict.fromkeys(_in_blocks(seeds, width), missing))

@@ -21,7 +21,7 @@ from sgrun.execution.playing import SliceResult, Task, Tick, work
 from sgrun.execution.threads import Workers, WorkersLost, failure_words
 from sgrun.game.model import Game
 from sgrun.runtime.halting import Halt, heeding
-from sgrun.runtime.release import libraries, release
+from sgrun.runtime.release import library_versions, release
 
 log = logging.getLogger("sgrun")
 _SLICE = 10.0  # seconds; progress is seen only between slices
@@ -147,7 +147,7 @@ def _lost(error: BaseException) -> WorkersLost:
 @functools.cache
 def _release() -> str:
     """Name all the code that a worker runs. Two checkouts can share a version number."""
-    versions = libraries()
+    versions = library_versions()
     python = versions["python"].rpartition(".")[0]
     return f"{release()}, Python {python}, Numba {versions['numba']} and NumPy {versions['numpy']}"
 

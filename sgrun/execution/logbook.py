@@ -13,14 +13,14 @@ from sgrun._errors import RunError
 from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import Measure, measures_of
+from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.evaluation.path import FROM_START
-from sgrun.evaluation.quantities import Circumstances
-from sgrun.evaluation.streaming import profiles_at_once
+from sgrun.evaluation.play import Circumstances
 from sgrun.game.arrays import Bools, Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
-from sgrun.planning.plan import Cell
-from sgrun.storage.columns import TRACES
+from sgrun.planning.runs.plan import Cell
+from sgrun.storage.tables import TRACES
 
 
 class Finished(NamedTuple):

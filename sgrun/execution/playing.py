@@ -13,10 +13,10 @@ import numpy as np
 
 from sgrun.engine.process import STOPPED_AT, LearningProcess
 from sgrun.execution.logbook import Finished, Logbook
-from sgrun.planning.plan import Cell
+from sgrun.planning.runs.plan import Cell
 from sgrun.runtime import halting
 from sgrun.runtime.release import release
-from sgrun.storage.states import Saved
+from sgrun.storage.states import SavedState
 
 Tick = Callable[[int], None]  # is told how far the runs have just advanced, summed over them
 
@@ -30,7 +30,7 @@ class Task(NamedTuple):
 
     cell: Cell
     seeds: tuple[int, ...]
-    saved: Saved | None = None  # None if they have not begun
+    saved: SavedState | None = None  # None if they have not begun
     tables: frozenset[str] = frozenset()  # that the folder lacks
 
     @property
@@ -50,7 +50,7 @@ class Task(NamedTuple):
 class SliceResult(NamedTuple):
     """What one slice of work gives."""
 
-    saved: Saved | None  # as the runs stand after the slice
+    saved: SavedState | None  # as the runs stand after the slice
     finished: Finished | None  # their results, if they have reached their budget
 
 
@@ -73,7 +73,9 @@ def work(task: Task, seconds: float, tick: Tick = lambda stages: None) -> SliceR
 
     if process.time > task.stage and release() not in codes:
         codes = (*codes, release())
-    return SliceResult(Saved(process.time, logbook.fields() | process.fields(), codes), finished)
+    return SliceResult(
+        SavedState(process.time, logbook.fields() | process.fields(), codes), finished
+    )
 
 
 def _advance(

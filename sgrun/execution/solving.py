@@ -12,14 +12,14 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.quantities import Circumstances
+from sgrun.evaluation.play import Circumstances
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
-from sgrun.planning.solutions import Wanted
+from sgrun.planning.runs.solve_request import SolveRequest
 from sgrun.runtime import halting
 from sgrun.runtime.progress import Progress
-from sgrun.solvers.backward import Induction
+from sgrun.solvers.backward import Equilibrium
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,9 +30,9 @@ _FIRST_SEARCH_LENGTH = 16
 class Solution(NamedTuple):
     """A certified solution for one episode length, with its measures."""
 
-    wanted: Wanted
+    wanted: SolveRequest
     M: int
-    induction: Induction  # of all its lengths
+    induction: Equilibrium  # of all its lengths
     errors: dict[str, Floats]  # each [1, N]
     shares: Floats  # [1, K]
 
@@ -45,20 +45,20 @@ class Solution(NamedTuple):
 class Failure(NamedTuple):
     """Why a request could not be solved, or its solution not certified."""
 
-    wanted: Wanted
+    wanted: SolveRequest
     error: RunError
 
 
 class _Unmeasured(NamedTuple):
     """One length of a request, after backward induction."""
 
-    request: Wanted
+    request: SolveRequest
     M: int
-    induction: Induction
+    induction: Equilibrium
 
 
 def solutions(
-    requests: Sequence[Wanted], jobs: int, progress: Progress = lambda done, total: None
+    requests: Sequence[SolveRequest], jobs: int, progress: Progress = lambda done, total: None
 ) -> Iterator[Solution | Failure]:
     """Yield a solution for each length of each request, in order.
 
@@ -82,7 +82,7 @@ def solutions(
             tick(result.M if isinstance(result, Solution) else 0)
 
 
-def _solve(tick: Callable[[], None], request: Wanted) -> Induction | Failure:
+def _solve(tick: Callable[[], None], request: SolveRequest) -> Equilibrium | Failure:
     try:
         return request.concept.solve(request.game, max(request.lengths), request.tau, tick)
     except RunError as error:
@@ -90,7 +90,7 @@ def _solve(tick: Callable[[], None], request: Wanted) -> Induction | Failure:
 
 
 def _each_length(
-    requests: Sequence[Wanted], inductions: Iterable[Induction | Failure]
+    requests: Sequence[SolveRequest], inductions: Iterable[Equilibrium | Failure]
 ) -> Iterator[_Unmeasured | Failure]:
     for request, induction in zip(requests, inductions, strict=True):
         if isinstance(induction, Failure):
@@ -113,7 +113,7 @@ def _measure(unmeasured: _Unmeasured | Failure) -> Solution | Failure:
         return Failure(request, error)
 
 
-def _assessment(request: Wanted, M: int, induction: Induction) -> Assessment:
+def _assessment(request: SolveRequest, M: int, induction: Equilibrium) -> Assessment:
     concept = request.concept
     N = len(request.game.agents)
     circumstances = Circumstances(
@@ -125,7 +125,7 @@ def _assessment(request: Wanted, M: int, induction: Induction) -> Assessment:
     return Assessment(request.game, induction.profile(M), circumstances)
 
 
-def least_length(request: Wanted, epsilon: float, progress: Progress) -> int:
+def least_length(request: SolveRequest, epsilon: float, progress: Progress) -> int:
     """Return the first of the request's lengths at which no agent's error is above `epsilon`.
 
     The error need not fall with M, so each is tried in turn. The induction is made for twice the

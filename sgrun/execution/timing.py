@@ -11,13 +11,13 @@ from sgrun.engine.block import width_for
 from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
-from sgrun.evaluation.streaming import profiles_at_once
+from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.execution.backlog import FEW_RUNS
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
-from sgrun.planning.plan import Cell
-from sgrun.runtime.halting import within_reach
+from sgrun.planning.runs.plan import Cell
+from sgrun.runtime.halting import call_interruptibly
 
 _MOMENT = 0.05  # seconds for which each kind of work is timed
 _TOO_LONG = 2.0  # seconds; such an evaluation is not tried
@@ -46,7 +46,7 @@ class Stopwatch:
 
     def run_seconds(self, cell: Cell, runs: int) -> float:
         """Return the time of one run on one core, when this many are played together."""
-        width = min(costs.widest(cell), 1 if runs <= FEW_RUNS else width_for(runs))
+        width = min(costs.widest_block(cell), 1 if runs <= FEW_RUNS else width_for(runs))
         pace = self._pace(cell, width)
         lanes_per_run = width / min(runs, width)
         playing = cell.likely_stages * costs.stage_seconds(cell) * pace.playing * lanes_per_run
@@ -62,7 +62,7 @@ class Stopwatch:
         learners = tuple(rule.learner.name for rule in cell.series.rules)
         kind = (learners, size_class, width)
         if kind not in self._paces:
-            self._paces[kind] = within_reach(_sample, cell, width)
+            self._paces[kind] = call_interruptibly(_sample, cell, width)
         return self._paces[kind]
 
 

@@ -198,8 +198,3 @@ def _write_tables(
     if not outcomes.empty:
         paths.append(write_csv(outcomes, folder / "outcomes.csv"))
     return paths
-
-
-draw_all = plot_experiments  # ALIAS
-drawn = draw_figures  # ALIAS
-save = save_figures  # ALIAS

@@ -125,7 +125,3 @@ def _list_losses(game: Game, copy: Game, path: Path) -> list[str]:
         if own_measures(game):
             losses.append("the measures")
     return losses
-
-
-YAML = YAML_SUFFIXES  # ALIAS
-SUFFIXES = READABLE_SUFFIXES  # ALIAS

@@ -20,7 +20,8 @@ from sgrun._errors import InputError
 from sgrun.formats.text import numbers
 from sgrun.formats.text.files import read_text
 from sgrun.game.arrays import Floats
-from sgrun.game.build import check_size, distinct_names
+from sgrun.game.building.limits import check_size
+from sgrun.game.building.names import distinct_names
 from sgrun.game.model import Game, assemble
 
 # Text in quotes, a brace, a word or a number, or a quote that is never closed. Commas are skipped.

@@ -18,10 +18,10 @@ from numpy.lib import format as npy
 from sgrun._errors import InputError, listing, unknown
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import MOST_ENTRIES, check_size
+from sgrun.game.building.array_like import real_array
+from sgrun.game.building.limits import MOST_ENTRIES, check_size
 from sgrun.game.internal import arrays_of, own_measures, own_states
 from sgrun.game.model import Game, assemble
-from sgrun.game.stages import real_array
 
 _Archive = dict[str, Any]  # the arrays, by name
 

@@ -18,7 +18,8 @@ from sgrun._errors import InputError, unknown
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import check_size, distinct_names
+from sgrun.game.building.limits import check_size
+from sgrun.game.building.names import distinct_names
 from sgrun.game.model import Game, assemble
 from sgrun.runtime.progress import Progress, activity
 

@@ -222,7 +222,3 @@ def _as_plain_data(value: Any) -> Any:
     if isinstance(value, str | int | float | None):
         return value
     return getattr(value, "__name__", repr(value))
-
-
-Maker = GameMaker  # ALIAS
-of_function = maker_from_function  # ALIAS

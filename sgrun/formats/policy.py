@@ -19,9 +19,9 @@ from sgrun.formats.sheets.finding import Layout
 from sgrun.formats.sheets.reader import Sheet
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats
-from sgrun.game.build import MOST_AGENTS
+from sgrun.game.building.limits import MOST_AGENTS
 from sgrun.game.internal import arrays_of
-from sgrun.game.joint import MEDIATOR, joint_name, mediated, product
+from sgrun.game.joint import MEDIATOR, independent_play, joint_name, mediator_game
 from sgrun.game.model import Game
 
 _NEEDED_COLUMNS = {*NAME_COLUMNS, "prob"}
@@ -59,7 +59,7 @@ def read_joint(source: Path | pd.DataFrame, game: Game, run: str | None = None) 
     name = _table_name(source)
     table = _load_table(source, run, column_words)
     if _NEEDED_COLUMNS.issubset(table.columns):
-        return product(arrays_of(game), profile_from_rows(table, game, name))
+        return independent_play(arrays_of(game), profile_from_rows(table, game, name))
 
     action_columns = [_column_name(heading) for heading in headings]
     if len(set(action_columns)) < len(action_columns):
@@ -72,7 +72,7 @@ def read_joint(source: Path | pd.DataFrame, game: Game, run: str | None = None) 
     # A joint policy is the ordinary policy of one mediator, whose actions are the joint ones.
     joint_actions = as_text(table[action_columns]).itertuples(index=False)
     table = table.assign(agent=MEDIATOR, action=list(map(joint_name, joint_actions)))
-    return profile_from_rows(table, mediated(game), name)
+    return profile_from_rows(table, mediator_game(game), name)
 
 
 def write_policy(path: Path, game: Game, agent: int, prob: Floats) -> None:

@@ -17,7 +17,7 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.names import NA_SPELLINGS, composed
 from sgrun.formats.text.rounding import Rescaler
 from sgrun.game.arrays import Bools, Floats, Ints
-from sgrun.game.build import EXACT_SUM, MOST_ENTRIES
+from sgrun.game.building.limits import EXACT_SUM, MOST_ENTRIES
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners

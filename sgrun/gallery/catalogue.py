@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgrun.formats.parameters import Maker, means_none, of_function
+from sgrun.formats.parameters import GameMaker, maker_from_function, means_none
 from sgrun.formats.text.document import Place, read_document
 from sgrun.formats.text.schema import Schema
-from sgrun.formats.yaml_reader import game_maker
+from sgrun.formats.yaml.reader import maker_from_yaml
 from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, soccer
 from sgrun.game.internal import changed_game
 from sgrun.game.model import Game
@@ -25,21 +25,23 @@ class BundledGame(NamedTuple):
 
     name: str
     source: str  # whom `sgrun games` credits
-    maker: Callable[[], Maker]  # called only for a game that is wanted, since it may read a file
+    maker: Callable[
+        [], GameMaker
+    ]  # called only for a game that is wanted, since it may read a file
 
 
 def _from_file(name: str, source: str) -> BundledGame:
     """Describe a game that is a YAML file in `games/`."""
 
-    def maker() -> Maker:
-        return game_maker(read_document(_GAMES / f"{name}.yaml"), name)
+    def maker() -> GameMaker:
+        return maker_from_yaml(read_document(_GAMES / f"{name}.yaml"), name)
 
     return BundledGame(name, source, maker)
 
 
 def _from_function(name: str, source: str, function: Callable[..., Game]) -> BundledGame:
     """Describe a game whose parameters are a function's arguments, as a user's own can be."""
-    return BundledGame(name, source, partial(of_function, function, name))
+    return BundledGame(name, source, partial(maker_from_function, function, name))
 
 
 def _from_schema(
@@ -56,7 +58,7 @@ def _from_schema(
         game = place.parse(build, parameters)
         return changed_game(game, parameters=dict(parameters))
 
-    return BundledGame(name, source, lambda: Maker(make, list(schema.model_fields)))
+    return BundledGame(name, source, lambda: GameMaker(make, list(schema.model_fields)))
 
 
 def _random(kind: str) -> BundledGame:

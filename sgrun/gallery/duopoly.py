@@ -9,15 +9,15 @@ from typing import Annotated
 
 import numpy as np
 
-from sgrun.formats.text.schema import Schema, whole
-from sgrun.game.build import check_size
+from sgrun.formats.text.schema import Schema, whole_between
+from sgrun.game.building.limits import check_size
 from sgrun.game.model import Game, assemble
 
 
 class Parameters(Schema):
     """The number of prices among which a firm chooses."""
 
-    prices: Annotated[int, whole(1, 1000)] = 4
+    prices: Annotated[int, whole_between(1, 1000)] = 4
 
 
 def duopoly(parameters: Parameters) -> Game:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError
 from sgrun.gallery.limits import check_between
-from sgrun.game.memory import LONGEST, with_memory
 from sgrun.game.model import Game
+from sgrun.game.repeated import LONGEST_MEMORY, with_memory
 
 _NO_DEMAND = 50  # times μ: a good that is so much less appealing sells exp(-50), which is nothing
 _LEAST_GAIN = 1e-9  # of the Nash profit; the profit gain divides by what collusion gains
@@ -81,7 +81,7 @@ def pricing(
 ) -> Game:
     """Return the game, whose state is the prices of the last `memory` stages."""
     check_between(2, 1000, firms=firms, prices=prices)
-    check_between(0, LONGEST, memory=memory, margin=margin)
+    check_between(0, LONGEST_MEMORY, memory=memory, margin=margin)
     check_between(1e-6, 1e6, mu=mu)
     market = Market(firms, cost, quality, mu, outside)
     nash = market.benchmark(acting_as_one=1)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import numpy as np
 
-from sgrun.formats.text.schema import Schema, whole
+from sgrun.formats.text.schema import Schema, whole_between
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import check_size
+from sgrun.game.building.limits import check_size
 from sgrun.game.model import Game, assemble
 
 KINDS = ("zero-sum", "identical", "switching", "general")
@@ -19,10 +19,10 @@ KINDS = ("zero-sum", "identical", "switching", "general")
 class Parameters(Schema):
     """The size of a random game, and its seed."""
 
-    states: Annotated[int, whole(1, 10**7)] = 3
-    actions: Annotated[int, whole(1, 10**4)] = 3
-    successors: Annotated[int, whole(1, 10**7)] | None = None  # all states by default
-    seed: Annotated[int, whole(0, 2**62)] = 0
+    states: Annotated[int, whole_between(1, 10**7)] = 3
+    actions: Annotated[int, whole_between(1, 10**4)] = 3
+    successors: Annotated[int, whole_between(1, 10**7)] | None = None  # all states by default
+    seed: Annotated[int, whole_between(0, 2**62)] = 0
 
 
 def random_game(kind: str, parameters: Parameters) -> Game:

@@ -80,6 +80,3 @@ def _state_graph(arrays: Arrays) -> sparse.csr_array:
     graph = sparse.csr_array((np.ones(len(successors)), successors, first_edges), shape=(S, S))
     graph.sum_duplicates()
     return graph
-
-
-reachable = reachable_states  # ALIAS

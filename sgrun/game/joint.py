@@ -117,8 +117,3 @@ def list_swaps(arrays: Arrays, agent: int, told: bool) -> Swaps:
         played=played[order],
         states=known_states,
     )
-
-
-mediated = mediator_game  # ALIAS
-product = independent_play  # ALIAS
-swaps = list_swaps  # ALIAS

@@ -37,7 +37,7 @@ from sgrun.game.classes import ZERO_SUM
 from sgrun.game.profile import Profiles
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes
-from sgrun.solvers.minimax import minimax
+from sgrun.solvers.stage.minimax import minimax
 
 LAYOUT = Layout(ESTIMATES)
 STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)

@@ -42,7 +42,7 @@ from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.game.profile import Profiles
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes
-from sgrun.solvers.lemke_howson import lemke_howson
+from sgrun.solvers.stage.lemke_howson import lemke_howson
 
 LAYOUT = Layout(ESTIMATES)
 STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sgrun._errors import InputError
 from sgrun.engine.agent import OWN_PLAY
 from sgrun.engine.block import WIDTHS
-from sgrun.evaluation.streaming import LARGE
+from sgrun.evaluation.method_choice import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of, own_measures
 from sgrun.game.model import Game
@@ -259,8 +259,3 @@ def bytes_words(count: float) -> str:
             break
         count /= 1000
     return f"{count:,.0f} {unit}" if count >= 10 else f"{count:.2g} {unit}"
-
-
-duration = duration_words  # ALIAS
-size = bytes_words  # ALIAS
-widest = widest_block  # ALIAS

@@ -182,6 +182,3 @@ def warn_if_vacuous(game: Game) -> None:
             "is 0 and says nothing. Look at v and epsilon_hat, which are total rewards.",
             extra=STANDING,
         )
-
-
-guarantee = guarantee_of  # ALIAS

@@ -193,6 +193,3 @@ def _put(tree: Tree, path: SettingPath, value: Any) -> None:
     for part in path[:-1]:
         tree = tree.setdefault(part, {})
     tree[path[-1]] = value
-
-
-restated = restate_settings  # ALIAS

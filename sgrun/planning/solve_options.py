@@ -106,7 +106,7 @@ def _parse_taus(written: object) -> list[float]:
     if written is None:
         return [0.0]
     taus = []
-    for item in numbers.items(written):
+    for item in numbers.as_list(written):
         is_zero = numbers.number(item) == 0  # even -0.0, which must not get an id of its own
         taus.append(0.0 if is_zero else parse_temperature(item))
     return list(dict.fromkeys(taus))

@@ -135,10 +135,3 @@ def call_with_flag(function: Callable[..., Result], *arguments: Any) -> Result:
         return result
 
     return call_interruptibly(call)
-
-
-flag = current_flag  # ALIAS
-cores = allowed_cores  # ALIAS
-raised = is_raised  # ALIAS
-within_reach = call_interruptibly  # ALIAS
-haltably = call_with_flag  # ALIAS

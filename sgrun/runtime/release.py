@@ -49,6 +49,3 @@ def _source_digest(folders: Iterable[Path]) -> str:
             text = file.read_bytes().replace(b"\r\n", b"\n")
             digest.update(name + b"\0" + text)
     return digest.hexdigest()[:16]
-
-
-libraries = library_versions  # ALIAS

@@ -90,7 +90,3 @@ def _interaction(payoff: Floats) -> Floats:
     """Return a payoff matrix less its terms that depend on only one agent's action."""
     interaction: Floats = payoff - payoff[:1] - payoff[:, :1] + payoff[0, 0]
     return interaction
-
-
-induct = backward_induction  # ALIAS
-Induction = Equilibrium  # ALIAS

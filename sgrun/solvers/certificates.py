@@ -9,7 +9,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import unit
+from sgrun.game.reward_scale import reward_unit
 
 # A stage solution may be accepted at a regret of 1e-9 of its payoffs, which is about a thousand
 # times the evaluation's own uncertainty.
@@ -23,7 +23,7 @@ _TIME_AVERAGE_LENIENCE = 1000  # times that at γ = 1, which is only approached 
 
 def certified_epsilon(game: Game, utility: Floats) -> Floats:
     """Return the epsilon that a discounted stationary equilibrium may have at each utility."""
-    ordinary_reward = max(map(unit, arrays_of(game).rewards))
+    ordinary_reward = max(map(reward_unit, arrays_of(game).rewards))
     size = np.maximum(np.abs(utility), ordinary_reward)
     allowed: Floats = np.maximum(_ABSOLUTE_EPSILON, _RELATIVE_EPSILON * size)
     return allowed

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun._errors import RunError
-from sgrun.game import sizes
+from sgrun.game import reward_scale
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints, kernel_of, spans
 from sgrun.game.classes import IDENTICAL, ZERO_SUM, payoff_class
 from sgrun.game.internal import arrays_of
@@ -41,12 +41,14 @@ class StageSolver:
     def __init__(self, game: Game, tau: float) -> None:
         arrays = arrays_of(game)
         self.payoff_class = payoff_class(arrays)
-        self.has_outliers = sizes.has_outliers(arrays.rewards)
+        self.has_outliers = reward_scale.has_outliers(arrays.rewards)
         self._arrays = arrays
         self._states = game.states
         self._kernel = kernel_of(arrays)
         self._tau = tau
-        self._units = np.array([max(sizes.unit(rewards), tau) or 1.0 for rewards in arrays.rewards])
+        self._units = np.array(
+            [max(reward_scale.reward_unit(rewards), tau) or 1.0 for rewards in arrays.rewards]
+        )
 
         class_in_play = self.payoff_class
         if self.has_outliers:  # a penalty may be all that keeps the game out of a special class

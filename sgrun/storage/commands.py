@@ -21,16 +21,16 @@ from sgrun.formats.policy import write_policy
 from sgrun.formats.text.files import atomically, write_text
 from sgrun.game.internal import fingerprint_of, parameters_of
 from sgrun.game.model import Game
-from sgrun.planning.coordinates import of_game
-from sgrun.planning.identity import digest, policy_digest
-from sgrun.planning.layers import POLICY
-from sgrun.planning.plan import Series
-from sgrun.planning.restating import restated
-from sgrun.planning.rules import policy_path
-from sgrun.planning.solutions import Wanted
-from sgrun.planning.stacking import Stacked
-from sgrun.planning.studies import Axis, Study
-from sgrun.runtime.release import libraries, release
+from sgrun.planning.agent_rules import policy_path
+from sgrun.planning.inputs.study import Axis, Study
+from sgrun.planning.planner import PlannedSeries
+from sgrun.planning.restating import restate_settings
+from sgrun.planning.runs.coordinates import game_coordinates
+from sgrun.planning.runs.identity import digest, policy_digest
+from sgrun.planning.runs.plan import Series
+from sgrun.planning.runs.solve_request import SolveRequest
+from sgrun.planning.settings.layers import POLICY
+from sgrun.runtime.release import library_versions, release
 from sgrun.storage.folder import RECOVERED
 from sgrun.storage.labels import label_series, share_followers, warn_of_shared_runs
 from sgrun.storage.manifest import Manifest, Request, StoredSeries
@@ -46,7 +46,7 @@ class _Recipe(NamedTuple):
 
 
 def enter_plan(
-    store: Store, study: Study, stacked: Sequence[Stacked], guarantee: str
+    store: Store, study: Study, stacked: Sequence[PlannedSeries], guarantee: str
 ) -> list[StoredSeries]:
     """Note a request to learn, and return its series as the folder labels them."""
     planned = [entry.series for entry in stacked]
@@ -84,7 +84,7 @@ def _finished_cells(store: Store) -> set[str]:
 
 
 def enter_solutions(
-    store: Store, study: Study, solutions: list[Wanted], flags: list[str]
+    store: Store, study: Study, solutions: list[SolveRequest], flags: list[str]
 ) -> list[StoredSeries]:
     """Note a request to solve, and return its series.
 
@@ -105,7 +105,7 @@ def enter_solutions(
     return requested
 
 
-def solution_series(solution: Wanted) -> StoredSeries:
+def solution_series(solution: SolveRequest) -> StoredSeries:
     """Describe one kind of solution of one game as a series."""
     game = solution.game
     return StoredSeries(
@@ -117,7 +117,7 @@ def solution_series(solution: Wanted) -> StoredSeries:
         seeds=[],
         game=fingerprint_of(game),
         setup=game.agents[solution.concept.leader] if solution.concept.leader else "",
-        coordinates=of_game(game),
+        coordinates=game_coordinates(game),
     )
 
 
@@ -134,7 +134,7 @@ def _enter_request(
     `command` has its words without the plugins and the settings file.
     """
     manifest = store.manifest
-    versions = {"sgrun": __version__, **libraries(), "made by": release()}
+    versions = {"sgrun": __version__, **library_versions(), "made by": release()}
     _drop_recovered(manifest, requested)
     _complete_parameters(manifest, [*manifest.series, *requested])
     same_request = _find_request(manifest, requested, versions)
@@ -201,14 +201,14 @@ def _free_settings_name(store: Store) -> str:
 
 
 def _make_recipe(
-    store: Store, study: Study, first_game: Game, stacked: Sequence[Stacked]
+    store: Store, study: Study, first_game: Game, stacked: Sequence[PlannedSeries]
 ) -> _Recipe:
     """Say how to repeat a study, and copy what that needs. For `solve`, nothing is stacked."""
     settings, game_plugins = _game_recipe(store, study, first_game)
     if study.axes:
         settings["vary"] = {key: _varied_values(store, axis) for key, axis in study.axes.items()}
     if stacked:
-        settings |= restated(stacked, _PolicyCopies(store))
+        settings |= restate_settings(stacked, _PolicyCopies(store))
     plugins = _copy_learner_plugins(store, stacked) + game_plugins
     # A trip through JSON leaves only lists, mappings, numbers and text, as YAML needs.
     plain_settings = json.loads(json.dumps(settings, default=str))
@@ -297,7 +297,7 @@ def _copy_text(store: Store, kind: str, text: str, suffix: str) -> str:
     return name
 
 
-def _copy_learner_plugins(store: Store, stacked: Sequence[Stacked]) -> list[str]:
+def _copy_learner_plugins(store: Store, stacked: Sequence[PlannedSeries]) -> list[str]:
     """Keep the source of each learner that is a plugin, and list what --plugin must name."""
     by_source: dict[str, LearnerSpec] = {}
     for entry in stacked:

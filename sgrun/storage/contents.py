@@ -18,16 +18,16 @@ import pyarrow.dataset as ds
 
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import Measure, measures_of
+from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.evaluation.path import FROM_START
-from sgrun.evaluation.quantities import Circumstances
-from sgrun.evaluation.streaming import profiles_at_once
+from sgrun.evaluation.play import Circumstances
 from sgrun.formats.policy import read_joint
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.joint import marginals
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
-from sgrun.planning.identity import run_id, split_run
+from sgrun.planning.runs.identity import run_id, split_run_id
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage import migrations
 from sgrun.storage.games import load_stored_game
@@ -169,7 +169,7 @@ class Updater:
         cell_of_each_run = []
         values_of_cell = {}
         for run in encoded.dictionary.to_pylist():
-            cell, _ = split_run(run)
+            cell, _ = split_run_id(run)
             cell_of_each_run.append(cell)
             if cell not in values_of_cell:
                 series = self._contents.cells[cell].series

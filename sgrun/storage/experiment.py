@@ -14,8 +14,8 @@ from sgrun._errors import InputError, counted, listing
 from sgrun._wording import option
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
-from sgrun.planning.identity import run_id, split_run
-from sgrun.planning.spelling import Value, as_text, told_apart
+from sgrun.planning.runs.column_values import ColumnValue, as_text, distinct_texts
+from sgrun.planning.runs.identity import run_id, split_run_id
 from sgrun.runtime.lazy import lazy
 from sgrun.storage.contents import Contents, Updater
 from sgrun.storage.folder import find_experiments, load_manifest
@@ -66,18 +66,18 @@ class Experiment:
         self.series = list(by_identity.values())
         # Of the folder's varied keys, those that take several values in these series.
         self.keys = [key for key in self.manifest.keys if len(self.positions(key)) > 1]
-        self._value_texts: dict[str, dict[Value, str]] = {}  # by key
+        self._value_texts: dict[str, dict[ColumnValue, str]] = {}  # by key
 
-    def positions(self, key: str) -> list[Value]:
+    def positions(self, key: str) -> list[ColumnValue]:
         """List the values of a key that the series follow."""
         positions = dict.fromkeys(series.position(key) for series in self.series)
         return [position for position in positions if position is not None]
 
-    def shown(self, key: str, value: Value) -> str:
+    def shown(self, key: str, value: ColumnValue) -> str:
         """Write a key's value for people, so that it differs from all its others in the folder."""
         if key not in self._value_texts:
             values = {series.value(key) for series in self.manifest.series}
-            self._value_texts[key] = told_apart(values)
+            self._value_texts[key] = distinct_texts(values)
         return self._value_texts[key].get(value) or as_text(value)
 
     @property
@@ -197,7 +197,7 @@ class Experiment:
 
     def series_of(self, run: str) -> StoredSeries:
         """Return the series under which a run stands in the tables."""
-        cell, _ = split_run(run)
+        cell, _ = split_run_id(run)
         return self.holdings.cells[cell].series
 
     def game_of(self, run: str) -> Game:
@@ -214,7 +214,7 @@ class Experiment:
                 f"{self.path}: the agents of run {run} act together, and have no strategies of "
                 "their own; choose other runs, or read joint.parquet"
             )
-        cell, seed = split_run(run)
+        cell, seed = split_run_id(run)
         strategies = self.holdings.strategies(cell, [seed])
         if strategies is None:
             raise InputError(
@@ -226,7 +226,7 @@ class Experiment:
 
     def origin(self, run: str) -> int | None:
         """Return the state at which a run's path starts, or FROM_START; None if that is lost."""
-        cell, seed = split_run(run)
+        cell, seed = split_run_id(run)
         part, batch = self.holdings.inventory.locate("errors", cell)[seed]
         origins = self.holdings.origins(part, batch)
         if origins is None:

@@ -17,10 +17,10 @@ import pyarrow as pa
 
 from sgrun._errors import InputError, listing
 from sgrun._wording import option
-from sgrun.formats.text.files import UNFINISHED, check_nameable, flush_folder, is_litter
+from sgrun.formats.text.files import SCRATCH_PREFIX, check_utf8_path, flush_folder, is_litter
 from sgrun.game.internal import fingerprint_of
-from sgrun.planning.coordinates import of_game
-from sgrun.planning.identity import split_run
+from sgrun.planning.runs.coordinates import game_coordinates
+from sgrun.planning.runs.identity import split_run_id
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage import migrations
 from sgrun.storage.games import new_manifest, read_game_copy
@@ -60,7 +60,7 @@ def inspect_destination(folder: Path) -> Manifest | None:
 
     Refuse a folder that holds other files.
     """
-    check_nameable(folder)
+    check_utf8_path(folder)
     try:
         is_empty = all(is_litter(path) for path in folder.iterdir())
     except FileNotFoundError:
@@ -79,7 +79,7 @@ def load_manifest(folder: Path) -> Manifest:
 
     If it is lost, its spare stands in for it, or else as much as the tables tell.
     """
-    check_nameable(folder)
+    check_utf8_path(folder)
     path = folder / MANIFEST
     manifest = read_manifest(path)
     if manifest is None:
@@ -128,7 +128,7 @@ def _recover_manifest(folder: Path) -> Manifest | None:
     recovered = _recover_series(errors)
     for series in recovered:
         series.game = fingerprint_of(game)
-        series.coordinates = of_game(game)
+        series.coordinates = game_coordinates(game)
     request = Request(command="", origin=RECOVERED, guarantee=None, versions={}, series=recovered)
     manifest.requests = [request]
     return manifest
@@ -138,7 +138,7 @@ def _recover_series(errors: pd.DataFrame) -> list[StoredSeries]:
     """Gather the cells of `errors` into series, by their labels, temperatures and budgets."""
     by_identity: dict[tuple[object, ...], StoredSeries] = {}
     length_counts = errors.groupby(["learner", "stages"])["M"].nunique()
-    cell_of_each_row = [cell for cell, _ in map(split_run, errors["run"])]
+    cell_of_each_row = [cell for cell, _ in map(split_run_id, errors["run"])]
     for cell, rows in errors.groupby(cell_of_each_row, sort=False):
         label, M, stages = rows.iloc[0][["learner", "M", "stages"]]
         budget = None
@@ -171,7 +171,7 @@ def _guess_budget(stages: float, M: int, length_count: int) -> str:
 def tidy(inventory: Inventory) -> None:
     """Clear the tables' folders of all that is not a sound part, for other programs' sake."""
     folder = inventory.folder
-    for scratch in [*folder.glob(f"{UNFINISHED}*"), *folder.glob(f"*/{UNFINISHED}*")]:
+    for scratch in [*folder.glob(f"{SCRATCH_PREFIX}*"), *folder.glob(f"*/{SCRATCH_PREFIX}*")]:
         if scratch.parent.name != "figures":  # `plot` takes no lock, and may be at work there
             scratch.unlink()
     set_aside(folder, inventory.damaged, "damaged")

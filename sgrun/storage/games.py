@@ -13,7 +13,7 @@ from sgrun._errors import InputError
 from sgrun.evaluation.measures import measures_of
 from sgrun.formats.games import read_game_file, write_game_file
 from sgrun.formats.text.verbatim import verbatim
-from sgrun.game.build import edges_as_listed
+from sgrun.game.building.parts import edges_as_listed
 from sgrun.game.internal import (
     arrays_of,
     changed_game,
@@ -25,9 +25,9 @@ from sgrun.game.internal import (
     twin_number,
     with_discount,
 )
-from sgrun.game.memory import in_brief
 from sgrun.game.model import Game
-from sgrun.planning.identity import digest
+from sgrun.game.repeated import split_off_memory
+from sgrun.planning.runs.identity import digest
 from sgrun.runtime.progress import tracked
 from sgrun.storage.manifest import Manifest, StoredGame
 
@@ -86,7 +86,7 @@ def new_manifest(game: Game) -> Manifest:
 
 def _suffix_by_size(game: Game) -> str:
     """Choose the format of a game's copy. A repeated game is written as the one it repeats."""
-    as_written, _ = in_brief(game)
+    as_written, _ = split_off_memory(game)
     transitions = len(arrays_of(as_written).probs)
     return "yaml" if transitions <= _MOST_YAML_TRANSITIONS else "npz"
 
@@ -165,8 +165,3 @@ def _can_be_loaded(folder: Path, manifest: Manifest, fingerprint: str) -> bool:
     except InputError:
         return False
     return True
-
-
-own_revisions = own_measure_revisions  # ALIAS
-read_copy = read_game_copy  # ALIAS
-stored_game = load_stored_game  # ALIAS

@@ -12,10 +12,15 @@ from typing import Any
 
 from sgrun.engine.agent import LearnerSpec
 from sgrun.learners.catalogue import LEARNERS
-from sgrun.planning.coordinates import Followers, policy_file
-from sgrun.planning.layers import LABEL, POLICY, SettingPath
-from sgrun.planning.likeness import Remainder, are_alike, changes, remainder
-from sgrun.planning.spelling import as_text, as_value, point_words
+from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
+from sgrun.planning.runs.coordinates import Followers, policy_file
+from sgrun.planning.series_comparison import (
+    UnshownSettings,
+    are_alike,
+    non_default_settings,
+    unshown_settings,
+)
+from sgrun.planning.settings.layers import LABEL, POLICY, SettingPath
 from sgrun.runtime.progress import tracked
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage.manifest import Manifest, StoredSeries
@@ -69,7 +74,7 @@ class Labels:
         self._keys = keys
         self._learners = {**LEARNERS, **(plugins or {})}
         self._taken = set(CONCEPTS)
-        self._meanings: dict[str, dict[str, list[Remainder]]] = {}  # by plain name, and label
+        self._meanings: dict[str, dict[str, list[UnshownSettings]]] = {}  # by plain name, and label
         self._label_of_setup: dict[tuple[Any, ...], str] = {}
         self._label_of_cell: dict[str, str] = {}  # only of series whose settings were lost
         self._setup_of_row: dict[tuple[Any, ...], str] = {}  # what a row's columns stand for
@@ -82,7 +87,7 @@ class Labels:
         self._note(series)
 
     def _choose(self, series: StoredSeries) -> str:
-        meaning = remainder(series.coordinates, self._keys)
+        meaning = unshown_settings(series.coordinates, self._keys)
         for label in self._labels_of_alike(series, meaning):
             if self._is_unambiguous(label, series):
                 return label
@@ -100,11 +105,11 @@ class Labels:
         self._setup_of_row.setdefault(self._row(label, series), series.setup)
         by_label = self._meanings.setdefault(series.coordinates.name, {})
         meanings = by_label.setdefault(label, [])
-        meaning = remainder(series.coordinates, self._keys)
+        meaning = unshown_settings(series.coordinates, self._keys)
         if meaning not in meanings:
             meanings.append(meaning)
 
-    def _labels_of_alike(self, series: StoredSeries, meaning: Remainder) -> Iterator[str]:
+    def _labels_of_alike(self, series: StoredSeries, meaning: UnshownSettings) -> Iterator[str]:
         """Yield the labels of the same runs, of the same setup, and then of settings alike."""
         for cell in series.cells.values():
             if cell in self._label_of_cell:
@@ -125,7 +130,7 @@ class Labels:
         row = self._row(label, series)
         return row not in self._setup_of_row or self._setup_of_row[row] == series.setup
 
-    def _proposals(self, series: StoredSeries, meaning: Remainder) -> Iterator[str]:
+    def _proposals(self, series: StoredSeries, meaning: UnshownSettings) -> Iterator[str]:
         """Yield new labels for a series without end, the plainest first."""
         name = series.coordinates.name
         yield name
@@ -136,7 +141,7 @@ class Labels:
         for number in itertools.count(2):
             yield f"{name} ({series.setup}) {number}"
 
-    def _code_changes(self, name: str, meaning: Remainder) -> set[str]:
+    def _code_changes(self, name: str, meaning: UnshownSettings) -> set[str]:
         """Say which of the learners have other code than under the plain label."""
         words = set()
         for plain_meaning in self._meanings.get(name, {}).get(name, []):
@@ -154,7 +159,7 @@ def _setup_with_followers(series: StoredSeries) -> tuple[Any, ...]:
 
 
 def changed_settings(
-    meaning: Remainder, learners: Mapping[str, LearnerSpec] = LEARNERS
+    meaning: UnshownSettings, learners: Mapping[str, LearnerSpec] = LEARNERS
 ) -> list[str]:
     """List how these settings differ from the defaults, as `--set` would.
 
@@ -162,7 +167,7 @@ def changed_settings(
     """
     by_agent = {}
     for agent, settings in meaning.agents.items():
-        changed = changes(settings, learners)
+        changed = non_default_settings(settings, learners)
         by_agent[agent] = [_assignment(path, value) for path, value in changed.items()]
     of_first, *of_others = by_agent.values()
     common = [change for change in of_first if all(change in other for other in of_others)]
@@ -177,7 +182,7 @@ def changed_settings(
 
 
 def _assignment(path: SettingPath, value: Any) -> str:
-    text = policy_file(value) if path == POLICY else as_text(as_value(value))
+    text = policy_file(value) if path == POLICY else as_text(as_column_value(value))
     return f"{'.'.join(path)}={text}"
 
 
@@ -236,6 +241,3 @@ def warn_of_shared_runs(manifest: Manifest, new: list[StoredSeries]) -> None:
 def _row_words(series: StoredSeries, keys: list[str]) -> str:
     point = point_words(series.point(keys))
     return f"'{series.label}' at {point}" if point else f"'{series.label}'"
-
-
-variant = changed_settings  # ALIAS

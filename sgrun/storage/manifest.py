@@ -11,8 +11,8 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from sgrun.formats.text.files import atomically
-from sgrun.planning.coordinates import Coordinates, is_of_game
-from sgrun.planning.spelling import Value
+from sgrun.planning.runs.column_values import ColumnValue
+from sgrun.planning.runs.coordinates import Coordinates, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
 
 FORMAT = 3
@@ -80,11 +80,11 @@ class StoredSeries(BaseModel):
             return self.coordinates.tau
         return next((tau for tau in self.taus if tau is not None), None)
 
-    def point(self, keys: Iterable[str]) -> dict[str, Value]:
+    def point(self, keys: Iterable[str]) -> dict[str, ColumnValue]:
         """Return what the columns of these keys hold."""
         return self.coordinates.point(keys)
 
-    def value(self, key: str) -> Value:
+    def value(self, key: str) -> ColumnValue:
         """Return its value of a varied key, `tau` or `learner`."""
         if key == "learner":
             return self.label
@@ -92,7 +92,7 @@ class StoredSeries(BaseModel):
             return self.tau
         return self.coordinates.value(key)
 
-    def position(self, key: str) -> Value:
+    def position(self, key: str) -> ColumnValue:
         """Return where it lies along a key: its value, or None if it did not follow the key."""
         has_own_taus = bool(self.coordinates.agents) and self.coordinates.tau is None
         if self.coordinates.is_pinned(key) or (key == "tau" and has_own_taus):
@@ -150,7 +150,7 @@ class Manifest(BaseModel):
     @property
     def game_keys(self) -> list[str]:
         """List the keys in which its games may differ."""
-        return [key for key in self.keys if is_of_game(key)]
+        return [key for key in self.keys if is_game_key(key)]
 
     def index_cells(self) -> dict[str, StoredCell]:
         """Return every cell by its id. One that several series have belongs to the oldest."""

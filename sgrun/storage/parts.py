@@ -20,8 +20,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sgrun._errors import InputError
-from sgrun.formats.text.files import atomically, flush, flush_folder, is_litter, scratch_in
-from sgrun.planning.identity import run_id
+from sgrun.formats.text.files import atomically, flush_file, flush_folder, is_litter, scratch_in
+from sgrun.planning.runs.identity import run_id
 from sgrun.storage import migrations
 from sgrun.storage.manifest import RECEIPTS, SPARE_MANIFEST
 from sgrun.storage.tables import CHUNK_ROWS, open_parquet_writer
@@ -312,7 +312,7 @@ class _ScratchFile:
         self._write_waiting()
         assert self._writer is not None  # it is made for its first rows
         self._writer.close()
-        flush(self.path)
+        flush_file(self.path)
         return checksum(self.path) or 0
 
     def discard(self) -> None:

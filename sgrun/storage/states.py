@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from sgrun.game.arrays import Floats, offsets
-from sgrun.planning.plan import Cell
+from sgrun.planning.runs.plan import Cell
 from sgrun.storage import migrations
 from sgrun.storage.parts import RUNNING_FILE, STATE, Inventory, Part, part_path
 from sgrun.storage.tables import read_parquet, write_parquet
@@ -234,8 +234,3 @@ class StateIndex:
             if not keys:
                 path.unlink(missing_ok=True)
                 del self._running[path]
-
-
-Saved = SavedState  # ALIAS
-Source = StateFile  # ALIAS
-States = StateIndex  # ALIAS

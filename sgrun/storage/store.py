@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from sgrun._errors import InputError, RunError
 from sgrun.game.model import Game
-from sgrun.planning.plan import Cell
+from sgrun.planning.runs.plan import Cell
 from sgrun.runtime.progress import tracked
 from sgrun.runtime.release import release
 from sgrun.storage.contents import Contents, Updater

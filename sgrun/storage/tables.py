@@ -18,9 +18,9 @@ from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, joint_slots, slot_owners
-from sgrun.planning.identity import digest, run_id
-from sgrun.planning.recording import Recording
-from sgrun.planning.spelling import Value, as_text
+from sgrun.planning.runs.column_values import ColumnValue, as_text
+from sgrun.planning.runs.identity import digest, run_id
+from sgrun.planning.runs.recording import Recording
 from sgrun.storage.manifest import Manifest, StoredSeries
 
 CHUNK_ROWS = 200_000  # that are made at a time
@@ -118,7 +118,7 @@ class Columns:
                 meanings[name] = digest([revisions.get(name) for revisions in by_game])
         return meanings
 
-    def key_values(self, point: Mapping[str, Value]) -> dict[str, Value]:
+    def key_values(self, point: Mapping[str, ColumnValue]) -> dict[str, ColumnValue]:
         """Return a point's value of every varied key, as the key's column holds it."""
         values = {}
         for key, column_type in self.keys.items():
@@ -128,7 +128,7 @@ class Columns:
         return values
 
 
-def _type_for(values: list[Value]) -> pa.DataType:
+def _type_for(values: list[ColumnValue]) -> pa.DataType:
     """Return the narrowest type of column that holds all these values."""
     types = {type(value) for value in values if value is not None}
     if str in types:
@@ -278,7 +278,11 @@ class Tabulator:
             "seed": pa.array(runs.seeds, _INT).take(run),
             "agent": _text_column(agent, self._agent_names),
         }
-        constants: dict[str, Value] = {"learner": series.label, "M": runs.M, "stages": runs.stages}
+        constants: dict[str, ColumnValue] = {
+            "learner": series.label,
+            "M": runs.M,
+            "stages": runs.stages,
+        }
         constants |= self._columns.key_values(series.point(self._columns.keys))
         schema = self._columns.schema(table)
         arrays = []
@@ -297,7 +301,7 @@ def _text_column(indices: Ints, names: pa.Array) -> pa.Array:
     return pa.DictionaryArray.from_arrays(indices.astype(np.int32), names, safe=False)
 
 
-def _constant_column(value: Value, column_type: pa.DataType, row_count: int) -> pa.Array:
+def _constant_column(value: ColumnValue, column_type: pa.DataType, row_count: int) -> pa.Array:
     if value is None:
         return pa.nulls(row_count, column_type)
     if column_type == _TEXT:
@@ -346,6 +350,3 @@ def read_parquet(path: Path) -> pa.Table:
 def write_frame(path: Path, rows: pd.DataFrame) -> None:
     """Write a DataFrame, without its index, as one Parquet file."""
     write_parquet(path, pa.Table.from_pandas(rows, preserve_index=False), path.parent)
-
-
-Runs = CellRuns  # ALIAS

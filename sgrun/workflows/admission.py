@@ -24,13 +24,13 @@ from sgrun.game.internal import (
     with_discount,
 )
 from sgrun.game.model import Game
-from sgrun.planning.coordinates import Coordinates, is_of_game, of_game
-from sgrun.planning.layers import Layer
-from sgrun.planning.sources import discounted
-from sgrun.planning.spelling import Value, as_text, as_value
-from sgrun.planning.studies import Study
+from sgrun.planning.inputs.spec import apply_discounts
+from sgrun.planning.inputs.study import Study
+from sgrun.planning.runs.column_values import ColumnValue, as_column_value, as_text
+from sgrun.planning.runs.coordinates import Coordinates, game_coordinates, is_game_key
+from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
-from sgrun.storage.games import own_revisions, read_copy, stored_game
+from sgrun.storage.games import load_stored_game, own_measure_revisions, read_game_copy
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.workflows.twins import TwinNumbers
 
@@ -53,13 +53,13 @@ class _Difference(NamedTuple):
     """A parameter or discount that has no column, and is not what it was in a stored game."""
 
     key: str
-    stored_value: Value
-    new_value: Value
+    stored_value: ColumnValue
+    new_value: ColumnValue
 
 
 def admit_games(study: Study, folder: Path, manifest: Manifest | None) -> Admission:
     """Place the study's games in the folder, or raise AnotherGame. Nothing is written."""
-    study_keys = [key for key in study.keys if is_of_game(key)]
+    study_keys = [key for key in study.keys if is_game_key(key)]
     if manifest is None:
         twins = TwinNumbers({}, study_keys)
         as_stored = {game: twins.numbered(game) for game in study.games.values()}
@@ -186,7 +186,7 @@ class _FolderComparison:
         text = repr(varied)
         if text not in self._built:
             layers = [*spec.layers, Layer({"game": varied}, Place("", None))]
-            self._built[text] = discounted(spec.family.build(layers), layers)
+            self._built[text] = apply_discounts(spec.family.build(layers), layers)
         return self._built[text]
 
     def _in_stored_order(self, game: Game) -> Game:
@@ -198,14 +198,14 @@ class _FolderComparison:
         play = play_digest(game)
         if play in manifest.games or play != self._first_game_digest:
             return game
-        first_game = stored_game(self._folder, manifest, manifest.fingerprint)
+        first_game = load_stored_game(self._folder, manifest, manifest.fingerprint)
         return changed_game(game, arrays=arrays_of(first_game))
 
     @functools.cached_property
     def _first_game_digest(self) -> str | None:
         """Return the digest of play of the first game's copy, or None if that cannot be read."""
         with contextlib.suppress(InputError):
-            return play_digest(read_copy(self._folder / self._manifest.game_file))
+            return play_digest(read_game_copy(self._folder / self._manifest.game_file))
         return None
 
     def _stored_revisions(self, fingerprint: str) -> dict[str, str]:
@@ -217,7 +217,7 @@ class _FolderComparison:
 
     def _measures_are_stored(self, game: Game, fingerprint: str) -> bool:
         """Tell whether a stored game has every measure of this game, defined in the same way."""
-        return own_revisions(game).items() <= self._stored_revisions(fingerprint).items()
+        return own_measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
 
     def _is_stored_unchanged(self, game: Game) -> bool:
         fingerprint = fingerprint_of(game)
@@ -228,7 +228,7 @@ class _FolderComparison:
         stored_revisions = self._stored_revisions(fingerprint_of(game))
         return [
             name
-            for name, revision in own_revisions(game).items()
+            for name, revision in own_measure_revisions(game).items()
             if name in stored_revisions and stored_revisions[name] != revision
         ]
 
@@ -238,7 +238,7 @@ class _FolderComparison:
         lacking = self._stored_revisions(fingerprint).keys() - own_measures(game).keys()
         if lacking:
             with contextlib.suppress(InputError):
-                earlier_game = stored_game(self._folder, self._manifest, fingerprint)
+                earlier_game = load_stored_game(self._folder, self._manifest, fingerprint)
                 measures = {**own_measures(earlier_game), **own_measures(game)}
                 return changed_game(game, measures=measures, repeats=None)
         return game
@@ -250,26 +250,26 @@ class _FolderComparison:
             key = f"game.{name}"
             if key in self._keys:
                 continue
-            stored_value = as_value(stored_parameter)
-            new_value = as_value(parameters_of(game).get(name, stored_parameter))
+            stored_value = as_column_value(stored_parameter)
+            new_value = as_column_value(parameters_of(game).get(name, stored_parameter))
             if stored_value != new_value:
                 differences.append(_Difference(key, stored_value, new_value))
         if stored.discount and stored.discount != list(game.discount):
             stored_value = stored.coordinates.value("discount")
-            new_value = of_game(game).value("discount")
+            new_value = game_coordinates(game).value("discount")
             differences.append(_Difference("discount", stored_value, new_value))
         return differences
 
     def _would_share_columns(self, entering: dict[str, Game], unchecked: list[StoredGame]) -> bool:
         """Tell whether a new game would have the columns of one that could not be checked."""
 
-        def columns(coordinates: Coordinates) -> tuple[Value, ...]:
+        def columns(coordinates: Coordinates) -> tuple[ColumnValue, ...]:
             return tuple(coordinates.point(self._keys).values())
 
         taken = {columns(stored.coordinates) for stored in unchecked}
         for fingerprint, game in entering.items():
             is_new = fingerprint not in self._manifest.games
-            if is_new and columns(of_game(game)) in taken:
+            if is_new and columns(game_coordinates(game)) in taken:
                 return True
         return False
 

@@ -16,17 +16,17 @@ import pandas as pd
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.analysis.choosing import Choice, narrowed, require
+from sgrun.analysis.choosing import Choice, narrowed, require_known
 from sgrun.analysis.naming import series_texts
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.streaming import profiles_at_once
+from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of, own_measures
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
-from sgrun.planning.identity import split_run
-from sgrun.planning.spelling import Value
+from sgrun.planning.runs.column_values import ColumnValue
+from sgrun.planning.runs.identity import split_run_id
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
@@ -44,7 +44,7 @@ class CrossPlay(NamedTuple):
     """The evaluated pairings within one game."""
 
     game: Game
-    point: dict[str, Value]  # the values of the keys that tell it from a study's other games
+    point: dict[str, ColumnValue]  # the values of the keys that tell it from a study's other games
     groups: dict[str, str]  # by run: its series and M, in words
     rows: pd.DataFrame  # one for each pairing and agent
 
@@ -73,7 +73,7 @@ def choose_runs(experiments: Sequence[Experiment], choice: Choice) -> list[Exper
     refused.
     """
     all_labels = {series.label for experiment in experiments for series in experiment.series}
-    require(experiments[0], "learner", choice.learners, sorted(all_labels))
+    require_known(experiments[0], "learner", choice.learners, sorted(all_labels))
     chosen = []
     for experiment in experiments:
         labels = {series.label for series in experiment.series}
@@ -156,7 +156,7 @@ def _runs_by_game(experiments: Sequence[Experiment]) -> list[list[_PairedRun]]:
         run_ids = finished_runs(experiment)
         groups = _group_names(experiment, with_folder=len(experiments) > 1)
         for run_id in run_ids:
-            cell, _ = split_run(run_id)
+            cell, _ = split_run_id(run_id)
             series, M = experiment.holdings.cells[cell]
             by_game[series.game].setdefault(run_id, _PairedRun(run_id, groups[cell], M, experiment))
     if len(by_game) > 1:
@@ -277,6 +277,3 @@ def _gather(game: Game, runs: list[_PairedRun], tables: list[pd.DataFrame]) -> C
     rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     groups = {run.id: run.group for run in runs}
     return CrossPlay(game, point, groups, rows.assign(**point))
-
-
-Crossed = CrossPlay  # ALIAS

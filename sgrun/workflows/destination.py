@@ -10,9 +10,9 @@ from sgrun._errors import InputError, listing
 from sgrun.formats.text.files import safe_name
 from sgrun.game.internal import family_of, fingerprint_of
 from sgrun.game.model import Game
-from sgrun.planning.identity import digest
-from sgrun.planning.studies import Study
-from sgrun.storage.finding import inspect
+from sgrun.planning.inputs.study import Study
+from sgrun.planning.runs.identity import digest
+from sgrun.storage.folder import inspect_destination
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.store import Store, open_store
 from sgrun.workflows.admission import AnotherGame, admit_games
@@ -30,7 +30,7 @@ class Destination:
         candidates = [out] if out else _default_folders(study, command)
         for folder in candidates:
             self.folder = folder
-            self._manifest = inspect(folder)  # None for a new folder
+            self._manifest = inspect_destination(folder)  # None for a new folder
             try:
                 self._admission = admit_games(study, folder, self._manifest)
                 break

@@ -13,9 +13,9 @@ import pandas as pd
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.analysis.naming import series_texts
-from sgrun.analysis.summary import with_series
-from sgrun.evaluation.deviation import aftermath, best_replies, forcing
-from sgrun.evaluation.path import restarted
+from sgrun.analysis.summary import with_series_numbers
+from sgrun.evaluation.deviation import aftermath, best_replies, forced_profile
+from sgrun.evaluation.restarts import restarting_game
 from sgrun.formats.text import numbers
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats, Ints
@@ -69,7 +69,9 @@ def split_by_setting(experiment: Experiment, responses: pd.DataFrame) -> list[Se
     """Split the table of `deviation_responses` by series and M, and name each piece."""
     series_names = series_texts(experiment)
     settings = []
-    for (series_number, M), rows in with_series(experiment, responses).groupby(["series", "M"]):
+    for (series_number, M), rows in with_series_numbers(experiment, responses).groupby(
+        ["series", "M"]
+    ):
         name = series_names[series_number]
         if not experiment.series[series_number].stationary:
             name += f", M = {M}"
@@ -138,7 +140,7 @@ class _Deviation:
             actions = best_replies(game, profile, self._agent)
         else:
             actions = np.tile(self._named_actions, (len(profile), 1))
-        deviating = forcing(game, profile, self._agent, actions)
+        deviating = forced_profile(game, profile, self._agent, actions)
 
         # Each quantity is [J]: N rewards, then N actions, and then the game's own measures.
         quantities = np.array([*arrays_of(game).rewards, *self._action_numbers, *measures.values()])
@@ -184,7 +186,7 @@ def _actions_as_numbers(game: Game) -> list[Floats]:
     """
     actions_by_state = game.actions[: len(own_states(game))]
     by_agent = []
-    for agent, slots in enumerate(restarted(game).slots):
+    for agent, slots in enumerate(restarting_game(game).slots):
         names = [name for state_actions in actions_by_state for name in state_actions[agent]]
         try:
             values = [numbers.number(name) for name in names]

@@ -14,7 +14,7 @@ from sgrun._wording import option
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import unit
+from sgrun.game.reward_scale import reward_unit
 from sgrun.learners.catalogue import DEFAULT
 
 log = logging.getLogger("sgrun")
@@ -39,7 +39,9 @@ def warn_if_uncertain(errors: pd.DataFrame, games: Sequence[Game]) -> None:
 
     The table needs only the columns epsilon, uncertainty and average_reward.
     """
-    ordinary_reward = max(unit(rewards) for game in games for rewards in arrays_of(game).rewards)
+    ordinary_reward = max(
+        reward_unit(rewards) for game in games for rewards in arrays_of(game).rewards
+    )
     tolerance = _PRECISION * np.maximum(errors["epsilon"], ordinary_reward)
     imprecise = errors[errors["uncertainty"] > tolerance]
     if len(imprecise):
@@ -77,7 +79,7 @@ def _warn_if_far_from_limit(errors: pd.DataFrame, game: Game) -> None:
     if rows.empty:
         return
     reward_range = max(
-        unit(rewards - np.median(rewards)) * 2 for rewards in arrays_of(game).rewards
+        reward_unit(rewards - np.median(rewards)) * 2 for rewards in arrays_of(game).rewards
     )
     is_tau_tiny = rows["tau"].max() < _TINY_TAU * reward_range
     if is_tau_tiny and rows["residual"].median() > reward_range / 2:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from sgrun.execution.backlog import Backlog
 from sgrun.execution.timing import Stopwatch
 from sgrun.planning import costs
-from sgrun.planning.plan import Cell
-from sgrun.planning.studies import Study
+from sgrun.planning.inputs.study import Study
+from sgrun.planning.runs.plan import Cell
 from sgrun.runtime.progress import tracked
-from sgrun.storage.inventory import Inventory
+from sgrun.storage.parts import Inventory
 from sgrun.workflows.preflight import CheckedPlan
 
 

@@ -12,17 +12,17 @@ from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.measures import measures_of
-from sgrun.evaluation.quantities import Circumstances
+from sgrun.evaluation.play import Circumstances
 from sgrun.formats.policy import read_joint, read_policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
-from sgrun.game.joint import marginals, product
+from sgrun.game.joint import independent_play, marginals
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
 from sgrun.planning.guarantees import warn_if_vacuous
-from sgrun.planning.questions import NASH
+from sgrun.planning.solve_options import NASH
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.workflows.diagnostics import warn_if_uncertain
 from sgrun.workflows.stored_runs import find_stored_run
@@ -125,7 +125,7 @@ def _read_play(
     profile = stored.profile_in(game)
     if joint_concept is None:
         return profile, Circumstances()
-    return _joint_play(game, product(arrays_of(game), profile), joint_concept)
+    return _joint_play(game, independent_play(arrays_of(game), profile), joint_concept)
 
 
 def _joint_play(game: Game, joint: Floats, concept: str) -> tuple[Floats, Circumstances]:

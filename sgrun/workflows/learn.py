@@ -16,17 +16,17 @@ from sgrun.execution.logbook import Finished
 from sgrun.execution.playing import Task
 from sgrun.execution.threads import Workers, failure_words, threads
 from sgrun.planning.guarantees import Guarantee
-from sgrun.planning.identity import run_id
-from sgrun.planning.plan import Plan
+from sgrun.planning.runs.identity import run_id
+from sgrun.planning.runs.plan import Plan
 from sgrun.runtime.progress import activity
 from sgrun.runtime.release import is_this_version, release
 from sgrun.solvers.warming import compiling_meanwhile
+from sgrun.storage.commands import enter_plan
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.receipts import STATE, Batch
-from sgrun.storage.requests import enter_plan
+from sgrun.storage.parts import STATE, Batch
 from sgrun.storage.states import state_rows
 from sgrun.storage.store import Store
-from sgrun.storage.tables import Runs
+from sgrun.storage.tables import CellRuns
 from sgrun.workflows.diagnostics import diagnose_learning
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import CheckedPlan
@@ -199,7 +199,7 @@ class _StoreSink:
         seeds = list(task.seeds)
         tabulator = self._store.tabulator(cell.game)
         series = self._store.holdings.cells[cell.id].series
-        runs = Runs(series, cell.M, seeds, cell.stages)
+        runs = CellRuns(series, cell.M, seeds, cell.stages)
         return {
             "errors": tabulator.errors(runs, finished.errors),
             "curves": tabulator.curves(runs, cell.recording, finished.curves),

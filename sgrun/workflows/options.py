@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sgrun.planning.plugins import Plugin
+from sgrun.planning.user_code.plugins import Plugin
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,3 @@ class ExecutionOptions:
     fail_fast: bool = False  # whether to stop at the first run that fails
     reference: bool | None = None  # whether to solve exactly too; None: unless it costs more
     scheduler: str | None = None  # the address of a Dask cluster; None: this machine's threads
-
-
-Options = ExecutionOptions  # ALIAS

@@ -12,14 +12,14 @@ from sgrun._notices import STANDING
 from sgrun._wording import option, setting
 from sgrun.game.internal import arrays_of
 from sgrun.planning import costs
-from sgrun.planning.guarantees import Guarantee, guarantee, warn_if_vacuous
-from sgrun.planning.plan import Plan
-from sgrun.planning.plugins import available_learners, try_plugins
-from sgrun.planning.recording import least_gap, recorded_states
-from sgrun.planning.rules import Means
-from sgrun.planning.sources import Spec
-from sgrun.planning.stacking import Stacked, check_grid_size, plan_of, stack_up
-from sgrun.planning.studies import Study, study_of
+from sgrun.planning.agent_rules import LearnerLibrary
+from sgrun.planning.guarantees import Guarantee, guarantee_of, warn_if_vacuous
+from sgrun.planning.inputs.spec import StudySpec
+from sgrun.planning.inputs.study import Study, study_of
+from sgrun.planning.planner import PlannedSeries, check_grid_size, plan_of, plan_series
+from sgrun.planning.runs.plan import Plan
+from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
+from sgrun.planning.user_code.plugins import available_learners, try_plugins
 from sgrun.workflows.destination import Destination
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.stored_runs import read_profile
@@ -33,14 +33,14 @@ class CheckedPlan(NamedTuple):
     """A plan that has passed every check, with all that running it takes."""
 
     study: Study
-    stacked: list[Stacked]  # each series, with the settings that made it
+    stacked: list[PlannedSeries]  # each series, with the settings that made it
     plan: Plan
     destination: Destination
     guarantee: Guarantee
     jobs: int  # the threads that fit in memory
 
 
-def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> CheckedPlan:
+def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> CheckedPlan:
     """Plan the runs of `train` or `sweep`, refuse what cannot be done, and say what to expect."""
     study = study_of(spec)
     library = learner_library(options)
@@ -48,7 +48,7 @@ def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> Check
 
     # The folder comes before the plan, since a run's id rests on the game as the folder holds it.
     destination = Destination(study, command, options.out)
-    stacked = stack_up(study, command, library, destination.as_stored)
+    stacked = plan_series(study, command, library, destination.as_stored)
     plan = plan_of(stacked)
 
     costs.check_limits(plan)
@@ -56,15 +56,15 @@ def plan_and_check(spec: Spec, command: str, options: ExecutionOptions) -> Check
     _check_disk(plan, destination.folder)
     try_plugins(plan)
 
-    plan_guarantee = guarantee(plan)
+    plan_guarantee = guarantee_of(plan)
     _announce_guarantee(plan, plan_guarantee)
     _announce_reduced_recording(plan)
     return CheckedPlan(study, stacked, plan, destination, plan_guarantee, jobs)
 
 
-def learner_library(options: ExecutionOptions) -> Means:
+def learner_library(options: ExecutionOptions) -> LearnerLibrary:
     """Return what planning needs to turn the names in settings into learners and fixed policies."""
-    return Means(available_learners(options.plugins), read_profile)
+    return LearnerLibrary(available_learners(options.plugins), read_profile)
 
 
 def _jobs_within_memory(plan: Plan, options: ExecutionOptions) -> int:
@@ -98,7 +98,7 @@ def _announce_reduced_recording(plan: Plan) -> None:
     game = max(plan.games, key=lambda game: len(arrays_of(game).probs))
     records = [series.setup.record for series in plan.series]
 
-    gap = least_gap(game)
+    gap = least_checkpoint_gap(game)
     has_default_checkpoints = any(
         "per_decade" not in record and "every" not in record for record in records
     )
@@ -116,6 +116,3 @@ def _announce_reduced_recording(plan: Plan) -> None:
             f"{listing(game.states[state] for state in states)}. "
             f"{setting('record.states', '…')} chooses others."
         )
-
-
-means_of = learner_library  # ALIAS

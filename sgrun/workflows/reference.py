@@ -19,13 +19,13 @@ from sgrun.execution.solving import Failure, Solution, solutions
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.plan import Plan
-from sgrun.planning.solutions import Wanted, at_temperature
+from sgrun.planning.runs.plan import Plan
+from sgrun.planning.runs.solve_request import SolveRequest, nash_request
 from sgrun.runtime.progress import activity
+from sgrun.storage.commands import solution_series
 from sgrun.storage.manifest import References
-from sgrun.storage.requests import solution_series
 from sgrun.storage.store import Store
-from sgrun.storage.tables import Runs
+from sgrun.storage.tables import CellRuns
 
 log = logging.getLogger("sgrun")
 
@@ -52,14 +52,15 @@ def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None)
     tables.write()
 
 
-def _unless_too_costly(requests: list[Wanted], plan: Plan) -> list[Wanted]:
+def _unless_too_costly(requests: list[SolveRequest], plan: Plan) -> list[SolveRequest]:
     """Return the requests; or none, with a warning, if they would take longer than the runs."""
     seconds = sum(
         costs.solution_seconds(request.game, request.tau, request.lengths) for request in requests
     )
     if seconds > max(costs.plan_seconds(plan), _NEGLIGIBLE_SECONDS):
+        duration = costs.duration_words(seconds)
         log.warning(
-            f"The exact reference curves would take about {costs.duration(seconds)}, longer than "
+            f"The exact reference curves would take about {duration}, longer than "
             f"the runs, and were left out. {option('reference', True)} adds them."
         )
         return []
@@ -87,7 +88,7 @@ class _ReferenceTables:
         self._new_limits: dict[str, list[pa.Table]] = {}  # by run
         self._superseded_limits: list[str] = []  # the runs that a longer one replaces
 
-    def missing(self, plan: Plan) -> list[Wanted]:
+    def missing(self, plan: Plan) -> list[SolveRequest]:
         """List the solutions that must be computed, since they are absent or out of date."""
         rows = self._reference.select(["run", "tau", "M", "uncertainty"]).to_pylist()
         stored_runs = {row["run"] for row in rows}
@@ -104,10 +105,10 @@ class _ReferenceTables:
                 # The measures have changed, so the rows of other commands are out of date too.
                 usable_runs = set()
                 for tau, M in stored_settings:
-                    if at_temperature(game, tau, [M]).id(M) in stored_runs:
+                    if nash_request(game, tau, [M]).id(M) in stored_runs:
                         lengths_by_tau[tau].add(M)
             for tau, lengths in lengths_by_tau.items():
-                request = at_temperature(game, tau, sorted(lengths))
+                request = nash_request(game, tau, sorted(lengths))
                 to_solve = _lengths_to_solve(request, record, usable_runs, limit_runs)
                 if to_solve:
                     requests.append(request._replace(lengths=to_solve))
@@ -155,7 +156,7 @@ class _ReferenceTables:
 
 
 def _lengths_to_solve(
-    request: Wanted, record: References, usable_runs: set[str], limit_runs: set[str]
+    request: SolveRequest, record: References, usable_runs: set[str], limit_runs: set[str]
 ) -> list[int]:
     """Return the values of M that lack a row in `reference`, or are needed to fill `limits`."""
     lengths = {M for M in request.lengths if request.id(M) not in usable_runs}
@@ -167,7 +168,7 @@ def _lengths_to_solve(
     return sorted(lengths)
 
 
-def _note_run(record: References, request: Wanted, M: int) -> str:
+def _note_run(record: References, request: SolveRequest, M: int) -> str:
     """List the solution at this M among the game's reference runs, and return its id."""
     run = request.id(M)
     if run not in record.runs:
@@ -175,7 +176,7 @@ def _note_run(record: References, request: Wanted, M: int) -> str:
     return run
 
 
-def _solution_runs(request: Wanted, M: int) -> Runs:
+def _solution_runs(request: SolveRequest, M: int) -> CellRuns:
     """Describe the solution at this M as the tables do: one run, with no seed and no stages."""
     series = solution_series(request._replace(lengths=[M]))
-    return Runs(series, M, seeds=[None], stages=None)
+    return CellRuns(series, M, seeds=[None], stages=None)

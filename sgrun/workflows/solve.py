@@ -11,21 +11,26 @@ from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.coordinates import of_game
 from sgrun.planning.guarantees import warn_if_vacuous
-from sgrun.planning.questions import Question, as_flags, study_for, wanted_in
-from sgrun.planning.solutions import Wanted
-from sgrun.planning.sources import Spec
-from sgrun.planning.spelling import point_words
-from sgrun.planning.studies import Study
+from sgrun.planning.inputs.spec import StudySpec
+from sgrun.planning.inputs.study import Study
+from sgrun.planning.runs.column_values import point_words
+from sgrun.planning.runs.coordinates import game_coordinates
+from sgrun.planning.runs.solve_request import SolveRequest
+from sgrun.planning.solve_options import (
+    SolveOptions,
+    make_solve_requests,
+    solve_flags,
+    study_to_solve,
+)
 from sgrun.runtime.halting import Halted, heeding
 from sgrun.runtime.progress import activity
+from sgrun.storage.commands import enter_solutions
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.migrations import may_have_solved_wrongly
-from sgrun.storage.receipts import Batch
-from sgrun.storage.requests import enter_solutions
+from sgrun.storage.parts import Batch
 from sgrun.storage.store import Store
-from sgrun.storage.tables import Runs
+from sgrun.storage.tables import CellRuns
 from sgrun.workflows.destination import Destination
 from sgrun.workflows.diagnostics import warn_if_uncertain
 from sgrun.workflows.options import ExecutionOptions
@@ -33,17 +38,17 @@ from sgrun.workflows.options import ExecutionOptions
 _DISK_BYTES_PER_SLOT = 16  # in each substage of a stored solution
 
 
-def solve_study(spec: Spec, question: Question, options: ExecutionOptions) -> Experiment:
+def solve_study(spec: StudySpec, question: SolveOptions, options: ExecutionOptions) -> Experiment:
     """Solve every game of the study that its folder does not yet have the solution of."""
-    study, question = study_for(spec, question)
+    study, question = study_to_solve(spec, question)
     _check_solution_count(study, question)
     destination = Destination(study, "solve", options.out)
     games = _distinct_games(study, destination)
 
     requests = []
     for game in games:
-        requests += wanted_in(game, study.spec.layers, question)
-    flags = as_flags(requests, question)  # before the search, so that they repeat it
+        requests += make_solve_requests(game, study.spec.layers, question)
+    flags = solve_flags(requests, question)  # before the search, so that they repeat it
     if question.most_error is not None:
         requests = _search_least_lengths(requests, question.most_error)
 
@@ -63,9 +68,9 @@ def solve_study(spec: Spec, question: Question, options: ExecutionOptions) -> Ex
     return experiment
 
 
-def _check_solution_count(study: Study, question: Question) -> None:
+def _check_solution_count(study: Study, question: SolveOptions) -> None:
     """Refuse a bad question or too large a study, before any game but the first is built."""
-    requests = wanted_in(study.first_point.game, study.spec.layers, question)
+    requests = make_solve_requests(study.first_point.game, study.spec.layers, question)
     if question.most_error is None:
         solutions_per_game = sum(len(request.lengths) for request in requests)
         costs.check_solutions(study.size * solutions_per_game)
@@ -78,7 +83,7 @@ def _distinct_games(study: Study, destination: Destination) -> list[Game]:
     return list(by_fingerprint.values())
 
 
-def _search_least_lengths(requests: list[Wanted], most_error: float) -> list[Wanted]:
+def _search_least_lengths(requests: list[SolveRequest], most_error: float) -> list[SolveRequest]:
     """Cut each request's values of M down to the least that has at most this error."""
     cut_requests = []
     with activity("Searching for M") as progress:
@@ -92,7 +97,7 @@ def _search_least_lengths(requests: list[Wanted], most_error: float) -> list[Wan
     return cut_requests
 
 
-def _jobs_within_memory(requests: list[Wanted], jobs_asked: int | None) -> int:
+def _jobs_within_memory(requests: list[SolveRequest], jobs_asked: int | None) -> int:
     """Return the number of threads to use, or refuse if their work would not fit in memory."""
     bytes_per_job = max(
         costs.evaluation_bytes(request.game, request.lengths[-1]) for request in requests
@@ -102,7 +107,7 @@ def _jobs_within_memory(requests: list[Wanted], jobs_asked: int | None) -> int:
     return jobs
 
 
-def _check_disk(requests: list[Wanted], folder: Path) -> None:
+def _check_disk(requests: list[SolveRequest], folder: Path) -> None:
     slots = 0
     for request in requests:
         K = int(arrays_of(request.game).counts.sum())
@@ -110,7 +115,7 @@ def _check_disk(requests: list[Wanted], folder: Path) -> None:
     costs.check_disk(_DISK_BYTES_PER_SLOT * slots, folder, "use fewer values of M")
 
 
-def _missing(requests: list[Wanted], store: Store) -> list[Wanted]:
+def _missing(requests: list[SolveRequest], store: Store) -> list[SolveRequest]:
     """Return the requests with only the values of M that the folder lacks."""
     missing = []
     for request in requests:
@@ -120,7 +125,7 @@ def _missing(requests: list[Wanted], store: Store) -> list[Wanted]:
     return missing
 
 
-def _is_stored(request: Wanted, M: int, store: Store) -> bool:
+def _is_stored(request: SolveRequest, M: int, store: Store) -> bool:
     """Tell whether the folder has all the tables of this solution, from code that is trusted."""
     tables = ["errors", "policies"]
     if request.concept.is_joint:
@@ -134,7 +139,7 @@ def _is_stored(request: Wanted, M: int, store: Store) -> bool:
     return not may_have_solved_wrongly(releases, request.game)
 
 
-def _solve_and_store(requests: list[Wanted], store: Store, jobs: int) -> list[Failure]:
+def _solve_and_store(requests: list[SolveRequest], store: Store, jobs: int) -> list[Failure]:
     """Store each solution as it comes, and return the failures. Ctrl-C keeps what is done."""
     failures = []
     with activity("Solving") as progress, deferred_interrupt() as stop, heeding(stop):
@@ -154,7 +159,7 @@ def _store_solution(solution: Solution, store: Store) -> None:
     cell = solution.wanted.id(M)
     tabulator = store.tabulator(solution.wanted.game)
     series, _ = store.holdings.cells[cell]
-    runs = Runs(series, M, seeds=[None], stages=None)
+    runs = CellRuns(series, M, seeds=[None], stages=None)
     tables = {
         "errors": tabulator.errors(runs, solution.errors),
         "policies": tabulator.policies(runs, solution.profile),
@@ -171,7 +176,7 @@ def _failure_error(failures: list[Failure], study: Study, experiment: Experiment
     first = failures[0]
     if not study.axes:
         return first.error
-    point = point_words(of_game(first.wanted.game).point(study.keys))
+    point = point_words(game_coordinates(first.wanted.game).point(study.keys))
     return RunError(
         f"{counted(len(failures), 'solution')} failed, and the others are stored in "
         f"{experiment.path}. The first was at {point}: {first.error}"

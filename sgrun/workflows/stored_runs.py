@@ -12,7 +12,7 @@ from sgrun.formats.policy import read_policy
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import discount_words, play_digest, with_discount
 from sgrun.game.model import Game
-from sgrun.planning.identity import split_run
+from sgrun.planning.runs.identity import split_run_id
 from sgrun.storage.experiment import Experiment, open_experiment
 from sgrun.storage.manifest import is_experiment
 
@@ -27,7 +27,7 @@ class StoredRun(NamedTuple):
 
     def rows(self, table: str) -> pd.DataFrame:
         """Read the run's rows of a table."""
-        cell, _ = split_run(self.run)
+        cell, _ = split_run_id(self.run)
         return self.experiment.read(table, [cell], {"run": [self.run]})
 
     def profile_in(self, game: Game, only_agent: int | None = None) -> Floats:

@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 from sgrun.game.internal import changed_game, parameters_of, play_digest, twin_number
 from sgrun.game.model import Game
-from sgrun.planning.coordinates import Coordinates
-from sgrun.planning.spelling import Value
+from sgrun.planning.runs.column_values import ColumnValue
+from sgrun.planning.runs.coordinates import Coordinates
 from sgrun.storage.manifest import StoredGame
 
-_KeyValues = tuple[Value, ...]  # a game's value of each varied parameter; None where it is unknown
+_KeyValues = tuple[
+    ColumnValue, ...
+]  # a game's value of each varied parameter; None where it is unknown
 
 
 class _StoredTwin(NamedTuple):

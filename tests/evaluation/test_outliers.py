@@ -13,7 +13,7 @@ from sgrun.game.classes import GENERAL, ZERO_SUM, classify
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.solvers import layer
-from sgrun.solvers.backward import induct
+from sgrun.solvers.backward import backward_induction
 from tests.evaluation import oracles
 from tests.support import CASES, matrix_game, measure, random_arrays, random_profile
 
@@ -65,7 +65,7 @@ def test_a_forbidden_action_changes_no_value(discount, counts):
 def test_a_forbidden_action_changes_no_episodic_solution(tau, payoffs, counts):
     for seed in range(10):
         games = with_and_without(seed, (0.9, 1)[seed % 4 // 2], counts, payoffs)
-        found, expected = (induct(game, 6, tau).profile(6) for game in games)
+        found, expected = (backward_induction(game, 6, tau).profile(6) for game in games)
         assert_allclose(found.v, expected.v, atol=1e-9, rtol=0)
         assert_same(measured := measure(games[0], found), measure(games[1], expected))
         assert measured.residual.max() < 1e-9
@@ -112,8 +112,8 @@ def test_penalties_that_are_paid_cost_other_states_no_digits(discount, seed):
 def test_a_penalty_on_one_joint_action(crash):
     dare = np.array([[0, -1], [1, -crash]])
     game = matrix_game(dare, dare.T)
-    assert measure(game, induct(game, 1, 0.0).profile(1)).epsilon.max() < 1e-12
-    x, y = induct(game, 1, 0.5).prob.reshape(2, 2)
+    assert measure(game, backward_induction(game, 1, 0.0).profile(1)).epsilon.max() < 1e-12
+    x, y = backward_induction(game, 1, 0.5).prob.reshape(2, 2)
     for own, other in (x, y), (y, x):
         q = dare @ other / 0.5
         assert_allclose(own, np.exp(q - np.logaddexp(*q)), rtol=1e-9, atol=1e-300)
@@ -127,7 +127,9 @@ def test_scattered_penalties_leave_no_regret(counts, tau):
         rewards = rng.uniform(-1, 1, (len(counts), *counts))
         rewards[:, rng.random(counts) < 0.2] = -(10.0 ** (6 + seed))
         game = matrix_game(*rewards)
-        found = measure(game, induct(game, 1, tau).profile(1), np.full(len(counts), tau))
+        found = measure(
+            game, backward_induction(game, 1, tau).profile(1), np.full(len(counts), tau)
+        )
         assert (found.epsilon <= found.limit_bound + 1e-9 * (1 + abs(found.utility))).all()
 
 

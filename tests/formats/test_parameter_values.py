@@ -8,7 +8,7 @@ import pytest
 import sgrun
 from sgrun.formats.text.document import Place
 from sgrun.game.internal import arrays_of, fingerprint_of
-from sgrun.planning.values import read_values
+from sgrun.planning.settings.varied_values import read_varied_values
 from tests.support import cli, write
 
 RULES = """
@@ -125,7 +125,7 @@ def test_a_generator_takes_none_where_it_is_the_default():
     ],
 )
 def test_ranges(text, expected):
-    assert read_values(text, Place("--vary ", None) / "game.S") == expected
+    assert read_varied_values(text, Place("--vary ", None) / "game.S") == expected
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_ranges(text, expected):
 )
 def test_bad_ranges(text, message):
     with pytest.raises(sgrun.InputError, match=message):
-        read_values(text, Place("--vary ", None) / "game.S")
+        read_varied_values(text, Place("--vary ", None) / "game.S")
 
 
 @pytest.mark.parametrize(

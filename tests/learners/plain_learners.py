@@ -9,7 +9,7 @@ import numpy as np
 
 from sgrun.game.internal import arrays_of
 from sgrun.learners.anytime_q import RECIPE
-from sgrun.solvers.backward import induct
+from sgrun.solvers.backward import backward_induction
 from tests.learners.plain import EpisodicQ, alpha, sample, softmax
 from tests.support import matrix_game
 
@@ -129,7 +129,7 @@ class MinimaxQ(IndependentQ):
     def learn(self, s, m, a, reward, successor, others):
         Q, cell = self.Q[s], (a, *others)
         Q[cell] += self.step((s, cell)) * (reward + self.gamma * self.v[successor] - Q[cell])
-        x, y = np.split(induct(matrix_game(Q, -Q), 1, 0.0).prob.ravel(), [len(Q)])
+        x, y = np.split(backward_induction(matrix_game(Q, -Q), 1, 0.0).prob.ravel(), [len(Q)])
         self.sums[s], self.q[s], self.v[s] = x, Q @ y, x @ Q @ y
 
 

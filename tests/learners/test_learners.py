@@ -8,7 +8,7 @@ import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.game.internal import arrays_of, changed_game, with_discount
 from sgrun.learners.catalogue import LEARNERS
-from sgrun.planning.plugins import available_learners
+from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
 from tests.support import CASES, PATROL, PLUGIN, cli, random_game, read_table, write

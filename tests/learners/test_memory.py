@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sgrun.engine.agent import Rule
 from sgrun.game.internal import arrays_of
 from sgrun.learners.catalogue import LEARNERS
-from sgrun.planning.plugins import available_learners
+from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.test_learners import ragged_zero_sum
 from tests.support import PLUGIN, ROOT

@@ -9,9 +9,9 @@ import pytest
 
 import sgrun
 from sgrun.game.internal import arrays_of
-from sgrun.planning import creators
-from sgrun.planning.identity import digest
-from sgrun.planning.plugins import available_learners
+from sgrun.planning.runs.identity import digest
+from sgrun.planning.user_code import agent_makers
+from sgrun.planning.user_code.plugins import available_learners
 from tests.support import cli, write
 
 HEAD = """
@@ -236,7 +236,7 @@ def test_a_worker_with_other_data_refuses_the_learner():
     write("p.txt", "0.25")
     file = write("mine.py", code("P = np.loadtxt('p.txt')", "P"))
     same, other = (pickle.dumps(available_learners([file])["mine"].create) for _ in range(2))
-    creators._sent.clear()  # as in another process
+    agent_makers._sent.clear()  # as in another process
     assert pickle.loads(same).kind.name == "mine"
     write("p.txt", "0.5")
     with pytest.raises(sgrun.RunError, match="finds other data or modules on a worker"):

@@ -10,7 +10,7 @@ import pytest
 
 import sgrun
 from sgrun.execution.dispatching import Dispatcher
-from sgrun.planning.spelling import told_apart
+from sgrun.planning.runs.column_values import distinct_texts
 from tests.support import CASES, PATROL, cli, read_table, write
 
 QUICK = {"M": 1, "episodes": 30, "seeds": 2, "reference": False, "out": "o"}
@@ -137,12 +137,12 @@ def test_close_values_are_separate_lines_with_the_digits_that_tell_them_apart():
     (figure,) = results.figures(measure="nash_gap", x="M").values()
     expected = ["0.999", "0.99904", "0.99909", "0.99913", "0.99917", "0.99921", "0.99926", "0.9993"]
     assert legend_of(figure) == [f"discount = {text}" for text in expected]
-    assert list(told_apart([0.5, 0.99996, 0.999957142857], 3).values()) == [
+    assert list(distinct_texts([0.5, 0.99996, 0.999957142857], 3).values()) == [
         "0.5",
         "0.99996",
         "0.999957",
     ]
-    assert list(told_apart([0.1 + 0.2, 1 / 3]).values()) == ["0.3", "0.3333"]
+    assert list(distinct_texts([0.1 + 0.2, 1 / 3]).values()) == ["0.3", "0.3333"]
 
 
 def test_a_studys_report_and_outcomes_name_the_study_and_its_keys():

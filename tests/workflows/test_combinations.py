@@ -16,7 +16,7 @@ import yaml
 from typer.testing import CliRunner
 
 import sgrun
-from sgrun.analysis.naming import line_names, series_texts
+from sgrun.analysis.naming import group_names, series_texts
 from sgrun.cli.app import app
 from sgrun.storage.experiment import open_experiment
 from tests.support import cli, read_table, write
@@ -214,7 +214,7 @@ def check_the_folder(expected):
     assert is_one_to_one(series_texts(experiment), cells)
     for key in keys:
         places = [series.position(key) for series in experiment.series]
-        assert is_one_to_one(list(zip(line_names(experiment, [key]), places, strict=True)), cells)
+        assert is_one_to_one(list(zip(group_names(experiment, [key]), places, strict=True)), cells)
 
 
 def is_one_to_one(names, cells):

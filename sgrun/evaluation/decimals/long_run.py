@@ -40,7 +40,7 @@ def long_run(problem: Problem, steps: int) -> Floats:
         if problem.discount < 1:
             value = optimise(process, 1 - Decimal(problem.discount), agreement, allowance)
         else:
-            classes = halting.haltably(_classes_of, problem)
+            classes = halting.call_with_flag(_classes_of, problem)
             digits = _LEAK_DIGITS + spare - int(np.log10(profile[profile > 0].min()))
             value = _time_average(process, classes, digits, agreement, allowance)
     return np.array([float(value[s]) for s in range(len(problem.arrays.start))])

@@ -15,7 +15,7 @@ from sgrun.evaluation.direct.process import Process, edges_of
 from sgrun.evaluation.direct.wide import ONE, ZERO, Wide, Wides
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.compiling import compiled, inlined, internal
-from sgrun.runtime.halting import raised
+from sgrun.runtime.halting import is_raised
 
 _COLUMNS = 32  # that are carried through the backward pass together
 
@@ -40,7 +40,7 @@ def factorise(process: Process, policy: Ints) -> Factors:
     leaving = np.full(H, ZERO)
     log_stay = np.full(H, -np.inf)
     for k in range(H):
-        if raised(process.halt):
+        if is_raised(process.halt):
             break
         _swap_hubs(matrix, order, log_stay, k, _quickest_hub(matrix, log_stay, k))
         leaving[k] = _chance_of_leaving(matrix, k, k)
@@ -67,7 +67,7 @@ def _between_hubs(process: Process, policy: Ints) -> Wides:
     for first in range(0, H + 1, _COLUMNS):
         width = min(_COLUMNS, H + 1 - first)
         for node in range(nodes - 1, -1, -1):
-            if raised(process.halt):
+            if is_raised(process.halt):
                 break
             row = matrix[node, first : first + width] if node < H else short_rows[node, :width]
             if reaches[node]:
@@ -166,11 +166,11 @@ def solve(process: Process, policy: Ints, factors: Factors, reward: Wides, ledge
 
     # The values: of the hubs from the last to the first, and then of the other nodes.
     for k in range(H - 1, -1, -1):
-        if raised(process.halt):
+        if is_raised(process.halt):
             return
         set_value(ledger, order[k], gathered[order[k]], order[k + 1 :], matrix[k, k + 1 :])
     for node in range(nodes - 1, H - 1, -1):
-        if raised(process.halt):
+        if is_raised(process.halt):
             return
         edges = slice(process.edge_start[policy[node]], process.edge_start[policy[node] + 1])
         set_value(ledger, node, reward[node], process.target[edges], process.weight[edges])

@@ -108,7 +108,7 @@ def _residuals(process: Process, policy: Ints, values: Floats) -> Wides:
     """Return by how much each node's equation misses, or ZERO where that is only rounding."""
     residual = np.full(len(policy), ZERO)
     for node in range(len(policy)):
-        if halting.raised(process.halt):
+        if halting.is_raised(process.halt):
             break
         miss, size = _advantage(process, values, node, policy[node])
         if wide.exceeds(wide.size_of(miss), wide.times(size, _SOLVED)):
@@ -122,7 +122,7 @@ def _improve(process: Process, policy: Ints, values: Floats, sweeps: int) -> boo
     has_improved = False
     for _ in range(sweeps):
         for node in range(len(policy) - 1, -1, -1):
-            if halting.raised(process.halt):
+            if halting.is_raised(process.halt):
                 break
             # The node's own choice may have become worth more, through the nodes after it.
             _take_if_better(process, policy, values, node, policy[node])

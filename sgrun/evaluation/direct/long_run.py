@@ -43,7 +43,7 @@ def long_run(problem: Problem) -> Floats:
     if problem.deviator == NOBODY:
         return chain_value(stopping_process(choices, S, leak, discount, unit), unit)[:S]
 
-    classes, guesses = halting.haltably(_classes_and_guesses, problem)
+    classes, guesses = halting.call_with_flag(_classes_and_guesses, problem)
     if discount < 1:
         process = stopping_process(choices, S, leak, discount, unit)
         return optimise(process, _greedy_policy(choices, guesses))[:S]
@@ -67,7 +67,7 @@ def _classes_and_guesses(problem: Problem, halt: halting.Flag) -> tuple[Classes,
         for s in range(mdp.S):
             value[s] = (value[s] + image[s]) / 2
     guesses = np.zeros(len(mdp.reward))
-    if not halting.raised(halt):
+    if not halting.is_raised(halt):
         for choice in range(len(guesses)):
             guesses[choice] = choice_value(mdp, choice, discount, value)
     return classes, guesses

@@ -17,7 +17,7 @@ from sgrun.evaluation.restarts import RestartingGame, next_node
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime import halting
 from sgrun.runtime.compiling import compiled, inlined, internal
-from sgrun.runtime.halting import Flag, raised
+from sgrun.runtime.halting import Flag, is_raised
 
 _UNREACHED = -1
 
@@ -37,7 +37,7 @@ def paths(game: RestartingGame, profiles: Floats, initial: Floats, most_states: 
     A path is NaN where play can start an episode in more than `most_states` states.
     """
     B, M, _ = profiles.shape
-    shares = halting.haltably(_node_shares, game, profiles, initial, most_states)
+    shares = halting.call_with_flag(_node_shares, game, profiles, initial, most_states)
     shares /= shares.sum(axis=1, keepdims=True)
     return shares.reshape(B, M, -1)
 
@@ -51,7 +51,7 @@ def _node_shares(
     shares = np.zeros((B, M * initial.shape[1]))
     for b in range(B):
         reach = _search(game, profiles[b], initial[b], most_states, halt)
-        if reach.hubs > most_states or raised(halt):
+        if reach.hubs > most_states or is_raised(halt):
             shares[b, 0] = np.nan
             continue
         chain = _build_chain(game, profiles[b], reach, halt)
@@ -91,7 +91,7 @@ def _search(
     hubs = queued
     searched = 0
     most_edges = 0
-    while searched < queued and hubs <= most_states and not raised(halt):
+    while searched < queued and hubs <= most_states and not is_raised(halt):
         m, s = divmod(queue[searched], S)
         searched += 1
         moves = 0
@@ -171,7 +171,7 @@ def _expected_visits(chain: Process, rank: Ints, initial: Floats) -> Wides:
     nodes = len(chain.edge_start) - 1
     order, matrix, leaving = factorise(chain, chain.choice_start[:nodes])
     visits = np.full(nodes + 1, ZERO)
-    if raised(chain.halt):
+    if is_raised(chain.halt):
         return visits
     for s in range(len(initial)):
         if initial[s] > 0:

@@ -153,5 +153,5 @@ def stopping_process(
         edge_start=offsets(choices.edge_count + 1),
         target=np.insert(choices.target[edges], after_each_choice, stop),
         weight=np.insert(weight, after_each_choice, leak),
-        halt=halting.flag(),
+        halt=halting.current_flag(),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from sgrun.evaluation.induced.mdp import Mdp, choices_of, edges_of
 from sgrun.game.arrays import Bools, Ints
 from sgrun.runtime.compiling import internal
-from sgrun.runtime.halting import raised
+from sgrun.runtime.halting import is_raised
 
 _UNSET = -1
 
@@ -32,11 +32,11 @@ def end_components(mdp: Mdp, discount: float) -> Classes:
     """
     nodes = len(mdp.choice_start) - 1
     inside = np.ones(len(mdp.reward), np.bool_)
-    if discount < 1 or raised(mdp.halt):
+    if discount < 1 or is_raised(mdp.halt):
         return Classes(1, np.full(nodes, 0), inside)
 
     has_dropped = True
-    while has_dropped and not raised(mdp.halt):
+    while has_dropped and not is_raised(mdp.halt):
         has_dropped = False
         root = _strong_components(mdp, inside)
         for node in range(nodes):
@@ -81,7 +81,7 @@ def _strong_components(mdp: Mdp, allowed: Bools) -> Ints:
             continue
         trail[0] = origin
         depth = 0
-        while depth >= 0 and not raised(mdp.halt):
+        while depth >= 0 and not is_raised(mdp.halt):
             node = trail[depth]
             if index[node] == _UNSET:
                 index[node] = visited

@@ -19,7 +19,7 @@ from sgrun.evaluation.induced.components import Classes, end_components
 from sgrun.evaluation.induced.mdp import FLOOR, Mdp, back_up_episode, choices_of, edges_of, induce
 from sgrun.game.arrays import Arrays, Floats, Ints
 from sgrun.runtime.compiling import compiled, inlined, internal
-from sgrun.runtime.halting import Flag, raised
+from sgrun.runtime.halting import Flag, is_raised
 
 _RAREST_EXIT = FLOOR * 1e30  # a smaller chance may owe some of its digits to FLOOR
 
@@ -44,7 +44,7 @@ def long_run(
     values = np.zeros((len(profiles), len(arrays.start)))
     for b in range(len(profiles)):
         mdp = induce(arrays, profiles[b], rewards, deviator, halt)
-        if raised(halt):
+        if is_raised(halt):
             break
         if fill_by_brackets(mdp, discount, unit, effort, values[b]):
             continue
@@ -106,7 +106,7 @@ def _fill_within_classes(
     h = np.zeros(nodes)
     image = np.zeros(mdp.S)
     progress = NOT_BEGUN
-    while not progress.is_over and not raised(mdp.halt):
+    while not progress.is_over and not is_raised(mdp.halt):
         back_up_episode(mdp, classes.inside, discount, h, image)
         progress = narrow(brackets, effort, progress, h, image, value)
     return progress.is_accepted
@@ -159,7 +159,7 @@ def _back_up_exits(mdp: Mdp, classes: Classes, group: Ints, gain: Floats, bound:
     """
     best = gain.copy()
     for node in range(len(group) - 1, -1, -1):
-        if raised(mdp.halt):
+        if is_raised(mdp.halt):
             return False
         here = group[node]
         for choice in choices_of(mdp, node):

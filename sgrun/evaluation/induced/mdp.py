@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sgrun.evaluation.problem import NOBODY
 from sgrun.game.arrays import Arrays, Bools, Floats
 from sgrun.runtime.compiling import inlined, internal
-from sgrun.runtime.halting import Flag, raised
+from sgrun.runtime.halting import Flag, is_raised
 
 # A product of probabilities that underflows is raised to this, so that no possible move is lost.
 FLOOR = 1e-300
@@ -52,7 +52,7 @@ def induce(arrays: Arrays, profile: Floats, rewards: Floats, deviator: int, halt
     choice = 0
     edges = 0
     for node in range(M * S):
-        if raised(halt):
+        if is_raised(halt):
             break
         m, s = divmod(node, S)
         first_joint = arrays.joint_start[s]
@@ -154,7 +154,7 @@ def back_up_episode(
     Substage 0 goes to `image`, and the later substages to `value[S:]`.
     """
     for node in range(len(value) - 1, -1, -1):
-        if raised(mdp.halt):
+        if is_raised(mdp.halt):
             break
         best = -np.inf
         for choice in choices_of(mdp, node):

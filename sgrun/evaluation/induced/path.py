@@ -23,7 +23,7 @@ def path(game: RestartingGame, profile: Floats, initial: Floats, effort: Effort)
     mean of a probe, an arbitrary number for each state, whose long-run mean the brackets prove.
     """
     probe = np.random.RandomState(0).uniform(-1, 1, len(initial))
-    shares = halting.haltably(_probed_shares, game, profile, initial, probe, effort)
+    shares = halting.call_with_flag(_probed_shares, game, profile, initial, probe, effort)
     shares /= shares.sum()
     return shares.reshape(len(profile), len(initial))
 
@@ -42,7 +42,7 @@ def _probed_shares(
     S = len(initial)
     unsettled = np.full(M * S, np.nan)
     chain = induce(game.arrays, profile, np.zeros(game.slots.shape[1]), NOBODY, halt)
-    if halting.raised(halt):
+    if halting.is_raised(halt):
         return unsettled
     for node in range(M * S):
         m, s = divmod(node, S)
@@ -76,7 +76,7 @@ def _fill_visits(chain: Mdp, initial: Floats, episodes: int, visits: Floats) -> 
             visits[s] = following[s]
             following[s] = 0.0
         for node in range(len(visits)):
-            if halting.raised(chain.halt):
+            if halting.is_raised(chain.halt):
                 return False
             for edge in edges_of(chain, node):
                 there = chain.target[edge]

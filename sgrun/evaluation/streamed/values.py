@@ -54,7 +54,7 @@ def back_up_episodes(
     )
     if len(arrays.probs) < _SHARED:
         scratch = new_scratch(arrays)
-        halting.haltably(_back_up_batch, arrays, pair, profiles, ahead, episodes, scratch)
+        halting.call_with_flag(_back_up_batch, arrays, pair, profiles, ahead, episodes, scratch)
         return episodes
     for b in range(B):
         episode = Episode(episodes.value[b], episodes.action[b])
@@ -95,7 +95,7 @@ def long_run(
     flat_values = values.reshape(B, -1)
     if len(arrays.probs) < _SHARED:
         scratch = new_scratch(arrays)
-        halting.haltably(
+        halting.call_with_flag(
             _iterate_batch, arrays, pair, profiles, efforts, iteration, flat_values, scratch
         )
         return values
@@ -134,7 +134,7 @@ def _back_up_episode(
 ) -> None:
     all_states = (0, len(ahead))
     for m in range(len(profile) - 1, -1, -1):
-        if halting.raised(halt):
+        if halting.is_raised(halt):
             return
         value = episode.value[m % len(episode.value)]
         action = episode.action[m % len(episode.action)]
@@ -177,7 +177,7 @@ def _iterate_batch(
             flat_h[entry] = 0.0
             flat_image[entry] = value[entry]
         progress = narrow(brackets, effort, NOT_BEGUN, flat_h, flat_image, value)
-        while not progress.is_over and not halting.raised(halt):
+        while not progress.is_over and not halting.is_raised(halt):
             _back_up_episode(arrays, pair, profiles[b], h, episode, scratch, halt)
             progress = narrow(brackets, effort, progress, flat_h, flat_image, value)
         if not progress.is_accepted:
@@ -214,7 +214,7 @@ def _back_up_on_all_cores(
     pieces = _pieces(arrays)
     scratch = new_scratch(arrays)
     scratches = [copy.deepcopy(scratch) for _ in pieces]
-    with halting.halting_pool(halting.cores()) as pool:
+    with halting.halting_pool(halting.allowed_cores()) as pool:
         for m in reversed(range(len(profile))):
             value = episode.value[m % len(episode.value)]
             action = episode.action[m % len(episode.action)]

@@ -17,13 +17,13 @@ from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.figures.pieces.view import MOST_AGENTS
 from sgrun.game.internal import discount_words, own_measures
 from sgrun.game.model import Game
-from sgrun.workflows.cross import Crossed
+from sgrun.workflows.cross import CrossPlay
 
 _MOST_NAMED_SETTINGS = 12  # along a side of a map
 _MOST_MARKERS = 30  # along a line
 
 
-def cross_figure(crossed: Crossed, measure: str) -> PaperFigure:
+def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
     """Draw a measure for each pairing of the first agent's run with one run for all the rest."""
     game = crossed.game
     settings = pd.Series(crossed.groups)  # by run
@@ -50,7 +50,7 @@ def cross_figure(crossed: Crossed, measure: str) -> PaperFigure:
     return figure
 
 
-def _pairing_tables(crossed: Crossed, measure: str) -> dict[str, pd.DataFrame]:
+def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]:
     """Return the measure of each of the first two agents, with the runs numbered along both sides.
 
     A measure of the game's own is the same for both, so it has one table, with no name.

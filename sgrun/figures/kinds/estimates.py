@@ -13,8 +13,8 @@ from sgrun.figures.pieces.state_grid import Painter
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import arrays_of
-from sgrun.game.sizes import unit
-from sgrun.planning.identity import solution_id
+from sgrun.game.reward_scale import reward_unit
+from sgrun.planning.runs.identity import solution_id
 from sgrun.solvers.concepts import LOGIT
 
 # A limit depends on M and the substage only through the stages that are left, M − m.
@@ -46,7 +46,7 @@ def converged_length(view: View, line: Line) -> ShownLength:
     if longest not in distances.index:
         return ShownLength(longest)
     rewards = arrays_of(view.game_of(line)).rewards
-    tolerance = _CONVERGED * max(unit(agent_rewards) for agent_rewards in rewards)
+    tolerance = _CONVERGED * max(reward_unit(agent_rewards) for agent_rewards in rewards)
     converged = distances.index[distances <= tolerance]
     if longest in converged:
         return ShownLength(longest)

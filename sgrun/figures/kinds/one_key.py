@@ -15,7 +15,7 @@ from sgrun.figures.pieces.measure_panels import measure_figure, measure_words
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
 from sgrun.figures.pieces.view import View
-from sgrun.planning.spelling import told_apart
+from sgrun.planning.runs.column_values import distinct_texts
 
 _MOST_GROUPS = 8
 _FEWEST_ORDERED = 4  # values of a key, for their colours to run in order
@@ -107,7 +107,7 @@ def _draw_dots(
 def _set_key_axis(axes: Axes, places: list[Any]) -> None:
     """Name each place along x if they are text, or else choose a scale that suits them."""
     if not placing.are_numbers(places):
-        names = shorten_distinctly(list(told_apart(places).values()))
+        names = shorten_distinctly(list(distinct_texts(places).values()))
         if sum(map(len, names)) > _AXIS_WIDTH:
             axes.set_xticks(range(len(places)), names, rotation=30, ha="right")
         else:

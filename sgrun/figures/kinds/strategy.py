@@ -18,7 +18,7 @@ from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.planning.identity import split_run
+from sgrun.planning.runs.identity import split_run_id
 
 _MOST_DOTS = 30  # substages along a line, for each to be marked
 
@@ -66,7 +66,7 @@ def _runs_of_commonest_outcome(view: View, cell: str, runs: list[str]) -> list[s
 
 def _seed_note(alike: list[str], run_count: int) -> str:
     """Say which seed is drawn, which is the first of those alike, and what it stands for."""
-    _, seed = split_run(alike[0])
+    _, seed = split_run_id(alike[0])
     if run_count == 1:
         return f"Seed {seed}."
     if len(alike) == run_count:

@@ -238,10 +238,3 @@ def _use_log_scale_with_zero(axes: Axes, least_positive: float, top: float) -> N
     powers = threshold * 10.0 ** np.arange(0, decades + 0.1, decades_per_tick)
     axes.set_yticks([0, *powers])
     label_powers(axes.yaxis, plain=_is_short_in_decimals(threshold, top))
-
-
-panels = new_figure  # ALIAS
-band = draw_band  # ALIAS
-legend_below = add_legend_below  # ALIAS
-log_axis = use_log_scale  # ALIAS
-error_axis = use_error_scale  # ALIAS

@@ -14,7 +14,7 @@ from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.game.arrays import Floats
-from sgrun.planning.spelling import told_apart
+from sgrun.planning.runs.column_values import distinct_texts
 
 _MOST_COLUMNS = 2  # of maps in a figure
 _MOST_WRITTEN = 7  # cells along an axis, for each to have a tick and its value written in it
@@ -122,7 +122,7 @@ def _cell_text(value: float, scale: colors.Normalize) -> str:
 
 def _set_ticks(axis: Any, values: list[Any]) -> None:
     """Label every cell along an axis, or only some if there are many."""
-    texts = told_apart(values, digits=3)
+    texts = distinct_texts(values, digits=3)
     names = shorten_distinctly([texts[value] for value in values], 16)
     step = math.ceil(len(values) / _MOST_TICKS) if len(values) > _MOST_WRITTEN else 1
     ticks = range(0, len(values), step)

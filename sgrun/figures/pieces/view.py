@@ -13,7 +13,7 @@ from sgrun.figures.pieces.shortening import shorten
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
-from sgrun.planning.spelling import Value
+from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -147,7 +147,7 @@ class View:
         length = "" if line.stationary else f"M = {M}"
         return self.line_heading(line, [line.series.label, length, *settings_words([line.series])])
 
-    def _heading(self, point: dict[str, Value], details: Sequence[str]) -> str:
+    def _heading(self, point: dict[str, ColumnValue], details: Sequence[str]) -> str:
         """Write a heading such as "patrol, γ = 0.9; episodic-q; M = 3.", without empty details."""
         subject = [shorten(self.experiment.game_name, 40)]
         if "discount" not in point and "discount" not in self.experiment.keys:

@@ -8,7 +8,7 @@ import numpy as np
 from sgrun._errors import InputError, counted, listing
 from sgrun.formats.sheets.reader import Sheet
 from sgrun.game.arrays import Ints, offsets
-from sgrun.game.build import check_size
+from sgrun.game.building.limits import check_size
 
 
 def number_joint_actions(

@@ -16,7 +16,7 @@ from sgrun.formats.table.joint_actions import number_joint_actions
 from sgrun.formats.table.transitions import Transitions
 from sgrun.formats.text import numbers
 from sgrun.formats.text.names import NA_SPELLINGS, warn_of_lookalikes
-from sgrun.game.build import END
+from sgrun.game.building.names import END
 from sgrun.game.model import Game, assemble
 
 if TYPE_CHECKING:

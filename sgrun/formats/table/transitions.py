@@ -17,7 +17,8 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.names import NA_SPELLINGS
 from sgrun.formats.text.rounding import Rescaler, rounding_explains
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.build import EXACT_SUM, NEAR_SUM, end_name
+from sgrun.game.building.limits import EXACT_SUM, NEAR_SUM
+from sgrun.game.building.names import end_name
 
 log = logging.getLogger("sgrun")
 

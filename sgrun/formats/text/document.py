@@ -262,6 +262,3 @@ class _TreeBuilder:
 
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self._source}, line {event.start_mark.line + 1}: {message}")
-
-
-DEEPEST = DEEPEST_NESTING  # ALIAS

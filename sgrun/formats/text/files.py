@@ -146,8 +146,3 @@ def is_litter(path: Path) -> bool:
     """Tell whether a file is hidden, or one that a file manager leaves wherever it has looked."""
     name = path.name.casefold()
     return name.startswith(".") or name in _LITTER
-
-
-UNFINISHED = SCRATCH_PREFIX  # ALIAS
-flush = flush_file  # ALIAS
-check_nameable = check_utf8_path  # ALIAS

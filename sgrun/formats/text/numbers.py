@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from itertools import islice
 
-from sgrun.game.build import LARGEST_REWARD, NEAR_SUM
+from sgrun.game.building.limits import LARGEST_REWARD, NEAR_SUM
 
 LONGEST_EPISODE = 100_000  # the largest M, and so the longest list of values that can be needed
 _LARGEST_COUNT = 2**63 - 1
@@ -174,7 +174,3 @@ def as_ranges(values: Iterable[int]) -> str:
         else:
             parts.extend(map(str, streak))
     return ",".join(parts)
-
-
-shown = describe  # ALIAS
-items = as_list  # ALIAS

@@ -2,7 +2,7 @@
 
 import logging
 
-from sgrun.game.build import EXACT_SUM, NEAR_SUM
+from sgrun.game.building.limits import EXACT_SUM, NEAR_SUM
 
 log = logging.getLogger("sgrun")
 

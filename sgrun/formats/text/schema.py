@@ -115,7 +115,3 @@ def _input_error(fault: Mapping[str, Any], place: Place) -> InputError:
     if expected:
         return place.error(f"expected {expected}, found {numbers.describe(fault['input'])}")
     return place.error(raised or fault["msg"])
-
-
-between = number_between  # ALIAS
-whole = whole_between  # ALIAS

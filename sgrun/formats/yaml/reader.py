@@ -11,7 +11,7 @@ from sgrun.formats.text.arithmetic import NAME, Arithmetic
 from sgrun.formats.text.document import Place
 from sgrun.formats.yaml.keys import GameFile, check_distinct, check_one_per_agent
 from sgrun.formats.yaml.states import StatesReader
-from sgrun.game import memory
+from sgrun.game import repeated
 from sgrun.game.internal import changed_game, parameters_of
 from sgrun.game.model import Game, assemble
 
@@ -39,8 +39,8 @@ def add_memory(game: Game, length: Any, place: Place) -> Game:
 
     The length is still as the user typed it, at `place`. It becomes the parameter `memory`.
     """
-    length = place.parse(numbers.whole, length, 0, memory.LONGEST)
-    game = place.parse(memory.with_memory, game, length)
+    length = place.parse(numbers.whole, length, 0, repeated.LONGEST_MEMORY)
+    game = place.parse(repeated.with_memory, game, length)
     return changed_game(game, parameters={**parameters_of(game), "memory": length})
 
 

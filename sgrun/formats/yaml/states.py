@@ -23,7 +23,8 @@ from sgrun.formats.yaml.keys import (
     check_one_per_agent,
 )
 from sgrun.game.arrays import Floats, Ints, offsets, spans
-from sgrun.game.build import END, check_size
+from sgrun.game.building.limits import check_size
+from sgrun.game.building.names import END
 
 _StateActions = list[list[str]]  # each agent's actions in one state
 

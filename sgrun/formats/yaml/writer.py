@@ -14,8 +14,8 @@ import yaml
 from sgrun.formats.text.files import write_text
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of, own_measures, own_states, suggested_settings
-from sgrun.game.memory import in_brief
 from sgrun.game.model import Game
+from sgrun.game.repeated import split_off_memory
 
 _PLAIN_NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
 # sgrun would read these as text, but other YAML readers would not.
@@ -30,7 +30,7 @@ def write_yaml(game: Game, path: Path) -> None:
 
 def as_yaml(game: Game) -> str:
     """Return the text of a game's YAML file. A game with memory is written as its one state."""
-    game, memory = in_brief(game)
+    game, memory = split_off_memory(game)
     payoffs = _payoff_shorthand(arrays_of(game).rewards)
     state_names = [_scalar(state) for state in game.states]
     lines = list(_top_lines(game, payoffs, memory, state_names))

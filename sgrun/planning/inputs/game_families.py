@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sgrun._errors import unknown
-from sgrun.formats.parameters import Maker
+from sgrun.formats.parameters import GameMaker
 from sgrun.formats.text.document import Place
-from sgrun.formats.yaml_reader import remembering
-from sgrun.formats.yaml_writer import as_yaml
+from sgrun.formats.yaml.reader import add_memory
+from sgrun.formats.yaml.writer import as_yaml
 from sgrun.game.internal import changed_game, own_states, parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import as_text
@@ -23,7 +23,7 @@ class _ParameterValues(NamedTuple):
 class GameFamily(NamedTuple):
     """Builds the games that one file, function or bundled name stands for."""
 
-    maker: Maker
+    maker: GameMaker
     given: Mapping[str, Any]  # the parameters that came with its name, as in `commons(agents=3)`
     place: Place
     name: str | None = None  # of a bundled game or a function; None for a file
@@ -42,10 +42,10 @@ class GameFamily(NamedTuple):
 
         set_by_user = set(values)
         if memory is not None:
-            game = remembering(game, memory, place / "memory")
+            game = add_memory(game, memory, place / "memory")
             set_by_user.add("memory")
         elif "memory" not in parameters_of(game) and len(own_states(game)) == 1:
-            game = remembering(game, 0, place / "memory")
+            game = add_memory(game, 0, place / "memory")
         return _named_after_parameters(game, set_by_user)
 
     def _parameter_values(self, layers: Sequence[Layer]) -> _ParameterValues:
@@ -96,5 +96,5 @@ def fixed_family(game: Game, place: Place) -> GameFamily:
     """Return the family of just this game. Any parameters that it was built with are fixed."""
     if parameters_of(game):
         game = changed_game(game, parameters={}, family="", twin=0)
-    maker = Maker(lambda values, place: game)
+    maker = GameMaker(lambda values, place: game)
     return GameFamily(maker, given={}, place=place, text=lambda: as_yaml(game))

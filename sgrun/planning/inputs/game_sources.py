@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sgrun._errors import InputError, nearest
 from sgrun._wording import option
 from sgrun.formats import openspiel
-from sgrun.formats.games import SUFFIXES, YAML, read_game_file
-from sgrun.formats.parameters import of_function
+from sgrun.formats.games import READABLE_SUFFIXES, YAML_SUFFIXES, read_game_file
+from sgrun.formats.parameters import maker_from_function
 from sgrun.formats.table.reader import read_table
 from sgrun.formats.text.document import Place, locate, read_document
 from sgrun.formats.text.files import read_text
-from sgrun.formats.yaml_reader import game_maker
+from sgrun.formats.yaml.reader import maker_from_yaml
 from sgrun.gallery.catalogue import GALLERY, read_call
 from sgrun.game.model import Game
 from sgrun.planning.inputs.game_families import GameFamily, fixed_family
@@ -43,7 +43,7 @@ def open_python_object(
         return OpenedGame(fixed_family(source, place), source.name)
     if callable(source):
         name = getattr(without_partial(source), "__name__", "game").strip("<>")  # as of <lambda>
-        family = GameFamily(of_function(source, name), given={}, place=place, name=name)
+        family = GameFamily(maker_from_function(source, name), given={}, place=place, name=name)
         return OpenedGame(family, f"the function {name}")
     stand_in_discount = 0.0 if _sets_discount(layers) else None
     game = read_table(source, stand_in_discount)
@@ -52,7 +52,7 @@ def open_python_object(
 
 def open_yaml_game(top: Place, path: Path) -> OpenedGame:
     """Open a game's YAML file, which has been read as `top`."""
-    maker = game_maker(top, path.stem)
+    maker = maker_from_yaml(top, path.stem)
     family = GameFamily(maker, given={}, place=top, text=lambda: read_text(path))
     return OpenedGame(family, str(path))
 
@@ -86,8 +86,8 @@ def _look_up(
 ) -> OpenedGame:
     """Try a file of a known format, then OpenSpiel, then the plugins, then the bundled games."""
     path = locate(text, place.folders)
-    if path and path.suffix.casefold() in SUFFIXES:
-        if path.suffix.casefold() in YAML:
+    if path and path.suffix.casefold() in READABLE_SUFFIXES:
+        if path.suffix.casefold() in YAML_SUFFIXES:
             return open_yaml_game(read_document(path), path)
         game = read_game_file(path, discount_follows)
         return OpenedGame(fixed_family(game, place), str(path))
@@ -109,7 +109,7 @@ def _look_up(
     name, parameters = call
     if name in script_of_function:
         script = script_of_function[name]
-        maker = of_function(script.functions[name], name)
+        maker = maker_from_function(script.functions[name], name)
         family = GameFamily(maker, parameters, place, name, text=lambda: script.text)
         return OpenedGame(family, f"{text} in {script.file}")
     family = GameFamily(GALLERY[name].maker(), parameters, place, name, is_bundled=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from sgrun._errors import InputError, printable
 from sgrun.evaluation.measures import MEASURES
-from sgrun.formats.games import YAML
+from sgrun.formats.games import YAML_SUFFIXES
 from sgrun.formats.text.document import Place, locate, read_document
-from sgrun.formats.yaml_reader import read_discount
+from sgrun.formats.yaml.reader import read_discount
 from sgrun.gallery import starter
 from sgrun.game.internal import own_measures, suggested_settings, with_discount
 from sgrun.game.model import Game
@@ -108,7 +108,7 @@ def _open_file_or_name(
 ) -> _OpenedSource:
     """Open what a text names. Only its content tells whether a YAML file is a game or a sweep."""
     path = locate(source)
-    if path is None or path.suffix.casefold() not in YAML:
+    if path is None or path.suffix.casefold() not in YAML_SUFFIXES:
         text = os.fspath(source)
         return _OpenedSource(open_named_game(text, Place(text, None), command_layers, plugins))
     top = read_document(path)

@@ -17,8 +17,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, create_model, model
 
 from sgrun.engine import settings as kinds
 from sgrun.formats.text import numbers
-from sgrun.formats.text.schema import Schema, between, whole
-from sgrun.game.build import LARGEST_REWARD
+from sgrun.formats.text.schema import Schema, number_between, whole_between
+from sgrun.game.building.limits import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
 
 _LARGEST_BUDGET = 10**15
@@ -35,7 +35,7 @@ def parse_temperature(value: object) -> float:
 
 def _parse_temperatures(value: object) -> tuple[float, ...]:
     """Read one temperature or several, in the order given and without repeats."""
-    taus = [parse_temperature(item) for item in numbers.items(value)]
+    taus = [parse_temperature(item) for item in numbers.as_list(value)]
     return tuple(dict.fromkeys(taus))
 
 
@@ -53,7 +53,7 @@ def _parse_init(value: object) -> float | str:
         if abs(start) <= LARGEST_REWARD:
             return start + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
     raise ValueError(
-        f"expected 'optimistic', 'mean-reward' or a number, found {numbers.shown(value)}"
+        f"expected 'optimistic', 'mean-reward' or a number, found {numbers.describe(value)}"
     )
 
 
@@ -62,14 +62,14 @@ def _parse_restart(value: object) -> bool | str:
     if word == "auto":
         return "auto"
     if word not in _SWITCH_WORDS:
-        raise ValueError(f"expected auto, true or false, found {numbers.shown(value)}")
+        raise ValueError(f"expected auto, true or false, found {numbers.describe(value)}")
     return _SWITCH_WORDS[word]
 
 
 def _parse_states(value: object) -> str | tuple[str, ...]:
     if value in ("all", "none"):
         return str(value)
-    return tuple(str(state) for state in numbers.items(value))
+    return tuple(str(state) for state in numbers.as_list(value))
 
 
 def _parse_substages(value: object) -> str | tuple[int, ...]:
@@ -79,8 +79,8 @@ def _parse_substages(value: object) -> str | tuple[int, ...]:
 
 
 Lengths = Annotated[tuple[int, ...], PlainValidator(_parse_lengths)]
-Positive = Annotated[float, between(1e-100, 1e100)]
-Duration = Annotated[int, whole(1, _LARGEST_BUDGET)]  # in episodes or stages
+Positive = Annotated[float, number_between(1e-100, 1e100)]
+Duration = Annotated[int, whole_between(1, _LARGEST_BUDGET)]  # in episodes or stages
 
 
 class Step(Schema):
@@ -88,7 +88,7 @@ class Step(Schema):
 
     scale: Positive | None = None
     offset: Positive | None = None
-    power: Annotated[float, between(0, 100)] | None = None
+    power: Annotated[float, number_between(0, 100)] | None = None
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
@@ -104,8 +104,8 @@ class Step(Schema):
 class Explore(Step):
     """Sets parts of a probability's schedule, which is also multiplied by exp(-rate · stages)."""
 
-    scale: Annotated[float, between(0, 1)] | None = None
-    rate: Annotated[float, between(0, 100)] | None = None
+    scale: Annotated[float, number_between(0, 1)] | None = None
+    rate: Annotated[float, number_between(0, 100)] | None = None
 
 
 class Stop(Schema):
@@ -133,7 +133,7 @@ class Record(Schema):
 
     states: Annotated[str | tuple[str, ...], PlainValidator(_parse_states)] | None = None
     substages: Annotated[str | tuple[int, ...], PlainValidator(_parse_substages)] | None = None
-    per_decade: Annotated[int, whole(0, 100)] | None = None
+    per_decade: Annotated[int, whole_between(0, 100)] | None = None
     every: Duration | None = None  # episodes between evenly spaced checkpoints
 
     @classmethod
@@ -149,7 +149,7 @@ class Record(Schema):
 def _field_type(setting: kinds.Setting) -> Any:
     """Return the type that checks this kind of a learner's setting."""
     if isinstance(setting, kinds.Number):
-        return Annotated[float, between(setting.least, setting.most)]
+        return Annotated[float, number_between(setting.least, setting.most)]
     type_of_kind = {
         kinds.Start: Annotated[float | str, PlainValidator(_parse_init)],
         kinds.Decay: Step,
@@ -201,8 +201,8 @@ class _RunSettings(_LearnerSettings):
     tau: Annotated[tuple[float, ...], PlainValidator(_parse_temperatures)] | None = None
     episodes: Duration | None = None
     stages: Duration | None = None
-    seeds: Annotated[int, whole(1, 10**9)] | None = None
-    seed: Annotated[int, whole(0, 2**62)] | None = None
+    seeds: Annotated[int, whole_between(1, 10**9)] | None = None
+    seed: Annotated[int, whole_between(0, 2**62)] | None = None
     restart: Annotated[bool | Literal["auto"], PlainValidator(_parse_restart)] | None = None
     record: Record | None = None
     stop: Stop | None = None
@@ -221,7 +221,7 @@ class Entry(_RunSettings, _Named):
     label: Annotated[str, Field(min_length=1)] | None = None
 
 
-Entries = Annotated[list[Entry], BeforeValidator(numbers.items)]
+Entries = Annotated[list[Entry], BeforeValidator(numbers.as_list)]
 
 
 class Settings(_RunSettings):

@@ -34,7 +34,7 @@ def read_varied_values(written: Any, place: Place) -> list[Any]:
         raise place.error("give values, as in 0.5,0.9 or linspace(0.1, 0.9, 5)")
 
     values: list[Any] = []
-    for item in place.parse(numbers.items, written):
+    for item in place.parse(numbers.as_list, written):
         if item is None and not may_be_none:
             raise place.error("a value is blank; remove it")
         values.extend(_values_of_item(item, place))

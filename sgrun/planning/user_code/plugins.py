@@ -14,9 +14,9 @@ from sgrun.engine.settings import Options, Setting, Temperature
 from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
 from sgrun.learners.catalogue import LEARNERS
+from sgrun.learners.plugin.class_text import class_text
 from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
-from sgrun.learners.plugin.likeness import likeness
 from sgrun.learners.plugin.provenance import rests_on_text_alone
 from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
@@ -91,7 +91,7 @@ def _describe_file(script: Script) -> list[LearnerSpec]:
 
 def _describe_class(learner_class: type[Learner]) -> LearnerSpec:
     """Describe a learner that came as a class. A text that is made from it stands in for a file."""
-    text, tells_all = likeness(learner_class)
+    text, tells_all = class_text(learner_class)
     fingerprint = None if tells_all else class_fingerprint(learner_class)
     file = learner_class.strategy.__code__.co_filename
     maker = PortableAgentMaker(learner_class, file)

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from sgrun.evaluation.values import units_of
-from sgrun.game import sizes
+from sgrun.game import reward_scale
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints, kernel_of
 from sgrun.game.internal import arrays_of
-from sgrun.game.joint import marginals, swaps
+from sgrun.game.joint import list_swaps, marginals
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
 from sgrun.runtime import halting
@@ -82,7 +82,7 @@ def _constraints(arrays: Arrays, obeying: Sequence[int], told: bool) -> _Constra
     of_agents = []
     earlier_rows = 0
     for agent in obeying:
-        terms = swaps(arrays, agent, told)
+        terms = list_swaps(arrays, agent, told)
         first_terms = np.flatnonzero(np.diff(terms.choice, prepend=-1))
         of_agent = _Constraints(
             deviator=np.full(len(first_terms), agent),
@@ -122,11 +122,11 @@ class _StagePrograms:
         self._state_groups = _state_groups(arrays.joint_start)
         # A leader need not obey, so even its dominated actions may be worth committing to.
         all_obey = len(obeying) == len(arrays.rewards)
-        self._forbids_actions = all_obey and sizes.has_outliers(arrays.rewards)
+        self._forbids_actions = all_obey and reward_scale.has_outliers(arrays.rewards)
 
         # HiGHS first sees each agent's payoffs in units of their ordinary spread.
         centred = [rewards - np.median(rewards) for rewards in arrays.rewards]
-        self._units = np.array([sizes.unit(rewards) or 1.0 for rewards in centred])
+        self._units = np.array([reward_scale.reward_unit(rewards) or 1.0 for rewards in centred])
         self._aim_unit = self._units[self._served].max()
 
         # An answer is judged by the sizes that its certificate will use.

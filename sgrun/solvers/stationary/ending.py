@@ -13,8 +13,7 @@ can be called discounting.
 import numpy as np
 from scipy import sparse
 
-from sgrun.game.arrays import Floats, Ints, kernel_of
-from sgrun.game.build import pack_arrays
+from sgrun.game.arrays import Floats, Ints, kernel_of, pack_arrays
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 from sgrun.solvers.tick import Tick

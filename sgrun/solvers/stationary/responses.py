@@ -14,7 +14,7 @@ from sgrun._wording import option
 from sgrun.evaluation.values import BEST, OWN, values
 from sgrun.game.arrays import Arrays, Floats, kernel_of
 from sgrun.game.profile import joint_slots
-from sgrun.game.sizes import has_outliers
+from sgrun.game.reward_scale import has_outliers
 
 _PASSES = 300  # of the evaluator's iteration, after which play counts as mixing slowly
 _MOST_FACTORISED = 5000  # states, beyond which fill-in could cost more than any iteration

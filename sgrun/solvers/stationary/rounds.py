@@ -11,7 +11,7 @@ import numpy as np
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import unit
+from sgrun.game.reward_scale import reward_unit
 from sgrun.solvers.layer import StageSolver, stage_game
 from sgrun.solvers.stage.fallbacks import equilibrium_near
 from sgrun.solvers.stationary.responses import steering_values
@@ -27,7 +27,7 @@ _ABSOLUTE_ERROR = 1e-10
 def iterate_stage_games(game: Game, solver: StageSolver, tick: Tick) -> Iterator[Floats]:
     """Yield one candidate: the profile at which the rounds settle or stall."""
     arrays = arrays_of(game)
-    ordinary_reward = max(map(unit, arrays.rewards))
+    ordinary_reward = max(map(reward_unit, arrays.rewards))
     small_enough = min(_RELATIVE_ERROR * ordinary_reward, _ABSOLUTE_ERROR)
     leaks = 1 - arrays.discounts[:, None]
 

@@ -170,6 +170,3 @@ def _with_values(game: Game, prob: Floats) -> StageSolutions:
     solver = StageSolver(game, tau=0.0)
     q = solver.action_values(solver.payoffs(v), prob)
     return StageSolutions(prob, q, v)
-
-
-stationary = stationary_equilibrium  # ALIAS

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sgrun.game import sizes
+from sgrun.game import reward_scale
 from sgrun.game.arrays import Arrays, Floats, kernel_of, offsets
 from sgrun.game.profile import joint_slots, normalised, slot_owners
 
@@ -49,7 +49,7 @@ class System:
         self.N, self.S = arrays.counts.shape
 
         centred = arrays.rewards - np.median(arrays.rewards, axis=1, keepdims=True)
-        units = np.array([sizes.unit(rewards) or 1.0 for rewards in centred])
+        units = np.array([reward_scale.reward_unit(rewards) or 1.0 for rewards in centred])
         self.rewards = centred / units[:, None]
         self.kernel: Floats | sparse.csr_array = kernel_of(arrays)
         J = arrays.rewards.shape[1]

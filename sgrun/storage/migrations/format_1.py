@@ -27,11 +27,11 @@ from sgrun.evaluation.path import FROM_START
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sizes import has_outliers
-from sgrun.planning.coordinates import Coordinates
-from sgrun.planning.identity import cell_identity
-from sgrun.planning.plan import Cell, restarts
-from sgrun.planning.recording import Recording, recording
+from sgrun.game.reward_scale import has_outliers
+from sgrun.planning.runs.coordinates import Coordinates
+from sgrun.planning.runs.identity import cell_identity
+from sgrun.planning.runs.plan import Cell, is_restart_on
+from sgrun.planning.runs.recording import Recording, recording_of
 from sgrun.storage.games import load_stored_game
 from sgrun.storage.manifest import Manifest, Request, StoredCell, StoredGame
 
@@ -210,7 +210,7 @@ def infer_origins(
     if restart is None:  # the settings are lost
         return None
     try:
-        if restarts(game, restart, cell.M):
+        if is_restart_on(game, restart, cell.M):
             return [FROM_START for _ in final_states]
         recorded = _recording_of(game, cell, lineage, stages)
         history_size = len(recorded.grid) * _checkpoint_size(game, recorded)
@@ -229,4 +229,4 @@ def _recording_of(game: Game, cell: StoredCell, lineage: str, stages: int) -> Re
     for command in ("train", "sweep"):
         identity = cell_identity(game, series.setup, tau, M, stages, command, widens=False)
         command_of_lineage[identity.lineage] = command
-    return recording(game, series.coordinates.record, command_of_lineage[lineage], M, stages)
+    return recording_of(game, series.coordinates.record, command_of_lineage[lineage], M, stages)

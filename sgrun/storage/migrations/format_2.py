@@ -7,8 +7,8 @@ others, and the tables follow.
 
 from typing import Any
 
-from sgrun.planning.coordinates import is_shared_by_learners
-from sgrun.planning.spelling import as_value
+from sgrun.planning.runs.column_values import as_column_value
+from sgrun.planning.runs.coordinates import is_shared_learner_key
 from sgrun.storage.labels import Labels
 from sgrun.storage.manifest import Manifest, StoredGame, StoredSeries
 
@@ -33,7 +33,7 @@ def upgrade_manifest(manifest: Manifest) -> None:
         _mark_shared_taus(series)
     for request in manifest.requests:
         for key in manifest.keys:
-            if is_shared_by_learners(key):
+            if is_shared_learner_key(key):
                 _infer_followers(request.series, key, manifest.keys)
     _add_keys_that_differ(manifest)
     _number_pooled_games(manifest)
@@ -81,7 +81,7 @@ def _add_keys_that_differ(manifest: Manifest) -> None:
     """Give a column to each parameter, and to the discount, in which pooled games differ."""
     for pool in _pooled_games(manifest):
         for name in pool[0].parameters:
-            values = {as_value(game.parameters.get(name)) for game in pool}
+            values = {as_column_value(game.parameters.get(name)) for game in pool}
             if len(values) > 1:
                 _add_key(manifest, f"game.{name}")
         discounts = {str(game.discount) for game in pool}

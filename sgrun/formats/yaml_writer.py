@@ -1,3 +1,0 @@
-from sgrun.formats.yaml import writer as _new
-
-as_yaml = _new.as_yaml  # ALIAS

@@ -1,3 +1,0 @@
-from sgrun.solvers.stage import minimax as _new
-
-minimax = _new.minimax  # ALIAS

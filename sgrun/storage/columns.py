@@ -1,3 +1,0 @@
-from sgrun.storage import tables as _new
-
-TRACES = _new.TRACES  # ALIAS

@@ -1,3 +1,0 @@
-from sgrun.storage import tables as _new
-
-write_frame = _new.write_frame  # ALIAS

@@ -1,4 +1,0 @@
-from sgrun.storage import parts as _new
-
-STATE = _new.STATE  # ALIAS
-Batch = _new.Batch  # ALIAS
