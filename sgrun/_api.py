@@ -164,7 +164,7 @@ def solve(
     `concept` is nash, correlated, coarse or stackelberg. With `epsilon`, only the least M whose
     error is at most that.
     """
-    question = SolveOptions(
+    solve_options = SolveOptions(
         place=_ARGUMENTS,
         tau=tau,
         concept=arguments.parse_optional_text("concept", concept),
@@ -181,7 +181,7 @@ def solve(
     layers = [Layer(settings, _ARGUMENTS)]
     options = arguments.parse_execution_options(out=out, jobs=jobs, plugin=plugin)
     spec = open_spec(arguments.parse_source("game", game), layers, options.plugins)
-    return Results(solve_study(spec, question, options))
+    return Results(solve_study(spec, solve_options, options))
 
 
 @public

@@ -1,7 +1,7 @@
 """What lasts for one command, or for one call of a public function, and begins anew in the next.
 
 Two things do: the notices that have been logged, so that none is repeated, and the results of the
-functions that are wrapped in `once_per_command`.
+functions that are wrapped in `once_per_command`. A notice is a message to the "sgrun" logger.
 """
 
 import contextlib
@@ -14,8 +14,12 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 _Notice = tuple[str, str]  # the working directory, and the message
 
+# Log a notice with `extra=STANDING` if it is about the kind of experiment, such as whether
+# Theorem 3 applies. A loop of calls from Python then does not repeat it at all.
+STANDING = {"standing": True}
+
 _results = contextvars.ContextVar[dict[Hashable, Any] | None]("results", default=None)
-_standing_notices: set[_Notice] = set()  # logged so far in this process; see `_notices.STANDING`
+_standing_notices: set[_Notice] = set()  # logged so far in this process
 
 
 @contextlib.contextmanager

@@ -69,7 +69,7 @@ def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
     if candidates and not cells:
         lengths = numbers.as_ranges({M for series in candidates for M in series.cells})
         raise NotInExperiment(f"{experiment.path}: no run has the chosen M; it has M = {lengths}")
-    return Experiment(experiment.holdings, cells)
+    return Experiment(experiment.contents, cells)
 
 
 def _one_cell(
@@ -81,7 +81,7 @@ def _one_cell(
         first_seeds = experiment.seeds(cell)[:seed_count]
         seed_ranges = [(seed, seed + 1) for seed in first_seeds if seed is not None]
     else:
-        seed_ranges = list(experiment.wanted[cell])
+        seed_ranges = list(experiment.seed_ranges[cell])
     return series.model_copy(update={"cells": {M: cell}, "seeds": seed_ranges})
 
 
@@ -109,7 +109,9 @@ def _stored_value(
     if len(meant) == 1:
         return meant[0]
     fault = f"{key} = {typed} could be" if meant else f"no run has {key} = {typed}; it has"
-    offered = listing((experiment.shown(key, value) for value in meant or stored), _MOST_LISTED)
+    offered = listing(
+        (experiment.value_text(key, value) for value in meant or stored), _MOST_LISTED
+    )
     raise NotInExperiment(f"{experiment.path}: {fault} {offered or 'none'}")
 
 

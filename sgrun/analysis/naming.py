@@ -207,7 +207,7 @@ def _details(experiment: Experiment, labels: list[str], apart_from: Sequence[str
 def _key_words(experiment: Experiment, series: StoredSeries, keys: Iterable[str]) -> Name:
     """Give a word for each of these keys for which the series has a value."""
     return tuple(
-        Word(key, experiment.shown(key, value))
+        Word(key, experiment.value_text(key, value))
         for key, value in series.point(keys).items()
         if value is not None
     )

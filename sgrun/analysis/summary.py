@@ -88,8 +88,8 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
     """Return the medians over seeds, and epsilon's band, in a row per series, M and agent."""
     if experiment.errors.empty:
         return pd.DataFrame()
-    keys = experiment.holdings.columns.keys
-    measures = [*MEASURES, *experiment.holdings.columns.own]
+    keys = experiment.contents.columns.key_types
+    measures = [*MEASURES, *experiment.contents.columns.own_measures]
     rows = with_series_numbers(experiment, experiment.errors)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
@@ -112,7 +112,7 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     The rows are in the order of the keys' values, if those are all numbers.
     """
     keys = experiment.keys
-    measures = [*JOINT, *experiment.holdings.columns.own]
+    measures = [*JOINT, *experiment.contents.columns.own_measures]
     groups = _measures_by_run(experiment).groupby(["series", "M"])
     table = groups.agg({measure: statistic_for(measure) for measure in measures})
     table = table.assign(runs=groups.size()).reset_index()
@@ -132,7 +132,7 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     rows = with_series_numbers(experiment, experiment.errors)
     runs = rows.groupby(["series", "run", "M"], sort=False)
     table = pd.DataFrame(index=runs.size().index)
-    for name in experiment.holdings.columns.own:
+    for name in experiment.contents.columns.own_measures:
         table[name] = runs[name].first()  # every agent's row repeats it
     for measure in JOINT.values():
         table[measure.name] = runs[measure.source].agg(measure.combination)
@@ -142,7 +142,9 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:
     """Write the column of a varied key for people."""
     key = str(column.name)
-    return ["" if pd.isna(value) else experiment.shown(key, value) for value in column.tolist()]
+    return [
+        "" if pd.isna(value) else experiment.value_text(key, value) for value in column.tolist()
+    ]
 
 
 def settings_words(several: list[StoredSeries]) -> list[str]:
@@ -170,7 +172,7 @@ def missing_words(experiment: Experiment) -> str:
     for series, name in zip(experiment.series, series_texts(experiment), strict=True):
         unfinished_lengths = []
         for M, cell in series.cells.items():
-            missing = len(experiment.seeds(cell)) - len(experiment.done(cell))
+            missing = len(experiment.seeds(cell)) - len(experiment.finished_seeds(cell))
             if missing:
                 unfinished_lengths.append(M)
                 missing_count += missing

@@ -55,7 +55,7 @@ def solve(
     from sgrun.workflows.options import ExecutionOptions
     from sgrun.workflows.solve import solve_study
 
-    question = SolveOptions(
+    solve_options = SolveOptions(
         place=Place("--", None),
         tau=flags.comma_joined(tau),
         stationary=stationary,
@@ -63,7 +63,7 @@ def solve(
         leader=leader,
         epsilon=epsilon,
     )
-    experiment = solve_study(spec, question, ExecutionOptions(out=out, jobs=jobs))
+    experiment = solve_study(spec, solve_options, ExecutionOptions(out=out, jobs=jobs))
     strategies = list_strategies(experiment)
     if json:
         facts = {}

@@ -56,7 +56,7 @@ def _is_too_large(experiment: Experiment) -> bool:
     """Tell whether the solutions' substages, times their games' rewards, are too many to list."""
     size = 0
     for series in experiment.series:
-        game = experiment.holdings.game(series.game)
+        game = experiment.contents.game(series.game)
         substages = sum(series.cells.keys())  # the cells are by M
         size += substages * arrays_of(game).rewards.size
         if size > _MOST_PROBABILITIES:

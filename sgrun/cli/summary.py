@@ -112,7 +112,7 @@ def _show_errors(experiment: Experiment) -> None:
     table = error_table(experiment)
     if table.empty:
         return
-    own_measures = experiment.holdings.columns.own[:_MOST_OWN_MEASURES]
+    own_measures = experiment.contents.columns.own_measures[:_MOST_OWN_MEASURES]
     for name, rows in table.groupby("series", sort=False):
         _show_series(name, rows, own_measures)
 

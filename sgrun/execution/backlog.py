@@ -35,7 +35,7 @@ class CellBacklog(NamedTuple):
     """What the folder lacks of one cell."""
 
     cell: Cell
-    asked: int  # runs
+    planned_runs: int
     seeds_missing: dict[Missing, list[int]]
 
 
@@ -44,16 +44,16 @@ class Backlog:
 
     def __init__(self, plan: Plan, inventory: Inventory) -> None:
         self._cells = list(plan.cells())
-        self._held = {table: inventory.held(table) for table in (*_NEEDED, "occupancy")}
+        self._locations = {table: inventory.locations(table) for table in (*_NEEDED, "occupancy")}
         self.states = StateIndex(inventory, {cell.identity.lineage for cell in self._cells})
-        self.asked = 0  # runs in the plan
+        self.planned_runs = 0
         self.runs = 0  # of those, the ones that have no result yet
         self.continued = 0  # of those, the ones that go on from a saved state
         self.mended = 0  # runs with a result, whose lost tables are made again from their states
         self.stages = 0  # left to play, in all
         self._measuring_seconds = 0.0
-        for cell, asked, seeds_missing in self.cells():
-            self.asked += asked
+        for cell, planned_runs, seeds_missing in self.cells():
+            self.planned_runs += planned_runs
             for missing, seeds in seeds_missing.items():
                 self._count(cell, missing, len(seeds))
 
@@ -71,21 +71,21 @@ class Backlog:
         """Yield what each cell lacks. Entries of a sweep may overlap, and a run counts once."""
         earlier_seeds: dict[str, list[range]] = defaultdict(list)
         for cell in self._cells:
-            asked = 0
+            planned_runs = 0
             seeds_missing = defaultdict(list)
             for seed in cell.series.seeds:
                 if any(seed in seeds for seeds in earlier_seeds[cell.id]):
                     continue
-                asked += 1
+                planned_runs += 1
                 missing = self._missing(cell, seed)
                 if missing is not None:
                     seeds_missing[missing].append(seed)
             earlier_seeds[cell.id].append(cell.series.seeds)
-            yield CellBacklog(cell, asked, seeds_missing)
+            yield CellBacklog(cell, planned_runs, seeds_missing)
 
     def _missing(self, cell: Cell, seed: int) -> Missing | None:
         """Return what the folder lacks of a run, or None if it has all that is needed."""
-        tables = {table for table in self._held if not self._holds(table, cell, seed)}
+        tables = {table for table in self._locations if not self._holds(table, cell, seed)}
         if tables.isdisjoint(_NEEDED):
             return None
         source = self.states.latest(cell, seed)
@@ -100,7 +100,7 @@ class Backlog:
 
     def _holds(self, table: str, cell: Cell, seed: int) -> bool:
         """Tell whether a table has a run's rows. Its trajectories must cover what is asked for."""
-        holding = self._held[table].get(cell.id, {}).get(seed)
+        holding = self._locations[table].get(cell.id, {}).get(seed)
         if holding is None:
             return False
         return table != "trajectories" or cell.identity.is_served_by(holding.batch.lineage)

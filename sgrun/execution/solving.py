@@ -30,22 +30,22 @@ _FIRST_SEARCH_LENGTH = 16
 class Solution(NamedTuple):
     """A certified solution for one episode length, with its measures."""
 
-    wanted: SolveRequest
+    request: SolveRequest
     M: int
-    induction: Equilibrium  # of all its lengths
+    equilibrium: Equilibrium  # of all its lengths
     errors: dict[str, Floats]  # each [1, N]
     shares: Floats  # [1, K]
 
     @property
     def profile(self) -> Profiles:
         """The strategies, for this length."""
-        return self.induction.profile(self.M)
+        return self.equilibrium.profile(self.M)
 
 
 class Failure(NamedTuple):
     """Why a request could not be solved, or its solution not certified."""
 
-    wanted: SolveRequest
+    request: SolveRequest
     error: RunError
 
 
@@ -54,7 +54,7 @@ class _Unmeasured(NamedTuple):
 
     request: SolveRequest
     M: int
-    induction: Equilibrium
+    equilibrium: Equilibrium
 
 
 def solutions(
@@ -75,8 +75,8 @@ def solutions(
         halting.check()
 
     with halting.halting_pool(jobs) as pool:
-        inductions = _in_order(pool, functools.partial(_solve, tick), requests, ahead=jobs)
-        unmeasured = _each_length(requests, inductions)
+        equilibria = _in_order(pool, functools.partial(_solve, tick), requests, ahead=jobs)
+        unmeasured = _each_length(requests, equilibria)
         for result in _in_order(pool, _measure, unmeasured, ahead=2 * jobs):
             yield result
             tick(result.M if isinstance(result, Solution) else 0)
@@ -90,39 +90,39 @@ def _solve(tick: Callable[[], None], request: SolveRequest) -> Equilibrium | Fai
 
 
 def _each_length(
-    requests: Sequence[SolveRequest], inductions: Iterable[Equilibrium | Failure]
+    requests: Sequence[SolveRequest], equilibria: Iterable[Equilibrium | Failure]
 ) -> Iterator[_Unmeasured | Failure]:
-    for request, induction in zip(requests, inductions, strict=True):
-        if isinstance(induction, Failure):
-            yield induction
+    for request, equilibrium in zip(requests, equilibria, strict=True):
+        if isinstance(equilibrium, Failure):
+            yield equilibrium
             continue
         for M in request.lengths:
-            yield _Unmeasured(request, M, induction)
+            yield _Unmeasured(request, M, equilibrium)
 
 
 def _measure(unmeasured: _Unmeasured | Failure) -> Solution | Failure:
     """Certify a solution and take its measures. A failure is passed on, to keep its place."""
     if isinstance(unmeasured, Failure):
         return unmeasured
-    request, M, induction = unmeasured
+    request, M, equilibrium = unmeasured
     try:
-        assessment = _assessment(request, M, induction)
+        assessment = _assessment(request, M, equilibrium)
         request.concept.check(assessment)
-        return Solution(request, M, induction, assessment.take(), assessment.play.shares)
+        return Solution(request, M, equilibrium, assessment.take(), assessment.play.shares)
     except RunError as error:
         return Failure(request, error)
 
 
-def _assessment(request: SolveRequest, M: int, induction: Equilibrium) -> Assessment:
+def _assessment(request: SolveRequest, M: int, equilibrium: Equilibrium) -> Assessment:
     concept = request.concept
     N = len(request.game.agents)
     circumstances = Circumstances(
         taus=np.full(N, request.tau) if concept.is_nash else None,
         stationary=() if concept.episodic else range(N),
-        joint=None if induction.joint is None else induction.joint[-M:],
+        joint=None if equilibrium.joint is None else equilibrium.joint[-M:],
         told=concept.told,
     )
-    return Assessment(request.game, induction.profile(M), circumstances)
+    return Assessment(request.game, equilibrium.profile(M), circumstances)
 
 
 def least_length(request: SolveRequest, epsilon: float, progress: Progress) -> int:
@@ -139,8 +139,8 @@ def least_length(request: SolveRequest, epsilon: float, progress: Progress) -> i
             solved_M = min(max(2 * M, _FIRST_SEARCH_LENGTH), request.lengths[-1])
             needed = costs.evaluation_bytes(request.game, solved_M)
             costs.check_memory(needed, f"no M below {M:,} will do, so ask for more error")
-            induction = request.concept.solve(request.game, solved_M, request.tau, halting.check)
-        error = float(_assessment(request, M, induction)["epsilon"].max())
+            equilibrium = request.concept.solve(request.game, solved_M, request.tau, halting.check)
+        error = float(_assessment(request, M, equilibrium)["epsilon"].max())
         if error <= epsilon:
             return M
         if error < least_error:

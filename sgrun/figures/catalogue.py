@@ -42,7 +42,7 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
     if not is_study or len(view.lines) <= _MOST_LINES:
         yield "epsilon_vs_M", epsilon_against_M(view)
         yield "epsilon_vs_stage", against_stage(view, ["epsilon"])
-        game_measures = view.experiment.holdings.columns.own[:_MOST_GAME_MEASURES]
+        game_measures = view.experiment.contents.columns.own_measures[:_MOST_GAME_MEASURES]
         yield "reward_vs_stage", against_stage(view, ["played_reward", *game_measures])
     if not outcomes.empty:
         yield "outcomes", outcome_figure(view, outcomes)

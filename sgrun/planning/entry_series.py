@@ -118,7 +118,7 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
             tau=tau,
             budget=budget,
             given_budget=budget,
-            asked=lengths,
+            asked_lengths=lengths,
             seeds=range(first_seed, first_seed + seed_count),
             command=command,
             followers=followers,

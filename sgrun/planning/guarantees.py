@@ -11,8 +11,8 @@ assumes that:
 import logging
 from typing import NamedTuple
 
+from sgrun._command import STANDING
 from sgrun._errors import listing
-from sgrun._notices import STANDING
 from sgrun._wording import setting
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.classes import GameClass, classify

@@ -129,7 +129,7 @@ def _with_matched_budgets(planned: list[PlannedSeries]) -> list[PlannedSeries]:
 
 
 def _stages_at_largest_M(series: Series) -> int:
-    return series.budget.stages(series.asked[-1])
+    return series.budget.stages(series.asked_lengths[-1])
 
 
 def _refuse_idle_axes(study: Study, all_series: list[Series], audit: OverrideAudit) -> None:
@@ -182,7 +182,7 @@ def _without_repeats(
                 "left out."
             )
             continue
-        series_key = (runs_key, series.asked, series.seeds)
+        series_key = (runs_key, series.asked_lengths, series.seeds)
         if series_key not in seen:
             seen.add(series_key)
             yield planned

@@ -172,7 +172,7 @@ def _run_leaves(series: Series) -> Leaves:
     setup = series.setup
     leaves: Leaves = {
         LABEL: setup.label,
-        LENGTHS: as_ranges(series.asked),
+        LENGTHS: as_ranges(series.asked_lengths),
         BUDGET: series.given_budget,
         FIRST_SEED: series.seeds.start,
         SEED_COUNT: len(series.seeds),

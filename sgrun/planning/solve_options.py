@@ -3,8 +3,8 @@
 import logging
 from typing import NamedTuple
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
-from sgrun._notices import STANDING
 from sgrun._wording import option
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
@@ -40,7 +40,7 @@ class SolveOptions(NamedTuple):
     epsilon: object = None
 
     @property
-    def most_error(self) -> float | None:
+    def target_epsilon(self) -> float | None:
         """Read `epsilon`: the error that the least M is sought for, or None for no such search."""
         if self.epsilon is None:
             return None
@@ -90,7 +90,7 @@ def make_solve_requests(
             )
         return [SolveRequest(game, STATIONARY, tau=0.0, lengths=[1])]
 
-    searches_freely = options.most_error is not None and not command_sets_M
+    searches_freely = options.target_epsilon is not None and not command_sets_M
     lengths = _SEARCHED_LENGTHS if searches_freely else chosen_lengths(layers)
     tau_place = options.place / "tau"
     taus = tau_place.parse(_parse_taus, options.tau)
@@ -153,8 +153,8 @@ def solve_flags(requests: list[SolveRequest], options: SolveOptions) -> list[str
     if not concept.episodic:
         return ["--stationary"]
     flags = ["--M", numbers.as_ranges(first.lengths)]
-    if options.most_error is not None:
-        flags += ["--epsilon", repr(options.most_error)]
+    if options.target_epsilon is not None:
+        flags += ["--epsilon", repr(options.target_epsilon)]
     if not concept.is_chosen_by_name:
         taus = dict.fromkeys(repr(request.tau) for request in requests)
         return [*flags, "--tau", ",".join(taus)]

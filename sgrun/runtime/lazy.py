@@ -21,6 +21,8 @@ class lazy(Generic[Value]):
         self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        if instance is None:  # read from the class, as `help` does
+            return self  # type: ignore[return-value]
         value = self._compute(instance)
         vars(instance)[self._compute.__name__] = value  # where Python looks first from now on
         return value

@@ -1,7 +1,7 @@
 """Exact equilibria of stochastic games. Start at `concepts.py`, which lists the kinds.
 
 backward.py      Nash and logit episodic equilibria, by backward induction
-layer.py         one substage of that: the stage games of all states
+substage.py      one substage of that: the stage games of all states
 stage/           the methods for one stage game
 programs/        correlated and Stackelberg episodic equilibria, by linear programs
 stationary/      stationary Nash equilibria

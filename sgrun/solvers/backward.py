@@ -17,7 +17,7 @@ from sgrun.game.classes import ZERO_SUM
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
-from sgrun.solvers.layer import StageSolver
+from sgrun.solvers.substage import StageSolver
 from sgrun.solvers.tick import Tick, no_tick
 
 _ROUNDING = 1e-13  # of the payoffs' size; a game that is this near to zero-sum counts as such
@@ -29,7 +29,8 @@ class Equilibrium(NamedTuple):
     prob: Floats  # [1, M, K]
     q: Floats | None  # [1, M, K]
     v: Floats  # [1, M, N·S]
-    unique: int = 0  # over how many of the last substages a logit solution is known to be unique
+    # Over how many of the last substages a logit solution is known to be unique.
+    unique_substages: int = 0
     joint: Floats | None = None  # [M, J], where `prob` has only its marginals
 
     def profile(self, M: int) -> Profiles:
@@ -61,7 +62,7 @@ def backward_induction(game: Game, M: int, tau: float, tick: Tick = no_tick) -> 
         if is_unique:
             unique_substages += 1
         tick()
-    return Equilibrium(prob=prob[None], q=q[None], v=v[None, :M], unique=unique_substages)
+    return Equilibrium(prob=prob[None], q=q[None], v=v[None, :M], unique_substages=unique_substages)
 
 
 def _are_competitive(stage_games: Arrays) -> bool:

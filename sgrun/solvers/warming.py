@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from sgrun.game.model import Game
 from sgrun.runtime.cache import awaits_caching
 from sgrun.solvers.backward import backward_induction
-from sgrun.solvers.layer import solve_all
+from sgrun.solvers.substage import solve_all
 
 
 @contextlib.contextmanager

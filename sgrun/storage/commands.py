@@ -46,16 +46,16 @@ class _Recipe(NamedTuple):
 
 
 def enter_plan(
-    store: Store, study: Study, stacked: Sequence[PlannedSeries], guarantee: str
+    store: Store, study: Study, planned: Sequence[PlannedSeries], guarantee: str
 ) -> list[StoredSeries]:
     """Note a request to learn, and return its series as the folder labels them."""
-    planned = [entry.series for entry in stacked]
-    requested = [_learned_series(series) for series in planned]
+    all_series = [entry.series for entry in planned]
+    requested = [_learned_series(series) for series in all_series]
     share_followers(store.manifest, requested, study.keys)
-    learners = {rule.learner.name: rule.learner for series in planned for rule in series.rules}
+    learners = {rule.learner.name: rule.learner for series in all_series for rule in series.rules}
     label_series(store.manifest, requested, _finished_cells(store), learners)
-    first = planned[0]
-    recipe = _make_recipe(store, study, first.game, stacked)
+    first = all_series[0]
+    recipe = _make_recipe(store, study, first.game, planned)
     _enter_request(store, study, [first.command], recipe, requested, guarantee)
     warn_of_shared_runs(store.manifest, requested)
     return requested
@@ -100,7 +100,7 @@ def enter_solutions(
         if other_leaders:
             series.label += f" ({solution.game.agents[solution.concept.leader]} leads)"
         requested.append(series)
-    recipe = _make_recipe(store, study, solutions[0].game, stacked=[])
+    recipe = _make_recipe(store, study, solutions[0].game, planned=[])
     _enter_request(store, study, ["solve", *flags], recipe, requested, guarantee=None)
     return requested
 
@@ -201,15 +201,15 @@ def _free_settings_name(store: Store) -> str:
 
 
 def _make_recipe(
-    store: Store, study: Study, first_game: Game, stacked: Sequence[PlannedSeries]
+    store: Store, study: Study, first_game: Game, planned: Sequence[PlannedSeries]
 ) -> _Recipe:
-    """Say how to repeat a study, and copy what that needs. For `solve`, nothing is stacked."""
+    """Say how to repeat a study, and copy what that needs. For `solve`, nothing is planned."""
     settings, game_plugins = _game_recipe(store, study, first_game)
     if study.axes:
         settings["vary"] = {key: _varied_values(store, axis) for key, axis in study.axes.items()}
-    if stacked:
-        settings |= restate_settings(stacked, _PolicyCopies(store))
-    plugins = _copy_learner_plugins(store, stacked) + game_plugins
+    if planned:
+        settings |= restate_settings(planned, _PolicyCopies(store))
+    plugins = _copy_learner_plugins(store, planned) + game_plugins
     # A trip through JSON leaves only lists, mappings, numbers and text, as YAML needs.
     plain_settings = json.loads(json.dumps(settings, default=str))
     return _Recipe(plain_settings, list(dict.fromkeys(plugins)))
@@ -242,7 +242,7 @@ def _family_recipe(store: Store, study: Study) -> _Recipe:
     elif not family.is_bundled:
         plugins = [_plugin_placeholder(name)]
     # Any other parameter has its default in the copy, and may be computed from a varied one.
-    set_by_user = set(family.given)
+    set_by_user = set(family.named_parameters)
     for layer in study.spec.layers:
         set_by_user.update(layer.parameters)
     parameters = {}
@@ -297,10 +297,10 @@ def _copy_text(store: Store, kind: str, text: str, suffix: str) -> str:
     return name
 
 
-def _copy_learner_plugins(store: Store, stacked: Sequence[PlannedSeries]) -> list[str]:
+def _copy_learner_plugins(store: Store, planned: Sequence[PlannedSeries]) -> list[str]:
     """Keep the source of each learner that is a plugin, and list what --plugin must name."""
     by_source: dict[str, LearnerSpec] = {}
-    for entry in stacked:
+    for entry in planned:
         for rule in entry.series.rules:
             if rule.learner.source:
                 by_source[rule.learner.source] = rule.learner

@@ -173,11 +173,11 @@ class Updater:
             cell_of_each_run.append(cell)
             if cell not in values_of_cell:
                 series = self._contents.cells[cell].series
-                key_values = self._columns.key_values(series.point(self._columns.keys))
+                key_values = self._columns.key_values(series.point(self._columns.key_types))
                 values_of_cell[cell] = {"learner": series.label, **key_values}
         schema = self._columns.empty_table("errors").schema
         columns = {}
-        for name in ("learner", *self._columns.keys):
+        for name in ("learner", *self._columns.key_types):
             by_run = [values_of_cell[cell][name] for cell in cell_of_each_run]
             columns[name] = pa.array(by_run, schema.field(name).type).take(encoded.indices)
         return columns

@@ -52,9 +52,9 @@ class Experiment:
 
     def __init__(self, contents: Contents, requested: Iterable[StoredSeries]) -> None:
         self.path: Path = contents.inventory.folder  # as the user named it
-        self.holdings = contents
+        self.contents = contents
         self.manifest = contents.manifest
-        self.wanted: dict[str, set[tuple[int, int]]] = {}  # by cell, half-open ranges of seeds
+        self.seed_ranges: dict[str, set[tuple[int, int]]] = {}  # by cell, half-open ranges of seeds
         # Requests that only add values of M or seeds to each other make one series.
         by_identity: dict[tuple[object, ...], StoredSeries] = {}
         for series in requested:
@@ -62,7 +62,7 @@ class Experiment:
             cells = merged.cells | series.cells
             merged.cells = dict(sorted(cells.items()))
             for cell in series.cells.values():
-                self.wanted.setdefault(cell, set()).update(series.seeds)
+                self.seed_ranges.setdefault(cell, set()).update(series.seeds)
         self.series = list(by_identity.values())
         # Of the folder's varied keys, those that take several values in these series.
         self.keys = [key for key in self.manifest.keys if len(self.positions(key)) > 1]
@@ -73,7 +73,7 @@ class Experiment:
         positions = dict.fromkeys(series.position(key) for series in self.series)
         return [position for position in positions if position is not None]
 
-    def shown(self, key: str, value: ColumnValue) -> str:
+    def value_text(self, key: str, value: ColumnValue) -> str:
         """Write a key's value for people, so that it differs from all its others in the folder."""
         if key not in self._value_texts:
             values = {series.value(key) for series in self.manifest.series}
@@ -89,7 +89,7 @@ class Experiment:
     def game(self) -> Game:
         """Return its game, or the first if there are several."""
         fingerprint = self.series[0].game if self.series else self.manifest.fingerprint
-        return self.holdings.game(fingerprint)
+        return self.contents.game(fingerprint)
 
     @lazy
     def errors(self) -> pd.DataFrame:
@@ -99,26 +99,26 @@ class Experiment:
     @lazy
     def reference(self) -> pd.DataFrame:
         """Return the errors of the whole folder's exact and logit solutions."""
-        return read_references(self.holdings, "reference").to_pandas()
+        return read_references(self.contents, "reference").to_pandas()
 
     @lazy
     def limits(self) -> pd.DataFrame:
         """Return the q and v of the whole folder's logit solutions, where they are unique."""
-        return read_references(self.holdings, "limits").to_pandas()
+        return read_references(self.contents, "limits").to_pandas()
 
     def seeds(self, cell: str) -> Sequence[int | None]:
         """List the seeds that were asked of a cell. A solution has the one seed None."""
         seeds: set[int] = set()
-        for start, stop in self.wanted[cell]:
+        for start, stop in self.seed_ranges[cell]:
             seeds.update(range(start, stop))
         if not seeds:
             return [None]
         return sorted(seeds)
 
-    def done(self, cell: str, table: str = "errors") -> list[int | None]:
+    def finished_seeds(self, cell: str, table: str = "errors") -> list[int | None]:
         """List the seeds of a cell's finished runs, or of those that also have rows in a table."""
-        finished = self.holdings.inventory.locate("errors", cell)
-        in_table = self.holdings.inventory.locate(table, cell)
+        finished = self.contents.inventory.locate("errors", cell)
+        in_table = self.contents.inventory.locate(table, cell)
         return [seed for seed in self.seeds(cell) if seed in finished and seed in in_table]
 
     def read(
@@ -132,16 +132,16 @@ class Experiment:
 
         `where` gives, for some columns, the values that a row must have.
         """
-        empty = self.holdings.columns.empty_table(table)
+        empty = self.contents.columns.empty_table(table)
         is_chosen = _condition_for(where or {}, empty.schema)
         self._warn_of_missing_files(table)
         if columns:
             empty = empty.select(columns)
-        updater = Updater(self.holdings)
+        updater = Updater(self.contents)
         chunks = [empty]
-        runs_by_source = self._runs_by_source(table, self.wanted if cells is None else cells)
+        runs_by_source = self._runs_by_source(table, self.seed_ranges if cells is None else cells)
         for source, runs in sorted(runs_by_source.items()):
-            part = self.holdings.inventory.parts[source.part_number]
+            part = self.contents.inventory.parts[source.part_number]
             condition = is_chosen & pc.field("run").isin(runs)
             if source.is_stored:
                 chunks.append(updater.rows(part, table, condition, columns))
@@ -150,7 +150,7 @@ class Experiment:
         return pa.concat_tables(chunks).to_pandas()
 
     def _warn_of_missing_files(self, table: str) -> None:
-        missing = self.holdings.inventory.missing_files(table)
+        missing = self.contents.inventory.missing_files(table)
         if not missing:
             return
         first, *others = missing
@@ -163,9 +163,9 @@ class Experiment:
         """Group the finished runs by where their rows come from. Only `occupancy` is derived."""
         runs = defaultdict(list)
         for cell in dict.fromkeys(cells):
-            in_table = self.holdings.inventory.locate(table, cell)
-            in_errors = self.holdings.inventory.locate("errors", cell)
-            for seed in self.done(cell):
+            in_table = self.contents.inventory.locate(table, cell)
+            in_errors = self.contents.inventory.locate("errors", cell)
+            for seed in self.finished_seeds(cell):
                 if seed in in_table:
                     source = _RowSource(in_table[seed].part.number, is_stored=True)
                 elif table == "occupancy":
@@ -177,7 +177,9 @@ class Experiment:
 
     def runs(self) -> list[str]:
         """List the ids of the finished runs."""
-        return [run_id(cell, seed) for cell in self.wanted for seed in self.done(cell)]
+        return [
+            run_id(cell, seed) for cell in self.seed_ranges for seed in self.finished_seeds(cell)
+        ]
 
     def one_run(self, run: str | None) -> str:
         """Return the run that was named, or else the only one, and refuse any other case."""
@@ -198,11 +200,11 @@ class Experiment:
     def series_of(self, run: str) -> StoredSeries:
         """Return the series under which a run stands in the tables."""
         cell, _ = split_run_id(run)
-        return self.holdings.cells[cell].series
+        return self.contents.cells[cell].series
 
     def game_of(self, run: str) -> Game:
         """Return the game that a run played."""
-        return self.holdings.game(self.series_of(run).game)
+        return self.contents.game(self.series_of(run).game)
 
     def strategy(self, run: str, or_marginals: bool = False) -> Floats:
         """Return a run's final strategies, as [M, K].
@@ -215,7 +217,7 @@ class Experiment:
                 "their own; choose other runs, or read joint.parquet"
             )
         cell, seed = split_run_id(run)
-        strategies = self.holdings.strategies(cell, [seed])
+        strategies = self.contents.strategies(cell, [seed])
         if strategies is None:
             raise InputError(
                 f"{self.path / 'policies.parquet'}: the file with run {run} is damaged or "
@@ -227,8 +229,8 @@ class Experiment:
     def origin(self, run: str) -> int | None:
         """Return the state at which a run's path starts, or FROM_START; None if that is lost."""
         cell, seed = split_run_id(run)
-        part, batch = self.holdings.inventory.locate("errors", cell)[seed]
-        origins = self.holdings.origins(part, batch)
+        part, batch = self.contents.inventory.locate("errors", cell)[seed]
+        origins = self.contents.origins(part, batch)
         if origins is None:
             return None
         return origins[batch.seeds.index(seed)]

@@ -227,7 +227,7 @@ class Inventory:
         self.last_number = max(self.last_number, part.number)
         self._locations = {}
 
-    def held(self, table: str) -> dict[str, dict[int | None, Location]]:
+    def locations(self, table: str) -> dict[str, dict[int | None, Location]]:
         """Return where a table has each run, by cell and seed. Of several parts the last counts."""
         if table in self._locations:
             return self._locations[table]
@@ -247,7 +247,7 @@ class Inventory:
 
     def locate(self, table: str, cell: str) -> Mapping[int | None, Location]:
         """Return where a table has the runs of one cell, by seed."""
-        return self.held(table).get(cell, {})
+        return self.locations(table).get(cell, {})
 
     def superseded_runs(self, part: Part, table: str) -> list[str]:
         """List the runs of this part whose rows in a table count from another part."""

@@ -56,10 +56,10 @@ def _columns_of_games(contents: Contents, rows: pa.Table) -> dict[str, pa.Array]
     points = {
         series.game: columns.key_values(series.point(game_keys)) for series in manifest.series
     }
-    for key in columns.keys:
+    for key in columns.key_types:
         by_run = [points.get(game, {}).get(key) for game in games]
         updated[key] = pa.array(by_run).take(encoded.indices)
-    for name in set(columns.own).intersection(rows.schema.names):
+    for name in set(columns.own_measures).intersection(rows.schema.names):
         up_to_date = _games_measured_as_today(contents, name)
         is_up_to_date = pa.array([game in up_to_date for game in games]).take(encoded.indices)
         updated[name] = pc.if_else(is_up_to_date, rows[name], None)
@@ -81,7 +81,7 @@ def write_references(
 ) -> None:
     """Make these the rows of `reference` or `limits`, sorted by the varied keys, τ and M."""
     rows = pa.concat_tables([old_rows, *map(with_plain_text, new_chunks)])
-    order = [(pc.field(key), "ascending") for key in (*contents.columns.keys, "tau", "M")]
+    order = [(pc.field(key), "ascending") for key in (*contents.columns.key_types, "tau", "M")]
     rows = rows.sort_by(order)
     path = contents.folder / f"{name}.parquet"
     if not _holds_already(path, rows):

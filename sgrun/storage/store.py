@@ -86,7 +86,7 @@ class Store:
         self._restore_manifest()
         tidy(self.inventory)
         enter_games(folder, manifest, games, self.keep_copy)
-        self.holdings = Contents(manifest, self.inventory)
+        self.contents = Contents(manifest, self.inventory)
         self.tabulator = functools.lru_cache(maxsize=4)(self._make_tabulator)
         self._states: StateIndex | None = None
         self._writer: PartWriter | None = None  # of the part that is not yet committed
@@ -103,7 +103,7 @@ class Store:
             self.manifest.save(self.folder)
 
     def _make_tabulator(self, game: Game) -> Tabulator:
-        return Tabulator(game, self.holdings.columns)
+        return Tabulator(game, self.contents.columns)
 
     def keep_copy(self, name: str, write: Callable[[Path], object], rewrite: bool = False) -> None:
         """See that the folder has a copy of something that the user gave, by calling `write`.
@@ -129,9 +129,9 @@ class Store:
     def settle(self) -> None:
         """Save the manifest once a request is in it, and bring the tables in line with it."""
         self.manifest.save(self.folder)
-        self.holdings = Contents(self.manifest, self.inventory)
+        self.contents = Contents(self.manifest, self.inventory)
         self.tabulator.cache_clear()
-        _update_parts(self.holdings)
+        _update_parts(self.contents)
 
     def adopt_states(self, states: StateIndex) -> None:
         """Take charge of the files of unfinished blocks, and set aside those that are damaged.
@@ -179,7 +179,7 @@ class Store:
             return
         receipt = Receipt(code=release(), batches=self._batches, files={})
         part = Part(self.inventory.last_number + 1, receipt, files={})
-        drafts = {table: _draft(self.holdings, part, table) for table in self._writer.tables}
+        drafts = {table: _draft(self.contents, part, table) for table in self._writer.tables}
         part = self._writer.commit(part, drafts)
         self.inventory.add(part)
         self._writer = None
@@ -193,19 +193,21 @@ class Store:
         self.commit()
         self.manifest.save(self.folder)
 
-    def solved(self, name: str) -> pa.Table:
+    def read_references(self, name: str) -> pa.Table:
         """Read the table `reference` or `limits`."""
-        return read_references(self.holdings, name)
+        return read_references(self.contents, name)
 
-    def replace_solved(self, name: str, old_rows: pa.Table, new_chunks: Iterable[pa.Table]) -> None:
+    def replace_references(
+        self, name: str, old_rows: pa.Table, new_chunks: Iterable[pa.Table]
+    ) -> None:
         """Rewrite `reference` or `limits`, as those of its rows that stay and some new ones."""
-        write_references(self.holdings, name, old_rows, new_chunks)
+        write_references(self.contents, name, old_rows, new_chunks)
 
     def experiment(self, series: list[StoredSeries]) -> Experiment:
         """Finish writing, and open these series for reading."""
         self.save()
-        _update_parts(self.holdings)  # the new parts may have runs that older ones have too
-        return Experiment(self.holdings, series)
+        _update_parts(self.contents)  # the new parts may have runs that older ones have too
+        return Experiment(self.contents, series)
 
     def close(self) -> None:
         """Discard whatever was not committed."""

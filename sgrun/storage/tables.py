@@ -56,20 +56,24 @@ class Columns:
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
         self._schemas: dict[str, pa.Schema] = {}
-        self.keys: dict[str, pa.DataType] = {}  # the type of each varied key's column
+        self.key_types: dict[str, pa.DataType] = {}  # the type of each varied key's column
         all_series = manifest.series
         for key in manifest.keys:
             if key not in _RUN_COLUMNS:
-                self.keys[key] = _type_for([series.coordinates.value(key) for series in all_series])
+                self.key_types[key] = _type_for(
+                    [series.coordinates.value(key) for series in all_series]
+                )
         names = [name for revisions in manifest.measures.values() for name in revisions]
-        self.own = list(dict.fromkeys(names))  # the measures that the games define themselves
+        self.own_measures = list(dict.fromkeys(names))  # which the games define themselves
 
     def measures(self, table: str) -> list[str]:
         """List the measures that a table has: sgrun's, and then the games' own."""
         if table == "errors":
-            return [*MEASURES, *self.own]
+            return [*MEASURES, *self.own_measures]
         if table == "curves":
-            return [name for name, measure in MEASURES.items() if measure.in_curves] + self.own
+            return [
+                name for name, measure in MEASURES.items() if measure.in_curves
+            ] + self.own_measures
         return []
 
     def schema(self, table: str) -> pa.Schema:
@@ -77,7 +81,9 @@ class Columns:
         if table not in self._schemas:
             table_columns = self._joint_columns() if table == "joint" else _TABLE_COLUMNS[table]
             measures = dict.fromkeys(self.measures(table), _FLOAT)
-            self._schemas[table] = pa.schema(_RUN_COLUMNS | table_columns | measures | self.keys)
+            self._schemas[table] = pa.schema(
+                _RUN_COLUMNS | table_columns | measures | self.key_types
+            )
         return self._schemas[table]
 
     def _joint_columns(self) -> dict[str, pa.DataType]:
@@ -102,7 +108,7 @@ class Columns:
         A receipt keeps these. A column whose mark has changed since, or is new, is stale.
         """
         meanings = {}
-        for key, column_type in self.keys.items():
+        for key, column_type in self.key_types.items():
             values = [series.coordinates.value(key) for series in in_file]
             meanings[key] = digest(str(column_type), values)
         if any(series.formerly for series in in_file):
@@ -121,7 +127,7 @@ class Columns:
     def key_values(self, point: Mapping[str, ColumnValue]) -> dict[str, ColumnValue]:
         """Return a point's value of every varied key, as the key's column holds it."""
         values = {}
-        for key, column_type in self.keys.items():
+        for key, column_type in self.key_types.items():
             value = point.get(key)
             is_text = column_type == _TEXT and value is not None
             values[key] = as_text(value) if is_text else value
@@ -283,7 +289,7 @@ class Tabulator:
             "M": runs.M,
             "stages": runs.stages,
         }
-        constants |= self._columns.key_values(series.point(self._columns.keys))
+        constants |= self._columns.key_values(series.point(self._columns.key_types))
         schema = self._columns.schema(table)
         arrays = []
         for field in schema:

@@ -157,7 +157,7 @@ def _runs_by_game(experiments: Sequence[Experiment]) -> list[list[_PairedRun]]:
         groups = _group_names(experiment, with_folder=len(experiments) > 1)
         for run_id in run_ids:
             cell, _ = split_run_id(run_id)
-            series, M = experiment.holdings.cells[cell]
+            series, M = experiment.contents.cells[cell]
             by_game[series.game].setdefault(run_id, _PairedRun(run_id, groups[cell], M, experiment))
     if len(by_game) > 1:
         log.info(f"Runs are paired within each of {len(by_game):,} games.")

@@ -111,7 +111,7 @@ def _identifying_columns(experiment: Experiment) -> pd.DataFrame:
     """Return a row for each run and agent, with the columns of `errors` that say which it is."""
     errors = experiment.errors.drop_duplicates(["run", "agent"])
     up_to_agent = errors.columns[: errors.columns.get_loc("agent") + 1]
-    varied_keys = experiment.holdings.columns.keys
+    varied_keys = experiment.contents.columns.key_types
     return errors[[*up_to_agent, *varied_keys]].reset_index(drop=True)
 
 

@@ -51,7 +51,7 @@ def estimate_work(checked: CheckedPlan) -> WorkEstimate:
 
     return WorkEstimate(
         out=str(folder),
-        runs=backlog.asked,
+        runs=backlog.planned_runs,
         to_do=backlog.runs + backlog.mended,
         stages_to_play=backlog.stages,
         seconds=core_seconds / backlog.at_once(checked.jobs),

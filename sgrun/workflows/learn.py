@@ -63,7 +63,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
     compile_solvers = checked.jobs > 1 and options.reference is not False
 
     with pool as workers, checked.destination.open(plan.games) as store:
-        series = enter_plan(store, checked.study, checked.stacked, checked.guarantee.line())
+        series = enter_plan(store, checked.study, checked.planned, checked.guarantee.line())
         backlog = _find_backlog(plan, store)
         sink = _StoreSink(store, options.fail_fast)
         stages_played = _play_backlog(backlog, workers, sink, compile_solvers)
@@ -74,7 +74,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
     return LearningOutcome(
         experiment=experiment,
         guarantee=checked.guarantee,
-        runs=backlog.asked,
+        runs=backlog.planned_runs,
         computed=backlog.runs - len(sink.failures),
         stages_played=stages_played,
         above_limit_bound=above_limit_bound,
@@ -87,8 +87,8 @@ def _find_backlog(plan: Plan, store: Store) -> Backlog:
     backlog = Backlog(plan, store.inventory)
     store.adopt_states(backlog.states)
 
-    done = backlog.asked - backlog.runs
-    clauses = [f"{done:,} of {counted(backlog.asked, 'run')} done already"]
+    done = backlog.planned_runs - backlog.runs
+    clauses = [f"{done:,} of {counted(backlog.planned_runs, 'run')} done already"]
     if backlog.continued:
         clauses.append(f"{backlog.continued:,} go on from a saved state")
     if backlog.mended:
@@ -198,7 +198,7 @@ class _StoreSink:
         cell = task.cell
         seeds = list(task.seeds)
         tabulator = self._store.tabulator(cell.game)
-        series = self._store.holdings.cells[cell.id].series
+        series = self._store.contents.cells[cell.id].series
         runs = CellRuns(series, cell.M, seeds, cell.stages)
         return {
             "errors": tabulator.errors(runs, finished.errors),

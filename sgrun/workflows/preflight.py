@@ -7,8 +7,8 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
+from sgrun._command import STANDING
 from sgrun._errors import listing
-from sgrun._notices import STANDING
 from sgrun._wording import option, setting
 from sgrun.game.internal import arrays_of
 from sgrun.planning import costs
@@ -33,7 +33,7 @@ class CheckedPlan(NamedTuple):
     """A plan that has passed every check, with all that running it takes."""
 
     study: Study
-    stacked: list[PlannedSeries]  # each series, with the settings that made it
+    planned: list[PlannedSeries]  # each series, with the settings that made it
     plan: Plan
     destination: Destination
     guarantee: Guarantee
@@ -48,8 +48,8 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
 
     # The folder comes before the plan, since a run's id rests on the game as the folder holds it.
     destination = Destination(study, command, options.out)
-    stacked = plan_series(study, command, library, destination.as_stored)
-    plan = plan_of(stacked)
+    planned = plan_series(study, command, library, destination.as_stored)
+    plan = plan_of(planned)
 
     costs.check_limits(plan)
     jobs = _jobs_within_memory(plan, options)
@@ -59,7 +59,7 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
     plan_guarantee = guarantee_of(plan)
     _announce_guarantee(plan, plan_guarantee)
     _announce_reduced_recording(plan)
-    return CheckedPlan(study, stacked, plan, destination, plan_guarantee, jobs)
+    return CheckedPlan(study, planned, plan, destination, plan_guarantee, jobs)
 
 
 def learner_library(options: ExecutionOptions) -> LearnerLibrary:

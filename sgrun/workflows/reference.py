@@ -46,7 +46,7 @@ def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None)
     with activity("Solving for reference") as progress:
         for result in solutions(requests, jobs, progress):
             if isinstance(result, Failure):
-                log.warning(f"No reference curve for τ = {result.wanted.tau:g}: {result.error}.")
+                log.warning(f"No reference curve for τ = {result.request.tau:g}: {result.error}.")
             else:
                 tables.add(result)
     tables.write()
@@ -73,7 +73,7 @@ def _planned_lengths(plan: Plan) -> dict[Game, _LengthsByTau]:
     for series in plan.series:
         temperatures = [tau for tau in series.taus.tolist() if tau > 0]
         for tau in [0.0, *temperatures]:
-            lengths[series.game][tau].update(series.asked)
+            lengths[series.game][tau].update(series.asked_lengths)
     return lengths
 
 
@@ -82,8 +82,8 @@ class _ReferenceTables:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._reference = store.solved("reference")
-        self._limits = store.solved("limits")
+        self._reference = store.read_references("reference")
+        self._limits = store.read_references("limits")
         self._new_reference: dict[str, list[pa.Table]] = {}  # by run
         self._new_limits: dict[str, list[pa.Table]] = {}  # by run
         self._superseded_limits: list[str] = []  # the runs that a longer one replaces
@@ -101,7 +101,7 @@ class _ReferenceTables:
             fingerprint = fingerprint_of(game)
             record = self._store.manifest.references.get(fingerprint, References())
             usable_runs = complete_runs
-            if record.measures != self._store.holdings.columns.revisions(fingerprint):
+            if record.measures != self._store.contents.columns.revisions(fingerprint):
                 # The measures have changed, so the rows of other commands are out of date too.
                 usable_runs = set()
                 for tau, M in stored_settings:
@@ -116,23 +116,23 @@ class _ReferenceTables:
 
     def add(self, solution: Solution) -> None:
         """Keep a solution's rows until `write`, and note them in the manifest."""
-        request = solution.wanted
+        request = solution.request
         fingerprint = fingerprint_of(request.game)
         record = self._store.manifest.references.setdefault(fingerprint, References())
         tabulator = self._store.tabulator(request.game)
-        record.measures = self._store.holdings.columns.revisions(fingerprint)
+        record.measures = self._store.contents.columns.revisions(fingerprint)
 
         run = _note_run(record, request, solution.M)
         rows = tabulator.errors(_solution_runs(request, solution.M), solution.errors)
         self._new_reference[run] = list(rows)
 
         stored_length = record.limits.setdefault(repr(request.tau), 0)
-        unique_length = solution.induction.unique
+        unique_length = solution.equilibrium.unique_substages
         is_longest = request.lengths[-1] == solution.M
         if is_longest and unique_length >= max(stored_length, 1):
             record.limits[repr(request.tau)] = unique_length
             run = _note_run(record, request, unique_length)
-            profile = solution.induction.profile(unique_length)
+            profile = solution.equilibrium.profile(unique_length)
             rows = tabulator.policies(_solution_runs(request, unique_length), profile)
             self._new_limits[run] = list(rows)
             self._superseded_limits += [request.id(M) for M in range(1, unique_length)]
@@ -152,7 +152,7 @@ class _ReferenceTables:
         dropped_runs = pa.array([*new_rows, *superseded], pa.string())
         remaining_rows = old_rows.filter(~pc.field("run").isin(dropped_runs))
         new_chunks = itertools.chain.from_iterable(new_rows.values())
-        self._store.replace_solved(name, remaining_rows, new_chunks)
+        self._store.replace_references(name, remaining_rows, new_chunks)
 
 
 def _lengths_to_solve(

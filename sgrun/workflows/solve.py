@@ -38,19 +38,21 @@ from sgrun.workflows.options import ExecutionOptions
 _DISK_BYTES_PER_SLOT = 16  # in each substage of a stored solution
 
 
-def solve_study(spec: StudySpec, question: SolveOptions, options: ExecutionOptions) -> Experiment:
+def solve_study(
+    spec: StudySpec, solve_options: SolveOptions, options: ExecutionOptions
+) -> Experiment:
     """Solve every game of the study that its folder does not yet have the solution of."""
-    study, question = study_to_solve(spec, question)
-    _check_solution_count(study, question)
+    study, solve_options = study_to_solve(spec, solve_options)
+    _check_solution_count(study, solve_options)
     destination = Destination(study, "solve", options.out)
     games = _distinct_games(study, destination)
 
     requests = []
     for game in games:
-        requests += make_solve_requests(game, study.spec.layers, question)
-    flags = solve_flags(requests, question)  # before the search, so that they repeat it
-    if question.most_error is not None:
-        requests = _search_least_lengths(requests, question.most_error)
+        requests += make_solve_requests(game, study.spec.layers, solve_options)
+    flags = solve_flags(requests, solve_options)  # before the search, so that they repeat it
+    if solve_options.target_epsilon is not None:
+        requests = _search_least_lengths(requests, solve_options.target_epsilon)
 
     jobs = _jobs_within_memory(requests, options.jobs)
     _check_disk(requests, destination.folder)
@@ -68,10 +70,10 @@ def solve_study(spec: StudySpec, question: SolveOptions, options: ExecutionOptio
     return experiment
 
 
-def _check_solution_count(study: Study, question: SolveOptions) -> None:
-    """Refuse a bad question or too large a study, before any game but the first is built."""
-    requests = make_solve_requests(study.first_point.game, study.spec.layers, question)
-    if question.most_error is None:
+def _check_solution_count(study: Study, solve_options: SolveOptions) -> None:
+    """Refuse bad options or too large a study, before any game but the first is built."""
+    requests = make_solve_requests(study.first_point.game, study.spec.layers, solve_options)
+    if solve_options.target_epsilon is None:
         solutions_per_game = sum(len(request.lengths) for request in requests)
         costs.check_solutions(study.size * solutions_per_game)
 
@@ -83,7 +85,9 @@ def _distinct_games(study: Study, destination: Destination) -> list[Game]:
     return list(by_fingerprint.values())
 
 
-def _search_least_lengths(requests: list[SolveRequest], most_error: float) -> list[SolveRequest]:
+def _search_least_lengths(
+    requests: list[SolveRequest], target_epsilon: float
+) -> list[SolveRequest]:
     """Cut each request's values of M down to the least that has at most this error."""
     cut_requests = []
     with activity("Searching for M") as progress:
@@ -92,7 +96,7 @@ def _search_least_lengths(requests: list[SolveRequest], most_error: float) -> li
             progress(requests_done * length_count + lengths_tried, len(requests) * length_count)
 
         for requests_done, request in enumerate(requests):
-            M = least_length(request, most_error, functools.partial(report, requests_done))
+            M = least_length(request, target_epsilon, functools.partial(report, requests_done))
             cut_requests.append(request._replace(lengths=[M]))
     return cut_requests
 
@@ -156,17 +160,17 @@ def _solve_and_store(requests: list[SolveRequest], store: Store, jobs: int) -> l
 
 def _store_solution(solution: Solution, store: Store) -> None:
     M = solution.M
-    cell = solution.wanted.id(M)
-    tabulator = store.tabulator(solution.wanted.game)
-    series, _ = store.holdings.cells[cell]
+    cell = solution.request.id(M)
+    tabulator = store.tabulator(solution.request.game)
+    series, _ = store.contents.cells[cell]
     runs = CellRuns(series, M, seeds=[None], stages=None)
     tables = {
         "errors": tabulator.errors(runs, solution.errors),
         "policies": tabulator.policies(runs, solution.profile),
         "occupancy": tabulator.occupancy(runs, solution.shares),
     }
-    if solution.induction.joint is not None:
-        tables["joint"] = tabulator.joint(runs, solution.induction.joint[-M:])
+    if solution.equilibrium.joint is not None:
+        tables["joint"] = tabulator.joint(runs, solution.equilibrium.joint[-M:])
     store.add(Batch(cell, seeds=[None]), tables)
     store.commit_if_due()
 
@@ -176,7 +180,7 @@ def _failure_error(failures: list[Failure], study: Study, experiment: Experiment
     first = failures[0]
     if not study.axes:
         return first.error
-    point = point_words(game_coordinates(first.wanted.game).point(study.keys))
+    point = point_words(game_coordinates(first.request.game).point(study.keys))
     return RunError(
         f"{counted(len(failures), 'solution')} failed, and the others are stored in "
         f"{experiment.path}. The first was at {point}: {first.error}"

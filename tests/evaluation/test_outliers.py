@@ -12,7 +12,7 @@ from sgrun.evaluation.values import BEST
 from sgrun.game.classes import GENERAL, ZERO_SUM, classify
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
-from sgrun.solvers import layer
+from sgrun.solvers import substage
 from sgrun.solvers.backward import backward_induction
 from tests.evaluation import oracles
 from tests.support import CASES, matrix_game, measure, random_arrays, random_profile
@@ -158,7 +158,7 @@ def test_a_best_response_below_the_utility_is_never_stored(monkeypatch):
     ("how", "message"), [({"M": 2}, "epsilon_hat"), ({"M": 99, "tau": 1e-3}, "limit_bound")]
 )
 def test_a_false_solution_is_never_stored(monkeypatch, how, message):
-    monkeypatch.setattr(layer, "solve_all", lambda *_: (np.full(12, 0.5), np.ones(3, bool)))
+    monkeypatch.setattr(substage, "solve_all", lambda *_: (np.full(12, 0.5), np.ones(3, bool)))
     with pytest.raises(sgrun.RunError, match=message):
         sgrun.solve("patrol", **how, out="o")
     assert sgrun.load_results("o").errors.empty

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 import sgrun
-from sgrun.solvers import layer
+from sgrun.solvers import substage
 from sgrun.solvers.backward import backward_induction
 from sgrun.solvers.stage import fallbacks
 from sgrun.solvers.stage.exact_lemke_howson import exact_lemke_howson
@@ -116,9 +116,12 @@ def test_the_branch_is_the_one_from_uniform_play(seed):
 
 def test_the_limit_is_called_unique_only_where_it_is():
     a = np.array([[1.0, 0], [0, 2]])
-    assert backward_induction(matrix_game(a, -a), 3, 0.1).unique == 3
-    assert backward_induction(matrix_game(a, [[5, 1], [0, 7]] - 3 * a * 4), 3, 0.1).unique == 3
-    assert backward_induction(matrix_game(a, a), 3, 0.1).unique == 0
+    assert backward_induction(matrix_game(a, -a), 3, 0.1).unique_substages == 3
+    assert (
+        backward_induction(matrix_game(a, [[5, 1], [0, 7]] - 3 * a * 4), 3, 0.1).unique_substages
+        == 3
+    )
+    assert backward_induction(matrix_game(a, a), 3, 0.1).unique_substages == 0
 
 
 @pytest.mark.parametrize(
@@ -126,13 +129,13 @@ def test_the_limit_is_called_unique_only_where_it_is():
 )
 def test_a_failed_check_falls_back_and_then_names_the_state(monkeypatch, payoffs, counts):
     game = random_game(1, 0.9, payoffs, counts=counts)
-    first_try = layer.solve_all
+    first_try = substage.solve_all
 
     def failing(*arguments):
         prob, passed = first_try(*arguments)
         return 0 * prob, passed & False
 
-    monkeypatch.setattr(layer, "solve_all", failing)
+    monkeypatch.setattr(substage, "solve_all", failing)
     assert solved(game, 4).epsilon_hat.max() < 1e-11
     monkeypatch.setattr(fallbacks, "_TILTS", 0)
     assert solved(game, 4).epsilon_hat.max() < 1e-11

@@ -23,7 +23,7 @@ def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
     """
     _check_selection(view)
     experiment = view.experiment
-    usual_measures = [*JOINT, *experiment.holdings.columns.own]
+    usual_measures = [*JOINT, *experiment.contents.columns.own_measures]
     for measure in view.selection.measures or usual_measures:
         if experiment.errors[source_column(measure)].notna().any():
             yield from _figures_of_measure(view, measure)
@@ -37,7 +37,7 @@ def _check_selection(view: View) -> None:
     """Refuse a measure or an axis that the experiment does not have."""
     experiment = view.experiment
     selection = view.selection
-    measures = [*MEASURES, *JOINT, *experiment.holdings.columns.own]
+    measures = [*MEASURES, *JOINT, *experiment.contents.columns.own_measures]
     require_known(experiment, "measure", selection.measures, measures)
     keys = [*experiment.manifest.keys, "M", "tau", "learner"]
     if selection.x:
@@ -74,7 +74,7 @@ def _figures_of_measure(view: View, measure: str) -> Iterator[tuple[str, PaperFi
 
 def _figures_against_stage(view: View, measure: str) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the measure's curves. If it has none, refuse it only where the user named it."""
-    has_curves = source_column(measure) in view.experiment.holdings.columns.measures("curves")
+    has_curves = source_column(measure) in view.experiment.contents.columns.measures("curves")
     figure = against_stage(view, [measure]) if has_curves else None
     if figure is not None:
         yield f"{safe_name(measure)}_vs_stage", figure

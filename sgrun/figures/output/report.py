@@ -57,7 +57,7 @@ def write_report(
         tables = [_shown_table("By setting", results)]
     else:
         results = errors.dropna(axis="columns", how="all")
-        results = _with_key_texts(experiment, results, experiment.holdings.columns.keys)
+        results = _with_key_texts(experiment, results, experiment.contents.columns.key_types)
         tables = _tables_by_series(results)
     measures = measures_of(experiment.game) | JOINT
     requests = _requests_of(experiment)
@@ -126,7 +126,7 @@ def _game_summary(experiment: Experiment) -> str:
 def _game_file(experiment: Experiment) -> Path:
     """Return the folder's copy of the first game."""
     stored = experiment.manifest.games[experiment.series[0].game]
-    return experiment.holdings.folder / stored.file
+    return experiment.contents.folder / stored.file
 
 
 def _text_if_short(game_file: Path) -> str | None:
@@ -142,7 +142,7 @@ def _requests_of(experiment: Experiment) -> list[Request]:
     requests = []
     for request in experiment.manifest.requests:
         cells = {cell for series in request.series for cell in series.cells.values()}
-        if not cells.isdisjoint(experiment.wanted):
+        if not cells.isdisjoint(experiment.seed_ranges):
             requests.append(request)
     return requests
 

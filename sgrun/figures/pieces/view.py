@@ -125,7 +125,7 @@ class View:
 
     def game_of(self, line: Line) -> Game:
         """Return the line's own game, which in a study may differ from the first."""
-        return self.experiment.holdings.game(line.series.game)
+        return self.experiment.contents.game(line.series.game)
 
     def heading(self, lines: Iterable[Line], details: Sequence[str]) -> str:
         """Say the game, the keys that have one value, the details, and the lines' settings."""
@@ -154,7 +154,7 @@ class View:
             subject.append(discount_words(self.game))
         for key, value in point.items():
             if value is not None:
-                subject.append(f"{key} = {self.experiment.shown(key, value)}")
+                subject.append(f"{key} = {self.experiment.value_text(key, value)}")
 
         clauses = [", ".join(subject)]
         clauses.extend(detail for detail in details if detail)

@@ -24,7 +24,9 @@ class GameFamily(NamedTuple):
     """Builds the games that one file, function or bundled name stands for."""
 
     maker: GameMaker
-    given: Mapping[str, Any]  # the parameters that came with its name, as in `commons(agents=3)`
+    named_parameters: Mapping[
+        str, Any
+    ]  # the parameters that came with its name, as in `commons(agents=3)`
     place: Place
     name: str | None = None  # of a bundled game or a function; None for a file
     text: Callable[[], str] | None = None  # of the YAML or Python file that defines it
@@ -51,7 +53,7 @@ class GameFamily(NamedTuple):
     def _parameter_values(self, layers: Sequence[Layer]) -> _ParameterValues:
         """Gather the value that counts for each parameter that is set, and refuse unknown ones."""
         values = self._stand_ins(layers)
-        placed_parameters = [(self.given, self.place)]
+        placed_parameters = [(self.named_parameters, self.place)]
         placed_parameters += [(layer.parameters, layer.place / "game") for layer in layers]
         last_place = self.place
         for parameters, place in placed_parameters:
@@ -97,4 +99,4 @@ def fixed_family(game: Game, place: Place) -> GameFamily:
     if parameters_of(game):
         game = changed_game(game, parameters={}, family="", twin=0)
     maker = GameMaker(lambda values, place: game)
-    return GameFamily(maker, given={}, place=place, text=lambda: as_yaml(game))
+    return GameFamily(maker, named_parameters={}, place=place, text=lambda: as_yaml(game))

@@ -43,7 +43,9 @@ def open_python_object(
         return OpenedGame(fixed_family(source, place), source.name)
     if callable(source):
         name = getattr(without_partial(source), "__name__", "game").strip("<>")  # as of <lambda>
-        family = GameFamily(maker_from_function(source, name), given={}, place=place, name=name)
+        family = GameFamily(
+            maker_from_function(source, name), named_parameters={}, place=place, name=name
+        )
         return OpenedGame(family, f"the function {name}")
     stand_in_discount = 0.0 if _sets_discount(layers) else None
     game = read_table(source, stand_in_discount)
@@ -53,7 +55,7 @@ def open_python_object(
 def open_yaml_game(top: Place, path: Path) -> OpenedGame:
     """Open a game's YAML file, which has been read as `top`."""
     maker = maker_from_yaml(top, path.stem)
-    family = GameFamily(maker, given={}, place=top, text=lambda: read_text(path))
+    family = GameFamily(maker, named_parameters={}, place=top, text=lambda: read_text(path))
     return OpenedGame(family, str(path))
 
 
@@ -72,7 +74,9 @@ def open_named_game(
     if not isinstance(name, str):
         raise place.error("expected a file, or a name from `sgrun games` with its parameters")
     family, origin = _look_up(name, place, _sets_discount(layers), plugins)
-    family = family._replace(given={**family.given, **parameters}, place=place)
+    family = family._replace(
+        named_parameters={**family.named_parameters, **parameters}, place=place
+    )
     return OpenedGame(family, origin)
 
 

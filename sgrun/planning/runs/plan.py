@@ -85,7 +85,7 @@ class Series:
     tau: float | None  # None where no agent follows it
     budget: Budget
     given_budget: Budget  # before a stationary learner's was matched to the others'
-    asked: tuple[int, ...]  # the values of M that the user gave, ascending; see `lengths`
+    asked_lengths: tuple[int, ...]  # the values of M that the user gave, ascending; see `lengths`
     seeds: range
     command: str  # "train" or "sweep"
     followers: Followers = field(default_factory=dict)
@@ -120,7 +120,7 @@ class Series:
     @property
     def lengths(self) -> tuple[int, ...]:
         """Return the values of M that are run. Stationary learners run once, whatever was asked."""
-        return (1,) if self.stationary else self.asked
+        return (1,) if self.stationary else self.asked_lengths
 
     @functools.cached_property
     def rules(self) -> tuple[Rule, ...]:

@@ -11,8 +11,8 @@ from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.solvers.certificates import certified_epsilon
-from sgrun.solvers.layer import StageSolver
 from sgrun.solvers.stationary.responses import steering_values
+from sgrun.solvers.substage import StageSolver
 from sgrun.solvers.tick import Tick
 
 _MOST_ROUNDS = 2000  # far more than either needs, unless rounding keeps it from settling

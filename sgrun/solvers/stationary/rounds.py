@@ -12,9 +12,9 @@ from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import reward_unit
-from sgrun.solvers.layer import StageSolver, stage_game
 from sgrun.solvers.stage.fallbacks import equilibrium_near
 from sgrun.solvers.stationary.responses import steering_values
+from sgrun.solvers.substage import StageSolver, stage_game
 from sgrun.solvers.tick import Tick
 
 _MOST_ROUNDS = 200  # then the last profile is left to the certificate

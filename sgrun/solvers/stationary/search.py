@@ -17,7 +17,6 @@ from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import LoggedProgress
 from sgrun.solvers.certificates import stationary_error_ratio
-from sgrun.solvers.layer import StageSolutions, StageSolver
 from sgrun.solvers.stage.arithmetic import arbitrary_fractions
 from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
 from sgrun.solvers.stationary.ending import as_discounted
@@ -25,6 +24,7 @@ from sgrun.solvers.stationary.path import follow_path
 from sgrun.solvers.stationary.responses import steering_values
 from sgrun.solvers.stationary.rounds import iterate_stage_games
 from sgrun.solvers.stationary.system import System
+from sgrun.solvers.substage import StageSolutions, StageSolver
 from sgrun.solvers.tick import Tick, no_tick
 
 # Each prior starts another path. A later one is further from uniform, and is given more steps.
