@@ -5,6 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -17,6 +18,15 @@ AGAIN = ("sweep", "old/settings-1.yaml", "--out", "old")
 def copy(name="format-1"):
     shutil.rmtree("old", ignore_errors=True)
     shutil.copytree(CASES / name, "old")
+
+
+def assert_learned_alike(found, expected):
+    """Estimates have the same bits. Strategies pass through NumPy's exp, whose last bit depends on
+    the processor, and the stored folders were written on one with AVX-512."""
+    pd.testing.assert_frame_equal(
+        found.drop(columns="prob"), expected.drop(columns="prob"), check_exact=True
+    )
+    np.testing.assert_array_max_ulp(found["prob"], expected["prob"], maxulp=4)
 
 
 def test_it_opens_untouched_and_gains_what_needs_no_play():
@@ -59,11 +69,11 @@ def test_its_runs_go_on_as_if_this_release_had_started_them():
         old = read_table("old", name).query("stages == 90").reset_index(drop=True)
         kept = list(old)[: {"curves": 15}.get(name)]
         kept = [column for column in kept if column != "played_reward"]
-        exact = name in ("policies", "trajectories")
-        close = {} if exact else {"atol": 1e-9}
-        pd.testing.assert_frame_equal(
-            old[kept], read_table("new", name)[kept], check_exact=exact, **close
-        )
+        new = read_table("new", name)
+        if name in ("policies", "trajectories"):
+            assert_learned_alike(old[kept], new[kept])
+        else:
+            pd.testing.assert_frame_equal(old[kept], new[kept], check_exact=False, atol=1e-9)
 
 
 def test_a_study_in_format_2_opens_repeats_and_extends():
@@ -169,6 +179,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_the_migration_can_be_cut_off_at_any_rename(monkeypatch):
     copy()
     cli(*AGAIN)
@@ -214,7 +225,7 @@ def test_runs_that_were_made_with_unsorted_transitions_go_on_in_that_order():
     assert cli_json(*words, "--stages", 90, "--out", "old")["stages_played"] == 3 * 30
     found = read_table("old", "policies").query("stages == 90").reset_index(drop=True)
     expected = pd.read_parquet(CASES / "format-1-scipy-1.13" / "policies-at-90.parquet")
-    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    assert_learned_alike(found, expected)
 
 
 def test_errors_that_huge_penalties_spoiled_are_corrected(caplog):
