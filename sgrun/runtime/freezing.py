@@ -70,6 +70,7 @@ class Freezer:
         for name, value in globals_of(original).items():
             copy.__globals__[name] = self.copy_value(value)
         copy.__globals__["__name__"] = original.__globals__.get("__name__")
+        copy.__globals__["__builtins__"] = original.__builtins__  # which `breakpoint` looks up
         if original.__closure__:
             for cell, original_cell in zip(copy.__closure__, original.__closure__, strict=True):
                 cell.cell_contents = self.copy_value(original_cell.cell_contents)

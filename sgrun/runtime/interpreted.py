@@ -1,8 +1,8 @@
 """The operations on lanes in plain NumPy, so that a debugger can step through a learner's rule.
 
 With the environment variable NUMBA_DISABLE_JIT=1, Numba compiles nothing, and each `primitive` is
-replaced by the function of the same name in this file. Runs then give the same bits, some ten
-thousand times more slowly. This is also the shortest account of what each primitive does.
+replaced by the function of the same name in this file. Runs then give the same bits, though very
+slowly. This is also the shortest account of what each primitive does.
 """
 
 import math

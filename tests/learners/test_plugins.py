@@ -146,6 +146,7 @@ class Leaning(Base):
 """
 
 
+@pytest.mark.slow
 def test_methods_may_call_each_other_and_follow_a_helper_s_constants():
     exec(LEANING, scope := {"__name__": "notebook"})
     game = sgrun.Game.from_arrays([[[1.0, 0.0]]], [[[1], [1]]], 0.5)
@@ -218,6 +219,7 @@ def test_a_plugin_may_report_another_strategy_than_it_plays():
     assert row["played_reward"] == pytest.approx(0.5, abs=0.08)
 
 
+@pytest.mark.slow
 def test_a_plugin_is_cached_by_its_text_unless_it_uses_another_module():
     text = """
 import sgrun, numba, numpy as np, tuning
@@ -255,3 +257,12 @@ class Biased(sgrun.Learner):
     assert run("c", "tuning.CHANCE", "CHANCE", 0.5)[0] == 0.5
     prob, said = run("d", 0, "tuning.CHANCE", 0.75)
     assert (prob, "compiled in each command" in said) == (0.75, True)
+
+
+def test_a_plugin_stops_at_a_breakpoint_when_nothing_is_compiled():
+    write("stops.py", COPYCAT + "        breakpoint()\n")
+    write("debugger.py", "def stop():\n    print('stopped')\n")
+    variables = {"NUMBA_DISABLE_JIT": "1", "PYTHONBREAKPOINT": "debugger.stop"}
+    words = ("--plugin", "stops.py", "--learner", "copycat", "--stages", 3, "--seeds", 1)
+    out, _ = finish(spawn("train", PATROL, *words, "--no-reference", env=os.environ | variables))
+    assert out.count("stopped\n") == 2 * 3
