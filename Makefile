@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench paper replicate
+.PHONY: install demo test test-all lint bench paper replicate
 
 install: .venv/installed
 
@@ -31,7 +31,10 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest -q --numprocesses 2
+	$(BIN)/pytest -q --numprocesses 2 -m "not slow"
+
+test-all: test
+	$(BIN)/pytest -q --numprocesses 2 -m slow
 
 bench: .venv/bench-installed
 	$(BIN)/python experiments/benchmarks/run.py $(SECTIONS)

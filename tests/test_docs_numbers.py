@@ -108,6 +108,7 @@ def test_a_learner_s_defaults(name):
         assert as_in_the_table(numbers[key]) in (text, constant)
 
 
+@pytest.mark.slow
 def test_the_errors_of_wolf_phc():
     heading = "| `rock-paper-scissors` | `matching-pennies` | `patrol` | `soccer` |"
     (quoted,) = table_rows("learners.md", heading)

@@ -17,6 +17,7 @@ def test_help_imports_nothing_heavy():
     assert imported.isdisjoint({"numpy", "numba", "pandas", "matplotlib", "pyarrow", "pydantic"})
 
 
+@pytest.mark.slow
 def test_a_second_invocation_compiles_nothing():
     environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     words = ("train", PATROL, "--episodes", 10, "--jobs", 2)

@@ -50,6 +50,7 @@ def cluster(tmp_path_factory):
 LONG = ("sweep", PATROL, "--M", "3..30", "--episodes", 1e5, "--seeds", 9)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_local_tables_even_if_one_is_killed(cluster):
     victim, _ = cluster.workers(2)
     cli(*LONG, "--out", "local")
@@ -67,6 +68,7 @@ def test_two_workers_give_the_local_tables_even_if_one_is_killed(cluster):
     assert_same_tables("own-remote", "own-local")
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_stops_the_command_and_keeps_what_was_done(cluster):
     cluster.workers(1)
     process = spawn(*LONG, "--scheduler", cluster.address, "--out", "o")
@@ -86,6 +88,7 @@ def test_a_worker_with_any_other_code_is_refused(cluster):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_exits_at_once_with_every_worker_dead(cluster):
     (worker,) = cluster.workers(1)
     process = spawn(
@@ -100,6 +103,7 @@ def test_ctrl_c_exits_at_once_with_every_worker_dead(cluster):
     process.communicate()
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler():
     with socket.socket() as silent:  # ours, and not listening
         silent.bind(("127.0.0.1", 0))

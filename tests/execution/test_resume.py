@@ -40,6 +40,7 @@ def progress_of(folder):
     return {*Path(folder).glob("receipts/part*"), *Path(folder).glob("state/running*")}
 
 
+@pytest.mark.slow
 def test_a_sweep_killed_at_random_moments_gives_the_same_bits():
     words = ("sweep", PATROL, "--M", "4..9", "--episodes", 8e5, "--seeds", 9)
     cli(*words, "--out", "whole")

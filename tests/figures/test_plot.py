@@ -82,6 +82,7 @@ def test_an_error_of_zero_is_still_drawn():
     assert axes.get_ylim()[0] < 0
 
 
+@pytest.mark.slow
 def test_a_crowded_experiment_fits_a_column_with_no_legend_over_the_data():
     learners = [{"label": f"start at {n}", "init": n} for n in range(6)]
     game = "random-zero-sum(states=30,successors=2,actions=10)"

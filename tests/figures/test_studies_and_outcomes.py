@@ -134,6 +134,7 @@ print(json.dumps(shown))
 """
 
 
+@pytest.mark.slow
 def test_in_a_real_jupyter_kernel():
     pytest.importorskip("ipykernel")
     loop = "for M in 1, 2: results = sgrun.train('patrol', M=M, learner=kind, episodes=50, seeds=1)"

@@ -59,6 +59,7 @@ def test_minimax_q_approaches_the_value_of_a_zero_sum_game():
     assert learned.errors["epsilon"].median() < 0.02
 
 
+@pytest.mark.slow
 def test_dec_q_approaches_the_value_as_its_temperature_falls():
     game, gaps = sgrun.load_game("random-zero-sum(seed=1)"), []
     exact = start_values(sgrun.solve(game, stationary=True))

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 import sgrun
 from tests.support import PATROL, cli, matrix_game
 
+pytestmark = pytest.mark.slow
+
 AT_THE_END = {"seeds": 8, "record": {"per_decade": 0, "states": "none"}, "reference": False}
 
 

@@ -85,6 +85,7 @@ def test_a_stopped_run_has_the_same_bits_alone_in_a_block_or_resumed():
     assert "greedy action of the plugin" in cli("train", PATROL, *plugin, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_published_pricing_experiment_in_small():
     errors = sgrun.sweep(ROOT / "experiments" / "pricing.yaml", seeds=64, reference=False).errors
     runs = errors.groupby("run").agg({"profit_gain": "first", "epsilon_step": "max"})

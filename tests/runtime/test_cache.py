@@ -62,6 +62,7 @@ def both():
     return finish(start(BOTH))[0].split()
 
 
+@pytest.mark.slow
 def test_racing_writers_and_damage_never_give_the_wrong_code():
     write("rivals.py", RIVALS)
     racers = [start(RACE, name) for name in ("Double", "Triple")]
@@ -118,6 +119,7 @@ def breaking(*hooks):
     return start + "\n".join(BROKEN[hook] for hook in hooks) + "\n"
 
 
+@pytest.mark.slow
 def test_if_a_hook_of_numba_s_fails_it_says_so_once_and_works():
     write("rivals.py", RIVALS)
     both()  # so that there is code to rebuild
@@ -132,6 +134,7 @@ def test_if_a_hook_of_numba_s_fails_it_says_so_once_and_works():
         assert err.count(NOTICE) == 1
 
 
+@pytest.mark.slow
 def test_the_commands_work_without_the_hooks():
     words = ["train", str(PATROL), "--stages", "50", "--M", "2", "--seeds", "1", "--no-reference"]
     cli(*words, "--out", "cached")
