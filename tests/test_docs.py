@@ -16,6 +16,7 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_examples_run(page):
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
@@ -39,6 +40,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_files_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    names = re.findall(r"`(\w+/[\w/.]*)`", text)
+    assert len(names) > 40
+    for name in names:
+        assert (ROOT / name).exists() or (ROOT / "sgrun" / name).exists(), name
 
 
 def test_the_plugin_in_the_docs_is_the_one_that_is_tested():

@@ -29,16 +29,16 @@ class Assessment:
         play_class = Play if circumstances.joint is None else JointPlay
         self.play = play_class(game, profiles, circumstances)
         self._measures = measures_of(game)
-        self.outlooks = [AgentValues(self.play, agent) for agent in range(len(game.agents))]
-        for values in self.outlooks:
+        self.agent_values = [AgentValues(self.play, agent) for agent in range(len(game.agents))]
+        for values in self.agent_values:
             _check(values)
 
     def __getitem__(self, name: str) -> Floats:
         measure = self._measures[name]
         if measure.shared:
-            columns = [measure.formula(self.outlooks[0])] * len(self.outlooks)
+            columns = [measure.formula(self.agent_values[0])] * len(self.agent_values)
         else:
-            columns = [measure.formula(values) for values in self.outlooks]
+            columns = [measure.formula(values) for values in self.agent_values]
         return np.stack(columns, axis=1)
 
     def take(self, measures: Iterable[Measure] | None = None) -> dict[str, Floats]:
@@ -50,12 +50,12 @@ class Assessment:
     @property
     def utilities(self) -> Floats:
         """Return each agent's utility from each state, as [B, N, S]."""
-        return np.stack([values.utilities for values in self.outlooks], axis=1)
+        return np.stack([values.utilities for values in self.agent_values], axis=1)
 
     @property
     def best_responses(self) -> Floats:
         """Return the utility of each agent's best response from each state, as [B, N, S]."""
-        return np.stack([values.best_responses for values in self.outlooks], axis=1)
+        return np.stack([values.best_responses for values in self.agent_values], axis=1)
 
 
 def _check(values: AgentValues) -> None:

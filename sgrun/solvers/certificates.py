@@ -61,7 +61,7 @@ def check_stationary(assessment: Assessment) -> None:
 
 def _allowed_error(assessment: Assessment) -> Floats:
     """Return the error that an episodic solution may have from rounding, as [1, N]."""
-    rounding = np.stack([agent.finite_uncertainty for agent in assessment.outlooks], axis=1)
+    rounding = np.stack([agent.finite_uncertainty for agent in assessment.agent_values], axis=1)
     allowed: Floats = _LENIENCE * assessment.play.M**0.5 * rounding
     return allowed
 
