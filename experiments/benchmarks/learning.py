@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import rivals
-from problem import EPISODES, GAME, M, Rival, race, spread, table
+from problem import EPISODES, GAME, SEEDS, TAU, M, Rival, median_and_range, print_table, race
 
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.block import Block
@@ -15,67 +15,115 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, softmax
 from sgrun.planning.user_code.plugins import available_learners
 
-ROUNDS = 15
 LEARNERS = available_learners([Path(__file__).parent.parent / "boltzmann.py"])
+MOST_RUNS_CHECKED = 64
 
 
-def ours(learner: LearnerSpec, width: int = 16, name: str | None = None) -> Rival:
-    def one(seeds: range) -> Floats | None:
-        rules, length = [Rule(learner, learner.defaults)] * 2, 1 if learner.stationary else M
-        block = Block(Conditions(GAME, rules, length, EPISODES * M), seeds)
-        block.advance(EPISODES * M)
+def sgrun_rival(learner: LearnerSpec, name: str, seeds_per_block: int = SEEDS) -> Rival:
+    """Enter one of sgrun's learners, with its default settings, in a race."""
+    episode_length = 1 if learner.stationary else M
+    stages = EPISODES * M
+
+    def learn_block(seeds: range) -> Floats:
+        rules = [Rule(learner, learner.defaults)] * 2
+        block = Block(Conditions(GAME, rules, M=episode_length, budget=stages), seeds)
+        block.advance(stages)
         return block.report().q
 
     def run() -> Floats:
-        return np.concatenate([one(range(s, s + width)) for s in range(0, 16, width)])
+        q_by_block = []
+        for first_seed in range(0, SEEDS, seeds_per_block):
+            q_by_block.append(learn_block(range(first_seed, first_seed + seeds_per_block)))
+        return np.concatenate(q_by_block)
 
-    return Rival(name or learner.name, 16 * EPISODES * M, run)
+    return Rival(name, stages=SEEDS * stages, run=run)
 
 
-def learned(rival: Rival) -> Floats:
-    """The median epsilon and the mean q, to see that a rival learns the same thing."""
-    q = np.asarray(rival.run(), float)[:64]
+def fastest_jax() -> Rival:
+    """Return the JAX rival at the batch size that is fastest in a short trial."""
+    stages_per_second = {}
+    for batch in (16, 64, 256, 1024):
+        trial = rivals.jax_scan(batch, episodes=500)
+        stages_per_second[batch] = trial.stages / race([trial.run], rounds=3).min()
+    fastest_batch = max(stages_per_second, key=lambda batch: stages_per_second[batch])
+    return rivals.jax_scan(fastest_batch)
+
+
+def epsilon_and_q(rival: Rival) -> tuple[float, float]:
+    """Run a rival, and return its median epsilon and its mean q at the first substage."""
+    q = np.asarray(rival.run(), float)[:MOST_RUNS_CHECKED]
     q = q.reshape(len(q), M, -1)
-    errors = Assessment(GAME, Profiles(softmax(q, arrays_of(GAME).counts.ravel(), 0.1)))["epsilon"]
-    return np.array([np.median(errors), q[:, 0].mean()])
+    prob = softmax(q, arrays_of(GAME).counts.ravel(), tau=TAU)
+    epsilon = Assessment(GAME, Profiles(prob))["epsilon"]
+    return np.median(epsilon), q[:, 0].mean()
 
 
-def best_jax() -> Rival:
-    trials = {batch: rivals.jax_scan(batch, 500) for batch in (16, 64, 256, 1024)}
-    speeds = {b: rival.stages / race([rival.run], 3).min() for b, rival in trials.items()}
-    return rivals.jax_scan(max(speeds, key=speeds.__getitem__))
+def checked_epsilons(field: list[Rival], baseline: Rival) -> dict[str, str]:
+    """Check that each rival learns what the baseline does, and write its median epsilon by name."""
+    expected = epsilon_and_q(baseline)
+    epsilons = {}
+    for rival in field:
+        epsilon, mean_q = epsilon_and_q(rival)
+        assert np.allclose((epsilon, mean_q), expected, rtol=0.2), (
+            f"{rival.name} has epsilon {epsilon} and q {mean_q}, against {expected}"
+        )
+        epsilons[rival.name] = f"{epsilon:.3f}"
+    return epsilons
 
 
-def nanoseconds(field: list[Rival], rounds: int) -> Floats:
-    return race([r.run for r in field], rounds) * 1e9 / np.array([[r.stages] for r in field])
+def nanoseconds_per_stage(field: list[Rival], rounds: int) -> dict[str, Floats]:
+    """Race the rivals, and return each one's time for a stage in each round, by its name."""
+    times = race([rival.run for rival in field], rounds)
+    nanoseconds = {}
+    for rival, seconds in zip(field, times, strict=True):
+        nanoseconds[rival.name] = seconds * 1e9 / rival.stages
+    return nanoseconds
+
+
+def timing_cells(times: dict[str, Floats], name: str, baseline: str) -> list[str]:
+    """Write a rival's name, its time, and the ratio to the baseline's time in the same race."""
+    return [name, median_and_range(times[name]), median_and_range(times[name] / times[baseline])]
+
+
+def compare_implementations() -> None:
+    """Print the table of Algorithm 1 in sgrun and in its rivals."""
+    algorithm_1 = LEARNERS["episodic-q"]
+    block = sgrun_rival(algorithm_1, "sgrun, 16 seeds a block")
+    one_seed = sgrun_rival(algorithm_1, "sgrun, one seed", seeds_per_block=1)
+    scalar_c = rivals.scalar_c()
+    scalar_numba = rivals.scalar_numba()
+    jax = fastest_jax()
+    openspiel = rivals.openspiel_boltzmann()
+    quick = [block, one_seed, scalar_c, scalar_numba]
+    slow = [jax, openspiel]
+
+    epsilons = checked_epsilons([*quick, jax], baseline=block)
+    # OpenSpiel's learner plays rock-paper-scissors, so it has no epsilon to compare.
+    assert np.allclose(openspiel.run(), 1 / 3, atol=0.05)
+    epsilons[openspiel.name] = ""
+
+    quick_times = nanoseconds_per_stage(quick, rounds=15)
+    slow_times = nanoseconds_per_stage([block, *slow], rounds=3)
+    rows = []
+    for field, times in [(quick, quick_times), (slow, slow_times)]:
+        for rival in field:
+            cells = timing_cells(times, rival.name, baseline=block.name)
+            rows.append([*cells, epsilons[rival.name]])
+    print_table(["Algorithm 1", "ns a stage", "time / sgrun's", "median epsilon"], rows)
+
+    ratios = quick_times[one_seed.name] / quick_times[scalar_numba.name]
+    print(f"\nOne seed takes {median_and_range(ratios)} of scalar Numba's time.")
+
+
+def compare_learners() -> None:
+    """Print the table of every learner's time for a stage."""
+    field = [sgrun_rival(learner, learner.name) for learner in LEARNERS.values()]
+    times = nanoseconds_per_stage(field, rounds=9)
+    rows = [timing_cells(times, name, baseline="episodic-q") for name in times]
+    print_table(["Learner", "ns a stage", "time / episodic-q's"], rows)
 
 
 def main() -> None:
-    algorithm = LEARNERS["episodic-q"]
-    block, alone = (
-        ours(algorithm, 16, "sgrun, 16 seeds a block"),
-        ours(algorithm, 1, "sgrun, one seed"),
-    )
-    quick = [block, alone, rivals.scalar_c(), rivals.scalar_numba()]
-    slow = [block, best_jax(), rivals.openspiel_boltzmann()]
-    checks, wanted = [], learned(block)
-    for rival in *quick, slow[1]:
-        found = learned(rival)
-        assert np.allclose(found, wanted, rtol=0.2), (rival.name, found, wanted)
-        checks.append(f"{found[0]:.3f}")
-    assert np.allclose(slow[2].run(), 1 / 3, atol=0.05)
-    first, second = nanoseconds(quick, ROUNDS), nanoseconds(slow, 3)
-    timings = [(own, first[0]) for own in first] + [(own, second[0]) for own in second[1:]]
-    rows = [
-        [rival.name, spread(own), spread(own / base), check]
-        for rival, (own, base), check in zip(quick + slow[1:], timings, [*checks, ""], strict=True)
-    ]
-    table(["Algorithm 1", "ns a stage", "time / sgrun's", "median epsilon"], rows)
-    print(f"\nOne seed takes {spread(first[1] / first[3])} of scalar Numba's time.")
-
-    field = [ours(learner) for learner in LEARNERS.values()]
-    times = nanoseconds(field, 9)
-    rows = [
-        [r.name, spread(own), spread(own / times[0])] for r, own in zip(field, times, strict=True)
-    ]
-    table(["Learner", "ns a stage", "time / episodic-q's"], rows)
+    """Print both tables."""
+    compare_implementations()
+    compare_learners()

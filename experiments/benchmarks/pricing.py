@@ -1,14 +1,16 @@
 """`independent-q` on the pricing game until it stops, beside scalar C, on one core."""
 
 import ctypes
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from problem import Rival, c_library, race, spread, table
+from problem import c_library, median_and_range, print_table, race, xoshiro_state
 
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.play import Circumstances
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from sgrun.planning.inputs.spec import open_spec
@@ -17,63 +19,107 @@ from sgrun.planning.planner import make_plan
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import learner_library
 
-SEEDS, A = 96, 15
-_STUDY = study_of(open_spec(Path(__file__).parent.parent / "pricing.yaml", []))
-(CELL,) = make_plan(_STUDY, "sweep", learner_library(ExecutionOptions())).cells()
+SEEDS = 96
+SEEDS_PER_BLOCK = 16
+A = 15  # prices; a state is the last pair of them
+EXPECTED_PROFIT_GAIN = 0.849
+
+_SPEC = open_spec(Path(__file__).parent.parent / "pricing.yaml", command_layers=[])
+_PLAN = make_plan(study_of(_SPEC), "sweep", learner_library(ExecutionOptions()))
+(CELL,) = _PLAN.cells()
 SETTINGS = CELL.series.rules[0].settings
 
-Learned = tuple[Floats, Floats, Floats]  # each run's q, last state and stages
+
+class StoppedRuns(NamedTuple):
+    """Where each run stood when it stopped."""
+
+    q: Floats
+    last_states: Ints
+    stages: Ints
 
 
-def ours() -> Learned:
-    found = []
-    for first in range(0, SEEDS, 16):
-        block = CELL.start(tuple(range(first, first + 16)))
+def learn_in_sgrun() -> StoppedRuns:
+    """Play every seed's run until it stops, a block at a time."""
+    q = []
+    last_states = []
+    stages = []
+    for first_seed in range(0, SEEDS, SEEDS_PER_BLOCK):
+        block = CELL.start(tuple(range(first_seed, first_seed + SEEDS_PER_BLOCK)))
         block.advance(CELL.stages)
-        found.append((block.report().q, block.sampled_play().states, block.stopped_at))
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+        q.append(block.report().q)
+        last_states.append(block.sampled_play().states)
+        stages.append(block.stopped_at)
+    return StoppedRuns(np.concatenate(q), np.concatenate(last_states), np.concatenate(stages))
 
 
-def scalar_c(bound: int) -> Rival:
-    learn = c_library("pricing.c", A=A, BOUND=bound).learn
+def compile_c_learner(*, with_bound: bool) -> Callable[[], StoppedRuns]:
+    """Return a function that plays every seed's run in C until it stops.
+
+    With a bound on a row's other entries, the row is scanned for its greedy action less often.
+    """
+    learn = c_library("pricing.c", A=A, BOUND=int(with_bound)).learn
     learn.restype = ctypes.c_int64
-    rewards, start = (
-        arrays_of(CELL.game).rewards[:, : A * A].copy(),
-        CELL.start((0,)).report().q,
-    )
-    numbers = (SETTINGS["step"]["scale"], SETTINGS["explore"]["rate"], CELL.game.discount[0])
-    numbers = (*map(ctypes.c_double, numbers), ctypes.c_int64(CELL.series.setup.stable))
+    rewards = arrays_of(CELL.game).rewards[:, : A * A].copy()  # which are alike in all states
+    initial_q = CELL.start((0,)).report().q[0]
+    step = ctypes.c_double(SETTINGS["step"]["scale"])
+    exploration_rate = ctypes.c_double(SETTINGS["explore"]["rate"])
+    discount = ctypes.c_double(CELL.game.discount[0])
+    stable = ctypes.c_int64(CELL.series.setup.stable)
 
-    def one(seed: int) -> Learned:
-        q, last = start[0].copy(), np.zeros(1, int)
-        random = np.random.SeedSequence(seed).generate_state(4, np.uint64)
-        stages = learn(rewards.ctypes, *numbers, random.ctypes, q.ctypes, last.ctypes)
-        return q, last[0], stages
+    def learn_in_c() -> StoppedRuns:
+        q = np.array([initial_q] * SEEDS)
+        last_states = np.zeros(SEEDS, int)
+        stages = np.zeros(SEEDS, int)
+        for seed in range(SEEDS):
+            random_state = xoshiro_state(seed)
+            last_state = np.zeros(1, int)
+            stages[seed] = learn(
+                rewards.ctypes,
+                step,
+                exploration_rate,
+                discount,
+                stable,
+                random_state.ctypes,
+                q[seed].ctypes,
+                last_state.ctypes,
+            )
+            last_states[seed] = last_state[0]
+        return StoppedRuns(q, last_states, stages)
 
-    name = "scalar C, with sgrun's bound on the other entries" if bound else "scalar C"
-    return Rival(name, 0, lambda: tuple(map(np.array, zip(*map(one, range(SEEDS)), strict=True))))
+    return learn_in_c
 
 
-def profit_gains(q: Floats, last: Floats) -> Floats:
-    greedy = np.eye(A)[q.reshape(SEEDS, -1, A).argmax(axis=2)].reshape(SEEDS, 1, -1)
-    return Assessment(CELL.game, Profiles(greedy), Circumstances(origins=last))["profit_gain"][:, 0]
+def profit_gains(runs: StoppedRuns) -> Floats:
+    """Return each run's profit gain when both firms play greedily from its last state."""
+    greedy_actions = runs.q.reshape(SEEDS, -1, A).argmax(axis=2)
+    greedy_profiles = Profiles(np.eye(A)[greedy_actions].reshape(SEEDS, 1, -1))
+    assessment = Assessment(CELL.game, greedy_profiles, Circumstances(origins=runs.last_states))
+    return assessment["profit_gain"][:, 0]
 
 
 def main() -> None:
-    field, rows = [Rival("sgrun, 16 seeds a block", 0, ours), scalar_c(0), scalar_c(1)], []
-    learned = [rival.run() for rival in field]
-    useful = np.array([[stages.sum()] for *_, stages in learned])
-    times = race([rival.run for rival in field], 5) * 1e9 / useful
-    for rival, own, (q, last, stages) in zip(field, times, learned, strict=True):
-        gains = profit_gains(q, last)
-        assert abs(gains.mean() - 0.849) < 4 * gains.std() / SEEDS**0.5, rival.name
+    """Print the time of a stage before a run stops, and check each rival's profit gain."""
+    calls = {
+        "sgrun, 16 seeds a block": learn_in_sgrun,
+        "scalar C": compile_c_learner(with_bound=False),
+        "scalar C, with sgrun's bound on the other entries": compile_c_learner(with_bound=True),
+    }
+    runs_by_rival = [learn() for learn in calls.values()]
+    useful_stages = np.array([runs.stages.sum() for runs in runs_by_rival])
+    times = race(list(calls.values()), rounds=5) * 1e9 / useful_stages[:, None]
+
+    rows = []
+    for name, nanoseconds, runs in zip(calls, times, runs_by_rival, strict=True):
+        gains = profit_gains(runs)
+        standard_error = gains.std() / SEEDS**0.5
+        assert abs(gains.mean() - EXPECTED_PROFIT_GAIN) < 4 * standard_error, name
         rows.append(
             [
-                rival.name,
-                spread(own),
-                spread(own / times[0]),
+                name,
+                median_and_range(nanoseconds),
+                median_and_range(nanoseconds / times[0]),
                 f"{gains.mean():.3f}",
-                f"{stages.mean():,.0f}",
+                f"{runs.stages.mean():,.0f}",
             ]
         )
-    table(["Pricing", "ns a useful stage", "time / sgrun's", "profit gain", "stages"], rows)
+    print_table(["Pricing", "ns a useful stage", "time / sgrun's", "profit gain", "stages"], rows)
