@@ -3,6 +3,7 @@
 import os
 import sys
 
+# Importing these two registers their claims.
 import learners  # noqa: F401
 import theorems  # noqa: F401
 from common import CLAIMS, HERE
@@ -11,11 +12,19 @@ from sgrun.figures.pieces.style import paper_style
 
 ROOT = HERE.resolve().parent.parent
 
-if __name__ == "__main__":
+
+def main() -> None:
+    """Draw the claims that the arguments name, or else all of them."""
     for name in sys.argv[1:] or CLAIMS:
         # A folder each, since one folder relabels a learner that comes again with other settings.
-        (folder := ROOT / "results" / "paper" / name).mkdir(parents=True, exist_ok=True)
+        folder = ROOT / "results" / "paper" / name
+        folder.mkdir(parents=True, exist_ok=True)
         os.chdir(folder)
-        with paper_style([]):
-            CLAIMS[name](ROOT / "docs" / "figures" / f"{name}.png")
+        draw = CLAIMS[name]
+        with paper_style(names=[]):
+            draw(ROOT / "docs" / "figures" / f"{name}.png")
         print(f"Wrote docs/figures/{name}.png", flush=True)
+
+
+if __name__ == "__main__":
+    main()

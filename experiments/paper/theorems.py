@@ -3,7 +3,18 @@
 from pathlib import Path
 
 import numpy as np
-from common import HERE, SEEDS, claim, finish, sweep, usual, worst
+import pandas as pd
+from common import (
+    HERE,
+    SEEDS_NOTE,
+    claim,
+    draw_curve,
+    max_over_agents,
+    new_panel,
+    run_sweep,
+    save_error_panel,
+    save_standard_figure,
+)
 
 import sgrun
 from sgrun.analysis.summary import middle_and_band
@@ -13,142 +24,179 @@ from sgrun.figures.pieces.style import GREY, colour, marker
 
 @claim
 def starter(path: Path) -> None:
-    usual(sgrun.sweep(HERE.parent / "sweep.yaml"), "epsilon_vs_M", path, agent="guard")
+    """Draw the guard's error against M, in the sweep that `sgrun sweep` runs by default."""
+    results = sgrun.sweep(HERE.parent / "sweep.yaml")
+    save_standard_figure(results, "epsilon_vs_M", path, agent="guard")
 
 
 @claim
 def theorem_1(path: Path) -> None:
-    figure, grid = canvas.new_figure(
-        2, 1, 1.8, ["patrol, solved exactly; the guard's error."], False
-    )
-    for axes, name in zip(grid[:, 0], ("discounted", "averaged"), strict=True):
-        rows = sgrun.solve(HERE / f"theorem-1-{name}.yaml").errors.query("agent == 'guard'")
-        tail, averaged = rows[rows["M"] >= 40], name == "averaged"
-        slope = np.polyfit(
-            np.log(tail["M"]) if averaged else tail["M"], np.log(tail["epsilon"]), 1
-        )[0]
-        rate = f"M to the power {slope:.3f}" if averaged else f"{np.exp(slope):.4f} to the power M"
-        entries = {
-            "exact error": axes.plot(rows["M"], rows["epsilon"], color=colour(0))[0],
-            "Theorem 1 bound": axes.plot(rows["M"], rows["bound"], "--", color=GREY)[0],
-        }
+    """Draw the error of exact episodic equilibria beside its bound, with and without discount."""
+    notes = ["patrol, solved exactly; the guard's error."]
+    figure, grid = canvas.new_figure(rows=2, columns=1, height=1.8, notes=notes, sharex=False)
+    upper_axes, lower_axes = grid[:, 0]
+    panels = [
+        (upper_axes, "discounted", 0.9, fit_geometric_decay),
+        (lower_axes, "averaged", 1, fit_power_law),
+    ]
+    legend = {}
+    for axes, name, discount, fit in panels:
+        results = sgrun.solve(HERE / f"theorem-1-{name}.yaml")
+        rows = results.errors.query("agent == 'guard'")
+        rate = fit(rows[rows["M"] >= 40])
+        (legend["exact error"],) = axes.plot(rows["M"], rows["epsilon"], color=colour(0))
+        (legend["Theorem 1 bound"],) = axes.plot(rows["M"], rows["bound"], "--", color=GREY)
         axes.set(
-            title=f"γ = {1 if averaged else 0.9}: fitted as {rate}",
+            title=f"γ = {discount}: fitted as {rate}",
             xlabel="episode length M",
             ylabel="exact error ε",
         )
         canvas.use_error_scale(axes)
         print(f"theorem-1, {name}: {rate}")
-    canvas.use_log_scale(grid[1, 0].xaxis)
-    canvas.add_legend_below(figure, entries)
+    canvas.use_log_scale(lower_axes.xaxis)
+    canvas.add_legend_below(figure, legend)
     figure.savefig(path)
 
 
-def residuals(names: dict[str, str], heading: str, path: Path) -> None:
-    _, [[axes]] = canvas.new_figure(1, 1, 2, [heading, SEEDS])
-    entries = {}
-    for index, (label, name) in enumerate(names.items()):
-        results = sweep(name)
-        curve = middle_and_band(worst(results.curves, "stage"), "stage", "residual")
-        entries[label] = canvas.draw_band(axes, curve, colour(index), marker=marker(index))
-        above = results.errors.query("epsilon > limit_bound")["run"].nunique()
-        print(f"{name}: residual {curve['middle'].iloc[-1]:.2g}, {above} runs above limit_bound")
-    axes.set_ylabel("residual: max |q − its true value|")
-    finish(axes, "stages played", entries, path)
+def fit_geometric_decay(rows: pd.DataFrame) -> str:
+    """Fit epsilon as a multiple of some number to the power M, and say so in words."""
+    slope, _ = np.polyfit(rows["M"], np.log(rows["epsilon"]), deg=1)
+    return f"{np.exp(slope):.4f} to the power M"
+
+
+def fit_power_law(rows: pd.DataFrame) -> str:
+    """Fit epsilon as a multiple of some power of M, and say so in words."""
+    slope, _ = np.polyfit(np.log(rows["M"]), np.log(rows["epsilon"]), deg=1)
+    return f"M to the power {slope:.3f}"
+
+
+def draw_residuals(sweeps_by_label: dict[str, str], heading: str, path: Path) -> None:
+    """Draw each sweep's residual as play goes on, and count its runs that end above the bound."""
+    axes = new_panel([heading, SEEDS_NOTE])
+    legend = {}
+    for index, (label, name) in enumerate(sweeps_by_label.items()):
+        results = run_sweep(name)
+        residuals = max_over_agents(results.curves, "stage")
+        curve = middle_and_band(residuals, by="stage", column="residual")
+        legend[label] = draw_curve(axes, curve, index)
+
+        final_residual = curve["middle"].iloc[-1]
+        runs_above = results.errors.query("epsilon > limit_bound")["run"].nunique()
+        print(f"{name}: residual {final_residual:.2g}, {runs_above} runs above limit_bound")
+    ylabel = "residual: max |q − its true value|"
+    save_error_panel(axes, legend, path, xlabel="stages played", ylabel=ylabel)
 
 
 @claim
 def theorem_2(path: Path) -> None:
-    names = {"zero-sum, 2×3": "theorem-2-zero-sum", "potential, 2×2": "theorem-2-potential"}
-    residuals(names, "Individual Q-learning in matrix games; τ = 0.2.", path)
+    """Draw the convergence of individual Q-learning in two matrix games."""
+    sweeps = {"zero-sum, 2×3": "theorem-2-zero-sum", "potential, 2×2": "theorem-2-potential"}
+    draw_residuals(sweeps, "Individual Q-learning in matrix games; τ = 0.2.", path)
 
 
 @claim
 def theorem_3(path: Path) -> None:
-    names = {
+    """Draw the convergence of Algorithm 1 in a game of each class that the theorem covers."""
+    sweeps = {
         "zero-sum (patrol)": "theorem-3-zero-sum",
         "identical-interest (workshop)": "theorem-3-identical",
         "switching-controller, γ = 1 / 0.9 (inspection)": "theorem-3-switching",
     }
-    residuals(names, "Algorithm 1 in the three classes; M = 5; τ = 0.2.", path)
+    draw_residuals(sweeps, "Algorithm 1 in the three classes; M = 5; τ = 0.2.", path)
 
 
 @claim
 def temperature(path: Path) -> None:
-    results = sweep("temperature")
-    _, [[axes]] = canvas.new_figure(
-        1, 1, 2, ["patrol, the guard's error; M = 50; 100,000 episodes.", SEEDS]
-    )
-    entries = {}
-    for index, (name, rows) in enumerate(
-        results.errors.query("agent == 'guard'").groupby("learner")
-    ):
-        entries[name] = canvas.draw_band(
-            axes, middle_and_band(rows, "tau", "epsilon"), colour(index), marker=marker(index)
-        )
+    """Draw the learned error against τ, beside the logit solution's and Theorem 3's bound."""
+    results = run_sweep("temperature")
+    axes = new_panel(["patrol, the guard's error; M = 50; 100,000 episodes.", SEEDS_NOTE])
+    legend = {}
+    errors = results.errors.query("agent == 'guard'")
+    for index, (learner, rows) in enumerate(errors.groupby("learner")):
+        curve = middle_and_band(rows, by="tau", column="epsilon")
+        legend[learner] = draw_curve(axes, curve, index)
+
     logit = results.reference.query("agent == 'guard' and tau > 0")
-    entries["logit solution"] = axes.plot(logit["tau"], logit["epsilon"], "-.", color="black")[0]
-    entries["Theorem 3 limit bound"] = axes.plot(
-        logit["tau"], logit["limit_bound"], ":", color=GREY
-    )[0]
-    finish(axes, "temperature τ", entries, path)
+    taus = logit["tau"]
+    (legend["logit solution"],) = axes.plot(taus, logit["epsilon"], "-.", color="black")
+    (legend["Theorem 3 limit bound"],) = axes.plot(taus, logit["limit_bound"], ":", color=GREY)
+    save_error_panel(axes, legend, path, xlabel="temperature τ")
 
 
 @claim
 def best_M(path: Path) -> None:
-    notes = ["patrol, the larger of the agents' errors; τ = 0.1.", canvas.seeds_note([64])]
-    _, [[axes]] = canvas.new_figure(1, 1, 2, notes)
-    entries = {}
-    for index, (stages, rows) in enumerate(worst(sweep("best-M").errors).groupby("stages")):
-        curve = middle_and_band(rows, "M", "epsilon")
-        best = curve["middle"].idxmin()
-        label = f"{stages:,} stages: best at M = {best}"
-        entries[label] = canvas.draw_band(axes, curve, colour(index), marker=marker(index))
+    """Draw the error against M for several budgets of stages, and name each one's best M."""
+    seeds_note = canvas.seeds_note(counts=[64])
+    axes = new_panel(["patrol, the larger of the agents' errors; τ = 0.1.", seeds_note])
+    legend = {}
+    errors = max_over_agents(run_sweep("best-M").errors)
+    for index, (stages, rows) in enumerate(errors.groupby("stages")):
+        curve = middle_and_band(rows, by="M", column="epsilon")
+        best_length = curve["middle"].idxmin()
+        label = f"{stages:,} stages: best at M = {best_length}"
+        legend[label] = draw_curve(axes, curve, index)
         print(f"best-M, {label}")
-    finish(axes, "episode length M", entries, path)
+    save_error_panel(axes, legend, path, xlabel="episode length M")
 
 
 @claim
 def big_match(path: Path) -> None:
-    usual(sgrun.solve(HERE / "big-match.yaml"), "epsilon_vs_M", path, agent="column")
+    """Draw the error of exact episodic equilibria of the Big Match against M."""
+    results = sgrun.solve(HERE / "big-match.yaml")
+    save_standard_figure(results, "epsilon_vs_M", path, agent="column")
 
 
 @claim
 def period(path: Path) -> None:
-    usual(sweep("period"), "epsilon_vs_M", path, agent="row")
+    """Draw the error against M in a game of period 2, with and without restarts."""
+    save_standard_figure(run_sweep("period"), "epsilon_vs_M", path, agent="row")
 
 
 @claim
 def lock_in(path: Path) -> None:
-    usual(sweep("lock-in"), "epsilon_vs_M", path, agent="guard")
+    """Draw the error against M from an optimistic start and from a start at zero."""
+    save_standard_figure(run_sweep("lock-in"), "epsilon_vs_M", path, agent="guard")
 
 
 @claim
 def shapley(path: Path) -> None:
-    usual(sweep("shapley"), "q_vs_stage", path)
+    """Draw how q cycles in Shapley's game, which is outside every guarantee."""
+    save_standard_figure(run_sweep("shapley"), "q_vs_stage", path)
 
 
 @claim
 def nosde(path: Path) -> None:
-    usual(sgrun.solve(HERE / "nosde.yaml"), "strategy", path)
+    """Draw the strategies of an exact episodic equilibrium of the NoSDE game."""
+    results = sgrun.solve(HERE / "nosde.yaml")
+    save_standard_figure(results, "strategy", path)
 
 
 @claim
 def concepts(path: Path) -> None:
+    """Draw the error and the welfare of each solution concept against M."""
     game = "random-general(seed=2)"
-    figure, grid = canvas.new_figure(2, 1, 1.6, [f"{game}, γ = 0.9, solved exactly."])
-    (errors, welfare), entries = grid[:, 0], {}
-    for index, name in enumerate(["nash", "correlated", "coarse", "stackelberg"]):
-        rows = sgrun.solve(game, M="1..40", concept=name).errors
-        claimed = rows[rows["agent"] == "p1"] if name == "stackelberg" else rows
-        label = f"{name} (the follower's error)" if name == "stackelberg" else name
+    notes = [f"{game}, γ = 0.9, solved exactly."]
+    figure, grid = canvas.new_figure(rows=2, columns=1, height=1.6, notes=notes)
+    error_axes, welfare_axes = grid[:, 0]
+    legend = {}
+    for index, concept in enumerate(["nash", "correlated", "coarse", "stackelberg"]):
+        rows = sgrun.solve(game, M="1..40", concept=concept).errors
+        if concept == "stackelberg":  # the leader commits, and need not play a best response
+            responders = rows[rows["agent"] == "p1"]
+            label = f"{concept} (the follower's error)"
+        else:
+            responders = rows
+            label = concept
+        errors = responders.groupby("M")["epsilon"].max()
+        welfare = rows.groupby("M")["utility"].sum()
+
         style = {"color": colour(index), "marker": marker(index), "markevery": (index, 5)}
-        entries[label] = errors.plot(claimed.groupby("M")["epsilon"].max(), **style)[0]
-        welfare.plot(totals := rows.groupby("M")["utility"].sum(), **style)
-        last = rows.query("M == 40")["epsilon"].round(5).tolist()
-        print(f"concepts, {name} at M = 40: welfare {totals[40]:.3f}, epsilon {last}")
-    errors.set_ylabel("largest exact error ε")
-    welfare.set(xlabel="episode length M", ylabel="welfare")
-    canvas.use_error_scale(errors)
-    canvas.add_legend_below(figure, entries)
+        (legend[label],) = error_axes.plot(errors, **style)
+        welfare_axes.plot(welfare, **style)
+        last_errors = rows.query("M == 40")["epsilon"].round(5).tolist()
+        print(f"concepts, {concept} at M = 40: welfare {welfare[40]:.3f}, epsilon {last_errors}")
+    error_axes.set_ylabel("largest exact error ε")
+    welfare_axes.set(xlabel="episode length M", ylabel="welfare")
+    canvas.use_error_scale(error_axes)
+    canvas.add_legend_below(figure, legend)
     figure.savefig(path)
