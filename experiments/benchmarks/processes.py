@@ -122,11 +122,12 @@ def step(state, joint):
     drifted = ((x + 1) % 316, y)
     return [(0.9, rewards, steered), (0.1, rewards, drifted)]
 
+from_rules = sgrun.Game.from_rules  # the first use of sgrun, which loads it
+
 started = time.perf_counter()
 for state in itertools.product(range(316), repeat=2):
     for joint in itertools.product(range(5), repeat=2):
         step(state, joint)
-from_rules = sgrun.Game.from_rules  # the first use of sgrun, which loads it
 rules_seconds = time.perf_counter() - started
 
 started = time.perf_counter()
