@@ -136,21 +136,17 @@ def _lineup(members: list[StoredSeries]) -> str:
 class _Footprint:
     """What the series of one label, or of several joined labels, are and where they lie."""
 
-    remainders: list[UnshownSettings] = field(
-        default_factory=list
-    )  # all that the columns do not show
+    unshown: list[UnshownSettings] = field(default_factory=list)  # what the columns leave out
     points: set[Hashable] = field(default_factory=set)  # their values in the columns
 
     def can_join(self, other: "_Footprint") -> bool:
         """Tell whether the two are alike in all but the columns, and never at the same point."""
         if not self.points.isdisjoint(other.points):
             return False
-        return all(
-            are_alike(ours, theirs) for ours in self.remainders for theirs in other.remainders
-        )
+        return all(are_alike(ours, theirs) for ours in self.unshown for theirs in other.unshown)
 
     def join(self, other: "_Footprint") -> None:
-        self.remainders.extend(other.remainders)
+        self.unshown.extend(other.unshown)
         self.points.update(other.points)
 
 
@@ -176,8 +172,8 @@ def _footprints(experiment: Experiment) -> dict[str, _Footprint]:
         footprint = footprints[series.label]
         footprint.points.add((series.game, series.tau, *series.point(keys).values()))
         unshown = unshown_settings(series.coordinates, keys)
-        if unshown not in footprint.remainders:
-            footprint.remainders.append(unshown)
+        if unshown not in footprint.unshown:
+            footprint.unshown.append(unshown)
     return footprints
 
 

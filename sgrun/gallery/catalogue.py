@@ -25,9 +25,7 @@ class BundledGame(NamedTuple):
 
     name: str
     source: str  # whom `sgrun games` credits
-    maker: Callable[
-        [], GameMaker
-    ]  # called only for a game that is wanted, since it may read a file
+    maker: Callable[[], GameMaker]  # called only when the game is wanted: it may read a file
 
 
 def _from_file(name: str, source: str) -> BundledGame:

@@ -1,7 +1,7 @@
 """What the `learner` column and the varied keys' columns say of a series.
 
 A label names who plays, and in one folder it has one meaning apart from the varied keys. So
-grouping by the columns never pools different runs. That meaning is a `Remainder`: the settings
+grouping by the columns never pools different runs. That meaning is `UnshownSettings`: the settings
 that the columns leave unsaid.
 """
 

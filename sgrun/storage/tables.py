@@ -71,9 +71,8 @@ class Columns:
         if table == "errors":
             return [*MEASURES, *self.own_measures]
         if table == "curves":
-            return [
-                name for name, measure in MEASURES.items() if measure.in_curves
-            ] + self.own_measures
+            built_in = [name for name, measure in MEASURES.items() if measure.in_curves]
+            return [*built_in, *self.own_measures]
         return []
 
     def schema(self, table: str) -> pa.Schema:

@@ -24,9 +24,7 @@ class GameFamily(NamedTuple):
     """Builds the games that one file, function or bundled name stands for."""
 
     maker: GameMaker
-    named_parameters: Mapping[
-        str, Any
-    ]  # the parameters that came with its name, as in `commons(agents=3)`
+    named_parameters: Mapping[str, Any]  # those that came with its name, as in `commons(agents=3)`
     place: Place
     name: str | None = None  # of a bundled game or a function; None for a file
     text: Callable[[], str] | None = None  # of the YAML or Python file that defines it
