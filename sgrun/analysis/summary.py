@@ -17,6 +17,7 @@ Statistic = Literal["median", "mean"]
 BAND_WORDS = "10th to 90th percentile"
 _BAND_LOW = 0.1
 _BAND_HIGH = 0.9
+_ROUNDING = 1e-12  # of a utility, as a share of it
 
 _LEADING_COLUMNS = (  # of the error table
     "series",
@@ -55,6 +56,22 @@ def statistic_for(measure: str) -> Statistic:
     A median of rewards would hide that some seeds cooperate and others do not.
     """
     return "median" if is_error(measure) else "mean"
+
+
+def for_whole_run(rows: pd.DataFrame, keys: list[str], measure: str) -> pd.Series:
+    """Return, for each row, a measure that is no one agent's. Rows with equal keys are one run's.
+
+    A joint measure combines the agents' rows. Any other is the same in each of them.
+    """
+    column = rows[source_column(measure)]
+    runs = [rows[key] for key in keys]
+    combination = JOINT[measure].combination if measure in JOINT else "first"
+    combined = column.groupby(runs).transform(combination)
+    if combination != "sum":
+        return combined
+    # Utilities that cancel, as in a zero-sum game, leave only their rounding.
+    sizes = column.abs().groupby(runs).transform("sum")
+    return combined.mask(combined.abs() < _ROUNDING * sizes, 0.0)
 
 
 def middle_and_band(
@@ -130,13 +147,11 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
 def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     """Return the measures that are no one agent's, in a row per series and run."""
     rows = with_series_numbers(experiment, experiment.errors)
-    runs = rows.groupby(["series", "run", "M"], sort=False)
-    table = pd.DataFrame(index=runs.size().index)
-    for name in experiment.contents.columns.own_measures:
-        table[name] = runs[name].first()  # every agent's row repeats it
-    for measure in JOINT.values():
-        table[measure.name] = runs[measure.source].agg(measure.combination)
-    return table.reset_index()
+    keys = ["series", "run", "M"]
+    table = rows[keys].copy()
+    for measure in [*experiment.contents.columns.own_measures, *JOINT]:
+        table[measure] = for_whole_run(rows, keys, measure)
+    return table.drop_duplicates(keys)
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:

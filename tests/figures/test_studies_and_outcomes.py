@@ -183,3 +183,11 @@ def test_a_measure_of_the_game_is_drawn_whatever_it_is_called(name):
     game = sgrun.Game.from_arrays([[[1, 0]]], [[[1], [1]]], 0.5, measures={name: [[7, 7]]})
     (figure,) = sgrun.solve(game, M="1..3").figures(x="M", measure=name).values()
     assert_allclose(figure.axes[0].lines[0].get_ydata(), [7, 7, 7])
+
+
+def test_the_welfare_of_a_zero_sum_game_is_exactly_zero():
+    words = ("--M", 3, "--seeds", 8, "--episodes", 500, "--vary", "discount=0.5,0.7,0.9")
+    study = cli_json("sweep", "patrol", *words, "--out", "o")["study"]
+    assert [row["welfare"] for row in study] == [0, 0, 0]
+    figure = sgrun.load_results("o").figures()["welfare_vs_discount"]
+    assert {y for line in figure.axes[0].lines for y in line.get_ydata()} == {0}

@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 
 from sgrun.analysis.naming import common_words, text_of, without
 from sgrun.analysis.outcomes import MERGING_DISTANCE, Outcome, find_outcomes
+from sgrun.analysis.summary import for_whole_run
+from sgrun.evaluation.measures import JOINT
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.shortening import shorten, shorten_distinctly
@@ -40,14 +42,12 @@ def outcome_table(view: View) -> pd.DataFrame:
         records.extend((run, number, play) for run in outcome.runs)
     outcomes = pd.DataFrame(records, columns=["run", "outcome", "play"])
 
-    errors = pd.concat(line.errors.assign(series=line.name) for line in lines)
-    runs = errors.groupby(["series", "run"], sort=False).agg(
-        M=("M", "first"),
-        seed=("seed", "first"),
-        nash_gap=("epsilon", "max"),
-        welfare=("utility", "sum"),
-    )
-    table = runs.reset_index().merge(outcomes, on="run")
+    errors = pd.concat([line.errors.assign(series=line.name) for line in lines], ignore_index=True)
+    keys = ["series", "run"]
+    runs = errors[[*keys, "M", "seed"]].copy()
+    for measure in JOINT:
+        runs[measure] = for_whole_run(errors, keys, measure)
+    table = runs.drop_duplicates(keys).merge(outcomes, on="run")
     series_by_name = {line.name: line.series for line in lines}
     for key in view.experiment.manifest.keys:
         values = [series_by_name[name].value(key) for name in table["series"]]

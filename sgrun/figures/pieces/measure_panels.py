@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import Statistic, source_column
+from sgrun.analysis.summary import Statistic, for_whole_run, source_column
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.shortening import shorten
@@ -25,15 +25,11 @@ class Panel(NamedTuple):
 
     def values(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return one row per run, or per run and checkpoint, with the measure in `value`."""
-        source = source_column(self.measure)
         if self.agent is not None:
             agent_rows = rows[rows["agent"] == self.agent]
-            return agent_rows.assign(value=agent_rows[source])
-        # A joint measure combines the agents' rows. Any other is the same in each of them.
-        combination = JOINT[self.measure].combination if self.measure in JOINT else "first"
+            return agent_rows.assign(value=agent_rows[source_column(self.measure)])
         keys = [key for key in ("series", "run", "stage") if key in rows]
-        combined = rows.groupby(keys)[source].transform(combination)
-        return rows.assign(value=combined).drop_duplicates(keys)
+        return rows.assign(value=for_whole_run(rows, keys, self.measure)).drop_duplicates(keys)
 
 
 def measure_label(measure: str) -> str:
