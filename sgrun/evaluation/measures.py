@@ -2,7 +2,7 @@
 
 Each is defined once, here, as a function under `@_measure` whose name is that of its column. The
 tables, the saved states, JSON, figures and the report all take them from `measures_of`, and stored
-runs gain a new one when their folder is next opened.
+runs gain a new one, for their final strategies, when their folder is next opened.
 """
 
 import hashlib

@@ -23,9 +23,10 @@ def signature(name):
 
 @pytest.mark.parametrize("name", LEARNERS)
 def test_results_change_only_with_the_revision(name):
-    expected = json.loads((CASES / "revisions.json").read_text())[
-        f"{name}@{LEARNERS[name].revision}"
-    ]
+    signatures = json.loads((CASES / "revisions.json").read_text())
+    key = f"{name}@{LEARNERS[name].revision}"
+    assert key in signatures, f'add "{key}": {json.dumps(signature(name))}'
+    expected = signatures[key]
     assert signature(name) == {
         "run": expected["run"],
         "sums": pytest.approx(expected["sums"], abs=1e-11),

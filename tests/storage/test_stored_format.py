@@ -164,7 +164,8 @@ def test_what_format_2_said_wrongly_is_corrected_and_nothing_is_played(name, col
 def test_the_key_columns_that_format_2_had_right_stay_as_they_are():
     """Its first command has two learners follow `step`, and its second varies one agent's."""
     copy("format-2-mixed")
-    pd.testing.assert_frame_equal(sgrun.load_results("old").errors, read_table("old", "errors"))
+    stored = read_table("old", "errors")
+    pd.testing.assert_frame_equal(sgrun.load_results("old").errors[list(stored)], stored)
 
 
 def test_games_that_format_2_pooled_and_no_parameter_tells_apart_are_numbered():
