@@ -39,6 +39,7 @@ def assert_no_raw_error(function, *arguments, **named):
     return 0
 
 
+@pytest.mark.slow
 def test_junk_in_any_argument():
     refused = 0
     for function, sound in sound_calls().items():

@@ -57,10 +57,12 @@ def test_the_plugin_in_the_docs_is_the_one_that_is_tested():
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "experiments").rglob("*.yaml")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_every_sweep_file_is_sound(path):
     assert "To do:" in cli("sweep", path, "--dry-run").stdout
 
 
+@pytest.mark.slow
 def test_every_claim_in_the_docs_can_be_drawn():
     code = "import draw; print(*draw.CLAIMS)"
     found = subprocess.check_output(

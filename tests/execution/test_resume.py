@@ -76,6 +76,7 @@ def test_a_full_disk_loses_nothing():
     assert_same_tables("o", "whole")
 
 
+@pytest.mark.slow
 def test_a_larger_budget_goes_on_from_the_saved_state_for_every_learner():
     learners = ",".join([*LEARNERS, "boltzmann-q"])
     words = ("sweep", PATROL, "--M", 3, "--seeds", 8, "--learner", learners, "--plugin", PLUGIN)

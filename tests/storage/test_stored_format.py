@@ -76,6 +76,7 @@ def test_its_runs_go_on_as_if_this_release_had_started_them():
             pd.testing.assert_frame_equal(old[kept], new[kept], check_exact=False, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_study_in_format_2_opens_repeats_and_extends():
     copy("format-2")
     results = sgrun.load_results("old")
