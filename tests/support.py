@@ -98,6 +98,16 @@ def random_game(seed, discount=(0.9, 0.7), payoffs="general", **shape):
     return sgrun.Game.from_arrays(rewards, kernel, discount)
 
 
+def random_ending_game(seed, discount=0.9, payoffs="general", **shape):
+    """Each joint action ends it with a chance between 0.1 and 0.5."""
+    rng = np.random.default_rng(seed)
+    rewards, kernel = random_arrays(rng, **shape)
+    if payoffs != "general":
+        rewards[1:] = rewards[0] * (-1 if payoffs == "zero-sum" else 1)
+    kernel *= rng.uniform(0.5, 0.9, (*kernel.shape[:-1], 1))
+    return sgrun.Game.from_arrays(rewards, kernel, discount, can_end=True)
+
+
 def matrix_game(*payoffs, discount=0.0):
     rewards = np.array(payoffs, dtype=float)[:, None]
     return sgrun.Game.from_arrays(rewards, np.ones((*rewards.shape[1:], 1)), discount)

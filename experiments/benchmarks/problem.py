@@ -48,7 +48,7 @@ GAMMA = GAME.discount[0]
 REWARDS = arrays_of(GAME).rewards.reshape(2, S, A, A)
 ALPHA = step_sizes(EPISODES)
 # The columns after the kernel's are those of the start distribution.
-_KERNEL_COLUMNS = build_world(arrays_of(GAME)).columns[: S * A * A * S]
+_KERNEL_COLUMNS = build_world(GAME).columns[: S * A * A * S]
 KEEP, OUTCOME = unpack_alias_table(_KERNEL_COLUMNS.reshape(S, A, A, S, 2))
 
 

@@ -93,5 +93,5 @@ def _show_guarantee(game: "Game", lengths: list[int], guarantee: "Guarantee") ->
     terminal.say_table(header, rows, left=header)
 
     terminal.say(f"\n{guarantee.line()}")
-    if guarantee.restarts:
-        terminal.say(guarantee.restart_notice())
+    for notice in guarantee.restart_notices():
+        terminal.say(notice)

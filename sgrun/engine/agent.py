@@ -3,9 +3,11 @@
 An agent is a NamedTuple of arrays and numbers with the methods of `Agent`. `act` and `learn` are
 compiled into the loop, which is specialised on the agents' classes; `report` stays in Python.
 An agent holds no reference to the game, so its arguments are all that it can know of play.
+In the end of a game it is still called until the next cut. Its estimates there must stay 0.
 
 These methods are optional:
 
+watch_jump(jumped)    is told before `act`, by a 1, that the state does not follow from the last.
 watch(others)         is told the others' joint action, before `learn`.
 watch_reward(reward)  is told the next agent's reward, before `learn`.
 greedy(like)          gives the first greedy action in the state just visited, without a scan.

@@ -7,13 +7,13 @@ import numpy as np
 
 from sgrun.engine.agent import Rule
 from sgrun.engine.layout import Layout
-from sgrun.engine.loop import LoopMemory, play
+from sgrun.engine.loop import Ending, LoopMemory, play
 from sgrun.engine.memory import scratch
 from sgrun.engine.process import STOPPED_AT, Conditions, SampledPlay
 from sgrun.engine.seat import Seat
 from sgrun.engine.world import world_of
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import end_of, has_end
 from sgrun.game.profile import Profiles
 
 WIDTHS = (1, 8, 16)  # each is compiled apart, when first needed
@@ -40,10 +40,9 @@ class Block:
         self._runs = len(seeds)
         self._seeds = (*seeds, *spare_lanes)
 
-        arrays = arrays_of(conditions.game)
         agents = []
         for i, rule in enumerate(conditions.rules):
-            seat = Seat(arrays, i, conditions.M, conditions.budget, width)
+            seat = Seat(conditions.game, i, conditions.M, conditions.budget, width)
             agents.append(rule.learner.create(seat, rule.settings))
         self._agents = tuple(agents)
 
@@ -54,6 +53,11 @@ class Block:
             prefetches_rows=sum(agent.memory.table.nbytes for agent in agents) > _CACHED,
         )
         self._changed_at = scratch(1, width, np.int64) if conditions.stable else None
+        self._idle_stages = scratch(1, width, np.int64)
+        self._ending = None
+        if has_end(conditions.game):
+            end = end_of(conditions.game)
+            self._ending = Ending(end, conditions.exploring_starts, self._idle_stages)
         self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
         self.time = 0
 
@@ -99,6 +103,7 @@ class Block:
             self._seeds,
             self._loop,
             self._changed_at,
+            self._ending,
             self._conditions.M,
             self._conditions.restart,
             self.time,
@@ -120,7 +125,11 @@ class Block:
         for of_each_agent in zip(*reports, strict=True):  # prob, then q, v and visits
             widened = [self._for_runs_and_substages(values) for values in of_each_agent]
             joined.append(np.concatenate(widened, axis=2))
-        return Profiles(*joined)
+        prob, q, v, visits = joined
+        if self._ending is not None:
+            S = len(self._conditions.game.states)
+            visits[..., self._ending.end :: S] = 0  # waiting in the end is no visit
+        return Profiles(prob, q, v, visits)
 
     def _for_runs_and_substages(self, values: Floats) -> Floats:
         """Drop the spare lanes, and let a stationary agent's one substage stand for all M."""
@@ -131,10 +140,11 @@ class Block:
         return np.tile(of_runs, (1, repeats, 1))
 
     def sampled_play(self) -> SampledPlay:
-        """Return views of where the runs stand, and of their sums of rewards."""
+        """Return views of where the runs stand, and of what they have counted."""
         return SampledPlay(
             states=self._loop.states[0, : self._runs],
             reward_sums=self._loop.reward_sums.T[: self._runs],
+            idle_stages=self._idle_stages[0, : self._runs],
         )
 
     def fields(self) -> dict[str, Any]:
@@ -145,6 +155,8 @@ class Block:
         }
         for i, agent in enumerate(self._agents):
             fields[f"agent.{i}"] = agent.memory.table
+        if self._ending is not None:
+            fields["idle"] = self._idle_stages.T
         if self._changed_at is not None:
             fields["changed_at"] = self._changed_at.T
             fields[STOPPED_AT] = self.stopped_at[:, None]

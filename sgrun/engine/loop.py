@@ -6,11 +6,18 @@ from sgrun.engine.agent import Agent
 from sgrun.engine.draws import key_of, uniform
 from sgrun.engine.lookup import look_up
 from sgrun.engine.rows import greedy_entry, prefetch_row, visited
-from sgrun.engine.world import World, draw_start, draw_successor, prefetch_outcome, reward_of
+from sgrun.engine.world import (
+    World,
+    draw_any_state,
+    draw_start,
+    draw_successor,
+    prefetch_outcome,
+    reward_of,
+)
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, from_tuple, spread, to_int, where
+from sgrun.runtime.lanes import Lanes, as_bits, from_tuple, spread, where
 from sgrun.runtime.methods import for_each, method
 
 # Stage k owns N + 2 draws, from k·(N + 2) on, used or not. Stored results rest on this order.
@@ -29,6 +36,7 @@ def _greedy_by_scanning(agent: Agent, like: Lanes) -> Lanes:
 # Compiled code cannot write `agent.act(x, y)`, so it writes `_act(agent, (x, y))`.
 _act = method("act")
 _learn = method("learn")
+_watch_jump = method("watch_jump")
 _watch = method("watch")
 _watch_reward = method("watch_reward")
 _greedy = method("greedy", otherwise=_greedy_by_scanning)
@@ -43,12 +51,21 @@ class LoopMemory(NamedTuple):
     prefetches_rows: bool  # whether the agents' tables are too large for the cache
 
 
+class Ending(NamedTuple):
+    """What the loop needs in a game that can end. An ended run waits there until the next cut."""
+
+    end: int  # the state
+    exploring_starts: bool  # whether the next game begins in a uniformly drawn state
+    idle_stages: Ints  # [1, width] that each run has waited
+
+
 def _play(
     world: World,
     agents: tuple[Agent, ...],
     seeds: tuple[int, ...],
     loop: LoopMemory,
     changed_at: Ints | None,
+    ending: Ending | None,
     M: int,
     restart: bool,
     first: int,
@@ -57,10 +74,9 @@ def _play(
     """Play stages `first` to `last` - 1, one lane for each seed.
 
     `changed_at` [1, width], if given, is kept at the stages played when a greedy action last
-    changed. Without it, that work is not even compiled.
+    changed. Without it, that work is not even compiled, and the same holds for `ending`.
     """
     draws_per_stage = len(agents) + FIRST_ACTION_DRAW
-    S = len(world.counts[0].values)
     key = key_of(from_tuple(seeds))
     state = load(loop.states, 0, key)
     if first == 0:
@@ -68,9 +84,20 @@ def _play(
     substage = first % M
     for stage in range(first, last):
         first_draw = stage * draws_per_stage
-        if restart and substage == 0:
-            state = to_int(uniform(key, first_draw + START_DRAW) * S)
+        restarts = restart and substage == 0
+        if restarts:
+            state = draw_any_state(world, uniform(key, first_draw + START_DRAW))
+        has_jumped = spread(int(restarts or stage == 0), state)
+        if ending is not None:
+            has_ended = state == ending.end
+            if substage > 0:
+                _count_idle_stage(ending, state)
+            elif as_bits(has_ended):
+                first_state = _begin_again(world, ending, uniform(key, first_draw + START_DRAW))
+                state = where(has_ended, first_state, state)
+                has_jumped = where(has_ended, 1, has_jumped)
 
+        _each_watches_jump(agents, (has_jumped,))
         _each_acts(agents, (loop.actions, state, substage, stage, key, first_draw))
         joint_in_state = _joint_action(world, loop.actions, state, _NOBODY)
         joint = look_up(world.joint_start, state) + joint_in_state
@@ -86,6 +113,25 @@ def _play(
         state = successor
         substage = next_substage
     store(loop.states, 0, state)
+
+
+@inlined
+def _count_idle_stage(ending: Ending, state: Lanes) -> None:
+    idle_stages = load(ending.idle_stages, 0, state)
+    store(ending.idle_stages, 0, where(state == ending.end, idle_stages + 1, idle_stages))
+
+
+@inlined
+def _begin_again(world: World, ending: Ending, draw: Lanes) -> Lanes:
+    """Draw the first state of the next game."""
+    if ending.exploring_starts:
+        return draw_any_state(world, draw)
+    return draw_start(world, draw)
+
+
+@for_each
+def _each_watches_jump(agent: Agent, i: int, has_jumped: Lanes) -> None:
+    _watch_jump(agent, (has_jumped,))
 
 
 @for_each

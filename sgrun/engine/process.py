@@ -25,13 +25,15 @@ class Conditions(NamedTuple):
     budget: int  # in the process's unit of time
     restart: bool = False  # whether each episode begins in a state that is drawn uniformly
     stable: int | None = None  # a run stops once no greedy action has changed for so long
+    exploring_starts: bool = False  # whether an ended game begins again so too, and not at `start`
 
 
 class SampledPlay(NamedTuple):
-    """What there is to know only where the game is really played. Both are views."""
+    """What there is to know only where the game is really played. All are views."""
 
     states: Ints  # [runs] where each run stands
     reward_sums: Floats  # [runs, N] since the reader last set them back to 0
+    idle_stages: Ints  # [runs] spent in the end of the game, since the reader did the same
 
 
 class LearningProcess(Protocol):

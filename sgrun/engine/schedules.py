@@ -9,7 +9,7 @@ import numpy as np
 from sgrun.engine.exponential import exp
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import OPTIMISTIC
-from sgrun.game.arrays import Floats, horizons
+from sgrun.game.arrays import NO_END, Floats, horizons
 from sgrun.runtime.access import gather
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, from_tuple, highest, largest, power, spread, to_int, where
@@ -89,17 +89,25 @@ def at_most_one(step: Lanes) -> Lanes:
 def initial_values(init: float | str, seat: Seat, stationary: bool = False) -> Floats:
     """Return the q that an `init` setting asks for, as [substages, own slots].
 
-    A word stands for a reward that is had at every stage that is left.
+    A word stands for a reward that is had at every stage that is left. The end is worth 0.
     """
-    if stationary:
-        stages_left = np.array([1 / (1 - seat.discount)])
-    else:
-        stages_left = discounted_stages_left(seat.discount, seat.M)
-    shape = (len(stages_left), int(seat.actions.sum()))
+    q = np.empty((1 if stationary else seat.M, int(seat.actions.sum())))
     if not isinstance(init, str):
-        return np.full(shape, float(init))
-    reward = seat.best_reward if init == OPTIMISTIC else seat.mean_rewards
-    return np.broadcast_to(stages_left[:, None] * reward, shape)
+        q[:] = init
+    elif stationary:
+        q[:] = _endless_worth(init, seat)
+    else:
+        reward = seat.best_reward if init == OPTIMISTIC else seat.mean_rewards
+        q[:] = discounted_stages_left(seat.discount, seat.M)[:, None] * reward
+    if seat.end != NO_END:
+        q[:, -1] = 0  # its one slot
+    return q
+
+
+def _endless_worth(init: str, seat: Seat) -> float | Floats:
+    if init == OPTIMISTIC:
+        return seat.best_value
+    return seat.mean_rewards * (1 / (1 - seat.discount))
 
 
 def discounted_stages_left(discount: float, M: int) -> Floats:

@@ -2,19 +2,24 @@
 
 import numpy as np
 
-from sgrun.game.arrays import Arrays, Floats, Ints, stage_rewards
+from sgrun.game.arrays import NO_END, Floats, Ints, stage_rewards
+from sgrun.game.internal import arrays_of, end_of, ending_chances
+from sgrun.game.model import Game
 
 
 class Seat:
     """One agent's place in a game, in a block of runs."""
 
-    def __init__(self, arrays: Arrays, agent: int, M: int, stages: int, width: int) -> None:
+    def __init__(self, game: Game, agent: int, M: int, stages: int, width: int) -> None:
+        arrays = arrays_of(game)
+        self._game = game
         self._arrays = arrays
         self._rewards = arrays.rewards[agent]
         self.agent = agent
         self.M = M
         self.stages = stages  # the budget
         self.width = width  # the number of lanes
+        self.end = end_of(game)  # the last state, or NO_END
         self.discount = float(arrays.discounts[agent])
         self.actions: Ints = arrays.counts[agent]  # [S] the number of its own actions
         # [S] the number of joint actions of all the other agents
@@ -24,6 +29,17 @@ class Seat:
     def best_reward(self) -> float:
         """The largest reward that the agent can get in a stage."""
         return float(self._rewards.max())
+
+    @property
+    def best_value(self) -> float:
+        """The most that the agent could collect, if it could repeat any one stage until the end.
+
+        No value of the endless game is higher.
+        """
+        if self.end == NO_END:
+            return self.best_reward * (1 / (1 - self.discount))
+        chances_of_going_on = 1 - ending_chances(self._game)
+        return float((self._rewards / (1 - self.discount * chances_of_going_on)).max())
 
     @property
     def reward_range(self) -> float:
@@ -42,4 +58,4 @@ class Seat:
 
     def of(self, agent: int) -> "Seat":
         """Return another agent's seat, for a learner that may see that agent's rewards."""
-        return Seat(self._arrays, agent, self.M, self.stages, self.width)
+        return Seat(self._game, agent, self.M, self.stages, self.width)

@@ -13,7 +13,7 @@ import numpy as np
 from sgrun.engine.draws import uniform
 from sgrun.engine.lookup import Lookup, look_up, make_lookup
 from sgrun.game.arrays import Arrays, Floats, Ints
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.runtime.access import gather, prefetch
 from sgrun.runtime.compiling import compiled, inlined
@@ -41,6 +41,7 @@ class World(NamedTuple):
     first_column: Lookup  # [J + 1] of each joint action's distribution, and then of the start's
     start_columns: tuple[int, int]  # the first column of the start distribution, and their number
     columns: Ints  # [edges, 2]
+    own_states: int  # how many there are, without the end
     is_deterministic: bool  # whether each joint action has one successor
     is_large: bool  # whether the columns are too many for the cache
 
@@ -53,11 +54,12 @@ def world_of(game: Game) -> World:
 
 @functools.lru_cache(maxsize=8)
 def _cached_world(game: Game) -> World:
-    return build_world(arrays_of(game))
+    return build_world(game)
 
 
-def build_world(arrays: Arrays) -> World:
+def build_world(game: Game) -> World:
     """Arrange a game's numbers for the stage loop."""
+    arrays = arrays_of(game)
     if _states_are_alike(arrays):
         J = arrays.joint_start[1]
         joint_start = np.zeros_like(arrays.joint_start[:-1])
@@ -80,6 +82,7 @@ def build_world(arrays: Arrays) -> World:
         first_column=make_lookup(bounds[:-1]),
         start_columns=(edges, len(start_states)),
         columns=columns,
+        own_states=len(own_states(game)),
         is_deterministic=bool(edges == J),
         is_large=columns.nbytes > _CACHED,
     )
@@ -115,6 +118,12 @@ def draw_start(world: World, draw: Lanes) -> Lanes:
     """Draw the state in which a run begins."""
     first, count = world.start_columns
     return _draw_state(world, spread(first, draw), spread(count, draw), draw)
+
+
+@inlined
+def draw_any_state(world: World, draw: Lanes) -> Lanes:
+    """Draw uniformly from the states, of which the end is none."""
+    return to_int(draw * world.own_states)
 
 
 @inlined

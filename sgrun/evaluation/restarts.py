@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.game.arrays import Arrays, Ints, frozen
+from sgrun.game.arrays import NO_END, Arrays, Ints, frozen
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots
 from sgrun.runtime.compiling import inlined
-
-NO_END = -1
 
 
 class RestartingGame(NamedTuple):

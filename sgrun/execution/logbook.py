@@ -86,6 +86,7 @@ class Logbook:
             play = process.sampled_play()
             if play is not None:
                 play.reward_sums[:] = 0
+                play.idle_stages[:] = 0
 
     def _look_at(self, process: LearningProcess, profiles: Profiles, checkpoint: int) -> _Snapshot:
         """Fill in the traces of a checkpoint, and return its snapshot."""
@@ -105,11 +106,11 @@ class Logbook:
         received = np.full((self._runs, len(self._cell.game.agents)), np.nan)
         play = process.sampled_play()
         if play is not None:
-            if not self._cell.restart:
+            if not self._cell.restart and not self._cell.exploring_starts:
                 origins[:] = play.states
             since = recording.checkpoints[checkpoint - 1] if checkpoint > 0 else 0
-            stages = np.fmin(stopped_at, process.time)[:, None] - since
-            received = play.reward_sums / np.where(stages > 0, stages, np.nan)
+            stages = np.fmin(stopped_at, process.time) - since - play.idle_stages
+            received = play.reward_sums / np.where(stages > 0, stages, np.nan)[:, None]
         return _Snapshot(profiles.prob, profiles.q, origins, received, stopped_at)
 
     def catch_up(self, leaving: int = 0) -> None:

@@ -31,6 +31,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Names = tuple[str, ...]
 
+NO_END = -1  # in place of the end's number, in a game that has none
+
 
 class Arrays(NamedTuple):
     """Holds a game's numbers, in the form that compiled code reads."""

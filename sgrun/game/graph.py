@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sgrun.game.arrays import Arrays, Bools
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.runtime.lazy import once_for_each
 
@@ -69,6 +69,16 @@ def surely_ends(arrays: Arrays) -> bool:
             return False
         in_set &= can_stay
     return True
+
+
+@once_for_each
+def can_end_from_everywhere(game: Game) -> bool:
+    """Tell whether the game has an end, to which some play leads from every state."""
+    if not has_end(game):
+        return False
+    graph = _state_graph(arrays_of(game))
+    steps_to_end = csgraph.dijkstra(graph.T, indices=len(game.states) - 1, unweighted=True)
+    return bool(np.isfinite(steps_to_end).all())
 
 
 def _state_graph(arrays: Arrays) -> sparse.csr_array:

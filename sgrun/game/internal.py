@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgrun._errors import counted
-from sgrun.game.arrays import Arrays, Floats, Names
+from sgrun.game.arrays import NO_END, Arrays, Floats, Names
 from sgrun.game.building.parts import checked_discounts
 from sgrun.game.model import Game
 from sgrun.game.named import Named
@@ -26,6 +26,18 @@ def arrays_of(game: Game) -> Arrays:
 def has_end(game: Game) -> bool:
     """Tell whether the last state stands for the end of the game."""
     return game._ends
+
+
+def end_of(game: Game) -> int:
+    """Return the number of the state that stands for the end of the game, or NO_END."""
+    return len(game.states) - 1 if has_end(game) else NO_END
+
+
+def ending_chances(game: Game) -> Floats:
+    """Return the chance that each joint action leads to the end, as [J]."""
+    arrays = arrays_of(game)
+    to_end = np.where(arrays.successors == end_of(game), arrays.probs, 0.0)
+    return np.add.reduceat(to_end, arrays.edge_start[:-1])
 
 
 def own_states(game: Game) -> Names:

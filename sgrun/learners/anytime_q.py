@@ -2,7 +2,8 @@
 
 The temperature and the exploration fall with a state's visits, in units of the agent's own range
 of rewards. Rewards count relative to their running mean, so no level has to be learned slowly,
-and time averages need nothing more.
+and time averages need nothing more. In a game that can end they count as they are, since the end
+fixes the level: it is worth 0.
 
 The episodic form has a table for each substage, and aims at the exact episodic equilibrium.
 """
@@ -29,7 +30,7 @@ from sgrun.engine.rows import (
 )
 from sgrun.engine.schedules import at_most_one, discounted_stages_left
 from sgrun.engine.seat import Seat
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import NO_END, Floats
 from sgrun.game.profile import Profiles
 from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
 from sgrun.runtime.access import load, store
@@ -67,6 +68,7 @@ class AnytimeQ(NamedTuple):
     per_reward: float  # 1 / (heat · the range), so that 1 / τ is √n times this
     discount: float
     episodic: bool
+    centres: bool  # whether the mean reward is tracked; if not, it stays 0
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
         recipe = self.recipe
@@ -91,11 +93,12 @@ class AnytimeQ(NamedTuple):
         future = self.discount * value_of(self.memory, successor, next_layer)
 
         mean_reward = load(self.mean_reward, 0, action)
-        surplus = reward - mean_reward
-        if not self.episodic:  # or a wrong level of v would fade only as n^(γ - 1)
-            surplus += future - read(row, V, 0)
-        mean_reward += surplus * (_MEAN_STEP / (row.stage + _MEAN_STEP))
-        store(self.mean_reward, 0, mean_reward)
+        if self.centres:
+            surplus = reward - mean_reward
+            if not self.episodic:  # or a wrong level of v would fade only as n^(γ - 1)
+                surplus += future - read(row, V, 0)
+            mean_reward += surplus * (_MEAN_STEP / (row.stage + _MEAN_STEP))
+            store(self.mean_reward, 0, mean_reward)
 
         move(row, Q, action, noted(row, STEP), reward - mean_reward + future)
 
@@ -131,6 +134,7 @@ def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
         per_reward=1 / (RECIPE.heat * reward_range),
         discount=seat.discount,
         episodic=episodic,
+        centres=seat.end == NO_END,
     )
 
 

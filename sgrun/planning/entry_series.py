@@ -11,6 +11,7 @@ from sgrun._wording import command as command_words
 from sgrun._wording import option
 from sgrun.engine.agent import Rule
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.internal import has_end
 from sgrun.game.model import Game
 from sgrun.planning.agent_rules import LearnerLibrary, default_tau, make_rules
 from sgrun.planning.inputs.study import column_of
@@ -77,6 +78,7 @@ def make_setup(game: Game, settings: ResolvedSettings, library: LearnerLibrary) 
         restart=_value_or_default(shared, RESTART),
         record=record,
         stable=stable,
+        can_end=has_end(game),
     )
 
 

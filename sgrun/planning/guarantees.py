@@ -42,6 +42,7 @@ class Guarantee(NamedTuple):
     uncovered: list[str]  # the learners that the theorem is not about
     covers_any: bool  # whether it is about any of the plan's series
     restarts: str = ""  # the values of M at which episodes restart
+    plays_through: bool = False  # whether some runs restart only once the game has ended
     where: str = ""  # in which of a study's games this is so, if not in all
 
     @property
@@ -81,12 +82,21 @@ class Guarantee(NamedTuple):
         reasons = "; ".join(verdict.reason for verdict in self._verdicts if not verdict.holds)
         return f"No convergence guarantee for this {self.game_class.name} game: {reasons}."
 
-    def restart_notice(self) -> str:
-        """Tell the user at which M episodes restart, and what that means."""
-        return (
-            f"Restart is on for M = {self.restarts}: each episode starts from a uniformly drawn "
-            f"state ({setting('restart', False)} turns it off). Errors are those of the true game."
-        )
+    def restart_notices(self) -> list[str]:
+        """Tell the user where play is moved to a drawn state, and what that means."""
+        notices = []
+        switch = setting("restart", False)
+        if self.restarts:
+            notices.append(
+                f"Restart is on for M = {self.restarts}: each episode starts from a uniformly "
+                f"drawn state ({switch} turns it off). Errors are those of the true game."
+            )
+        if self.plays_through:
+            notices.append(
+                "Stationary learners play each game to its end, and begin the next in a uniformly "
+                f"drawn state ({switch} begins it at `start`)."
+            )
+        return notices
 
 
 def guarantee_of(plan: Plan) -> Guarantee:
@@ -100,7 +110,11 @@ def guarantee_of(plan: Plan) -> Guarantee:
     if 0 < len(failing) < len(guarantees):
         where = f"In {len(failing)} of {len(guarantees)} games: "
     restarting_lengths = {cell.M for cell in plan.cells() if cell.restart}
-    return reported._replace(restarts=as_ranges(restarting_lengths), where=where)
+    return reported._replace(
+        restarts=as_ranges(restarting_lengths),
+        plays_through=any(series.plays_games_through for series in plan.series),
+        where=where,
+    )
 
 
 def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:

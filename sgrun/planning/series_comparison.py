@@ -54,6 +54,7 @@ def unshown_settings(coordinates: Coordinates, keys: Iterable[str]) -> UnshownSe
         "restart": coordinates.restart,
         "stop": coordinates.stop,
         "record": coordinates.record,
+        "uncorrected": coordinates.uncorrected or None,
     }
     shared = leaves_of(shared_settings)
     agents = {}

@@ -91,7 +91,18 @@ def load_manifest(folder: Path) -> Manifest:
             )
         log.warning(f"{path} is {fault}, and is made up for. The experiment's command restores it.")
     migrations.upgrade_manifest(manifest, folder)
+    _warn_of_uncorrected_runs(manifest, folder)
     return manifest
+
+
+def _warn_of_uncorrected_runs(manifest: Manifest, folder: Path) -> None:
+    labels = [series.label for series in manifest.series if series.coordinates.uncorrected]
+    if labels:
+        log.warning(
+            f"{folder}: the runs of {listing(dict.fromkeys(labels))} predate a correction. They "
+            "took the end of the game for a state like any other, so what they learned and "
+            "played_reward may be wrong. Their command plays them anew."
+        )
 
 
 def read_manifest(path: Path) -> Manifest | None:

@@ -29,6 +29,7 @@ log = logging.getLogger("sgrun")
 
 _CODE = ("code",)  # the path of the digest of an agent's learner
 _RESTART = ("restart",)
+_UNCORRECTED = ("uncorrected",)
 
 
 def label_series(
@@ -145,6 +146,8 @@ class Labels:
         """Say which of the learners have other code than under the plain label."""
         words = set()
         for plain_meaning in self._meanings.get(name, {}).get(name, []):
+            if _UNCORRECTED in plain_meaning.shared:
+                words.add("corrected")
             for agent, settings in meaning.agents.items():
                 plain_settings = plain_meaning.agents.get(agent, settings)
                 if plain_settings.leaves.get(_CODE) == settings.leaves.get(_CODE):

@@ -15,7 +15,7 @@ from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.planning.runs.coordinates import Coordinates, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST = "experiment.json"
 RECEIPTS = "receipts"  # the folder of the parts' receipts
 SPARE_MANIFEST = f"{RECEIPTS}/manifest.json"

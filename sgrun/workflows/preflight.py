@@ -87,8 +87,8 @@ def _announce_guarantee(plan: Plan, plan_guarantee: Guarantee) -> None:
     """Say whether Theorem 3 applies, and warn where its bound would say nothing."""
     level = logging.WARNING if plan_guarantee.fails else logging.INFO
     log.log(level, plan_guarantee.line(), extra=STANDING)
-    if plan_guarantee.restarts:
-        log.warning(plan_guarantee.restart_notice(), extra=STANDING)
+    for notice in plan_guarantee.restart_notices():
+        log.warning(notice, extra=STANDING)
     for game in plan.games:
         warn_if_vacuous(game)
 

@@ -7,7 +7,7 @@ import numpy as np
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions
 from sgrun.engine.world import alias_tables
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, end_of, own_states
 
 MASK, GOLDEN = 2**64 - 1, 0x9E3779B97F4A7C15
 
@@ -52,8 +52,9 @@ class EpisodicQ:
                     self.gamma**j for j in range(M - m)
                 )
             for s, actions in enumerate(game.actions):
-                self.q[s, m] = np.full(len(actions[agent]), float(start))
-                self.v[s, m], self.visits[s, m] = start, 0
+                self.v[s, m] = 0 if s == end_of(game) else start
+                self.q[s, m] = np.full(len(actions[agent]), float(self.v[s, m]))
+                self.visits[s, m] = 0
 
     def act(self, s, m, draw):
         self.pi = softmax(self.q[s, m], self.settings["tau"])
@@ -71,7 +72,7 @@ class EpisodicQ:
         return pi, self.q[s, m], self.v[s, m], self.visits[s, m]
 
 
-def play(game, agents, M, stages, restart, seed):
+def play(game, agents, M, stages, restart, seed, exploring_starts=False):
     """The agents' prob, q, v and visits after so many stages."""
     arrays, N, S = arrays_of(game), len(agents), len(game.states)
     (starts,) = arrays.start.nonzero()
@@ -88,7 +89,15 @@ def play(game, agents, M, stages, restart, seed):
     s = move(arrays.joint_start[S], uniform(seed, 0))
     for k in range(stages):
         m, (fresh, chance, *draws) = k % M, (uniform(seed, k * (N + 2) + j) for j in range(N + 2))
-        s = int(fresh * S) if restart and m == 0 else s
+        has_ended = s == end_of(game)
+        if m == 0 and (restart or (has_ended and exploring_starts)):
+            s = int(fresh * len(own_states(game)))
+        elif m == 0 and has_ended:
+            s = move(arrays.joint_start[S], fresh)
+        elif has_ended:
+            continue
+        for agent in agents:
+            agent.stage = k
         actions = [agent.act(s, m, draw) for agent, draw in zip(agents, draws, strict=True)]
         joint = arrays.joint_start[s] + np.ravel_multi_index(actions, arrays.counts[:, s])
         successor = move(joint, chance)
@@ -101,12 +110,13 @@ def play(game, agents, M, stages, restart, seed):
     return [np.array([np.hstack([r[part] for r in row]) for row in reports]) for part in range(4)]
 
 
-def block(game, rules, M, stages, restart, seeds):
-    return Block(Conditions(game, rules, M, stages, restart), seeds)
+def block(game, rules, M, stages, restart, seeds, exploring_starts=False):
+    conditions = Conditions(game, rules, M, stages, restart, exploring_starts=exploring_starts)
+    return Block(conditions, seeds)
 
 
-def compiled(game, rules, M, stages, restart, seeds):
-    playing = block(game, rules, M, stages, restart, seeds)
+def compiled(game, rules, M, stages, restart, seeds, exploring_starts=False):
+    playing = block(game, rules, M, stages, restart, seeds, exploring_starts)
     playing.advance(stages // 3)
     playing.advance(stages)
     return playing.report()

@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, end_of, has_end
 from sgrun.learners.anytime_q import RECIPE
 from sgrun.solvers.backward import backward_induction
 from tests.learners.plain import EpisodicQ, alpha, sample, softmax
-from tests.support import matrix_game
+from tests.support import matrix_game, outcomes
 
 
 class EpisodicQPlus(EpisodicQ):
@@ -61,15 +61,27 @@ class EpisodicFP(EpisodicQ):
         self.visits[s, m] += 1
 
 
+def optimistic_values(game, agent):
+    """[S] the best of repeating one stage until the end, and 0 in the end."""
+    gamma, end = game.discount[agent], end_of(game)
+    best = max(
+        rewards[agent] * (1 / (1 - gamma * (1 - moves.get(end, 0))))
+        for s in range(len(game.states))
+        for _, rewards, moves in outcomes(game, s)
+    )
+    return [0 if s == end else best for s in range(len(game.states))]
+
+
 class Stationary:
     stage = 0
 
     def __init__(self, game, agent, M, settings):
         self.gamma, self.settings, start = game.discount[agent], settings, settings["init"]
-        if start == "optimistic":
-            start = arrays_of(game).rewards[agent].max() * (1 / (1 - self.gamma))
-        self.q = [np.full(len(actions[agent]), float(start)) for actions in game.actions]
-        self.v, self.visits = [start] * len(self.q), [0] * len(self.q)
+        self.v = optimistic_values(game, agent)
+        if start != "optimistic":
+            self.v = [0 if s == end_of(game) else start for s in range(len(self.v))]
+        self.q = [np.full(len(own[agent]), float(self.v[s])) for s, own in enumerate(game.actions)]
+        self.visits = [0] * len(self.q)
         self.sums, self.tried = [0 * q for q in self.q], defaultdict(int)
 
     def step(self, key):
@@ -121,7 +133,7 @@ class MinimaxQ(IndependentQ):
     def __init__(self, game, agent, M, settings):
         super().__init__(game, agent, M, settings)
         shapes = [(len(q), *others_shape(game, agent, s)) for s, q in enumerate(self.q)]
-        self.Q = [np.full(shape, float(self.v[0])) for shape in shapes]
+        self.Q = [np.full(shape, float(self.v[s])) for s, shape in enumerate(shapes)]
 
     def strategy(self, s):
         return average(self.sums[s])
@@ -146,6 +158,7 @@ class AnytimeQ:
         self.q = {(s, m): np.zeros(len(game.actions[s][agent])) for s, m in keys}
         self.strategy = {key: average(q) for key, q in self.q.items()}
         self.v, self.visits, self.mean = defaultdict(float), defaultdict(int), 0
+        self.centres = not has_end(game)
 
     def act(self, s, m, draw):
         key = s, m * self.episodic
@@ -161,7 +174,7 @@ class AnytimeQ:
     def learn(self, s, m, a, reward, successor, others):
         key = s, m * self.episodic
         drift = 0 if self.episodic else self.gamma * self.v[successor, 0] - self.v[key]
-        self.mean += 3 / (self.stage + 2) * (reward + drift - self.mean)
+        self.mean += self.centres * 3 / (self.stage + 2) * (reward + drift - self.mean)
         target = reward - self.mean + self.gamma * self.v[successor, (m + 1) * self.episodic]
         step = min(1, RECIPE.step / ((self.visits[key] + RECIPE.step - 1) * self.mu[a]))
         self.q[key][a] += step * (target - self.q[key][a])
@@ -253,9 +266,11 @@ class NashQ(IndependentQ):
     def __init__(self, game, agent, M, settings):
         super().__init__(game, agent, M, settings)
         self.agent, self.gammas = agent, np.array(game.discount)
-        start = arrays_of(game).rewards.max(axis=1) * (1 / (1 - self.gammas))
-        self.Q = [np.multiply.outer(start, np.ones(tuple(map(len, own)))) for own in game.actions]
-        self.values = [start] * len(self.Q)
+        self.values = list(np.transpose([optimistic_values(game, i) for i in range(2)]))
+        self.Q = [
+            np.multiply.outer(self.values[s], np.ones(tuple(map(len, own))))
+            for s, own in enumerate(game.actions)
+        ]
 
     def strategy(self, s):
         return average(self.sums[s])

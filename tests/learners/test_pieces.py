@@ -10,7 +10,6 @@ import sgrun
 from sgrun.engine.draws import key_of, uniform
 from sgrun.engine.exponential import exp
 from sgrun.engine.world import build_world
-from sgrun.game.internal import arrays_of
 from sgrun.runtime import access, lanes
 from tests.learners import plain
 from tests.support import outcomes, random_arrays
@@ -59,7 +58,7 @@ def test_alias_tables_hold_the_kernel_and_the_start(successors):
     rng = np.random.default_rng(successors)
     start = rng.dirichlet(np.full(30, 0.1))
     game = sgrun.Game.from_arrays(*random_arrays(rng, 30, (2,), successors), 0.9, start=start)
-    world = build_world(arrays_of(game))
+    world = build_world(game)
     wanted = [moves for s in range(30) for *_, moves in outcomes(game, s)] + [
         dict(enumerate(start))
     ]

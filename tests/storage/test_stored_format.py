@@ -237,3 +237,24 @@ def test_errors_that_huge_penalties_spoiled_are_corrected(caplog):
     assert "lost accuracy" in caplog.text
     sgrun.solve(CASES / "faults" / "penalty.yaml", stationary=True, out="old")
     assert read_table("old", "errors")["utility"].tolist() == [pytest.approx(-5 / 7, abs=1e-9)]
+
+
+def test_runs_from_before_the_end_was_corrected_stay_and_are_played_anew(caplog):
+    """Its game ends at stop = 0.5, and never at 0."""
+    copy("format-2-ending")
+    stored = read_table("old", "errors")
+    seen = sgrun.load_results("old").errors
+    pd.testing.assert_frame_equal(seen[list(stored)], stored, check_exact=True)
+    assert "the runs of episodic-q predate a correction" in caplog.text
+
+    assert cli_json(*AGAIN)["computed"] == 1
+    errors = read_table("old", "errors")
+    pd.testing.assert_frame_equal(errors.loc[:1, list(stored)], stored, check_exact=True)
+    assert errors.loc[2, ["learner", "game.stop", "played_reward"]].tolist() == [
+        "episodic-q (corrected)",
+        0.5,
+        1,
+    ]
+    assert errors.loc[1, "played_reward"] < 1
+    assert cli_json(*AGAIN)["computed"] == 0
+    assert "predate a correction" in cli("plot", "old").output

@@ -7,8 +7,8 @@ from sgrun.evaluation.induced.components import end_components
 from sgrun.evaluation.induced.long_run import fill_by_brackets
 from sgrun.evaluation.induced.mdp import Mdp, edges_of, induce
 from sgrun.evaluation.problem import NOBODY
-from sgrun.evaluation.restarts import NO_END, RestartingGame, next_node
-from sgrun.game.arrays import Floats
+from sgrun.evaluation.restarts import RestartingGame, next_node
+from sgrun.game.arrays import NO_END, Floats
 from sgrun.runtime import halting
 from sgrun.runtime.compiling import compiled, internal
 

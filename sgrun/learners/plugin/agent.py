@@ -18,15 +18,16 @@ from sgrun.engine.layout import ESTIMATES
 from sgrun.engine.memory import OTHERS_ACTION, STATE, Memory, allocate, scratch
 from sgrun.engine.rows import note_others_action, visit
 from sgrun.engine.seat import Seat
-from sgrun.game.arrays import Floats, Ints
+from sgrun.game.arrays import NO_END, Floats, Ints
 from sgrun.game.profile import Profiles, normalised
-from sgrun.learners.plugin.compilation import UPDATE, compiled_class
+from sgrun.learners.plugin.compilation import BEGIN, UPDATE, compiled_class
 from sgrun.learners.plugin.interface import Learner
 from sgrun.runtime.access import store
 from sgrun.runtime.compiling import checked, compiled, inlined
 from sgrun.runtime.lanes import Lanes
 from sgrun.runtime.methods import method, shifted
 
+_begin = method(BEGIN, checked)
 _strategy = method("strategy", checked)
 _update = method(UPDATE, checked)
 _reported_strategy = method("reported_strategy", checked)
@@ -49,8 +50,13 @@ class PluginAgent(NamedTuple):
     memory: Memory
     instance: Any  # the user's, in lane 0, as a named tuple of views into the table
     M: int  # 1 if the learner is stationary
+    end: int  # where the user's learner is not called, or NO_END
     prob: Floats  # scratch, for the most actions in any state
+    has_jumped: Ints  # [1, width]
     outcome: _Outcome
+
+    def watch_jump(self, has_jumped: Lanes) -> None:
+        store(self.has_jumped, 0, has_jumped)
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
         memory = self.memory
@@ -60,8 +66,14 @@ class PluginAgent(NamedTuple):
         row = visit(memory, state, 0)  # for its state and weights; the table has no such rows
         for lane in range(lanes):
             s = memory.last_visit[STATE, lane]
+            instance = shifted(self.instance, lane * cells)
+            if self.has_jumped[0, lane]:
+                _begin(instance, (s,))
             memory.table[lane, 0, m * len(actions) + s] += 1
-            _ask_strategy(shifted(self.instance, lane * cells), s, m, self.prob[: actions[s]])
+            if s == self.end:
+                self.prob[0] = 1
+            else:
+                _ask_strategy(instance, s, m, self.prob[: actions[s]])
             for a in range(len(self.prob)):
                 memory.weights[a, lane] = self.prob[a] if a < actions[s] else 0
         action, _ = pick(row, draw)
@@ -79,6 +91,8 @@ class PluginAgent(NamedTuple):
         store(outcome.successor, 0, successor)
         m = substage % self.M
         for lane in range(lanes):
+            if memory.last_visit[STATE, lane] == self.end:
+                continue
             arguments = (
                 memory.last_visit[STATE, lane],
                 m,
@@ -172,6 +186,8 @@ def _started(kind: type[Learner], seat: Seat, settings: Settings) -> Learner:
     learner.others = seat.others
     learner.discount = seat.discount
     learner.best_reward = seat.best_reward
+    if not hasattr(kind, "end"):  # a learner may have a member of its own by that name
+        learner.end = seat.end
     vars(learner).update(settings.get("options", {}))
     if "tau" in settings:
         vars(learner)["tau"] = settings["tau"]
@@ -190,6 +206,8 @@ def _as_agent(learner: Learner, compiled_kind: Any, seat: Seat) -> PluginAgent:
         if name not in _COUNTS and not np.isscalar(value)
     }
     _check_arrays(arrays, q_shape=(learner.M, S, most_actions))
+    if seat.end != NO_END:
+        arrays = _with_worthless_end(arrays, seat.end)
 
     visit_cells = learner.M * S
     table = np.zeros((seat.width, 1, visit_cells + sum(array.size for array in arrays.values())))
@@ -205,13 +223,23 @@ def _as_agent(learner: Learner, compiled_kind: Any, seat: Seat) -> PluginAgent:
         memory=allocate(seat, ESTIMATES, layers=0)._replace(table=table),
         instance=compiled_kind(**(attributes | views)),
         M=learner.M,
+        end=seat.end,
         prob=np.zeros(most_actions),
+        has_jumped=scratch(1, seat.width, np.int64),
         outcome=_Outcome(
             action=scratch(1, seat.width, np.int64),
             reward=scratch(1, seat.width, float),
             successor=scratch(1, seat.width, np.int64),
         ),
     )
+
+
+def _with_worthless_end(arrays: dict[str, Floats], end: int) -> dict[str, Floats]:
+    """Return the arrays with copies of q and v that are 0 in the end of the game."""
+    changed = {name: arrays[name].copy() for name in ("q", "v") if name in arrays}
+    for estimates in changed.values():
+        estimates[:, end] = 0
+    return arrays | changed
 
 
 def _check_arrays(arrays: dict[str, Any], q_shape: tuple[int, int, int]) -> None:

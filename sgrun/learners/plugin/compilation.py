@@ -22,7 +22,8 @@ from sgrun.runtime.instances import Instance
 
 # The loop calls `update` by this name, always with the others' action.
 UPDATE = "_sgrun_update"
-_CALLED_BY_SGRUN = ("strategy", "update", "reported_strategy")
+BEGIN = "_sgrun_begin"  # and `begin` by this one
+_CALLED_BY_SGRUN = ("strategy", "update", "reported_strategy", BEGIN)
 # Code that uses only these may be kept, since the cache knows their versions.
 _STABLE_LIBRARIES = ("builtins", "cmath", "math", "numba", "numpy")
 
@@ -71,7 +72,16 @@ def _methods_of(learner_class: type[Learner]) -> dict[str, Any]:
             methods[name] = member
     if learner_class.reported_strategy is Learner.reported_strategy:
         methods["reported_strategy"] = methods["strategy"]
+    methods[BEGIN] = methods["begin"] if has_begin_hook(learner_class) else Learner.begin
     return methods
+
+
+def has_begin_hook(learner_class: type[Learner]) -> bool:
+    """Tell whether `begin` is a method of a state. A learner may use the name otherwise."""
+    member = inspect.getattr_static(learner_class, "begin")
+    if is_njit_function(member):
+        member = member.py_func
+    return isinstance(member, types.FunctionType) and member.__code__.co_argcount == 2
 
 
 def _frozen_members(

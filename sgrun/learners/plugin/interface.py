@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 class Learner:
     """Subclass this in a file, and load the file with `--plugin`.
 
-    One instance is one agent in one run. `start` runs in Python; `strategy` and `update` are
+    One instance is one agent in one run. `start` runs in Python; the other methods here are
     compiled by Numba, and may change the instance only by writing into its arrays. They may call
     its other methods. States and actions are numbered from 0.
     """
@@ -28,11 +28,19 @@ class Learner:
     others: Any  # the number of the others' joint actions in each state
     discount: float
     best_reward: float
+    end: int  # the state that stands for the end of the game, or -1
 
     def start(self) -> None:
         """Set attributes: numbers, and arrays of float64 for whatever changes.
 
         `q[substage, state, action]` and `v[substage, state]`, if present, go into the results.
+        sgrun then sets them to 0 in the end of the game.
+        """
+
+    def begin(self, state: int) -> None:
+        """Optional: called before `strategy` if the state does not follow from the last stage.
+
+        That is so at the first stage, in a new game after an end, and at a restart.
         """
 
     def strategy(self, state: int, substage: int, prob: Any) -> None:

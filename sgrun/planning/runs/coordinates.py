@@ -79,6 +79,7 @@ class Coordinates(BaseModel):
     record: dict[str, Any] = {}
     agents: dict[str, dict[str, Any]] = {}  # each one's learner, as `name`, and its settings
     followers: Followers = {}  # only where they are not simply all, with one value
+    uncorrected: bool = False  # whether its learners took the game's end for an ordinary state
 
     @property
     def name(self) -> str:

@@ -3,7 +3,7 @@
 A run is its game, each agent's learner with its revision and settings, the rules for restarting and
 stopping, what it records, M, the budget and the seed. Its id is `CELL-SEED`, where
 
-    setup key = digest(label or lineup, each agent's rule, restart, record, stopping rule)
+    setup key = digest(label or lineup, each agent's rule, restart, record, stopping rule, ending)
     cell id   = digest(game, setup key, tau, M, stages)
     lineage   = digest(game, setup key, tau, M, command)
 
@@ -22,6 +22,9 @@ from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 
 _DIGEST_LENGTH = 16  # hexadecimal digits
+
+# Stored runs without this took the end of a game for a state like any other.
+_ENDING_REVISION = "ending 2"
 
 # The settings of the first release, which count in an id whatever their values. Any other counts
 # only where it differs from its default, so a new setting leaves old ids as they are.
@@ -79,11 +82,17 @@ def setup_key(
     restart: bool | str,
     record: Mapping[str, Any],
     stable: int | None,
+    can_end: bool,
 ) -> str:
-    """Return the digest of how the agents learn and what is recorded, whatever the game."""
+    """Return the digest of how the agents learn and what is recorded.
+
+    Of the game, it counts only whether that can end.
+    """
     parts: list[Any] = [name, [_rule_parts(rule) for rule in rules], restart, record]
     if stable:
         parts.append(stable)
+    if can_end:
+        parts.append(_ENDING_REVISION)
     return digest(*parts)
 
 

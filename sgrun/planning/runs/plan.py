@@ -20,7 +20,7 @@ from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions, LearningProcess
 from sgrun.game.arrays import Floats
-from sgrun.game.graph import connectivity_of
+from sgrun.game.graph import can_end_from_everywhere, connectivity_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.coordinates import (
     Coordinates,
@@ -59,6 +59,7 @@ class Setup:
     restart: bool | str  # True, False or "auto"
     record: Mapping[str, Any]  # only what the user set
     stable: int | None = None  # the stages without a change of greedy action that stop a run
+    can_end: bool = False  # whether it is for a game that can
 
     @property
     def name(self) -> str:
@@ -73,7 +74,9 @@ class Setup:
     @functools.cached_property
     def key(self) -> str:
         """Return the digest that stands for this setup in the ids of runs."""
-        return setup_key(self.name, self.rules, self.restart, self.record, self.stable)
+        return setup_key(
+            self.name, self.rules, self.restart, self.record, self.stable, self.can_end
+        )
 
 
 @dataclass(frozen=True)
@@ -139,6 +142,17 @@ class Series:
         """List the numbers of the agents whose learners ignore the substage."""
         return [agent for agent, rule in enumerate(self.rules) if rule.learner.stationary]
 
+    @property
+    def plays_games_through(self) -> bool:
+        """Say whether play is left alone until the game ends, as a stationary learner expects.
+
+        By default it is, unless some state cannot reach the end, and would hold a run for good.
+        """
+        if self.setup.restart != "auto" or not can_end_from_everywhere(self.game):
+            return False
+        learning_rules = [rule for rule in self.rules if "policy" not in rule.settings]
+        return self.stationary or any(rule.stationary for rule in learning_rules)
+
     def cells(self) -> Iterator["Cell"]:
         """Give the cell at each M that is run."""
         return (self.cell(M) for M in self.lengths)
@@ -158,7 +172,7 @@ class Series:
             command=self.command,
             widens=len(substages) > len(substages_of_sweep),
         )
-        restart = is_restart_on(self.game, setup.restart, M)
+        restart = not self.plays_games_through and is_restart_on(self.game, setup.restart, M)
         return Cell(series=self, M=M, stages=stages, restart=restart, identity=identity)
 
 
@@ -199,6 +213,12 @@ class Cell(NamedTuple):
     def id(self) -> str:
         return self.identity.id
 
+    @property
+    def exploring_starts(self) -> bool:
+        """Say whether a game that has ended begins again in a uniformly drawn state."""
+        setup = self.series.setup
+        return setup.can_end and setup.restart is not False
+
     def start(self, seeds: Sequence[int]) -> LearningProcess:
         """Start these runs, at time 0."""
         setup = self.series.setup
@@ -209,6 +229,7 @@ class Cell(NamedTuple):
             budget=self.stages,
             restart=self.restart,
             stable=setup.stable,
+            exploring_starts=self.exploring_starts,
         )
         return setup.process(conditions, seeds)
 

@@ -1,6 +1,7 @@
 """A user's learners, from files or classes, checked and described as the bundled ones are."""
 
 import contextlib
+import logging
 import re
 import traceback
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.plugin.class_text import class_text
+from sgrun.learners.plugin.compilation import has_begin_hook
 from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Learner
 from sgrun.learners.plugin.provenance import rests_on_text_alone
@@ -22,6 +24,8 @@ from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
 from sgrun.planning.user_code.plugin_errors import plugin_error
 from sgrun.planning.user_code.scripts import Script, scripts_in
+
+log = logging.getLogger("sgrun")
 
 Plugin = Path | type[Learner]
 
@@ -134,6 +138,8 @@ def _check_interface(learner_class: type[Learner]) -> None:
         arguments.append("others")
     if learner_class.update.__code__.co_argcount != len(arguments):
         raise InputError(f"write update({', '.join(arguments)})")
+    if callable(learner_class.begin) and not has_begin_hook(learner_class):
+        log.warning(f"sgrun does not call {name}'s `begin`, since it is not begin(self, state).")
 
 
 def _declared_settings(learner_class: type[Learner]) -> dict[str, Setting]:

@@ -1,4 +1,4 @@
-"""All that is known of format 2, which differs from the present one only in its manifest.
+"""All that is known of format 2, which differs from format 3 only in its manifest.
 
 It did not say which agents followed a varied key. And it could put two games, or two lineups of
 learners, under the same columns. Once the manifest is right, those columns are stale like any
