@@ -13,6 +13,7 @@ from sgrun._arguments import public
 from sgrun._results import Results, experiment_of, locate_experiments
 from sgrun.analysis.choosing import narrowed
 from sgrun.formats.text.document import Place
+from sgrun.game.arrays import Discount
 from sgrun.game.model import Game
 from sgrun.learners.plugin.interface import Learner
 from sgrun.planning.inputs.spec import GameSource, open_spec
@@ -46,7 +47,7 @@ __all__ = [
 _Path = str | os.PathLike[str]
 _Lengths = int | str | Iterable[int]
 _Names = str | Sequence[str]
-_Discount = float | Sequence[float] | Mapping[str, float]
+_Discount = Discount | Sequence[Discount] | Mapping[str, Discount]
 _Learner = str | type[Learner] | Mapping[str, Any]
 _Plugin = _Path | type[Learner]
 

@@ -108,6 +108,22 @@ def random_ending_game(seed, discount=0.9, payoffs="general", **shape):
     return sgrun.Game.from_arrays(rewards, kernel, discount, can_end=True)
 
 
+def looping_game(rng, states, counts, payoffs="general"):
+    """A game of total rewards, with loops that pay nothing and, unless zero-sum, loops that lose.
+
+    Only a joint action that may end it pays anything good, and the very first is such a one.
+    """
+    rewards, kernel = random_arrays(rng, states, counts, successors=rng.integers(1, 3))
+    may_end = rng.random(kernel.shape[:-1]) < 0.3
+    may_end.flat[0] = True
+    kernel[may_end] *= rng.choice([0, 0.5], (may_end.sum(), 1))
+    losses = -np.abs(rewards) * (rng.random(rewards.shape) < 0.3) * (payoffs != "zero-sum")
+    rewards = np.where(may_end, rewards + 0.5, losses).round(1)
+    if payoffs != "general":
+        rewards[1:] = rewards[0] * (-1 if payoffs == "zero-sum" else 1)
+    return sgrun.Game.from_arrays(rewards, kernel, "total", can_end=True)
+
+
 def matrix_game(*payoffs, discount=0.0):
     rewards = np.array(payoffs, dtype=float)[:, None]
     return sgrun.Game.from_arrays(rewards, np.ones((*rewards.shape[1:], 1)), discount)

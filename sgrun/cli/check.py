@@ -25,7 +25,7 @@ def check(
 
     Example: sgrun check game.yaml --M 10
     """
-    from sgrun.planning.guarantees import guarantee_of, warn_if_vacuous
+    from sgrun.planning.guarantees import guarantee_of, warn_of_time_average
     from sgrun.planning.inputs.study import study_of
     from sgrun.planning.planner import make_plan
     from sgrun.workflows.options import ExecutionOptions
@@ -38,7 +38,7 @@ def check(
     library = learner_library(ExecutionOptions(plugins=plugin or ()))
     plan = make_plan(study, "sweep", library)
     plan_guarantee = guarantee_of(plan)
-    warn_if_vacuous(spec.game)
+    warn_of_time_average(spec.game)
 
     lengths = sorted({length for series in plan.series for length in series.lengths})
     if json:

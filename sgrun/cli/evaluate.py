@@ -46,12 +46,15 @@ def evaluate(
 
 def _show_errors(game: "Game", evaluation: "Evaluation") -> None:
     """Print a row for each agent, with its errors and its expected utility from the start."""
+    import numpy as np
+
+    from sgrun.evaluation.infinite import weighted
     from sgrun.game.internal import arrays_of, discount_words
 
     start = arrays_of(game).start
     rows = []
     for agent, result in evaluation.agents.items():
-        utility = start @ list(result.utility.values())
+        utility = weighted(start, np.array(list(result.utility.values()))).sum()
         rows.append(
             (agent, result.epsilon, result.epsilon_hat, result.delta, result.bound, utility)
         )

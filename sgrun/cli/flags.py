@@ -46,7 +46,8 @@ Stages = Annotated[str | None, setting_flag("--stages", "N", "The budget in stag
 Seeds = Annotated[str | None, setting_flag("--seeds", "N", "How many seeds. Default: 16.")]
 Seed = Annotated[str | None, setting_flag("--seed", "K", "The first seed. Default: 0.")]
 Discount = Annotated[
-    str | None, setting_flag("--discount", "D", "Replaces the game's: 1, or 1,0.9 per agent.")
+    str | None,
+    setting_flag("--discount", "D", "0.9, 1 or total; or 1,0.9 per agent."),
 ]
 Set = Annotated[
     list[str] | None, setting_flag("--set", "KEY=VALUE", "Any other setting, as in step.power=0.7.")

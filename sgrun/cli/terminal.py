@@ -5,6 +5,7 @@ import functools
 import json
 import logging
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,8 +61,12 @@ def say_error(message: str) -> None:
 
 
 def say_json(document: Any) -> None:
-    """Print one JSON document, in which NaN becomes null."""
-    print(json.dumps(_without_nan(document), indent=1, allow_nan=False))
+    """Print one JSON document, in which NaN becomes null.
+
+    JSON has no word for infinity, so that is written as 1e999, which readers round to it.
+    """
+    text = json.dumps(_without_nan(document), indent=1)
+    print(re.sub(r"Infinity(?=,?$)", "1e999", text, flags=re.MULTILINE))
 
 
 def say_written(paths: list[Path], as_json: bool, **further_fields: Any) -> None:

@@ -21,6 +21,7 @@ class Seat:
         self.width = width  # the number of lanes
         self.end = end_of(game)  # the last state, or NO_END
         self.discount = float(arrays.discounts[agent])
+        self.is_total = bool(arrays.is_total[agent])  # its discount is then 1
         self.actions: Ints = arrays.counts[agent]  # [S] the number of its own actions
         # [S] the number of joint actions of all the other agents
         self.others: Ints = np.diff(arrays.joint_start) // self.actions
@@ -34,7 +35,7 @@ class Seat:
     def best_value(self) -> float:
         """The most that the agent could collect, if it could repeat any one stage until the end.
 
-        No value of the endless game is higher.
+        No value of the endless game is higher. It needs a discount below 1.
         """
         if self.end == NO_END:
             return self.best_reward * (1 / (1 - self.discount))

@@ -4,9 +4,18 @@ import functools
 
 import numpy as np
 
+from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.evaluation.play import Play
-from sgrun.evaluation.values import BEST, OWN, Magnitudes, action_values_before, slots_of
-from sgrun.game.arrays import Bools, Floats, horizons, offsets
+from sgrun.evaluation.problem import TOTAL_TOLERANCE
+from sgrun.evaluation.values import (
+    BEST,
+    OWN,
+    Magnitudes,
+    action_values_before,
+    scaled_rewards,
+    slots_of,
+)
+from sgrun.game.arrays import Bools, Floats, horizons, normalisers, offsets
 from sgrun.game.graph import reachable_states
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
@@ -28,6 +37,8 @@ class AgentValues:
         self.agent = agent
         self.arrays = play.arrays
         self.discount = float(self.arrays.discounts[agent])
+        self.is_total = bool(self.arrays.is_total[agent])
+        self.is_time_average = self.discount == 1 and not self.is_total
         self.horizon = float(horizons(self.discount, play.M)[-1])  # Σ_{k<M} γ^k
         self.stationary = agent in play.circumstances.stationary
         self._scaled = play.values[agent]
@@ -35,10 +46,11 @@ class AgentValues:
         self._slots = slots_of(self.arrays, agent)
 
         # Differences are taken before the shift is added back, so that it costs them no digits.
-        long_run = self._scaled.long_run * self._scale
+        with np.errstate(over="ignore"):  # a total loss may be beyond all floats
+            long_run = self._scaled.long_run * self._scale
         self.utilities = long_run[:, OWN] + self._shift  # [B, S]
         self.best_responses = long_run[:, BEST] + self._shift  # [B, S]
-        self.gaps = long_run[:, BEST] - long_run[:, OWN]  # [B, S]
+        self.gaps = excess(long_run[:, BEST], long_run[:, OWN])  # [B, S]
         self.epsilon: Floats = np.maximum(self.gaps.max(axis=1), 0)
 
         finite = self._scaled.finite * self._scale
@@ -48,11 +60,11 @@ class AgentValues:
 
         # How far the long-run values can be off in each state, and the finite ones in any.
         sizes = self._magnitudes()
-        accuracy = _ACCURACY * self._scale
+        self._accuracy = TOTAL_TOLERANCE if self.is_total else _ACCURACY
         long_run_sizes = np.maximum(sizes.long_run, self._unit).sum(axis=1)
         finite_sizes = np.maximum(sizes.finite, self._unit * self.horizon).sum(axis=1)
-        self.uncertainties: Floats = accuracy * long_run_sizes  # [B, S]
-        self.finite_uncertainty: Floats = accuracy * finite_sizes.max(axis=1)
+        self.uncertainties: Floats = self._accuracy * self._scale * long_run_sizes  # [B, S]
+        self.finite_uncertainty: Floats = _ACCURACY * self._scale * finite_sizes.max(axis=1)
 
     @property
     def _has_outliers(self) -> bool:
@@ -60,13 +72,30 @@ class AgentValues:
 
     def _magnitudes(self) -> Magnitudes:
         """Return the values' magnitudes, or zeros where none can be above the unit."""
+        if self.is_total:
+            return self._magnitudes_of_totals()
         if self._has_outliers:
             return self.play.magnitudes(self.agent)
         zeros = np.zeros_like(self._scaled.long_run)
         return Magnitudes(long_run=zeros, finite=zeros)
 
+    def _magnitudes_of_totals(self) -> Magnitudes:
+        """Return the totals' sizes, and for the profile what it is before gains and losses cancel.
+
+        One episode's is at most twice its gains, less its value.
+        """
+        rewards = scaled_rewards(self.arrays.rewards).rewards[self.agent]
+        long_run = finite_size(self._scaled.long_run)
+        if rewards.min() < 0 < rewards.max():
+            uncancelled = finite_size(self.play.totals(np.abs(rewards)))
+            long_run[:, OWN] = np.fmax(long_run[:, OWN], uncancelled)
+        most_gains = self.play.M * rewards.max()
+        return Magnitudes(long_run, finite=np.abs(2 * most_gains - self._scaled.finite))
+
     def bound(self, epsilon_hat: Floats | float) -> Floats:
-        """Return Theorem 1's bound on epsilon, (γ^M δ + ε̂) / Σ_{k<M} γ^k."""
+        """Return Theorem 1's bound on epsilon, (γ^M δ + ε̂) / Σ_{k<M} γ^k. A total has none."""
+        if self.is_total:
+            return np.full(self.play.B, np.nan)
         bound: Floats = (self.discount**self.play.M * self.delta + epsilon_hat) / self.horizon
         return bound
 
@@ -74,7 +103,7 @@ class AgentValues:
     def node_gaps(self) -> Floats:
         """Return what a best response adds from each substage and state, as [B, M, S]."""
         utility = self.play.endless[self.agent].utility
-        return self._beyond_rounding(utility[:, BEST] - utility[:, OWN])
+        return self._beyond_rounding(excess(utility[:, BEST], utility[:, OWN]))
 
     @property
     def step_gains(self) -> Floats:
@@ -84,7 +113,7 @@ class AgentValues:
     def _beyond_rounding(self, gaps: Floats) -> Floats:
         """Unscale gaps, with those within rounding as 0, so that `== 0` tells an equilibrium."""
         utility = self.play.endless[self.agent].utility[:, OWN]
-        rounding = 2 * _ACCURACY * np.maximum(np.abs(utility), self._unit)
+        rounding = 2 * self._accuracy * np.maximum(finite_size(utility), self._unit)
         return np.where(gaps > rounding, gaps * self._scale, 0.0)
 
     @property
@@ -101,7 +130,7 @@ class AgentValues:
         np.abs(error, out=error)
         if size is not None:  # the last bits of a huge penalty's q would hide every real error
             is_huge = size > OUTLYING * self._unit * self._scale
-            error[is_huge & (error <= _LAST_BITS * size)] = 0
+            error[is_huge & (error < _LAST_BITS * size)] = 0
 
         # No learner can correct its q at a (state, substage) that play never reaches.
         counts = self.arrays.counts[self.agent]
@@ -116,11 +145,14 @@ class AgentValues:
             true_q = self._scaled.action * self._scale
             true_q += self._shift * stages_left
             return true_q
-        if self.discount == 1:
-            return self._relative_q(q)
-        true_q = self.play.endless[self.agent].action * self._scale
-        true_q += self._shift * (1 / (1 - self.discount))
-        return true_q
+        return self._relative_q(q) if self.is_time_average else self.endless_q
+
+    @property
+    def endless_q(self) -> Floats:
+        """Return the discounted or total action values, as a new array [B, M, its slots]."""
+        q = self.play.endless[self.agent].action * self._scale
+        q += self._shift * (1 / normalisers(self.arrays)[self.agent])
+        return q
 
     def _relative_q(self, q: Floats) -> Floats:
         """Return q's own backup, r - gain + E v. A time average fixes q only up to a constant."""

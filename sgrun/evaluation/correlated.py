@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sgrun.evaluation.infinite import excess, weighted
 from sgrun.evaluation.play import Circumstances, Play
 from sgrun.evaluation.values import (
     BEST,
@@ -21,7 +22,19 @@ from sgrun.evaluation.values import (
     scaled_rewards,
     values,
 )
-from sgrun.game.arrays import Arrays, Floats, Ints, frozen, kernel_of, offsets, pack_arrays
+from sgrun.game.arrays import (
+    TOTAL,
+    Arrays,
+    Bools,
+    Discount,
+    Floats,
+    Ints,
+    frozen,
+    kernel_of,
+    offsets,
+    pack_arrays,
+    with_discounts,
+)
 from sgrun.game.joint import Swaps, list_swaps, mediator_game
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
@@ -69,6 +82,9 @@ class JointPlay(Play):
     def path_means(self, quantities: Floats) -> Floats:
         return self._mediated.path_means(quantities)
 
+    def totals(self, quantity: Floats, chosen: Bools | slice = slice(None)) -> Floats:
+        return self._mediated.totals(quantity, chosen)
+
     @lazy
     def values(self) -> list[ScaledValues]:
         rewards = scaled_rewards(self.arrays.rewards).rewards
@@ -106,9 +122,8 @@ class JointPlay(Play):
         )
 
     def _worth_of_following(self, agent: int, rewards: Floats) -> _Worth:
-        mediator = self._mediated.arrays._replace(
-            rewards=frozen([rewards]), discounts=frozen(self.arrays.discounts[[agent]])
-        )
+        mediator = with_discounts(self._mediated.arrays, [self.game.discount[agent]])
+        mediator = mediator._replace(rewards=frozen([rewards]))
         return _first_agents_worth(mediator, self._joint, OWN)
 
     def _worth_of_deviating_blind(self, agent: int, rewards: Floats) -> _Worth:
@@ -116,7 +131,7 @@ class JointPlay(Play):
         games = _stage_games(self.arrays, self._joint, agent, self._swaps[agent])
         paid = rewards[games.joints]
         moves = kernel_of(self.arrays)[games.joints]
-        discount = float(self.arrays.discounts[agent])
+        discount = self.game.discount[agent]
         derived = pack_arrays(
             games.counts, np.array([paid, paid]), moves, [discount, discount], self.arrays.start
         )
@@ -133,7 +148,8 @@ class JointPlay(Play):
         advice_counts = self.arrays.counts[agent]
         S = len(advice_counts)
         C = games.counts.shape[1]
-        half_discount = float(self.arrays.discounts[agent]) ** 0.5
+        discount = self.game.discount[agent]
+        half_discount: Discount = TOTAL if discount == TOTAL else discount**0.5
 
         counts = np.hstack([games.counts, [np.ones(S, np.int64), advice_counts]])
         paid = np.append(rewards[games.joints], np.zeros(C))
@@ -150,7 +166,9 @@ class JointPlay(Play):
         by_advice = _first_agents_worth(derived, np.repeat(profile, 2, axis=0), BEST)
 
         # Average over the first advice. The derived game is normalised by 1 - √γ, not by 1 - γ.
-        long_run = by_advice.long_run[:C] * games.chances[0] * (1 + half_discount)
+        long_run = weighted(games.chances[0], by_advice.long_run[:C])
+        if half_discount != TOTAL:
+            long_run *= 1 + half_discount
         finite = by_advice.finite[:C] * games.chances[0]
         first_advice = offsets(advice_counts)[:-1]
         return _Worth(
@@ -162,16 +180,18 @@ class JointPlay(Play):
         """Carry the agent's long-run values back through an episode."""
         rewards = scaled_rewards(self.arrays.rewards).rewards[agent]
         discount = self.arrays.discounts[agent]
+        reward_weight = 1.0 if self.arrays.is_total[agent] else 1 - discount
         S = len(self.arrays.start)
         utility = np.empty((2, self.M, S))
         step_gains = np.empty((self.M, S))
         ahead = self.values[agent].long_run[0]
         for m in reversed(range(self.M)):
             joint = self._joint[m]
-            q = (1 - discount) * rewards + discount * (kernel @ ahead.T).T  # [2, J]
-            utility[OWN, m] = np.add.reduceat(joint * q[OWN], self.arrays.joint_start[:-1])
+            q = reward_weight * rewards + discount * (kernel @ ahead.T).T  # [2, J]
+            followed = weighted(joint, q[OWN])
+            utility[OWN, m] = np.add.reduceat(followed, self.arrays.joint_start[:-1])
             utility[BEST, m] = _best_swap(self._swaps[agent], joint, q[BEST])
-            step_gains[m] = _best_swap(self._swaps[agent], joint, q[OWN]) - utility[OWN, m]
+            step_gains[m] = excess(_best_swap(self._swaps[agent], joint, q[OWN]), utility[OWN, m])
             ahead = utility[:, m]
         return EndlessValues(utility[None], step_gains[None])
 
@@ -219,7 +239,7 @@ def _first_agents_worth(arrays: Arrays, profile: Floats, side: int) -> _Worth:
 
 def _best_swap(ways: Swaps, joint: Floats, q: Floats) -> Floats:
     """Return the most that swapping can get in each state, where joint actions are worth `q`."""
-    by_choice = np.bincount(ways.choice, joint[ways.drawn] * q[ways.played])
+    by_choice = np.bincount(ways.choice, weighted(joint[ways.drawn], q[ways.played]))
     first_choices = ways.choice[np.flatnonzero(np.diff(ways.known, prepend=-1))]
     by_knowledge = np.maximum.reduceat(by_choice, first_choices)
     return np.bincount(ways.states, by_knowledge).astype(float)

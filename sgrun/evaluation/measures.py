@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sgrun.evaluation.agent_values import AgentValues
+from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import own_measures
 from sgrun.game.model import Game
@@ -183,7 +184,7 @@ def residual(values: AgentValues) -> Floats:
 
 @_measure("utility", "the agent's utility from the start", "reward", in_curves=True)
 def utility(values: AgentValues) -> Floats:
-    """Return the normalised utility in the infinite game, averaged over the start."""
+    """Return the utility in the infinite game, averaged over the start."""
     return values.play.over_start(values.utilities)
 
 
@@ -207,7 +208,7 @@ def epsilon_path(values: AgentValues) -> Floats:
 )
 def epsilon_step(values: AgentValues) -> Floats:
     """Return (1 - γ)(max_a Q - V), averaged over the path. No one stage moves a time average."""
-    if values.discount == 1:
+    if values.is_time_average:
         return _empty(values)
     return values.play.over_path(values.step_gains)
 
@@ -254,8 +255,8 @@ def stopped_at(values: AgentValues) -> Floats:
 def uncertainty(values: AgentValues) -> Floats:
     """Return the larger of the errors that rounding can have left in epsilon and in utility."""
     highest_gaps = np.maximum(values.gaps, 0) + values.uncertainties
-    of_epsilon = highest_gaps.max(axis=1) - values.epsilon
-    last_bits = np.spacing(abs(values.utilities))
+    of_epsilon = excess(highest_gaps.max(axis=1), values.epsilon)
+    last_bits = np.spacing(finite_size(values.utilities))
     of_utility = values.play.over_start(values.uncertainties + last_bits)
     either: Floats = np.maximum(of_epsilon, of_utility)
     return either

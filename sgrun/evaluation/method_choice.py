@@ -17,6 +17,9 @@ Long-run values, in `long_run_values`:
 4. `decimals` eliminates sparsely, in Python. It serves slow mixing in games too large for 3, and
    any proof that rounding keeps 3 from closing. It takes ever longer turns with 2, and always ends.
 
+Totals take the same way from 2, through the file `totals.py` of each method. There 2 also gives up
+when a game lasts for so many stages that their rounding adds up to more than the tolerance.
+
 Paths, in `paths`:
 
 1. `few_states` eliminates in NumPy, in a tiny game with one recurrent class. It is there only to
@@ -40,12 +43,15 @@ import numpy as np
 from sgrun.evaluation import few_states
 from sgrun.evaluation.brackets import POLISH, Effort
 from sgrun.evaluation.decimals import long_run as decimals
+from sgrun.evaluation.decimals import totals as decimal_totals
 from sgrun.evaluation.decimals.policy_iteration import OutOfWork
 from sgrun.evaluation.direct import long_run as direct
 from sgrun.evaluation.direct import path as direct_path
+from sgrun.evaluation.direct import totals as direct_totals
 from sgrun.evaluation.direct.improvement import Unsettled
 from sgrun.evaluation.induced import long_run as induced
 from sgrun.evaluation.induced import path as induced_path
+from sgrun.evaluation.induced import totals as induced_totals
 from sgrun.evaluation.problem import NOBODY, Problem
 from sgrun.evaluation.restarts import restarting_game
 from sgrun.evaluation.streamed import path as streamed_path
@@ -106,8 +112,11 @@ def long_run_values(
     The arguments are those of `streamed.long_run`. With `give_up_after`, only iteration is tried,
     and a value that takes more episodes than that is NaN. A lone agent's are the first two lanes.
     """
-    efforts = _streaming_efforts(arrays, pair, profiles, give_up_after)
-    values = streamed.long_run(arrays, pair, profiles, finite, units, efforts)
+    if arrays.is_total[pair.first] or arrays.is_total[pair.second]:
+        values = np.full(finite.shape, np.nan)
+    else:
+        efforts = _streaming_efforts(arrays, pair, profiles, give_up_after)
+        values = streamed.long_run(arrays, pair, profiles, finite, units, efforts)
     is_left = np.isnan(values[:, 0, 0])
     if not is_left.any():
         return values
@@ -117,18 +126,31 @@ def long_run_values(
     rewards = (pair.first_rewards, pair.second_rewards)
     for member, agent in enumerate(range(pair.first, pair.second + 1)):
         discount = float(arrays.discounts[agent])
+        is_total = bool(arrays.is_total[agent])
         for lane, deviator in enumerate((NOBODY, agent), start=2 * member):
-            problem = Problem(arrays, left[0], rewards[member], deviator, discount, units[member])
+            problem = Problem(
+                arrays, left[0], rewards[member], deviator, discount, units[member], is_total
+            )
             values[is_left, :, lane] = _solve_each(problem, left, give_up_after)
     return values
+
+
+def own_totals(arrays: Arrays, profiles: Floats, losses: Floats, unit: float) -> Floats:
+    """Return the total of rewards [J] between -1 and 0 under each profile, as [B, S].
+
+    Like a path, it is NaN where iteration gives up and there are too many states for `direct`.
+    """
+    problem = Problem(arrays, profiles[0], losses, NOBODY, 1.0, unit, is_total=True)
+    if len(arrays.start) <= MOST_DENSE_STATES:
+        return _solve_each(problem, profiles, None)
+    return _iterate_induced(problem, profiles, _effort_for(problem))
 
 
 def _solve_each(problem: Problem, profiles: Floats, give_up_after: int | None) -> Floats:
     """Answer the problem with each of these profiles in place of its own, as [B, S]."""
     if give_up_after is not None:
         return _iterate_induced(problem, profiles, Effort(give_up_after, give_up_after))
-    effort = _iteration_effort(problem.arrays, len(problem.profile), problem.discount)
-    values = _iterate_induced(problem, profiles, effort, _fading_episodes(problem))
+    values = _iterate_induced(problem, profiles, _effort_for(problem), _fading_episodes(problem))
     for b in np.flatnonzero(np.isnan(values[:, 0])):
         values[b] = _eliminate(problem._replace(profile=profiles[b]))
     return values
@@ -137,7 +159,9 @@ def _solve_each(problem: Problem, profiles: Floats, give_up_after: int | None) -
 def _iterate_induced(
     problem: Problem, profiles: Floats, effort: Effort, fading_episodes: int = 0
 ) -> Floats:
-    arrays, _, rewards, deviator, discount, unit = problem
+    arrays, _, rewards, deviator, discount, unit, is_total = problem
+    if is_total:
+        return halting.call_with_flag(induced_totals.totals, problem, profiles, effort)
     return halting.call_with_flag(
         induced.long_run,
         arrays,
@@ -153,8 +177,9 @@ def _iterate_induced(
 
 def _eliminate(problem: Problem) -> Floats:
     if len(problem.arrays.start) <= MOST_DENSE_STATES:
+        method = direct_totals.totals if problem.is_total else direct.long_run
         with contextlib.suppress(Unsettled):
-            return direct.long_run(problem)
+            return method(problem)
     return _take_turns(problem)
 
 
@@ -164,13 +189,14 @@ def _take_turns(problem: Problem) -> Floats:
     The decimal method always ends, so this loop needs no cap.
     """
     steps_per_episode = _transitions(problem.arrays, len(problem.profile)) // _EDGES_PER_STEP + 50
+    method = decimal_totals.totals if problem.is_total else decimals.long_run
     episodes = _USUAL_EPISODES
     while True:
         steps = episodes * steps_per_episode
         if steps > _LONG_WORK:
             _explain_the_wait()
         with contextlib.suppress(OutOfWork):
-            return decimals.long_run(problem, steps)
+            return method(problem, steps)
         episodes *= 4
         value: Floats = _iterate_induced(
             problem, problem.profile[None], Effort(episodes, episodes)
@@ -188,6 +214,17 @@ def _explain_the_wait() -> None:
 
 
 # How long iteration may go on.
+
+
+def _effort_for(problem: Problem) -> Effort:
+    M = len(problem.profile)
+    effort = _iteration_effort(problem.arrays, M, problem.discount)
+    if not problem.is_total:
+        return effort
+    # A total need not begin to settle until the end has been heard of in every state.
+    crossing = len(problem.arrays.start) // M + 1
+    window = min(effort.window, _elimination_episodes(problem.arrays, M) // 12)
+    return Effort(effort.episodes + crossing, window + crossing)
 
 
 def _iteration_effort(arrays: Arrays, M: int, discount: float) -> Effort:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgrun.evaluation.infinite import excess, weighted
 from sgrun.evaluation.path import FROM_START, paths
 from sgrun.evaluation.streamed.passes import path_means
 from sgrun.evaluation.values import (
@@ -14,9 +15,10 @@ from sgrun.evaluation.values import (
     endless_values,
     magnitudes,
     slots_of,
+    totals_of,
     values_of_all,
 )
-from sgrun.game.arrays import Floats, Ints, offsets
+from sgrun.game.arrays import Bools, Floats, Ints, normalisers, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
@@ -84,20 +86,23 @@ class Play:
         """Return each agent's mean reward on the path, as [B, N]."""
         return self.path_means(self.arrays.rewards)
 
+    def totals(self, quantity: Floats, chosen: Bools | slice = slice(None)) -> Floats:
+        """Return the expected sum of a quantity [J] from each state, for the chosen profiles."""
+        return totals_of(self.arrays, self.prob[chosen], quantity)
+
     def step_gains(self, agent: int) -> Floats:
         """Return (1 - γ)(max_a Q - V) in the agent's units, as [B, M, S].
 
         It is summed from each action's regret, so that it is exactly 0 where only best actions
-        are played.
+        are played. A total has no factor 1 - γ.
         """
         q = self.endless[agent].action
         counts = self.arrays.counts[agent]
         first_slots = offsets(counts)[:-1]
-        regret = np.repeat(np.maximum.reduceat(q, first_slots, axis=2), counts, axis=2)
-        regret -= q
-        regret *= self.prob[..., slots_of(self.arrays, agent)]
+        best = np.repeat(np.maximum.reduceat(q, first_slots, axis=2), counts, axis=2)
+        regret = weighted(self.prob[..., slots_of(self.arrays, agent)], excess(best, q))
         mean_regret = np.add.reduceat(regret, first_slots, axis=2)
-        gains: Floats = (1 - self.arrays.discounts[agent]) * mean_regret
+        gains: Floats = normalisers(self.arrays)[agent] * mean_regret
         return gains
 
     def magnitudes(self, agent: int) -> Magnitudes:
@@ -106,11 +111,11 @@ class Play:
 
     def over_path(self, quantity: Floats) -> Floats:
         """Average a quantity [B, M, S] over the path, to [B]."""
-        return _sum_last_axis((self.path * quantity).reshape(self.B, -1))
+        return _sum_last_axis(weighted(self.path, quantity).reshape(self.B, -1))
 
     def over_start(self, quantity: Floats) -> Floats:
         """Average a quantity [B, S] over the start distribution, to [B]."""
-        return _sum_last_axis(quantity * self.arrays.start)
+        return _sum_last_axis(weighted(self.arrays.start, quantity))
 
 
 def _sum_last_axis(terms: Floats) -> Floats:

@@ -2,16 +2,23 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from sgrun._errors import RunError
 from sgrun.game.arrays import Arrays, Floats
 
 NOBODY = -1  # as a deviator: every agent follows the profile
+
+# Of a total or an ordinary reward. Rounding adds up over the stages of a game, so this is wider
+# than the tolerance of a normalised value.
+TOTAL_TOLERANCE = 1e-11
 
 
 class Problem(NamedTuple):
     """What is the most that these rewards can be worth, if all but the deviator follow a profile?
 
     The answer is [S]: the normalised utility from each state at substage 0. That is
-    (1 - γ) E Σ γ^k r, or the long-run average if γ = 1.
+    (1 - γ) E Σ γ^k r, or the long-run average if γ = 1. A total is E Σ r, which may be -∞.
     """
 
     arrays: Arrays
@@ -20,3 +27,10 @@ class Problem(NamedTuple):
     deviator: int  # an agent, or NOBODY
     discount: float
     unit: float  # the size of an ordinary reward, against which errors are measured
+    is_total: bool = False
+
+
+def check_representable(totals: Floats) -> None:
+    """Raise RunError if a total is known to be above every float."""
+    if (totals == np.inf).any():
+        raise RunError("a total reward is too large for a float; give a discount below 1")

@@ -8,12 +8,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sgrun.evaluation import method_choice
+from sgrun.evaluation.infinite import weighted
 from sgrun.evaluation.streamed.passes import LANES, Pair
 from sgrun.evaluation.streamed.values import back_up_episodes
 from sgrun.game import reward_scale
-from sgrun.game.arrays import Arrays, Floats
+from sgrun.game.arrays import Arrays, Floats, kernel_of, normalisers, offsets
+from sgrun.game.profile import joint_slots
 from sgrun.runtime import halting
 from sgrun.runtime.lazy import once_for_each
 
@@ -42,7 +45,7 @@ class ScaledRewards(NamedTuple):
 class ScaledValues(NamedTuple):
     """One agent's values from substage 0, and its action values in the M-stage game."""
 
-    long_run: Floats  # [B, 2, S] normalised utility in the infinite game
+    long_run: Floats  # [B, 2, S] utility in the infinite game: normalised, or a total
     finite: Floats  # [B, 2, S] total over one episode
     action: Floats  # [B, M, the agent's slots] under the profile
     units: Units
@@ -52,7 +55,7 @@ class EndlessValues(NamedTuple):
     """One agent's values in the infinite game, from every substage."""
 
     utility: Floats  # [B, 2, M, S] normalised
-    action: Floats  # [B, M, the agent's slots] under the profile, if discounted; not normalised
+    action: Floats  # [B, M, the agent's slots] under the profile, not normalised; if γ ≠ 1
 
 
 class Magnitudes(NamedTuple):
@@ -112,21 +115,74 @@ def endless_values(
 ) -> list[EndlessValues]:
     """Carry every agent's long-run values back through an episode, to each of its substages."""
     is_discounted = arrays.discounts < 1
-    normalisers = np.where(is_discounted, 1 - arrays.discounts, 1.0)
+    normaliser = normalisers(arrays)
     rewards = list(scaled_rewards(arrays.rewards).rewards)
-    for agent in np.flatnonzero(~is_discounted):  # no one stage's reward moves a time average
+    for agent in np.flatnonzero(~is_discounted).tolist():  # no one stage moves a time average
         rewards[agent] = np.zeros(len(rewards[agent]))
 
     endless = []
     for pair in _pairs(rewards):
-        totals = [by_agent[i].long_run / normalisers[i] for i in (pair.first, pair.second)]
+        totals = [by_agent[i].long_run / normaliser[i] for i in (pair.first, pair.second)]
         ahead = np.ascontiguousarray(np.concatenate(totals, axis=1).transpose(0, 2, 1))
         episodes = back_up_episodes(arrays, pair, profiles, ahead, keeps_substages=True)
         for member in _members(arrays, pair):
             utility = _sides_second(episodes.value[..., member.lanes])
-            utility *= normalisers[member.agent]
+            utility *= normaliser[member.agent]
             endless.append(EndlessValues(utility, episodes.action[..., member.slots]))
+    for agent in np.flatnonzero(arrays.is_total).tolist():
+        endless[agent] = _endless_totals(arrays, profiles, agent, by_agent[agent].long_run)
     return endless
+
+
+def _endless_totals(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats) -> EndlessValues:
+    """Carry totals [B, 2, S] back through an episode. The streamed pass cannot hold -∞."""
+    B, M, _ = profiles.shape
+    rewards = scaled_rewards(arrays.rewards).rewards[agent]
+    kernel = kernel_of(arrays)
+    slots = joint_slots(arrays)
+    own_slots = slots[agent] - arrays.slot_start[agent, 0]
+    J = len(rewards)
+    joints_to_slots = sparse.csr_array((np.ones(J), (own_slots, np.arange(J))))
+    first_slots = offsets(arrays.counts[agent])[:-1]
+
+    utility = np.empty((B, 2, M, len(arrays.start)))
+    action = np.empty((B, M, joints_to_slots.shape[0]))
+    for m in reversed(range(M)):
+        prob = profiles[:, m]
+        others_chances = prob[:, np.delete(slots, agent, axis=0)].prod(axis=1)
+        worth = weighted(others_chances[:, None], rewards + _apply(kernel, ahead))
+        q = _apply(joints_to_slots, worth)
+        action[:, m] = q[:, OWN]
+        followed = weighted(prob[:, slots_of(arrays, agent)], q[:, OWN])
+        utility[:, OWN, m] = np.add.reduceat(followed, first_slots, axis=1)
+        utility[:, BEST, m] = np.maximum.reduceat(q[:, BEST], first_slots, axis=1)
+        ahead = utility[:, :, m]
+    return EndlessValues(utility, action)
+
+
+def _apply(matrix: sparse.csr_array, vectors: Floats) -> Floats:
+    """Return the matrix times each vector along the last axis."""
+    products: Floats = (matrix @ vectors.reshape(-1, vectors.shape[-1]).T).T
+    return products.reshape(*vectors.shape[:-1], -1)
+
+
+def totals_of(arrays: Arrays, profiles: Floats, quantity: Floats) -> Floats:
+    """Return the expected sum of a quantity [J] from each state, as [B, S].
+
+    It is infinite where play may go on gathering the quantity, and NaN if it does so in both signs.
+    """
+    totals = np.zeros((len(profiles), len(arrays.start)))
+    for sign in (1, -1):
+        part = np.maximum(sign * quantity, 0)
+        if not part.any():
+            continue
+        _, scale, unit = units_of(np.append(part, 0))
+        losses = halting.call_interruptibly(
+            method_choice.own_totals, arrays, profiles, -part / scale, unit
+        )
+        with np.errstate(invalid="ignore", over="ignore"):
+            totals -= sign * scale * losses
+    return totals
 
 
 def action_values_before(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats) -> Floats:

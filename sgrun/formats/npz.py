@@ -16,6 +16,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from sgrun._errors import InputError, listing, unknown
+from sgrun.formats.text import numbers
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.building.array_like import real_array
@@ -66,7 +67,7 @@ def write_npz(game: Game, path: Path) -> None:
         "edge_joint": np.repeat(np.arange(J), np.diff(arrays.edge_start[: J + 1])),
         "edge_successor": arrays.successors[:edge_count],
         "edge_prob": arrays.probs[:edge_count],
-        "discount": arrays.discounts,
+        "discount": game.discount,  # as text, if any is total
         "start": arrays.start[:S],
     }
     measures = own_measures(game)
@@ -125,7 +126,7 @@ def _read_dense(archive: _Archive, name: str) -> Game:
     return Game.from_arrays(
         archive["rewards"],
         archive["transitions"],
-        archive["discount"],
+        _read_discounts(archive),
         start=archive.get("start"),
         name=name,
         agents=_read_names(archive, "agents"),
@@ -157,9 +158,20 @@ def _read_sparse(archive: _Archive, name: str) -> Game:
     edges = (joints, successors, probs)
 
     start = real_array(archive["start"], "start") if "start" in archive else None
-    discount = real_array(archive["discount"], "discount")
+    discount = _read_discounts(archive)
     measures = _read_measures(archive, J)
     return assemble(name, agents, states, actions, rewards, edges, discount, start, measures)
+
+
+def _read_discounts(archive: _Archive) -> list[Any]:
+    """Return the discounts. NumPy makes text of them all where one is `total`."""
+    stored = np.ravel(archive["discount"])
+    if stored.dtype.kind != "U":
+        return list(stored)
+    try:
+        return [numbers.discount(text) for text in stored.tolist()]
+    except ValueError as error:
+        raise InputError(f"discount: {error}") from None
 
 
 def _check_keys(archive: _Archive, needed: tuple[str, ...], optional: tuple[str, ...]) -> None:

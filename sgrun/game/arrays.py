@@ -20,7 +20,8 @@ An edge is a joint action with a successor of positive probability. The kernel i
 of those probabilities.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,6 +31,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Names = tuple[str, ...]
+
+# As a discount, this asks for the sum of the rewards, where 1 asks for their time average.
+TOTAL: Final = "total"
+Discount = float | Literal["total"]
 
 NO_END = -1  # in place of the end's number, in a game that has none
 
@@ -44,18 +49,24 @@ class Arrays(NamedTuple):
     edge_start: Ints  # [J + 1] compressed rows of the kernel, sorted, with no zeros
     successors: NDArray[np.uint32]  # [edges]
     probs: Floats  # [edges]
-    discounts: Floats  # [N]
+    discounts: Floats  # [N] with 1 for TOTAL
+    is_total: Bools  # [N]
     start: Floats  # [S]
 
 
 def pack_arrays(
-    counts: Ints, rewards: Floats, kernel: sparse.csr_array, discounts: ArrayLike, start: ArrayLike
+    counts: Ints,
+    rewards: Floats,
+    kernel: sparse.csr_array,
+    discounts: Sequence[Discount],
+    start: ArrayLike,
 ) -> Arrays:
     """Return read-only copies of these numbers, with the tables of starts. Nothing is checked."""
     N, S = counts.shape
     all_slot_starts = offsets(counts.ravel())
     # An agent's last entry is where its slots stop, which is where the next agent's start.
     slot_start = [all_slot_starts[agent * S : (agent + 1) * S + 1] for agent in range(N)]
+    factors, is_total = _split_discounts(discounts)
     return Arrays(
         counts=frozen(counts, np.int64),
         slot_start=frozen(slot_start, np.int64),
@@ -64,9 +75,34 @@ def pack_arrays(
         edge_start=frozen(kernel.indptr, np.int64),
         successors=frozen(kernel.indices, np.uint32),
         probs=frozen(kernel.data),
-        discounts=frozen(discounts),
+        discounts=factors,
+        is_total=is_total,
         start=frozen(start),
     )
+
+
+def discounts_of(arrays: Arrays) -> tuple[Discount, ...]:
+    """Return each agent's discount as a user gives it: a number, or TOTAL."""
+    by_agent = zip(arrays.discounts.tolist(), arrays.is_total, strict=True)
+    return tuple(TOTAL if is_total else factor for factor, is_total in by_agent)
+
+
+def with_discounts(arrays: Arrays, discounts: Sequence[Discount]) -> Arrays:
+    """Return the same numbers with these discounts, one for each agent."""
+    factors, is_total = _split_discounts(discounts)
+    return arrays._replace(discounts=factors, is_total=is_total)
+
+
+def _split_discounts(discounts: Sequence[Discount]) -> tuple[Floats, Bools]:
+    factors = [1.0 if discount == TOTAL else discount for discount in discounts]
+    is_total = np.array([discount == TOTAL for discount in discounts])
+    is_total.flags.writeable = False
+    return frozen(factors), is_total
+
+
+def normalisers(arrays: Arrays) -> Floats:
+    """Return what turns a discounted sum into a utility, as [N]: 1 - γ, or 1 if γ is 1."""
+    return np.where(arrays.discounts < 1, 1 - arrays.discounts, 1.0)
 
 
 def joints_in(arrays: Arrays, state: int) -> slice:

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sgrun.game.arrays import Arrays, Floats, Ints, kernel_of, stage_rewards
+from sgrun.game.arrays import (
+    Arrays,
+    Floats,
+    Ints,
+    discounts_of,
+    kernel_of,
+    stage_rewards,
+    with_discounts,
+)
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import reward_unit
@@ -44,7 +52,7 @@ def classify(game: Game) -> GameClass:
     if switching_obstacle is None:
         return GameClass(SWITCHING, None)
 
-    name_if_discounted_alike = payoff_class(arrays._replace(discounts=np.ones(N)))
+    name_if_discounted_alike = payoff_class(with_discounts(arrays, [1.0] * N))
     if name_if_discounted_alike == GENERAL:
         payoff_obstacle = "the rewards are neither zero-sum nor identical"
     else:
@@ -58,7 +66,7 @@ def payoff_class(arrays: Arrays) -> str:
     Otherwise, or if the agents' discounts differ, return GENERAL.
     """
     rewards = arrays.rewards
-    if np.ptp(arrays.discounts) > 0:
+    if len(set(discounts_of(arrays))) > 1:
         return GENERAL
     sizes = _rounding_sizes(rewards)
     if len(rewards) == 2 and _is_constant(rewards[0] + rewards[1], sizes):

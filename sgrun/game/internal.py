@@ -5,14 +5,13 @@ origin are private fields, and this file is the one place outside the class that
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sgrun._errors import counted
-from sgrun.game.arrays import NO_END, Arrays, Floats, Names
+from sgrun.game.arrays import NO_END, TOTAL, Arrays, Discount, Floats, Names, with_discounts
 from sgrun.game.building.parts import checked_discounts
 from sgrun.game.model import Game
 from sgrun.game.named import Named
@@ -110,10 +109,10 @@ def changed_game(game: Game, **changes: Unpack[_Changes]) -> Game:
     return dataclasses.replace(game, **fields)
 
 
-def with_discount(game: Game, discount: ArrayLike) -> Game:
+def with_discount(game: Game, discount: Discount | Sequence[Discount]) -> Game:
     """Return the same game with another discount, one for all agents or one for each."""
     discounts = checked_discounts(discount, len(game.agents))
-    return changed_game(game, arrays=arrays_of(game)._replace(discounts=discounts))
+    return changed_game(game, arrays=with_discounts(arrays_of(game), discounts))
 
 
 def size_words(game: Game) -> str:
@@ -130,7 +129,9 @@ def size_words(game: Game) -> str:
 
 def discount_words(game: Game) -> str:
     """Say what the discount is, for each agent in turn where they differ."""
-    shown = [f"{discount:.12g}" for discount in game.discount]
+    if set(game.discount) == {TOTAL}:
+        return "total reward"
+    shown = [TOTAL if discount == TOTAL else f"{discount:.12g}" for discount in game.discount]
     if len(set(shown)) == 1:
         return f"γ = {shown[0]}"
     return f"γ = {' / '.join(shown)}"

@@ -34,7 +34,7 @@ def mediator_game(game: Game) -> Game:
         counts=np.diff(arrays.joint_start)[None],
         rewards=arrays.rewards[:1],
         kernel=kernel_of(arrays),
-        discounts=arrays.discounts[:1],
+        discounts=game.discount[:1],
         start=arrays.start,
     )
     by_state = []

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgrun._errors import InputError
-from sgrun.game.arrays import Arrays, Floats, Names
+from sgrun.game.arrays import Arrays, Discount, Floats, Names, discounts_of
 from sgrun.game.building.names import checked_name
 from sgrun.game.building.parts import ActionNames, EdgeLists, GameParts, canonical_parts
 from sgrun.game.from_arrays.reading import parts_from_arrays
@@ -51,7 +51,7 @@ class Game:
     def from_arrays(
         rewards: ArrayLike,
         transitions: ArrayLike,
-        discount: float | Sequence[float],
+        discount: Discount | Sequence[Discount],
         *,
         start: ArrayLike | None = None,
         name: str = "game",
@@ -94,7 +94,7 @@ class Game:
     def from_rules(
         *,
         agents: Sequence[str],
-        discount: float | Sequence[float] | Mapping[str, float],
+        discount: Discount | Sequence[Discount] | Mapping[str, Discount],
         start: Any,
         actions: Callable[[Any], Sequence[Collection[Any]]] | Sequence[Collection[Any]],
         step: Rule,
@@ -125,9 +125,9 @@ class Game:
         return {"name": self.name, **dense_arguments(parts)}
 
     @property
-    def discount(self) -> tuple[float, ...]:
-        """One discount per agent; 1 is time-averaged."""
-        return tuple(self._arrays.discounts.tolist())
+    def discount(self) -> tuple[Discount, ...]:
+        """One discount per agent; 1 is time-averaged, and "total" is the sum until the end."""
+        return discounts_of(self._arrays)
 
     @functools.cached_property
     def _fingerprint(self) -> str:
@@ -143,7 +143,8 @@ class Game:
         digest = hashlib.sha256(names.encode())
         arrays = self._arrays
         kernel = (arrays.edge_start, arrays.successors, arrays.probs)
-        for array in (arrays.rewards, *kernel, arrays.discounts, arrays.start):
+        discounts = np.where(arrays.is_total, np.inf, arrays.discounts)
+        for array in (arrays.rewards, *kernel, discounts, arrays.start):
             digest.update(np.ascontiguousarray(array, "<f8").data)  # alike on every machine
         return digest.hexdigest()
 
@@ -158,7 +159,7 @@ def assemble(
     actions: ActionNames,
     rewards: Floats,
     edges: EdgeLists,
-    discount: ArrayLike,
+    discount: object,
     start: ArrayLike | None = None,
     measures: Mapping[str, Floats] | None = None,
 ) -> Game:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from sgrun._errors import InputError
-from sgrun.game.arrays import kernel_of
+from sgrun.game.arrays import kernel_of, with_discounts
 from sgrun.game.building.limits import MOST_ENTRIES, check_size
 from sgrun.game.building.names import distinct_names
 from sgrun.game.building.parts import Edges
@@ -51,7 +51,7 @@ def with_memory(game: Game, length: int) -> Game:
         actions=[actions] * S,
         rewards=np.tile(arrays.rewards[:, :J], S),
         edges=_history_edges(game, S, J),
-        discount=arrays.discounts,
+        discount=game.discount,
         measures={name: np.tile(values[:J], S) for name, values in own_measures(game).items()},
     )
     return changed_game(
@@ -87,6 +87,6 @@ def split_off_memory(game: Game) -> tuple[Game, int]:
     if repetition is None:
         return game, 0
     one_state, length = repetition
-    arrays = arrays_of(one_state)._replace(discounts=arrays_of(game).discounts)
+    arrays = with_discounts(arrays_of(one_state), game.discount)
     updated = changed_game(one_state, name=game.name, arrays=arrays, train=suggested_settings(game))
     return updated, length

@@ -2,8 +2,8 @@
 
 The temperature and the exploration fall with a state's visits, in units of the agent's own range
 of rewards. Rewards count relative to their running mean, so no level has to be learned slowly,
-and time averages need nothing more. In a game that can end they count as they are, since the end
-fixes the level: it is worth 0.
+and time averages need nothing more. With an end or a total they count as they are, since the level
+is then fixed: the end is worth 0.
 
 The episodic form has a table for each substage, and aims at the exact episodic equilibrium.
 """
@@ -134,7 +134,7 @@ def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
         per_reward=1 / (RECIPE.heat * reward_range),
         discount=seat.discount,
         episodic=episodic,
-        centres=seat.end == NO_END,
+        centres=seat.end == NO_END and not seat.is_total,
     )
 
 

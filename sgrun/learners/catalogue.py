@@ -45,7 +45,7 @@ def objection(learner: LearnerSpec, game: Game, agent: int) -> str | None:
         agent = game.discount.index(1)
     if DISCOUNTED in learner.needs and game.discount[agent] == 1:
         return (
-            f"{learner.name} needs a discount below 1, and '{game.agents[agent]}' is "
+            f"{learner.name} needs a discount below 1 or `total`, and '{game.agents[agent]}' is "
             f"time-averaged; give {option('discount')}, or use anytime-q or an episodic learner"
         )
     if ZERO_SUM in learner.needs and payoff_class(arrays_of(game)) != ZERO_SUM:

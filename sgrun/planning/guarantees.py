@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from sgrun._command import STANDING
 from sgrun._errors import listing
-from sgrun._wording import setting
+from sgrun._wording import option, setting
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.arrays import TOTAL
 from sgrun.game.classes import GameClass, classify
 from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of, has_end
@@ -188,11 +189,16 @@ def _judge_structure(game_class: GameClass) -> Verdict:
     return Verdict(True, f"the game is {game_class.name}")
 
 
-def warn_if_vacuous(game: Game) -> None:
-    """Warn of a game in which epsilon is 0 for every profile, and so measures nothing."""
-    if has_end(game) and 1 in game.discount and surely_ends(arrays_of(game)):
-        log.warning(
-            "This game ends whatever is played, so with discount 1 every utility is 0, and epsilon "
-            "is 0 and says nothing. Look at v and epsilon_hat, which are total rewards.",
-            extra=STANDING,
-        )
+def warn_of_time_average(game: Game) -> None:
+    """Warn of a time average in a game that can end, since it forgets all that came before."""
+    if not has_end(game) or 1 not in game.discount:
+        return
+    if surely_ends(arrays_of(game)):
+        consequence = "ends whatever is played, so every utility is 0, and epsilon says nothing"
+    else:
+        consequence = "can end, and all play that ends is worth 0, whatever it was paid"
+    log.warning(
+        f"A discount of 1 is the time average, which is probably not what you want. This game "
+        f"{consequence}. {option('discount', TOTAL)} sums the rewards instead.",
+        extra=STANDING,
+    )

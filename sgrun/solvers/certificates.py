@@ -6,9 +6,11 @@ import numpy as np
 
 from sgrun._errors import RunError
 from sgrun.evaluation.assessment import Assessment
-from sgrun.game.arrays import Floats
+from sgrun.evaluation.infinite import excess, finite_size
+from sgrun.game.arrays import Arrays, Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
+from sgrun.game.profile import normalised
 from sgrun.game.reward_scale import reward_unit
 
 # A stage solution may be accepted at a regret of 1e-9 of its payoffs, which is about a thousand
@@ -18,13 +20,15 @@ _LENIENCE = 2000
 # A stationary equilibrium's epsilon may be the larger of these two.
 _ABSOLUTE_EPSILON = 1e-9
 _RELATIVE_EPSILON = 2e-12  # of a utility or an ordinary reward, whose rounding grows with it
-_TIME_AVERAGE_LENIENCE = 1000  # times that at γ = 1, which is only approached through discounts
+_UNDISCOUNTED_LENIENCE = 1000  # times that for γ = 1 or a total, which may only be approached
+
+RARE = 5e-5  # a smaller probability is lost in the four digits to which the others are printed
 
 
 def certified_epsilon(game: Game, utility: Floats) -> Floats:
     """Return the epsilon that a discounted stationary equilibrium may have at each utility."""
     ordinary_reward = max(map(reward_unit, arrays_of(game).rewards))
-    size = np.maximum(np.abs(utility), ordinary_reward)
+    size = np.maximum(finite_size(utility), ordinary_reward)
     allowed: Floats = np.maximum(_ABSOLUTE_EPSILON, _RELATIVE_EPSILON * size)
     return allowed
 
@@ -32,10 +36,20 @@ def certified_epsilon(game: Game, utility: Floats) -> Floats:
 def stationary_error_ratio(assessment: Assessment) -> float:
     """Return a stationary profile's largest error over what is allowed. Up to 1 passes."""
     game = assessment.play.game
-    lenience = np.where(arrays_of(game).discounts < 1, 1, _TIME_AVERAGE_LENIENCE)
+    lenience = np.where(arrays_of(game).discounts < 1, 1, _UNDISCOUNTED_LENIENCE)
     allowed = certified_epsilon(game, assessment.utilities) * lenience[:, None]
-    gains = assessment.best_responses - assessment.utilities
+    gains = excess(assessment.best_responses, assessment.utilities)
     return float((gains / allowed).max())
+
+
+def has_rare_actions(prob: Floats) -> bool:
+    """Tell whether some probability is so small that a reader could take it for 0."""
+    return bool(((prob > 0) & (prob < RARE)).any())
+
+
+def without_rare_actions(arrays: Arrays, prob: Floats) -> Floats:
+    """Return the profile […, K] in which those probabilities are 0."""
+    return normalised(np.where(prob < RARE, 0.0, prob), arrays.counts.ravel())
 
 
 def check_exact(assessment: Assessment, agents: slice = slice(None)) -> None:
@@ -49,7 +63,8 @@ def check_exact(assessment: Assessment, agents: slice = slice(None)) -> None:
 def check_logit(assessment: Assessment) -> None:
     """Raise RunError if the solution breaks the bound of Theorem 3."""
     allowed = assessment["limit_bound"] + _allowed_error(assessment)
-    if not (assessment["epsilon"] <= allowed).all():
+    has_bound = ~assessment.play.arrays.is_total
+    if not (assessment["epsilon"] <= allowed)[:, has_bound].all():
         _refuse(f"logit solution at M = {assessment.play.M} has an epsilon above its limit_bound")
 
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from sgrun.formats.text.files import atomically
+from sgrun.game.arrays import Discount
 from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.planning.runs.coordinates import Coordinates, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
@@ -28,7 +29,7 @@ class StoredGame(BaseModel):
 
     name: str
     file: _GameFile  # games that differ only in discount share one
-    discount: list[float] | None = None  # None: the file's own
+    discount: list[Discount] | None = None  # None: the file's own
     parameters: dict[str, Any] = {}
     agents: list[str] = []
     twin: int = 0  # its number among the folder's games that are played alike

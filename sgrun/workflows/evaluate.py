@@ -21,7 +21,7 @@ from sgrun.game.joint import independent_play, marginals
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
-from sgrun.planning.guarantees import warn_if_vacuous
+from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.solve_options import NASH
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.workflows.diagnostics import warn_if_uncertain
@@ -70,7 +70,7 @@ def evaluate_policy(
     profile, circumstances = _read_play(game, source, run, joint_concept)
     M = len(profile)
     costs.check_memory(costs.evaluation_bytes(game, M), "use fewer substages")
-    warn_if_vacuous(game)
+    warn_of_time_average(game)
 
     assessment = Assessment(game, Profiles(profile[None]), circumstances)  # a batch of one
     errors = _measures_table(game, assessment)

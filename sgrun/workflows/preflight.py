@@ -13,7 +13,7 @@ from sgrun._wording import option, setting
 from sgrun.game.internal import arrays_of
 from sgrun.planning import costs
 from sgrun.planning.agent_rules import LearnerLibrary
-from sgrun.planning.guarantees import Guarantee, guarantee_of, warn_if_vacuous
+from sgrun.planning.guarantees import Guarantee, guarantee_of, warn_of_time_average
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study, study_of
 from sgrun.planning.planner import PlannedSeries, check_grid_size, plan_of, plan_series
@@ -90,7 +90,7 @@ def _announce_guarantee(plan: Plan, plan_guarantee: Guarantee) -> None:
     for notice in plan_guarantee.restart_notices():
         log.warning(notice, extra=STANDING)
     for game in plan.games:
-        warn_if_vacuous(game)
+        warn_of_time_average(game)
 
 
 def _announce_reduced_recording(plan: Plan) -> None:

@@ -11,7 +11,7 @@ from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.guarantees import warn_if_vacuous
+from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.column_values import point_words
@@ -57,7 +57,7 @@ def solve_study(
     jobs = _jobs_within_memory(requests, options.jobs)
     _check_disk(requests, destination.folder)
     for game in games:
-        warn_if_vacuous(game)
+        warn_of_time_average(game)
 
     with destination.open(games) as store:
         series = enter_solutions(store, study, requests, flags)

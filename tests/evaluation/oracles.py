@@ -55,6 +55,16 @@ def gain_by_linear_program(nodes):
 def value_by_fractions(nodes, discount):
     """Exact policy iteration. A time average is taken at a discount of 1 - 2**-2000."""
     gamma = 1 - Fraction(1, 2**2000) if discount == 1 else Fraction(discount)
+    return np.array([float((1 - gamma) * v) for v in discounted_sums(nodes, gamma)])
+
+
+def total_by_fractions(nodes):
+    """At a discount of 1 - 2**-3000, endless losses come to far more than any finite total."""
+    sums = discounted_sums(nodes, 1 - Fraction(1, 2**3000))
+    return np.array([float(v) if v > -(2**1000) else -np.inf for v in sums])
+
+
+def discounted_sums(nodes, gamma):
     n, policy = len(nodes), [0] * len(nodes)
     while True:
         system = np.full((n, n + 1), Fraction(0))
@@ -69,5 +79,5 @@ def value_by_fractions(nodes, discount):
         value = system[:, n]
         worth = [[r + gamma * (row @ value) for _, r, row in choices] for choices in nodes]
         if all(max(w) == v for w, v in zip(worth, value, strict=True)):
-            return np.array([float((1 - gamma) * v) for v in value])
+            return value
         policy = [w.index(max(w)) for w in worth]

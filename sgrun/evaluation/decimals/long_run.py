@@ -36,7 +36,7 @@ def long_run(problem: Problem, steps: int) -> Floats:
     agreement = _AGREEMENT * Decimal(problem.unit)
     context = decimal.Context(prec=_DIGITS + spare, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
     with decimal.localcontext(context):
-        process = _build(problem)
+        process = build_process(problem)
         if problem.discount < 1:
             value = optimise(process, 1 - Decimal(problem.discount), agreement, allowance)
         else:
@@ -52,7 +52,7 @@ def _classes_of(problem: Problem, halt: halting.Flag) -> Classes:
     return end_components(mdp, 1.0)
 
 
-def _build(problem: Problem) -> Process:
+def build_process(problem: Problem) -> Process:
     """Build the nodes and choices of `induce` in decimals, where no product underflows."""
     M = len(problem.profile)
     S = len(problem.arrays.start)
@@ -61,7 +61,7 @@ def _build(problem: Problem) -> Process:
 
 def _choices_at(problem: Problem, m: int, s: int) -> list[Choice]:
     halting.check()
-    arrays, profile, rewards, deviator, _, _ = problem
+    arrays, profile, rewards, deviator, *_ = problem
     strategies = []
     for agent, (first, last) in enumerate(arrays.slot_start[:, s : s + 2]):
         probs = np.ones(last - first) if agent == deviator else profile[m, first:last]
@@ -111,7 +111,7 @@ def _squeeze(
             if next(is_inside):
                 staying[node].append(choice)
             else:
-                exits[group[node]].append(_between_groups(choice.moves, group))
+                exits[group[node]].append(between_groups(choice.moves, group))
 
     # A class's gain lies between its lowest and its highest discounted value.
     gains: dict[int, Decimal] = {}
@@ -138,7 +138,8 @@ def _merged(exits: dict[int, list[Moves]], gains: dict[int, Decimal], wage: Deci
     return process
 
 
-def _between_groups(moves: Moves, group: list[int]) -> Moves:
+def between_groups(moves: Moves, group: list[int]) -> Moves:
+    """Return the moves with each node replaced by its group."""
     merged: Moves = defaultdict(Decimal)
     for node, prob in moves.items():
         merged[group[node]] += prob

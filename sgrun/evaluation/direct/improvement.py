@@ -42,6 +42,15 @@ def chain_value(process: Process, unit: float) -> Floats:
 
 def optimise(process: Process, policy: Ints) -> Floats:
     """Return each node's best value, and improve `policy` in place. This may raise Unsettled."""
+    return ledger.as_floats(_best_ledger(process, policy))
+
+
+def optimise_widely(process: Process, policy: Ints) -> Wides:
+    """Do as `optimise`, for values that may be too small for floats."""
+    return ledger.as_wides(_best_ledger(process, policy))
+
+
+def _best_ledger(process: Process, policy: Ints) -> Floats:
     current = process
     tried: set[bytes] = set()
     for round_number in range(_MOST_ROUNDS):
@@ -55,7 +64,7 @@ def optimise(process: Process, policy: Ints) -> Floats:
         has_improved = _improve(current, policy, values, _SWEEPS)
         halting.check()
         if not has_improved:
-            return ledger.as_floats(values)
+            return values
     raise Unsettled
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sgrun.evaluation.direct import wide
 from sgrun.evaluation.direct.wide import Wide, Wides
 from sgrun.game.arrays import Floats, Ints
-from sgrun.runtime.compiling import inlined, internal
+from sgrun.runtime.compiling import compiled, inlined, internal
 
 _BITS = 32
 _BASE = 2.0**_BITS
@@ -29,6 +29,16 @@ def as_floats(ledger: Floats) -> Floats:
     value = np.zeros(len(ledger) - 1)
     for i in range(min(ledger.shape[1], _FLOAT_DIGITS)):
         value += ledger[:-1, i] / _BASE**i
+    return value
+
+
+@compiled
+def as_wides(ledger: Floats) -> Wides:
+    """Return each node's value, however small it is."""
+    nodes = len(ledger) - 1
+    value = np.full(nodes, wide.ZERO)
+    for node in range(nodes):
+        value[node] = difference(ledger, node, nodes)
     return value
 
 

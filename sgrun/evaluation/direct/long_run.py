@@ -46,10 +46,10 @@ def long_run(problem: Problem) -> Floats:
     classes, guesses = halting.call_with_flag(_classes_and_guesses, problem)
     if discount < 1:
         process = stopping_process(choices, S, leak, discount, unit)
-        return optimise(process, _greedy_policy(choices, guesses))[:S]
+        return optimise(process, greedy_policy(choices, guesses))[:S]
 
     gains = _class_gains(choices, classes, guesses, S, unit)
-    if _agree(gains.min(), gains.max(), unit):
+    if agree(gains.min(), gains.max(), unit):
         return np.full(S, gains.max())
     return _best_expected_gain(choices, classes, gains, S, unit)
 
@@ -57,7 +57,7 @@ def long_run(problem: Problem) -> Floats:
 @compiled
 def _classes_and_guesses(problem: Problem, halt: halting.Flag) -> tuple[Classes, Floats]:
     """Return the end components, and a guess at each choice's value within its component."""
-    arrays, profile, rewards, deviator, discount, _ = problem
+    arrays, profile, rewards, deviator, discount, _, _ = problem
     mdp = induce(arrays, profile, rewards, deviator, halt)
     classes = end_components(mdp, discount)
     value = np.zeros(len(classes.label))
@@ -73,18 +73,19 @@ def _classes_and_guesses(problem: Problem, halt: halting.Flag) -> tuple[Classes,
     return classes, guesses
 
 
-def _greedy_policy(choices: Choices, guesses: Floats) -> Ints:
+def greedy_policy(choices: Choices, guesses: Floats) -> Ints:
     """Return each node's choice with the highest guess."""
     best_first = np.lexsort((-guesses, choices.node))
     policy: Ints = best_first[offsets(np.bincount(choices.node))[:-1]]
     return policy
 
 
-def _agree(low: Floats, high: Floats, unit: float) -> bool:
+def agree(low: Floats, high: Floats, unit: float) -> bool:
+    """Tell whether two bounds are near enough to stand for the value between them."""
     return bool((high - low <= _AGREEMENT * np.maximum(np.abs(high), unit)).all())
 
 
-def _falling_leaks(nodes: int, unit: float) -> Iterator[Wide]:
+def falling_leaks(nodes: int, unit: float) -> Iterator[Wide]:
     """Yield ever smaller leaks, and raise Unsettled once a ledger for the next would not fit."""
     bits = _FIRST_LEAK_BITS - int(np.log2(unit))
     while bits * nodes < _MOST_LEDGER_BITS and bits < _MOST_LEAK_BITS:
@@ -105,14 +106,14 @@ def _class_gains(
     hubs = int(is_member[:S].sum())
     inside = np.flatnonzero(classes.inside)
     staying = choices.only(inside).renumbered(np.cumsum(is_member) - 1)
-    policy = _greedy_policy(staying, guesses[inside])
-    for leak in _falling_leaks(len(label), unit):
+    policy = greedy_policy(staying, guesses[inside])
+    for leak in falling_leaks(len(label), unit):
         value = optimise(stopping_process(staying, hubs, leak, 1, unit), policy)
         low = np.full(classes.number, np.inf)
         high = np.full(classes.number, -np.inf)
         np.minimum.at(low, label, value)
         np.maximum.at(high, label, value)
-        if _agree(low, high, unit):
+        if agree(low, high, unit):
             break
     return high
 
@@ -130,19 +131,19 @@ def _best_expected_gain(
     hubs = classes.number + int(is_outside[:S].sum())
     nodes = int(number.max()) + 1
     exits = choices.only(np.flatnonzero(~classes.inside)).renumbered(number)
-    stingy = _with_stays(exits, gains, wage=gains.min())
-    generous = _with_stays(exits, gains, wage=gains.max())
-    policy = _greedy_policy(stingy, stingy.reward)
-    for leak in _falling_leaks(nodes, unit):
+    stingy = with_stays(exits._replace(reward=np.full(len(exits.node), gains.min())), gains)
+    generous = with_stays(exits._replace(reward=np.full(len(exits.node), gains.max())), gains)
+    policy = greedy_policy(stingy, stingy.reward)
+    for leak in falling_leaks(nodes, unit):
         low = optimise(stopping_process(stingy, hubs, leak, 1, unit), policy)
         high = optimise(stopping_process(generous, hubs, leak, 1, unit), policy)
-        if _agree(low, high, unit):
+        if agree(low, high, unit):
             break
     return low[number[:S]]
 
 
-def _with_stays(exits: Choices, gains: Floats, wage: float) -> Choices:
-    """Return the exits, each paying `wage`, and a loop at each class's hub that pays its gain."""
+def with_stays(exits: Choices, gains: Floats) -> Choices:
+    """Return the exits, and a loop at each class's hub that pays its gain."""
     hubs = np.arange(len(gains))
     stays = Choices(
         node=hubs,
@@ -152,6 +153,5 @@ def _with_stays(exits: Choices, gains: Floats, wage: float) -> Choices:
         target=hubs,
         weight=np.full(len(hubs), wide.ONE),
     )
-    paid_exits = exits._replace(reward=np.full(len(exits.node), wage))
-    both = joined([paid_exits, stays])
+    both = joined([exits, stays])
     return both.only(np.argsort(both.node, kind="stable"))

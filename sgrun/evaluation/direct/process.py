@@ -72,7 +72,7 @@ def edges_of(process: Process, choice: int) -> range:
 
 def build_choices(problem: Problem) -> Choices:
     """Build the nodes and choices of `induce`, in wide numbers so that nothing underflows."""
-    arrays, profile, rewards, deviator, _, _ = problem
+    arrays, profile, rewards, deviator, *_ = problem
     M = len(profile)
     N, S = arrays.counts.shape
     slots = joint_slots(arrays)

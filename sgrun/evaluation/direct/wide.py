@@ -40,6 +40,20 @@ def product(a: Wide | Wides, b: Wide | Wides) -> Wides:
     return widened(a.real * b.real, a.imag + b.imag)
 
 
+def total(a: Wides, b: Wide) -> Wides:
+    """Return a + b, element by element."""
+    top = np.maximum(a.imag, b.imag)
+    return widened(a.real * np.exp2(a.imag - top) + b.real * np.exp2(b.imag - top), top)
+
+
+def as_floats(a: Wides) -> Floats:
+    """Return the nearest floats, which may be 0 or infinite."""
+    beyond_floats = 2 * _BIAS
+    exponents = np.clip(a.imag, -beyond_floats, beyond_floats).astype(np.int32)
+    with np.errstate(over="ignore"):
+        return np.ldexp(a.real, exponents)
+
+
 # In compiled code.
 
 

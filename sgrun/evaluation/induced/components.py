@@ -26,13 +26,22 @@ class Classes(NamedTuple):
 
 @internal
 def end_components(mdp: Mdp, discount: float) -> Classes:
-    """Find the classes, by dropping each choice that can leave its strong component until none can.
+    """Find the classes. A discounted value needs none, and gets one with everything in it."""
+    every_choice = np.ones(len(mdp.reward), np.bool_)
+    if discount < 1:
+        return Classes(1, np.full(len(mdp.choice_start) - 1, 0), every_choice)
+    return end_components_within(mdp, every_choice)
 
-    A discounted value needs no such split, and gets one class with everything in it.
+
+@internal
+def end_components_within(mdp: Mdp, allowed: Bools) -> Classes:
+    """Find the classes of the allowed choices.
+
+    Each choice that can leave its strong component is dropped, until none can.
     """
     nodes = len(mdp.choice_start) - 1
-    inside = np.ones(len(mdp.reward), np.bool_)
-    if discount < 1 or is_raised(mdp.halt):
+    inside = allowed.copy()
+    if is_raised(mdp.halt):
         return Classes(1, np.full(nodes, 0), inside)
 
     has_dropped = True

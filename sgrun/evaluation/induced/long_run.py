@@ -16,12 +16,17 @@ from sgrun.evaluation.brackets import (
     narrow,
 )
 from sgrun.evaluation.induced.components import Classes, end_components
-from sgrun.evaluation.induced.mdp import FLOOR, Mdp, back_up_episode, choices_of, edges_of, induce
+from sgrun.evaluation.induced.mdp import (
+    RAREST_EXIT,
+    Mdp,
+    back_up_episode,
+    choices_of,
+    edges_of,
+    induce,
+)
 from sgrun.game.arrays import Arrays, Floats, Ints
 from sgrun.runtime.compiling import compiled, inlined, internal
 from sgrun.runtime.halting import Flag, is_raised
-
-_RAREST_EXIT = FLOOR * 1e30  # a smaller chance may owe some of its digits to FLOOR
 
 
 @compiled
@@ -165,7 +170,7 @@ def _back_up_exits(mdp: Mdp, classes: Classes, group: Ints, gain: Floats, bound:
         for choice in choices_of(mdp, node):
             if not classes.inside[choice]:
                 chance, total = _sum_exits(mdp, choice, group, here, bound)
-                if chance < _RAREST_EXIT:
+                if chance < RAREST_EXIT:
                     return False
                 best[here] = max(best[here], total / chance)
         is_lone_node = here >= classes.number

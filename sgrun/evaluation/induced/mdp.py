@@ -16,6 +16,7 @@ from sgrun.runtime.halting import Flag, is_raised
 
 # A product of probabilities that underflows is raised to this, so that no possible move is lost.
 FLOOR = 1e-300
+RAREST_EXIT = FLOOR * 1e30  # a smaller chance may owe some of its digits to FLOOR
 
 
 class Mdp(NamedTuple):

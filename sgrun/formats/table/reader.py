@@ -4,7 +4,7 @@ import re
 from array import array
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sgrun.formats.table.joint_actions import number_joint_actions
 from sgrun.formats.table.transitions import Transitions
 from sgrun.formats.text import numbers
 from sgrun.formats.text.names import NA_SPELLINGS, warn_of_lookalikes
+from sgrun.game.arrays import TOTAL, Discount
 from sgrun.game.building.names import END
 from sgrun.game.model import Game, assemble
 
@@ -48,7 +49,7 @@ class _TableReader:
         self._columns = read_header(sheet)
         self._state_numbers: dict[str, int] = {}
         self._action_numbers: dict[str, list[dict[str, int]]] = {}  # by state, agent and name
-        self._discounts: list[float] | None = None
+        self._discounts: list[Discount] | None = None
 
         # These grow with each row that holds a joint action.
         self._row_numbers = array("q")
@@ -118,7 +119,7 @@ class _TableReader:
         for known, column in zip(self._action_numbers[state], columns.actions, strict=True):
             action = known.setdefault(cells[column], len(known))  # a new name gets the next number
             self._played.append(action)
-        self._rewards.extend(self._parse_reward_cells(row, cells, numbers.reward))
+        self._rewards.extend(self._parse_reward_cells(row, cells, self._parse_reward))
 
         if columns.to_state is None:
             # A successor goes by its column until all states are known.
@@ -140,7 +141,15 @@ class _TableReader:
             self._sheet.faults.add(
                 row, f"a second '{DISCOUNT_ROW}' row; keep one, and name no state '{DISCOUNT_ROW}'"
             )
-        self._discounts = self._parse_reward_cells(row, cells, numbers.discount)
+        self._discounts = self._parse_reward_cells(row, cells, self._parse_discount)
+
+    def _parse_discount(self, text: str, row: int) -> Discount:
+        if numbers.is_total(text):
+            return TOTAL
+        return numbers.discount(self._sheet.parse_number(text, row))
+
+    def _parse_reward(self, text: str, row: int) -> float:
+        return numbers.reward(self._sheet.parse_number(text, row))
 
     def _has_only_numbers(self, cells: list[str]) -> bool:
         """Tell whether a row names no action and no successor, like a spreadsheet's row of sums."""
@@ -150,13 +159,13 @@ class _TableReader:
         return not any(cells[column] for column in columns.actions)
 
     def _parse_reward_cells(
-        self, row: int, cells: list[str], check: Callable[[float], float]
-    ) -> list[float]:
+        self, row: int, cells: list[str], parse: Callable[[str, int], Any]
+    ) -> list[Any]:
         """Return the numbers in a row's `u_` cells, as [N]. A faulty one is noted, and is 0."""
         values = []
         for column in self._columns.rewards:
             try:
-                values.append(check(self._sheet.parse_number(cells[column], row)))
+                values.append(parse(cells[column], row))
             except ValueError as error:
                 values.append(0.0)
                 self._sheet.faults.add(row, f"{self._sheet.header[column]}: {error}")
@@ -196,7 +205,7 @@ class _TableReader:
             return False
         return item["state"] in self._state_numbers or item["state"] == END
 
-    def _choose_discount(self, default: float | None) -> list[float] | float:
+    def _choose_discount(self, default: float | None) -> list[Discount] | float:
         if self._discounts is not None:
             return self._discounts
         if default is not None:

@@ -69,6 +69,10 @@ class Arithmetic:
                 raise ValueError(f"{error}; if it is arithmetic, put spaces in it") from None
         return value
 
+    def has_parameter(self, name: object) -> bool:
+        """Tell whether there is a parameter of this name."""
+        return name in self._parameters
+
     def _is_arithmetic(self, text: str) -> bool:
         """Tell whether a text that is no number was meant as arithmetic, even if it has a fault."""
         names = NAME.findall(text)

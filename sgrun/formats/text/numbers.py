@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from itertools import islice
 
+from sgrun.game.arrays import TOTAL, Discount
 from sgrun.game.building.limits import LARGEST_REWARD, NEAR_SUM
 
 LONGEST_EPISODE = 100_000  # the largest M, and so the longest list of values that can be needed
@@ -94,8 +95,17 @@ def reward(value: object) -> float:
     return amount
 
 
-def discount(value: object) -> float:
-    """Parse a discount factor, from 0 to 1."""
+def is_total(value: object) -> bool:
+    """Tell whether this is the word that asks for total rewards in place of a discount."""
+    return isinstance(value, str) and value.strip().casefold() == TOTAL
+
+
+def discount(value: object) -> Discount:
+    """Parse a discount factor, from 0 to 1, or the word `total`."""
+    if is_total(value):
+        return TOTAL
+    if isinstance(value, str) and value.strip().isalpha():
+        raise ValueError(f"expected a number from 0 to 1, or `{TOTAL}`; found {describe(value)}")
     gamma = number(value)
     if not 0 <= gamma <= 1:
         raise ValueError(f"a discount must lie in [0, 1], not {gamma:.16g}; 1 is time-averaged")

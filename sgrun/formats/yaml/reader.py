@@ -12,6 +12,7 @@ from sgrun.formats.text.document import Place
 from sgrun.formats.yaml.keys import GameFile, check_distinct, check_one_per_agent
 from sgrun.formats.yaml.states import StatesReader
 from sgrun.game import repeated
+from sgrun.game.arrays import Discount
 from sgrun.game.internal import changed_game, parameters_of
 from sgrun.game.model import Game, assemble
 
@@ -46,11 +47,13 @@ def add_memory(game: Game, length: Any, place: Place) -> Game:
 
 def read_discount(
     value: Any, agents: Sequence[str], place: Place, arithmetic: Arithmetic | None = None
-) -> list[float]:
+) -> list[Discount]:
     """Return one discount or one for each agent, from a number, a list or a mapping by agent."""
 
-    def parse(item: object) -> float:
-        return numbers.discount(item if arithmetic is None else arithmetic.work_out(item))
+    def parse(item: object) -> Discount:
+        if arithmetic is None or (numbers.is_total(item) and not arithmetic.has_parameter(item)):
+            return numbers.discount(item)
+        return numbers.discount(arithmetic.work_out(item))
 
     if isinstance(value, dict):
         check_one_per_agent(value, agents, place)

@@ -53,7 +53,7 @@ def _top_lines(game: Game, payoffs: str, memory: int, state_names: list[str]) ->
     """Yield the lines above `states`."""
     yield f"name: {_scalar(game.name)}"
     yield f"agents: {_list(map(_scalar, game.agents))}"
-    yield f"discount: {_list(map(repr, game.discount))}"
+    yield f"discount: {_list(map(str, game.discount))}"
     yield f"payoffs: {payoffs}"
     if memory:
         yield f"memory: {memory}"

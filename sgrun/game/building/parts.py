@@ -18,7 +18,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sgrun._errors import InputError, counted, listing
-from sgrun.game.arrays import Arrays, Floats, Ints, Names, frozen, offsets, pack_arrays
+from sgrun.game.arrays import (
+    TOTAL,
+    Arrays,
+    Discount,
+    Floats,
+    Ints,
+    Names,
+    frozen,
+    offsets,
+    pack_arrays,
+)
 from sgrun.game.building.limits import EXACT_SUM, LARGEST_REWARD, NEAR_SUM, check_size
 from sgrun.game.building.names import end_name
 from sgrun.game.named import Named, named
@@ -54,7 +64,7 @@ def canonical_parts(
     actions: ActionNames,
     rewards: Floats,
     edges: EdgeLists,
-    discount: ArrayLike,
+    discount: object,
     start: ArrayLike | None,
     measures: Mapping[str, Floats] | None,
 ) -> GameParts:
@@ -97,17 +107,25 @@ def canonical_parts(
     return parts._replace(arrays=arrays._replace(probs=_checked_probs(parts)))
 
 
-def checked_discounts(discount: ArrayLike, N: int) -> Floats:
-    """Return each agent's discount, as [N], from one for all agents or one for each."""
-    values = np.asarray(discount, dtype=float).ravel()
-    if len(values) not in (1, N):
+def checked_discounts(discount: object, N: int) -> list[Discount]:
+    """Return each agent's discount, from one for all agents or one for each."""
+    items = np.array(discount, dtype=object).ravel().tolist()
+    if len(items) not in (1, N):
         raise InputError(
-            f"{len(values)} discounts for {counted(N, 'agent')}; give one, or one per agent"
+            f"{len(items)} discounts for {counted(N, 'agent')}; give one, or one per agent"
         )
-    if not ((values >= 0) & (values <= 1)).all():
-        raise InputError(f"a discount must lie in [0, 1], not {listing(values)}")
-    discounts: Floats = frozen(np.broadcast_to(values, N))
-    return discounts
+    discounts = [_checked_discount(item) for item in items]
+    return discounts * (N // len(items))
+
+
+def _checked_discount(item: object) -> Discount:
+    if isinstance(item, str) and item == TOTAL:
+        return TOTAL
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if not isinstance(item, int | float) or not 0 <= item <= 1:
+        raise InputError(f"a discount must lie in [0, 1] or be '{TOTAL}', not {item!r}")
+    return float(item)
 
 
 @contextlib.contextmanager

@@ -29,7 +29,7 @@ class _Playable(NamedTuple):
 def parts_from_arrays(
     rewards: Any,
     transitions: Any,
-    discount: ArrayLike,
+    discount: object,
     start: ArrayLike | None = None,
     agents: Sequence[str] | None = None,
     states: Sequence[str] | None = None,
@@ -61,7 +61,7 @@ def parts_from_arrays(
     for name, values in (measures or {}).items():
         check_table_order(aligned_argument(values, states, "state", name), orders, f"'{name}'")
 
-    discount = real_array(aligned_argument(discount, agents, "agent", "discount"), "discount")
+    discount = aligned_argument(discount, agents, "agent", "discount")
     if start is not None:
         start = real_array(aligned_argument(start, states, "state", "start"), "start")
     try:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sgrun._errors import InputError
-from sgrun.game.arrays import joints_in, kernel_of, stage_rewards
+from sgrun.game.arrays import discounts_of, joints_in, kernel_of, stage_rewards
 from sgrun.game.building.limits import MOST_ENTRIES
 from sgrun.game.building.parts import GameParts
 
@@ -46,7 +46,7 @@ def dense_arguments(parts: GameParts) -> dict[str, Any]:
     arguments = {
         "rewards": rewards,
         "transitions": transitions,
-        "discount": arrays.discounts.tolist(),
+        "discount": list(discounts_of(arrays)),
         "start": arrays.start[:S].copy(),
         "agents": list(parts.agents),
         "states": list(states),

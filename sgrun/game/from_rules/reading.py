@@ -11,7 +11,6 @@ import numpy as np
 
 from sgrun._errors import InputError
 from sgrun.game.arrays import offsets, spans
-from sgrun.game.building.array_like import real_array
 from sgrun.game.building.labelled import aligned_argument, is_labelled
 from sgrun.game.building.limits import NEAR_SUM
 from sgrun.game.building.names import names_of, one_line, sorted_positions
@@ -73,7 +72,7 @@ def parts_from_rules(rules: Rules, discount: Any, start: Any) -> GameParts:
         actions=[menus[state].names for state in order],
         rewards=rewards,
         edges=edges,
-        discount=real_array(discount, "discount"),
+        discount=discount,
         start=start_as_explored[order],
         measures=measures,
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from sgrun._errors import InputError, printable
+from sgrun.evaluation.endless_play import check_totals
 from sgrun.evaluation.measures import MEASURES
 from sgrun.formats.games import YAML_SUFFIXES
 from sgrun.formats.text.document import Place, locate, read_document
@@ -141,6 +142,7 @@ def apply_discounts(game: Game, layers: list[Layer]) -> Game:
         if written is not None:
             discounts = read_discount(written, game.agents, layer.place / "discount")
             game = with_discount(game, discounts)
+    check_totals(game)
     return game
 
 

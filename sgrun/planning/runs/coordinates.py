@@ -19,6 +19,7 @@ from pydantic import BaseModel
 from sgrun.engine.agent import Rule
 from sgrun.engine.settings import Policy
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.arrays import Discount
 from sgrun.game.internal import parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import ColumnValue, as_column_value, is_constant_schedule
@@ -69,7 +70,7 @@ class Coordinates(BaseModel):
     """
 
     game: dict[str, Any] = {}  # its parameters
-    discount: list[float] | None = None
+    discount: list[Discount] | None = None
     label: str | None = None  # as the user gave it
     episodes: int | None = None  # the budget as it was given is one of these two
     stages: int | None = None

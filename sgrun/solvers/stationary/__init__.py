@@ -5,6 +5,8 @@ convergent.py  the methods for zero-sum and identical-interest games
 rounds.py      the quick method for other games
 path.py        the slow and sturdy one, which rests on system.py, newton.py and bordered.py
 ending.py      a game that surely ends, as a discounted one
+arriving.py    the total reward of one agent, or of agents with identical interests
+leaking.py     the total reward of a zero-sum game
 responses.py   the values that the methods steer by
 
 A profile `prob` is [K]. A value is a discounted total, so a utility is (1 - γ) times it. That

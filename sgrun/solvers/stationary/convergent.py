@@ -7,7 +7,7 @@ import numpy as np
 
 from sgrun._errors import RunError
 from sgrun._wording import option
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, normalisers
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.solvers.certificates import certified_epsilon
@@ -18,6 +18,7 @@ from sgrun.solvers.tick import Tick
 _MOST_ROUNDS = 2000  # far more than either needs, unless rounding keeps it from settling
 _MARGIN = 1000  # they aim at an error this many times smaller than the certificate allows
 _GOOD_ENOUGH = 1 / 2  # of what the certificate allows, once progress has slowed
+_PATIENCE = 8  # rounds, within which the gap of a total must halve
 
 
 def policy_iteration(game: Game, solver: StageSolver, tick: Tick) -> Floats:
@@ -28,7 +29,7 @@ def policy_iteration(game: Game, solver: StageSolver, tick: Tick) -> Floats:
     """
     arrays = arrays_of(game)
     N, S = arrays.counts.shape
-    leak = 1 - game.discount[0]
+    leak = normalisers(arrays)[0]
     v = np.zeros(S)
     highest = np.full(S, -np.inf)
     for _ in range(_MOST_ROUNDS):
@@ -42,29 +43,34 @@ def policy_iteration(game: Game, solver: StageSolver, tick: Tick) -> Floats:
     raise RunError(f"policy iteration did not settle in {_MOST_ROUNDS} rounds; use {option('M')}")
 
 
-def strategy_iteration(game: Game, solver: StageSolver, tick: Tick) -> Floats:
-    """Return optimal strategies of a zero-sum game.
+def strategy_iteration(
+    game: Game, solver: StageSolver, tick: Tick, first_v: Floats | None = None
+) -> Floats:
+    """Return optimal strategies of a zero-sum game, from a guess at the first agent's values.
 
     This is Newton's method (Pollatschek and Avi-Itzhak), guarded by that of Hoffman and Karp. When
     a Newton step fails to halve the gap between the two agents' guarantees, a step from each
     guarantee follows, which shrinks the gap by at least the discount. So the gap only falls, and
-    nothing can cycle.
+    nothing can cycle. A total has no discount, so there it returns its best once the gap stalls.
     """
     guarantees = _Guarantees(game, solver)
-    v = np.zeros(len(game.states))
-    previous_gap = np.inf
+    may_stall = arrays_of(game).is_total[0]
+    v = np.zeros(len(game.states)) if first_v is None else first_v
+    gaps = [np.inf]  # after each round
     for _ in range(_MOST_ROUNDS):
         tick()
         v = guarantees.step_from(v)
         gap = guarantees.gap()
-        is_slow = gap > previous_gap / 2
+        is_slow = gap > gaps[-1] / 2
         if gap <= 1 / _MARGIN or (is_slow and gap <= _GOOD_ENOUGH):
             return guarantees.prob
         if is_slow:
             guarantees.step_from(guarantees.lower_bound())
             guarantees.step_from(guarantees.upper_bound())
         v = np.clip(v, guarantees.lower_bound(), guarantees.upper_bound())
-        previous_gap = guarantees.gap()
+        gaps.append(guarantees.gap())
+        if may_stall and len(gaps) > _PATIENCE and gaps[-1] > gaps[-_PATIENCE] / 2:
+            return guarantees.prob
     raise RunError(
         f"the stationary search did not settle in {_MOST_ROUNDS} rounds; use {option('M')}"
     )
@@ -78,7 +84,7 @@ class _Guarantees:
         self._game = game
         self._arrays = arrays
         self._solver = solver
-        self._leak = 1 - game.discount[0]
+        self._leak = normalisers(arrays)[0]
         # The two agents' values sum to a constant. The smallest rewards give it least rounded.
         smallest = np.abs(arrays.rewards[0]).argmin()
         self._total = arrays.rewards[:, smallest].sum() / self._leak

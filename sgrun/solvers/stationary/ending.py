@@ -38,7 +38,8 @@ def as_discounted(game: Game, tick: Tick) -> tuple[Game, Floats]:
 
     scale = w.max()  # keeps the rewards, and so the tolerance, no smaller than they were
     rewards = arrays.rewards * (scale / w_of_joint)
-    discounted = pack_arrays(arrays.counts, rewards, moves, arrays.discounts * rho, arrays.start)
+    discounts = (arrays.discounts * rho).tolist()
+    discounted = pack_arrays(arrays.counts, rewards, moves, discounts, arrays.start)
     return changed_game(game, arrays=discounted, repeats=None), w / scale
 
 

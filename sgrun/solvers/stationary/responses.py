@@ -12,7 +12,7 @@ from scipy import sparse
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.values import BEST, OWN, values
-from sgrun.game.arrays import Arrays, Floats, kernel_of
+from sgrun.game.arrays import Arrays, Floats, kernel_of, normalisers
 from sgrun.game.profile import joint_slots
 from sgrun.game.reward_scale import has_outliers
 
@@ -23,7 +23,7 @@ _LEAST_IMPROVEMENT = 1e-14  # of the largest action value; less is a tie, and ch
 
 
 class SteeringValues(NamedTuple):
-    """One agent's discounted totals, not normalised, while the others keep to a profile."""
+    """One agent's values, not normalised, while the others keep to a profile."""
 
     of_profile: Floats  # [S]
     of_best_response: Floats  # [S]
@@ -33,12 +33,12 @@ def steering_values(arrays: Arrays, prob: Floats, agent: int) -> SteeringValues:
     """Return what a stationary profile is worth to an agent, and what its best response is."""
     # A factorisation would spread the rounding of a huge reward over all states.
     may_factorise = len(arrays.start) <= _MOST_FACTORISED and not has_outliers(arrays.rewards)
-    most_passes = _PASSES if may_factorise else None
+    most_passes = _PASSES if may_factorise and not arrays.is_total[agent] else None
     evaluated = values(arrays, prob[None, None], agent, give_up_after=most_passes)
     if np.isnan(evaluated.long_run).any():
         return _by_factorisation(arrays, prob, agent)
     utilities = evaluated.long_run[0] * evaluated.units.scale + evaluated.units.shift
-    totals = utilities / float(1 - arrays.discounts[agent])
+    totals = utilities / normalisers(arrays)[agent]
     return SteeringValues(of_profile=totals[OWN], of_best_response=totals[BEST])
 
 

@@ -9,17 +9,24 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
-from sgrun.game.arrays import Floats
-from sgrun.game.classes import IDENTICAL, ZERO_SUM
+from sgrun.evaluation.values import slots_of
+from sgrun.game.arrays import TOTAL, Floats
+from sgrun.game.classes import IDENTICAL, ZERO_SUM, payoff_class
 from sgrun.game.graph import surely_ends
 from sgrun.game.internal import arrays_of, has_end, with_discount
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import LoggedProgress
-from sgrun.solvers.certificates import stationary_error_ratio
+from sgrun.solvers.certificates import (
+    has_rare_actions,
+    stationary_error_ratio,
+    without_rare_actions,
+)
 from sgrun.solvers.stage.arithmetic import arbitrary_fractions
+from sgrun.solvers.stationary.arriving import arriving_play
 from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
 from sgrun.solvers.stationary.ending import as_discounted
+from sgrun.solvers.stationary.leaking import leaking_play
 from sgrun.solvers.stationary.path import follow_path
 from sgrun.solvers.stationary.responses import steering_values
 from sgrun.solvers.stationary.rounds import iterate_stage_games
@@ -44,10 +51,12 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
     Raise RunError if none is found.
     """
     tick = _with_remarks(tick)
-    if 1 not in game.discount:
+    if TOTAL in game.discount:
+        solution = _solve_for_totals(game, tick)
+    elif 1 not in game.discount:
         solution = _solve_discounted(game, tick)
-    elif has_end(game) and surely_ends(arrays_of(game)):
-        solution = _solve_for_total_rewards(game, tick)
+    elif _surely_ends(game):
+        solution = _solve_despite_time_averages(game, tick)
     else:
         solution = _solve_for_time_averages(game, tick)
     prob, q, v = solution
@@ -71,8 +80,43 @@ def _solve_discounted(game: Game, tick: Tick) -> StageSolutions:
     return _with_values(game, prob)
 
 
-def _solve_for_total_rewards(game: Game, tick: Tick) -> StageSolutions:
-    """Solve a game that surely ends. Its q and v are total rewards."""
+def _surely_ends(game: Game) -> bool:
+    return has_end(game) and surely_ends(arrays_of(game))
+
+
+def _solve_for_totals(game: Game, tick: Tick) -> StageSolutions:
+    """Solve a game in which some agent has a total. That agent's q and v are totals too."""
+    why_not = " With total rewards there need not be one, unless the game surely ends."
+    prob = _first_certified(game, _total_candidates(game, tick), why_not)
+
+    arrays = arrays_of(game)
+    stand_ins = [0 if discount == TOTAL else discount for discount in game.discount]
+    _, q, v = _with_relative_values(with_discount(game, stand_ins), prob)
+    assessment = Assessment(game, Profiles(prob[None, None]))
+    for agent in np.flatnonzero(arrays.is_total).tolist():
+        values = assessment.agent_values[agent]
+        q[slots_of(arrays, agent)] = values.endless_q[0, 0]
+        v.reshape(arrays.counts.shape)[agent] = values.utilities[0]
+    return StageSolutions(prob, q, v)
+
+
+def _total_candidates(game: Game, tick: Tick) -> Iterator[Floats]:
+    """Yield unchecked profiles of a game with totals, from each method that applies in turn."""
+    game_class = payoff_class(arrays_of(game))
+    if game_class == IDENTICAL:
+        yield from arriving_play(game, tick)
+    elif game_class == ZERO_SUM:
+        with contextlib.suppress(RunError):
+            yield from leaking_play(game, tick)
+    if _surely_ends(game):
+        discounted, _ = as_discounted(game, tick)
+        yield from _candidates(discounted, tick)
+    else:
+        yield from _nearby_candidates(game, tick)
+
+
+def _solve_despite_time_averages(game: Game, tick: Tick) -> StageSolutions:
+    """Solve a game that surely ends, where every time average is 0, for its total rewards."""
     discounted, state_weights = as_discounted(game, tick)
     prob, q, v = _solve_discounted(discounted, tick)
     weights = np.tile(state_weights, len(game.agents))
@@ -81,20 +125,23 @@ def _solve_for_total_rewards(game: Game, tick: Tick) -> StageSolutions:
 
 
 def _solve_for_time_averages(game: Game, tick: Tick) -> StageSolutions:
-    """Solve at discounts ever nearer to 1, until a solution will do for the game itself.
-
-    For an agent with γ = 1, q and v are then relative values. Near 1, a discounted value is about
-    the time average over 1 - γ, plus the relative value.
-    """
-
-    def candidates() -> Iterator[Floats]:
-        for nines in _NINES:
-            with contextlib.suppress(RunError):
-                yield from _candidates(_nearly_undiscounted(game, nines), tick, priors=1)
-
     why_not = " With a discount of 1 there need not be one: the Big Match has none."
-    prob = _first_certified(game, candidates(), why_not)
+    prob = _first_certified(game, _nearby_candidates(game, tick), why_not)
+    return _with_relative_values(game, prob)
 
+
+def _nearby_candidates(game: Game, tick: Tick) -> Iterator[Floats]:
+    """Yield unchecked solutions at discounts ever nearer to 1."""
+    for nines in _NINES:
+        with contextlib.suppress(RunError):
+            yield from _candidates(_nearly_undiscounted(game, nines), tick, priors=1)
+
+
+def _with_relative_values(game: Game, prob: Floats) -> StageSolutions:
+    """Return a profile with its q and v, which are relative values for an agent with γ = 1.
+
+    Near 1, a discounted value is about the time average over 1 - γ, plus the relative value.
+    """
     arrays = arrays_of(game)
     nearby = _nearly_undiscounted(game, _NINES_FOR_VALUES)
     _, q, v = _with_values(nearby, prob)
@@ -106,17 +153,16 @@ def _solve_for_time_averages(game: Game, tick: Tick) -> StageSolutions:
 
 
 def _nearly_undiscounted(game: Game, nines: int) -> Game:
-    """Return the game with each discount of 1 lowered to 0.99…9."""
+    """Return the game with each discount of 1, or total, lowered to 0.99…9."""
     near_one = 1 - 10.0**-nines
-    return with_discount(game, [gamma if gamma < 1 else near_one for gamma in game.discount])
+    discounts = arrays_of(game).discounts
+    return with_discount(game, np.where(discounts < 1, discounts, near_one).tolist())
 
 
 def _first_certified(game: Game, candidates: Iterable[Floats], why_not: str = "") -> Floats:
     """Return the first candidate that passes, or raise a RunError that gives the least error."""
     least = np.inf
-    for prob in candidates:
-        if not np.isfinite(prob).all():
-            continue
+    for prob in _plainest_first(game, candidates):
         assessment = Assessment(game, Profiles(prob[None, None]))
         if stationary_error_ratio(assessment) <= 1:
             return prob
@@ -126,6 +172,16 @@ def _first_certified(game: Game, candidates: Iterable[Floats], why_not: str = ""
         f"no stationary equilibrium could be certified{reached}.{why_not} "
         f"Use {option('M')} for an episodic one"
     )
+
+
+def _plainest_first(game: Game, candidates: Iterable[Floats]) -> Iterator[Floats]:
+    """Yield each sound candidate, and before it the same without any rare actions that it has."""
+    for prob in candidates:
+        if not np.isfinite(prob).all():
+            continue
+        if has_rare_actions(prob):
+            yield without_rare_actions(arrays_of(game), prob)
+        yield prob
 
 
 def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Floats]:

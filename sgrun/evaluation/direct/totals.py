@@ -1,0 +1,73 @@
+"""Total rewards from processes that stop.
+
+Play stops with a tiny chance λ at each stage, which costs a total V about λV a stage. A wage of √λ
+a stage more than makes up for that, as long as V is below 1/√λ, and a toll of √λ does the opposite.
+So the two bound the total, and λ is lowered until they agree.
+"""
+
+import numpy as np
+
+from sgrun.evaluation.direct import wide
+from sgrun.evaluation.direct.improvement import optimise_widely
+from sgrun.evaluation.direct.long_run import agree, falling_leaks, greedy_policy, with_stays
+from sgrun.evaluation.direct.process import Choices, Process, build_choices, stopping_process
+from sgrun.evaluation.direct.wide import Wide
+from sgrun.evaluation.induced.resting import DOOMED
+from sgrun.evaluation.induced.totals import groups_and_guesses
+from sgrun.evaluation.problem import NOBODY, Problem, check_representable
+from sgrun.game.arrays import Bools, Floats, Ints
+from sgrun.runtime import halting
+
+_GUESSING_EPISODES = 40  # of iteration behind the first policy, beyond those that cross the game
+
+
+def totals(problem: Problem) -> Floats:
+    """Answer the problem, as [S]. This may raise Unsettled."""
+    S = len(problem.arrays.start)
+    episodes = 1 if problem.deviator == NOBODY else _GUESSING_EPISODES + S // len(problem.profile)
+    groups, guesses = halting.call_with_flag(groups_and_guesses, problem, episodes)
+    if groups.number == 0:
+        return np.full(S, -np.inf)
+
+    exits = build_choices(problem).only(np.flatnonzero(groups.is_exit))
+
+    def merged(of_exits: Floats, of_resting: float) -> Choices:
+        """Return the process on groups, with these numbers in place of its rewards."""
+        on_groups = exits._replace(reward=of_exits).renumbered(groups.of_node)
+        return with_stays(on_groups, np.full(groups.resting, of_resting))
+
+    choices = merged(exits.reward, 0)
+    policy = greedy_policy(choices, merged(guesses[groups.is_exit], 0).reward)
+    is_resting = merged(np.zeros(len(exits.node)), 1).reward == 1
+    # Resting stops play at once. As a loop, it would look little better than anything in one stage.
+    choices.target[choices.first_edge[is_resting]] = groups.number
+
+    of_state = groups.of_node[:S]
+    hubs = int(of_state.max()) + 1
+    value = _squeeze(choices, is_resting, hubs, policy, problem.unit)
+    return np.where(of_state == DOOMED, -np.inf, value[of_state])
+
+
+def _squeeze(choices: Choices, is_resting: Bools, hubs: int, policy: Ints, unit: float) -> Floats:
+    """Return each group's best total."""
+    for leak in falling_leaks(len(policy), unit):
+        process = stopping_process(choices, hubs, leak, 1, unit)
+        wage = complex(1, leak.imag // 2)
+        bounds = []
+        for side in (-1, 1):
+            paid = _with_wage(process, is_resting, complex(side, wage.imag + leak.imag))
+            bounds.append(wide.product(optimise_widely(paid, policy), complex(1, -leak.imag)))
+        low, high = map(wide.as_floats, bounds)
+        check_representable(low)
+        is_made_up_for = all((bound.imag < -wage.imag - 1).all() for bound in bounds)
+        is_apart = low != high  # as two are not that have overflowed
+        if is_made_up_for and agree(low[is_apart], high[is_apart], unit):
+            break
+    # What is left of the wage is no part of a total that is exactly 0.
+    return np.where((low <= 0) & (high >= 0), 0.0, low / 2 + high / 2)
+
+
+def _with_wage(process: Process, is_resting: Bools, wage: Wide) -> Process:
+    """Return the process in which all choices but resting pay a normalised wage as well."""
+    reward = np.where(is_resting, process.reward, wide.total(process.reward, wage))
+    return process._replace(reward=reward, negligible=complex(1, wage.imag))
