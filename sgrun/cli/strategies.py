@@ -16,7 +16,6 @@ from sgrun.storage.experiment import Experiment
 _MOST_PROBABILITIES = 20_000  # that are listed at all
 _MOST_SOLUTIONS = 3  # that the terminal shows
 _MOST_LINES = 40  # of one solution
-_LEAST_PROBABILITY = 5e-5  # that the terminal shows
 
 
 class StageStrategy(NamedTuple):
@@ -146,8 +145,5 @@ def _table_lines(strategies: list[StageStrategy]) -> list[dict[str, Any]]:
 
 
 def _strategy_text(strategy: StageStrategy) -> str:
-    return ", ".join(
-        f"{action} {prob:.4g}"
-        for action, prob in strategy.prob.items()
-        if prob >= _LEAST_PROBABILITY
-    )
+    """List every action that is played, however rarely: the equilibrium may rest on it."""
+    return ", ".join(f"{action} {prob:.4g}" for action, prob in strategy.prob.items() if prob > 0)

@@ -1,5 +1,6 @@
 """What a solution must show, once it has been evaluated, before it may be stored."""
 
+from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
 import numpy as np
@@ -50,6 +51,16 @@ def has_rare_actions(prob: Floats) -> bool:
 def without_rare_actions(arrays: Arrays, prob: Floats) -> Floats:
     """Return the profile […, K] in which those probabilities are 0."""
     return normalised(np.where(prob < RARE, 0.0, prob), arrays.counts.ravel())
+
+
+def plainest_first(arrays: Arrays, candidates: Iterable[Floats]) -> Iterator[Floats]:
+    """Yield each sound candidate, and before it the same without any rare actions that it has."""
+    for prob in candidates:
+        if not np.isfinite(prob).all():
+            continue
+        if has_rare_actions(prob):
+            yield without_rare_actions(arrays, prob)
+        yield prob
 
 
 def check_exact(assessment: Assessment, agents: slice = slice(None)) -> None:

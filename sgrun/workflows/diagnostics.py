@@ -11,15 +11,20 @@ import pandas as pd
 
 from sgrun._errors import counted
 from sgrun._wording import option
+from sgrun.evaluation.assessment import Assessment
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
+from sgrun.game.profile import Profiles
 from sgrun.game.reward_scale import reward_unit
 from sgrun.learners.catalogue import DEFAULT
+from sgrun.solvers.certificates import RARE, has_rare_actions, without_rare_actions
+from sgrun.storage.experiment import Experiment
 
 log = logging.getLogger("sgrun")
 
 _PRECISION = 1e-9  # relative to epsilon, or to an ordinary reward if that is larger
+_NOTICEABLE = 1e-3  # an error, as a share of an ordinary reward
 _TINY_TAU = 0.01  # as a share of the range of rewards
 _ROUNDING_ALLOWANCE = 100  # times a row's uncertainty, by which it may pass its bound
 _ANYTIME = "the learner anytime-q, which has nothing to tune"
@@ -39,10 +44,7 @@ def warn_if_uncertain(errors: pd.DataFrame, games: Sequence[Game]) -> None:
 
     The table needs only the columns epsilon, uncertainty and average_reward.
     """
-    ordinary_reward = max(
-        reward_unit(rewards) for game in games for rewards in arrays_of(game).rewards
-    )
-    tolerance = _PRECISION * np.maximum(errors["epsilon"], ordinary_reward)
+    tolerance = _PRECISION * np.maximum(errors["epsilon"], _ordinary_reward(games))
     imprecise = errors[errors["uncertainty"] > tolerance]
     if len(imprecise):
         log.warning(
@@ -54,6 +56,35 @@ def warn_if_uncertain(errors: pd.DataFrame, games: Sequence[Game]) -> None:
             "The measures on the path are empty for some runs: play mixes too slowly for a game "
             "of this size, or the state in which they stopped was not kept."
         )
+
+
+def warn_if_resting_on_rare_actions(experiment: Experiment) -> None:
+    """Warn of stationary equilibria that would be none if their rare actions were rounded away."""
+    errors = []
+    for series in experiment.series:
+        if not series.stationary:
+            continue
+        run = series.cells[1]
+        prob = experiment.strategy(run)
+        if not has_rare_actions(prob):
+            continue
+        game = experiment.game_of(run)
+        rounded = Profiles(without_rare_actions(arrays_of(game), prob)[None])
+        epsilon = Assessment(game, rounded)["epsilon"].max()
+        if epsilon > _NOTICEABLE * _ordinary_reward([game]):
+            errors.append(epsilon)
+    if errors:
+        which = "The equilibrium rests"
+        if len(experiment.series) > 1:
+            which = f"{len(errors):,} of the equilibria rest"
+        log.warning(
+            f"{which} on actions with probabilities below {RARE:g}. Do not round those to 0: "
+            f"epsilon would then be {max(errors):.3g}."
+        )
+
+
+def _ordinary_reward(games: Sequence[Game]) -> float:
+    return max(reward_unit(rewards) for game in games for rewards in arrays_of(game).rewards)
 
 
 def _warn_if_above_limit_bound(errors: pd.DataFrame, is_guaranteed: bool) -> int:

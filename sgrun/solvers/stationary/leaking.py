@@ -14,6 +14,7 @@ from sgrun.game.arrays import Arrays, Floats, kernel_of, pack_arrays
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_states
+from sgrun.solvers.certificates import plainest_first
 from sgrun.solvers.stationary.convergent import strategy_iteration
 from sgrun.solvers.stationary.responses import steering_values
 from sgrun.solvers.substage import StageSolver
@@ -28,7 +29,8 @@ def leaking_play(game: Game, tick: Tick) -> Iterator[Floats]:
     agent_of_slot = np.repeat([0, 1], arrays.counts.sum(axis=1))
     best_prob = np.zeros(len(agent_of_slot))
     most_guaranteed = [-np.inf, -np.inf]
-    for prob in _profiles(game, tick):
+    # One agent may need its rare actions, where the other's would be waited for and exploited.
+    for prob in plainest_first(arrays, _profiles(game, tick)):
         yield prob
         for agent, opponent in ((0, 1), (1, 0)):
             guaranteed = -steering_values(arrays, prob, opponent).of_best_response.sum()

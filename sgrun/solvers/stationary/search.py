@@ -17,11 +17,7 @@ from sgrun.game.internal import arrays_of, has_end, with_discount
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import LoggedProgress
-from sgrun.solvers.certificates import (
-    has_rare_actions,
-    stationary_error_ratio,
-    without_rare_actions,
-)
+from sgrun.solvers.certificates import plainest_first, stationary_error_ratio
 from sgrun.solvers.stage.arithmetic import arbitrary_fractions
 from sgrun.solvers.stationary.arriving import arriving_play
 from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
@@ -162,7 +158,7 @@ def _nearly_undiscounted(game: Game, nines: int) -> Game:
 def _first_certified(game: Game, candidates: Iterable[Floats], why_not: str = "") -> Floats:
     """Return the first candidate that passes, or raise a RunError that gives the least error."""
     least = np.inf
-    for prob in _plainest_first(game, candidates):
+    for prob in plainest_first(arrays_of(game), candidates):
         assessment = Assessment(game, Profiles(prob[None, None]))
         if stationary_error_ratio(assessment) <= 1:
             return prob
@@ -172,16 +168,6 @@ def _first_certified(game: Game, candidates: Iterable[Floats], why_not: str = ""
         f"no stationary equilibrium could be certified{reached}.{why_not} "
         f"Use {option('M')} for an episodic one"
     )
-
-
-def _plainest_first(game: Game, candidates: Iterable[Floats]) -> Iterator[Floats]:
-    """Yield each sound candidate, and before it the same without any rare actions that it has."""
-    for prob in candidates:
-        if not np.isfinite(prob).all():
-            continue
-        if has_rare_actions(prob):
-            yield without_rare_actions(arrays_of(game), prob)
-        yield prob
 
 
 def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Floats]:
