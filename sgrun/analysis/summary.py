@@ -4,9 +4,11 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from sgrun._errors import counted
 from sgrun.analysis.naming import Word, series_texts, temperature_text
+from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.storage.experiment import Experiment
@@ -35,7 +37,7 @@ _LEADING_COLUMNS = (  # of the error table
     "limit_bound",
     "utility",
 )
-_CELL = ".cell"  # a column for joining; the name of a measure cannot have a dot
+_CELL = ".cell"  # a column for joining; no measure's name begins with a dot
 _MOST_UNFINISHED = 5  # series that a message names
 
 
@@ -56,6 +58,12 @@ def statistic_for(measure: str) -> Statistic:
     A median of rewards would hide that some seeds cooperate and others do not.
     """
     return "median" if is_error(measure) else "mean"
+
+
+def whole_run_measures(experiment: Experiment) -> list[str]:
+    """List the measures that compare settings: the joint ones, and the games' shared ones."""
+    further = experiment.contents.columns.further_measures
+    return [*JOINT, *(name for name in further if measure_named(name).shared)]
 
 
 def for_whole_run(rows: pd.DataFrame, keys: list[str], measure: str) -> pd.Series:
@@ -82,10 +90,19 @@ def middle_and_band(
     return pd.DataFrame(
         {
             "middle": groups.agg(statistic),
-            "low": groups.quantile(_BAND_LOW),
-            "high": groups.quantile(_BAND_HIGH),
+            "low": _quantile(groups, _BAND_LOW),
+            "high": _quantile(groups, _BAND_HIGH),
         }
     )
+
+
+def _quantile(groups: SeriesGroupBy, share: float) -> pd.Series:
+    """Return each group's quantile, which is infinite if it lies next to an infinite value."""
+    between = groups.quantile(share)
+    if np.isfinite(between).all():
+        return between
+    neighbours = groups.quantile(share, "lower") + groups.quantile(share, "higher")
+    return between.mask(np.isinf(neighbours), neighbours)
 
 
 def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
@@ -106,7 +123,7 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
     if experiment.errors.empty:
         return pd.DataFrame()
     keys = experiment.contents.columns.key_types
-    measures = [*MEASURES, *experiment.contents.columns.own_measures]
+    measures = experiment.contents.columns.measures("errors")
     rows = with_series_numbers(experiment, experiment.errors)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
@@ -114,8 +131,8 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
 
     table = groups[["learner", "tau", "stages", *keys]].first()
     table["runs"] = groups.size()
-    table["epsilon_low"] = groups["epsilon"].quantile(_BAND_LOW)
-    table["epsilon_high"] = groups["epsilon"].quantile(_BAND_HIGH)
+    table["epsilon_low"] = _quantile(groups["epsilon"], _BAND_LOW)
+    table["epsilon_high"] = _quantile(groups["epsilon"], _BAND_HIGH)
     table = table.join(groups[measures].median()).reset_index()
     names = np.array(series_texts(experiment), object)
     table["series"] = names[table["series"]]
@@ -129,7 +146,7 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     The rows are in the order of the keys' values, if those are all numbers.
     """
     keys = experiment.keys
-    measures = [*JOINT, *experiment.contents.columns.own_measures]
+    measures = whole_run_measures(experiment)
     groups = _measures_by_run(experiment).groupby(["series", "M"])
     table = groups.agg({measure: statistic_for(measure) for measure in measures})
     table = table.assign(runs=groups.size()).reset_index()
@@ -149,7 +166,7 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     rows = with_series_numbers(experiment, experiment.errors)
     keys = ["series", "run", "M"]
     table = rows[keys].copy()
-    for measure in [*experiment.contents.columns.own_measures, *JOINT]:
+    for measure in whole_run_measures(experiment):
         table[measure] = for_whole_run(rows, keys, measure)
     return table.drop_duplicates(keys)
 

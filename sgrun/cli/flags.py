@@ -27,7 +27,7 @@ Game = Annotated[
     str,
     Argument(
         metavar="GAME",
-        help="A file, a name from `sgrun games` or a --plugin, or openspiel:NAME.",
+        help="A file, a name from `sgrun games` or a --plugin, openspiel:NAME or gymnasium:NAME.",
         show_default=False,
     ),
 ]

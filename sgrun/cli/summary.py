@@ -8,12 +8,15 @@ import pandas as pd
 from sgrun.analysis.summary import BAND_WORDS, error_table, key_texts, study_table
 from sgrun.cli import terminal
 from sgrun.cli.strategies import StageStrategy, show_strategies
+from sgrun.evaluation.game_measures import PER_GAME
+from sgrun.evaluation.infinite import finite_size
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.storage.experiment import Experiment
 
 _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and the round ones are
 _ROUND_LENGTHS = {digit * 10**power for power in range(6) for digit in (1, 2, 5)}
 _MOST_OWN_MEASURES = 2  # of the game's, beside the errors
+_MOST_PER_GAME = 6
 _BAND_COLUMN = BAND_WORDS.replace("th percentile", "%").replace("th to ", "–")  # "10–90%"
 
 _MOST_STUDY_ROWS = 40
@@ -55,7 +58,7 @@ def _is_study(experiment: Experiment) -> bool:
 def _show_study(experiment: Experiment) -> None:
     """Print the settings, with stars on the best. Of many, print the best and a sample."""
     table = study_table(experiment)
-    is_rounding = table["nash_gap"] < _ROUNDING * table["welfare"].abs().max()
+    is_rounding = table["nash_gap"] < _ROUNDING * finite_size(table["welfare"]).max()
     table["nash_gap"] = table["nash_gap"].mask(is_rounding, 0)
     scores = {"nash_gap": -table["nash_gap"], "welfare": table["welfare"]}  # higher is better
 
@@ -99,7 +102,7 @@ def _with_stars(values: pd.Series, score: pd.Series) -> list[str]:
 
     If all are tied, none has a star.
     """
-    tolerance = _TIE * max(score.abs().max(), _LEAST_SCALE)
+    tolerance = _TIE * max(finite_size(score).max(), _LEAST_SCALE)
     best = score >= score.max() - tolerance
     star = "" if best.all() else "* "
     return [
@@ -112,9 +115,12 @@ def _show_errors(experiment: Experiment) -> None:
     table = error_table(experiment)
     if table.empty:
         return
-    own_measures = experiment.contents.columns.own_measures[:_MOST_OWN_MEASURES]
+    columns = experiment.contents.columns
     for name, rows in table.groupby("series", sort=False):
-        _show_series(name, rows, own_measures)
+        shown = rows[rows["M"].isin(_lengths_to_show(rows["M"].unique().tolist()))].copy()
+        _show_series(name, shown, columns.own_measures[:_MOST_OWN_MEASURES])
+        if columns.per_game_measures:
+            _show_per_game(shown, columns.per_game_measures[:_MOST_PER_GAME])
 
 
 def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None:
@@ -130,16 +136,23 @@ def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None
             f"{low:.3g} – {high:.3g}"
             for low, high in zip(rows["epsilon_low"], rows["epsilon_high"], strict=True)
         ]
-    header.append("bound")
+    if rows["bound"].notna().any():
+        header.append("bound")
     if not is_learned:
         header.append("epsilon_hat")
     elif rows["limit_bound"].notna().any():
         header.append("limit_bound")
     header += ["utility", *own_measures]
 
-    is_shown = rows["M"].isin(_lengths_to_show(rows["M"].unique().tolist()))
     terminal.say(f"\n{heading}")
-    terminal.say_table(header, rows.loc[is_shown, header].to_numpy(), left=["agent"])
+    terminal.say_table(header, rows[header].to_numpy(), left=["agent"])
+
+
+def _show_per_game(rows: pd.DataFrame, measures: list[str]) -> None:
+    """Print how long one series' games last, and what is gathered in one."""
+    header = ["M", "agent", *(name.removeprefix(PER_GAME) for name in measures)]
+    terminal.say("\nPer game, from the start:")
+    terminal.say_table(header, rows[["M", "agent", *measures]].to_numpy(), left=["agent"])
 
 
 def _lengths_to_show(lengths: list[int]) -> set[int]:

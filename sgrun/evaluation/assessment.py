@@ -7,7 +7,8 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.correlated import JointPlay
-from sgrun.evaluation.measures import Measure, measures_of
+from sgrun.evaluation.game_measures import measures_of
+from sgrun.evaluation.measures import Measure
 from sgrun.evaluation.play import Circumstances, Play
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game

@@ -1,11 +1,11 @@
 """The measures that every result carries.
 
 Each is defined once, here, as a function under `@_measure` whose name is that of its column. The
-tables, the saved states, JSON, figures and the report all take them from `measures_of`, and stored
+tables, the saved states, JSON, figures and the report all take them from `MEASURES`, and stored
 runs gain a new one, for their final strategies, when their folder is next opened.
+`game_measures.py` adds those that only some games have.
 """
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -15,9 +15,6 @@ import numpy as np
 from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import own_measures
-from sgrun.game.model import Game
-from sgrun.runtime.lazy import once_for_each
 
 Formula = Callable[[AgentValues], Floats]  # gives one number for each profile, as [B]
 Kind = Literal["error", "reward", "other"]  # an error is best low, and a reward high
@@ -86,38 +83,6 @@ def _measure(
         return formula
 
     return register
-
-
-def measures_of(game: Game) -> dict[str, Measure]:
-    """Return sgrun's measures and then the game's own, by name."""
-    measures = dict(MEASURES)
-    for name, quantity in own_measures(game).items():
-        measures[name] = _games_own_measure(name, quantity)
-    return measures
-
-
-def _games_own_measure(name: str, quantity: Floats) -> Measure:
-    """Return the measure that is the mean on the path of a quantity [J]."""
-
-    def formula(values: AgentValues) -> Floats:
-        return values.play.path_means(quantity[None])[:, 0]
-
-    return Measure(
-        name=name,
-        formula=formula,
-        label=name,
-        words=f"the long-run mean of the game's measure '{name}'",
-        kind="other",
-        in_curves=True,
-        on_path=True,
-        shared=True,
-        revision=_digest(quantity),
-    )
-
-
-@once_for_each
-def _digest(quantity: Floats) -> str:
-    return hashlib.sha256(np.ascontiguousarray(quantity, "<f8").data).hexdigest()[:12]
 
 
 def _empty(values: AgentValues) -> Floats:

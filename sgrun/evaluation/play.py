@@ -90,6 +90,11 @@ class Play:
         """Return the expected sum of a quantity [J] from each state, for the chosen profiles."""
         return totals_of(self.arrays, self.prob[chosen], quantity)
 
+    def per_game(self, quantity: Floats) -> Floats:
+        """Return the expected sum of a quantity [J] from the start until the end, as [B]."""
+        with np.errstate(invalid="ignore"):  # ∞ from one start and -∞ from another make no sum
+            return self.over_start(self.totals(quantity))
+
     def step_gains(self, agent: int) -> Floats:
         """Return (1 - γ)(max_a Q - V) in the agent's units, as [B, M, S].
 

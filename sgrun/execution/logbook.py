@@ -12,7 +12,8 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.measures import Measure, measures_of
+from sgrun.evaluation.game_measures import measures_of
+from sgrun.evaluation.measures import Measure
 from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.evaluation.path import FROM_START
 from sgrun.evaluation.play import Circumstances

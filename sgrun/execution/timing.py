@@ -10,7 +10,7 @@ import numpy as np
 from sgrun.engine.block import width_for
 from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.measures import measures_of
+from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.execution.backlog import FEW_RUNS
 from sgrun.game.internal import arrays_of

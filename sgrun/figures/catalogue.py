@@ -23,6 +23,7 @@ log = logging.getLogger("sgrun")
 
 _MOST_LINES = 8  # that get figures of their own, or that a study's error figures show
 _MOST_GAME_MEASURES = 3  # beside the reward
+_MOST_PER_GAME = 4
 
 # Figures with their names. None stands for one that these runs have nothing to show in.
 _NamedFigures = Iterator[tuple[str, PaperFigure | None]]
@@ -42,8 +43,12 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
     if not is_study or len(view.lines) <= _MOST_LINES:
         yield "epsilon_vs_M", epsilon_against_M(view)
         yield "epsilon_vs_stage", against_stage(view, ["epsilon"])
-        game_measures = view.experiment.contents.columns.own_measures[:_MOST_GAME_MEASURES]
+        columns = view.experiment.contents.columns
+        game_measures = columns.own_measures[:_MOST_GAME_MEASURES]
         yield "reward_vs_stage", against_stage(view, ["played_reward", *game_measures])
+        if columns.per_game_measures:
+            per_game = columns.per_game_measures[:_MOST_PER_GAME]
+            yield "per_game_vs_stage", against_stage(view, per_game)
     if not outcomes.empty:
         yield "outcomes", outcome_figure(view, outcomes)
     if is_study:

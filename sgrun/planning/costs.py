@@ -14,9 +14,10 @@ from typing import NamedTuple
 from sgrun._errors import InputError
 from sgrun.engine.agent import OWN_PLAY
 from sgrun.engine.block import WIDTHS
+from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
-from sgrun.game.internal import arrays_of, own_measures
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.plan import Cell, Plan
 from sgrun.planning.runs.recording import check_checkpoints
@@ -80,7 +81,7 @@ def _history_bytes(cell: Cell) -> int:
     game = cell.game
     recording = cell.recording
     traces = _TRACES_PER_SLOT * len(recording.substages) * len(recording.slots)
-    measures = (_MEASURES_PER_AGENT + len(own_measures(game))) * len(game.agents)
+    measures = (_MEASURES_PER_AGENT + len(further_measures(game))) * len(game.agents)
     return _BYTES_PER_FLOAT * (traces + measures) * len(recording.checkpoints)
 
 

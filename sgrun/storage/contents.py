@@ -17,7 +17,8 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.measures import Measure, measures_of
+from sgrun.evaluation.game_measures import measures_of
+from sgrun.evaluation.measures import Measure
 from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.evaluation.path import FROM_START
 from sgrun.evaluation.play import Circumstances

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sgrun._errors import InputError
-from sgrun.evaluation.measures import measures_of
+from sgrun.evaluation.game_measures import further_measures
 from sgrun.formats.games import read_game_file, write_game_file
 from sgrun.formats.text.verbatim import verbatim
 from sgrun.game.building.parts import edges_as_listed
@@ -18,7 +18,6 @@ from sgrun.game.internal import (
     arrays_of,
     changed_game,
     fingerprint_of,
-    own_measures,
     parameters_of,
     play_digest,
     repetition_of,
@@ -66,10 +65,9 @@ def load_stored_game(folder: Path, manifest: Manifest, fingerprint: str) -> Game
     raise InputError(f"{path} {fault}; run the experiment's command again, which restores it")
 
 
-def own_measure_revisions(game: Game) -> dict[str, str]:
-    """Return the revision of each of the game's own measures, which changes with its values."""
-    measures = measures_of(game)
-    return {name: measures[name].revision for name in own_measures(game)}
+def measure_revisions(game: Game) -> dict[str, str]:
+    """Return the revision of each of the game's further measures, which changes with its values."""
+    return {name: measure.revision for name, measure in further_measures(game).items()}
 
 
 def new_manifest(game: Game) -> Manifest:
@@ -143,7 +141,7 @@ def _copy_game(folder: Path, manifest: Manifest, game: Game, keep_copy: KeepCopy
     fingerprint = fingerprint_of(game)
     file = manifest.games[fingerprint].file
     stored_revisions = manifest.measures.get(file, {})
-    present_revisions = own_measure_revisions(game)
+    present_revisions = measure_revisions(game)
     revisions = stored_revisions | present_revisions
     rewrite = revisions != stored_revisions
     if not rewrite and file not in manifest.copies:

@@ -136,7 +136,7 @@ class Manifest(BaseModel):
     game_file: _GameFile  # of the first game
     fingerprint: str  # of the first game
     games: dict[str, StoredGame] = {}  # by fingerprint
-    measures: dict[str, dict[str, str]] = {}  # by game file, the revision of each of its own
+    measures: dict[str, dict[str, str]] = {}  # by game file, each further one's revision
     keys: list[str] = []  # all that were ever varied
     requests: list[Request] = []
     failures: dict[str, str] = {}  # by run id, the cause

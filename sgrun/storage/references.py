@@ -42,7 +42,7 @@ def read_references(contents: Contents, name: str) -> pa.Table:
 
 
 def _columns_of_games(contents: Contents, rows: pa.Table) -> dict[str, pa.Array]:
-    """Return the present columns that depend on each row's game: the keys, and its own measures."""
+    """Return the present columns that depend on each row's game: keys, and further measures."""
     manifest = contents.manifest
     columns = contents.columns
     game_of_run: dict[str, str] = {}
@@ -59,7 +59,7 @@ def _columns_of_games(contents: Contents, rows: pa.Table) -> dict[str, pa.Array]
     for key in columns.key_types:
         by_run = [points.get(game, {}).get(key) for game in games]
         updated[key] = pa.array(by_run).take(encoded.indices)
-    for name in set(columns.own_measures).intersection(rows.schema.names):
+    for name in set(columns.further_measures).intersection(rows.schema.names):
         up_to_date = _games_measured_as_today(contents, name)
         is_up_to_date = pa.array([game in up_to_date for game in games]).take(encoded.indices)
         updated[name] = pc.if_else(is_up_to_date, rows[name], None)

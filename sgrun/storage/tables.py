@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sgrun.evaluation.game_measures import PER_GAME
 from sgrun.evaluation.measures import MEASURES
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
@@ -64,15 +65,18 @@ class Columns:
                     [series.coordinates.value(key) for series in all_series]
                 )
         names = [name for revisions in manifest.measures.values() for name in revisions]
-        self.own_measures = list(dict.fromkeys(names))  # which the games define themselves
+        names = list(dict.fromkeys(names))
+        self.per_game_measures = [name for name in names if name.startswith(PER_GAME)]
+        self.own_measures = [name for name in names if not name.startswith(PER_GAME)]
+        self.further_measures = [*self.own_measures, *self.per_game_measures]
 
     def measures(self, table: str) -> list[str]:
-        """List the measures that a table has: sgrun's, and then the games' own."""
+        """List the measures that a table has: sgrun's, and then the games' further ones."""
         if table == "errors":
-            return [*MEASURES, *self.own_measures]
+            return [*MEASURES, *self.further_measures]
         if table == "curves":
             built_in = [name for name, measure in MEASURES.items() if measure.in_curves]
-            return [*built_in, *self.own_measures]
+            return [*built_in, *self.further_measures]
         return []
 
     def schema(self, table: str) -> pa.Schema:

@@ -30,7 +30,7 @@ from sgrun.planning.runs.column_values import ColumnValue, as_column_value, as_t
 from sgrun.planning.runs.coordinates import Coordinates, game_coordinates, is_game_key
 from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
-from sgrun.storage.games import load_stored_game, own_measure_revisions, read_game_copy
+from sgrun.storage.games import load_stored_game, measure_revisions, read_game_copy
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.workflows.twins import TwinNumbers
 
@@ -209,7 +209,7 @@ class _FolderComparison:
         return None
 
     def _stored_revisions(self, fingerprint: str) -> dict[str, str]:
-        """Return the revision of each of a stored game's own measures. A new game has none."""
+        """Return the revision of each of a stored game's further measures. A new one has none."""
         stored = self._manifest.games.get(fingerprint)
         if stored is None:
             return {}
@@ -217,7 +217,7 @@ class _FolderComparison:
 
     def _measures_are_stored(self, game: Game, fingerprint: str) -> bool:
         """Tell whether a stored game has every measure of this game, defined in the same way."""
-        return own_measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
+        return measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
 
     def _is_stored_unchanged(self, game: Game) -> bool:
         fingerprint = fingerprint_of(game)
@@ -228,14 +228,14 @@ class _FolderComparison:
         stored_revisions = self._stored_revisions(fingerprint_of(game))
         return [
             name
-            for name, revision in own_measure_revisions(game).items()
-            if name in stored_revisions and stored_revisions[name] != revision
+            for name, revision in measure_revisions(game).items()
+            if name in own_measures(game) and stored_revisions.get(name, revision) != revision
         ]
 
     def _with_earlier_measures(self, game: Game) -> Game:
         """Add the measures that the folder has and the command lacks, so that none is lost."""
         fingerprint = fingerprint_of(game)
-        lacking = self._stored_revisions(fingerprint).keys() - own_measures(game).keys()
+        lacking = self._stored_revisions(fingerprint).keys() - measure_revisions(game).keys()
         if lacking:
             with contextlib.suppress(InputError):
                 earlier_game = load_stored_game(self._folder, self._manifest, fingerprint)

@@ -19,9 +19,10 @@ from sgrun._wording import option
 from sgrun.analysis.choosing import Choice, narrowed, require_known
 from sgrun.analysis.naming import series_texts
 from sgrun.evaluation.assessment import Assessment
+from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import profiles_at_once
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import arrays_of, own_measures
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
@@ -106,7 +107,7 @@ def cross_play(experiments: Sequence[Experiment], jobs: int | None) -> list[Cros
 
 def pairing_measures(game: Game) -> list[str]:
     """List the measures that are taken of each pairing."""
-    return ["utility", "epsilon_start", "average_reward", *own_measures(game)]
+    return ["utility", "epsilon_start", "average_reward", *further_measures(game)]
 
 
 def all_pairings(results: Sequence[CrossPlay]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.measures import measures_of
+from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.play import Circumstances
 from sgrun.formats.policy import read_joint, read_policy
 from sgrun.formats.text.document import locate

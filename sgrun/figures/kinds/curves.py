@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import is_error, middle_and_band, source_column, statistic_for
+from sgrun.analysis.summary import middle_and_band, source_column, statistic_for
 from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.measure_panels import Panel, measure_figure, measure_label, measure_words
+from sgrun.figures.pieces.measure_panels import (
+    Panel,
+    measure_figure,
+    measure_label,
+    measure_words,
+    scale_panels,
+)
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
 from sgrun.figures.pieces.view import Line, View, thinned
 
@@ -57,9 +63,7 @@ def against_stage(view: View, measures: Sequence[str]) -> PaperFigure | None:
         if len(curves) == 1 and panel.measure == "epsilon":
             entries |= _draw_limit_bound(axes, panel, curves[0])
 
-    error_panels = [axes for panel, axes in panels.items() if is_error(panel.measure)]
-    if error_panels:
-        canvas.use_error_scale(*error_panels)
+    scale_panels(view, panels)
     stages = np.unique(tables[0]["stage"])
     if len(stages) < _FEWEST_EVEN_STAGES or not canvas.suits_linear_scale(stages):
         canvas.use_log_scale(figure.axes[-1].xaxis)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sgrun.analysis.summary import is_error, middle_and_band
+from sgrun.evaluation.game_measures import measure_named
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.heat_maps import heat_map_figure
@@ -53,7 +54,7 @@ def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
 def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]:
     """Return the measure of each of the first two agents, with the runs numbered along both sides.
 
-    A measure of the game's own is the same for both, so it has one table, with no name.
+    A measure that is the same for both has one table, with no name.
     """
     game = crossed.game
     run_columns = [f"run_{agent}" for agent in game.agents]
@@ -73,7 +74,7 @@ def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]
             index="first", columns="rest", values="value"
         )
         table = table.reindex(index=runs, columns=runs)
-        name = "" if measure in own_measures(game) else agent
+        name = "" if measure_named(measure).shared else agent
         tables[name] = table.set_axis(numbers, axis="index").set_axis(numbers, axis="columns")
     return tables
 

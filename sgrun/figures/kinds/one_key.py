@@ -8,10 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from sgrun.analysis.naming import Name, text_of
-from sgrun.analysis.summary import Statistic, is_error, middle_and_band, statistic_for
+from sgrun.analysis.summary import Statistic, middle_and_band, statistic_for
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.measure_panels import measure_figure, measure_words
+from sgrun.figures.pieces.measure_panels import measure_figure, measure_words, scale_panels
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
 from sgrun.figures.pieces.view import View
@@ -56,8 +56,7 @@ def against_key(view: View, measure: str, key: str) -> PaperFigure:
             else:
                 entries[name] = _draw_dots(axes, rows, statistic, places, look)
 
-    if is_error(measure):
-        canvas.use_error_scale(*panels.values())
+    scale_panels(view, panels)
     _set_key_axis(figure.axes[-1], places)
     if len(groups) > 1:
         canvas.add_legend_below(figure, entries)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sgrun.analysis.choosing import NotInExperiment, require_known
-from sgrun.analysis.summary import source_column
+from sgrun.analysis.summary import source_column, whole_run_measures
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.figures.kinds.curves import against_stage
 from sgrun.figures.kinds.one_key import against_key
@@ -19,12 +19,11 @@ _FEW_VALUES = 5  # of a key, which can then be a line each as well as a side of 
 def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the figures that were asked for, with their names.
 
-    Unless others are named, the measures are the Nash gap, the welfare, and the game's own.
+    Unless others are named, the measures are the Nash gap, the welfare, and the game's shared ones.
     """
     _check_selection(view)
     experiment = view.experiment
-    usual_measures = [*JOINT, *experiment.contents.columns.own_measures]
-    for measure in view.selection.measures or usual_measures:
+    for measure in view.selection.measures or whole_run_measures(experiment):
         if experiment.errors[source_column(measure)].notna().any():
             yield from _figures_of_measure(view, measure)
         elif view.selection.measures:
@@ -37,7 +36,7 @@ def _check_selection(view: View) -> None:
     """Refuse a measure or an axis that the experiment does not have."""
     experiment = view.experiment
     selection = view.selection
-    measures = [*MEASURES, *JOINT, *experiment.contents.columns.own_measures]
+    measures = [*MEASURES, *JOINT, *experiment.contents.columns.further_measures]
     require_known(experiment, "measure", selection.measures, measures)
     keys = [*experiment.manifest.keys, "M", "tau", "learner"]
     if selection.x:

@@ -13,7 +13,8 @@ import pandas as pd
 
 from sgrun._errors import listing, printable
 from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table
-from sgrun.evaluation.measures import JOINT, measures_of
+from sgrun.evaluation.game_measures import measures_of
+from sgrun.evaluation.measures import JOINT
 from sgrun.figures.output.exports import plain_rows
 from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify

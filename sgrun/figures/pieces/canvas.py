@@ -28,6 +28,8 @@ _HANDLE_WIDTH = 4  # characters that a legend's sample of a line takes
 _PANEL_WIDTH = 24  # characters across a half-width panel
 _MANY_BANDS = 5
 _MARKERS_PER_LINE = 8
+_ON_EDGE = "_infinite"  # the label of such marks, whose heights are no values
+_WIDE = 1000  # a total this many times larger than another would flatten it on a linear scale
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -90,7 +92,28 @@ def draw_band(
         axes.fill_between(x, spread["low"], spread["high"], color=colour, alpha=alpha, linewidth=0)
     style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_LINE))
     (line,) = axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)
+    _mark_infinities(axes, spread, colour)
     return line
+
+
+def _mark_infinities(axes: Axes, spread: pd.DataFrame, colour: ColorType) -> None:
+    """Put a triangle on the panel's edge where the line is infinite; a pale one, for the band."""
+    for infinity, edge, triangle, text in (np.inf, 1, "^", "∞"), (-np.inf, 0, "v", "−∞"):
+        for columns, alpha in (["low", "high"], 0.3), (["middle"], 1):
+            x = spread.index[(spread[columns] == infinity).any(axis=1)].to_numpy(float)
+            if len(x) == 0:
+                continue
+            axes.plot(
+                x,
+                np.full(len(x), edge),
+                triangle,
+                color=colour,
+                alpha=alpha,
+                transform=axes.get_xaxis_transform(),
+                clip_on=False,
+                label=_ON_EDGE,
+            )
+            axes.text(1.02, edge, text, transform=axes.transAxes, va="center")
 
 
 def add_legend_below(figure: PaperFigure, entries: Entries) -> None:
@@ -183,7 +206,9 @@ def label_powers(axis: Any, plain: bool) -> None:
     """Label a logarithmic axis as in 2×10⁴, or as in 20000 if `plain`."""
 
     def label(value: float, _position: int) -> str:
-        if plain or value <= 0:
+        if value < 0 and not plain:
+            return "−" + label(-value, _position)
+        if plain or value == 0:
             return f"{value:g}"
         digits, exponent = f"{value:.2e}".split("e")
         power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
@@ -218,11 +243,24 @@ def use_error_scale(*grid: Axes) -> None:
         _use_log_scale_with_zero(first, positive.min(), top)
 
 
+def use_scale_for_totals(axes: Axes) -> None:
+    """Make y logarithmic on both sides of 0 if long games dwarf the others. Call after drawing."""
+    sizes = np.abs(_finite_heights([axes]))
+    if sizes.max(initial=0) <= _WIDE * max(sizes.min(initial=np.inf), 1):
+        return
+    bottom, top = axes.dataLim.intervaly
+    axes.set_yscale("symlog", linthresh=1)
+    axes.locator_params("y", numticks=6)
+    axes.set_ylim(bottom - abs(bottom) / 2, top + abs(top) / 2)
+    label_powers(axes.yaxis, plain=False)
+
+
 def _finite_heights(grid: Sequence[Axes]) -> Floats:
     """Return the finite y values of all the lines in these panels."""
     by_line: list[Floats] = [np.empty(0)]
     for axes in grid:
-        by_line.extend(np.asarray(line.get_ydata(), float) for line in axes.lines)
+        lines = [line for line in axes.lines if line.get_label() != _ON_EDGE]
+        by_line.extend(np.asarray(line.get_ydata(), float) for line in lines)
     heights = np.concatenate(by_line)
     finite: Floats = heights[np.isfinite(heights)]
     return finite

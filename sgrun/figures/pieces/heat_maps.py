@@ -16,6 +16,7 @@ from sgrun.figures.pieces.style import PaperFigure
 from sgrun.game.arrays import Floats
 from sgrun.planning.runs.column_values import distinct_texts
 
+_RED = "#e57368"
 _MOST_COLUMNS = 2  # of maps in a figure
 _MOST_WRITTEN = 7  # cells along an axis, for each to have a tick and its value written in it
 _MOST_TICKS = 6  # along an axis with more cells than that
@@ -39,6 +40,9 @@ def heat_map_figure(
     Every value gets an equal cell, however the values are spaced. Empty cells are grey.
     `height` and `wide` are of one map, as in `canvas.new_figure`.
     """
+    all_values = np.concatenate([table.to_numpy(float).ravel() for table in maps.values()])
+    if np.isinf(all_values).any():
+        notes = [*notes, "Red cells are infinite."]
     columns = min(len(maps), _MOST_COLUMNS)
     rows = math.ceil(len(maps) / columns)
     figure, grid = canvas.new_figure(rows, columns, height, notes, sharex=False, wide=wide)
@@ -46,7 +50,6 @@ def heat_map_figure(
     for spare in grid.flat[len(maps) :]:
         spare.remove()
 
-    all_values = np.concatenate([table.to_numpy(float).ravel() for table in maps.values()])
     scale = _colour_scale(all_values, is_error)
     titles = shorten_distinctly(list(maps), 44)
     for axes, name, title in zip(panels, maps, titles, strict=True):
@@ -79,9 +82,12 @@ def _draw_map(axes: Axes, table: pd.DataFrame, scale: colors.Normalize, is_error
     """Draw a table with its first row at the bottom, and each cell centred on its indices."""
     values = table.to_numpy(float)
     row_count, column_count = values.shape
+    edges = (np.arange(column_count + 1) - 0.5, np.arange(row_count + 1) - 0.5)
+    if np.isinf(values).any():
+        infinite_cells = np.where(np.isinf(values), 1, np.nan)
+        axes.pcolormesh(*edges, infinite_cells, cmap=colors.ListedColormap([_RED]))
     mesh = axes.pcolormesh(
-        np.arange(column_count + 1) - 0.5,
-        np.arange(row_count + 1) - 0.5,
+        *edges,
         values,
         norm=scale,
         cmap="viridis_r" if is_error else "viridis",  # so that a low error is bright
@@ -102,14 +108,16 @@ def _write_values(axes: Axes, values: Floats, mesh: QuadMesh, scale: colors.Norm
         if np.isnan(value):
             continue
         _, green, _, _ = mesh.to_rgba(np.array(value))  # in viridis, green rises with lightness
-        ink = "black" if green > 0.6 else "white"
+        ink = "black" if green > 0.6 or np.isinf(value) else "white"
         text = _cell_text(value, scale)
         axes.text(column, row, text, ha="center", va="center", size=6, color=ink)
 
 
 def _cell_text(value: float, scale: colors.Normalize) -> str:
     """Write a value to about a hundredth of a linear scale's range, or else to two digits."""
-    if isinstance(scale, colors.LogNorm):
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if isinstance(scale, colors.LogNorm) or abs(value) >= 1e5:
         return f"{value:.2g}"
     span = (scale.vmax or 0) - (scale.vmin or 0)
     magnitude = int(np.floor(np.log10(span) + 0.5))

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import Statistic, for_whole_run, source_column
-from sgrun.evaluation.measures import JOINT, MEASURES
+from sgrun.analysis.summary import Statistic, for_whole_run, is_error, source_column
+from sgrun.evaluation.game_measures import measure_named
+from sgrun.evaluation.measures import JOINT
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import Line, View, run_counts
+from sgrun.game.internal import has_end
 
 _HEIGHTS = {1: 1.9, 2: 1.55}  # inches for each panel, by their number
 _LEAST_HEIGHT = 1.3
@@ -34,19 +36,17 @@ class Panel(NamedTuple):
 
 def measure_label(measure: str) -> str:
     """Return what a measure is called on an axis."""
-    built_in = JOINT.get(measure) or MEASURES.get(measure)
-    return built_in.label if built_in else shorten(measure, 30)
+    return shorten((JOINT.get(measure) or measure_named(measure)).label, 30)
 
 
 def measure_words(measure: str) -> str:
     """Say what a measure is, for a caption."""
-    built_in = JOINT.get(measure) or MEASURES.get(measure)
-    return built_in.words if built_in else "the long-run mean of this measure of the game"
+    return (JOINT.get(measure) or measure_named(measure)).words
 
 
 def panels_of(view: View, measure: str) -> list[Panel]:
     """Return a panel for each agent that is shown, or one if the measure is no one agent's."""
-    if measure not in MEASURES or MEASURES[measure].shared:
+    if measure in JOINT or measure_named(measure).shared:
         return [Panel(measure)]
     return [Panel(measure, agent) for agent in view.agents]
 
@@ -79,6 +79,18 @@ def measure_figure(
             axes.set_title(measure_words(panel.measure))
     column[-1].set_xlabel(x_label)
     return figure, dict(zip(panels, column, strict=True))
+
+
+def scale_panels(view: View, panels: dict[Panel, Axes]) -> None:
+    """Give the errors one logarithmic scale, and the rest their own. Call this after drawing."""
+    error_panels = []
+    for panel, axes in panels.items():
+        if is_error(panel.measure):
+            error_panels.append(axes)
+        elif has_end(view.game):
+            canvas.use_scale_for_totals(axes)
+    if error_panels:
+        canvas.use_error_scale(*error_panels)
 
 
 def _needs_nash_gap(view: View) -> bool:

@@ -67,7 +67,8 @@ class Place:
         steps = [f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path]
         keys = "".join(steps)[1:]  # without the first dot
         if not self.in_file:
-            return f"{self.source}{keys}".strip()
+            follows_a_call = keys and self.source.endswith(")")  # as in commons(agents=3)
+            return f"{self.source}, {keys}" if follows_a_call else f"{self.source}{keys}".strip()
         line = f"{self.source}, line {self._line()}"
         return f"{line} ({keys})" if keys else line
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sgrun._errors import InputError, nearest
 from sgrun._wording import option
-from sgrun.formats import openspiel
+from sgrun.formats import gymnasium, openspiel
 from sgrun.formats.games import READABLE_SUFFIXES, YAML_SUFFIXES, read_game_file
 from sgrun.formats.parameters import maker_from_function
 from sgrun.formats.table.reader import read_table
@@ -62,7 +62,7 @@ def open_yaml_game(top: Place, path: Path) -> OpenedGame:
 def open_named_game(
     written: Any, place: Place, layers: Sequence[Layer], plugins: Sequence[object]
 ) -> OpenedGame:
-    """Open a file, a plugin's function, or a bundled or OpenSpiel game.
+    """Open a file, a plugin's function, or a bundled game or another library's.
 
     `written` is its name, or a mapping of `name` and the parameters, as a sweep file may have.
     """
@@ -88,7 +88,7 @@ def _sets_discount(layers: Sequence[Layer]) -> bool:
 def _look_up(
     text: str, place: Place, discount_follows: bool, plugins: Sequence[object]
 ) -> OpenedGame:
-    """Try a file of a known format, then OpenSpiel, then the plugins, then the bundled games."""
+    """Try a file of a known format, then other libraries, the plugins, and the bundled games."""
     path = locate(text, place.folders)
     if path and path.suffix.casefold() in READABLE_SUFFIXES:
         if path.suffix.casefold() in YAML_SUFFIXES:
@@ -97,6 +97,8 @@ def _look_up(
         return OpenedGame(fixed_family(game, place), str(path))
     if text.startswith(openspiel.PREFIX):
         return _open_openspiel_game(text, place, discount_follows)
+    if text.startswith(gymnasium.PREFIX):
+        return _open_gymnasium_game(text, place, discount_follows)
 
     script_of_function = {}
     for script in scripts_in(plugins):
@@ -127,6 +129,26 @@ def _open_openspiel_game(text: str, place: Place, discount_follows: bool) -> Ope
             f"OpenSpiel has no discount, so it is {game.discount[0]}; see {option('discount')}."
         )
     return OpenedGame(fixed_family(game, place), text)
+
+
+def _open_gymnasium_game(text: str, place: Place, discount_follows: bool) -> OpenedGame:
+    written = text.removeprefix(gymnasium.PREFIX).strip()
+    name, _, _ = written.partition("(")
+    try:
+        maker = gymnasium.maker_from_gymnasium(name.strip())
+    except InputError as error:
+        raise InputError(f"{text}: {error}") from None
+    call = read_call(written, [name.strip()], place)
+    if call is None:
+        raise InputError(f"{text}: write its parameters as in {name}(key=value,key=value)")
+    if not discount_follows:
+        log.warning(
+            f"Gymnasium has no discount, so it is {gymnasium.DISCOUNT}. Its own return is "
+            f"{option('discount', 'total')}."
+        )
+    name, parameters = call
+    family = GameFamily(maker, parameters, place, gymnasium.PREFIX + name, is_bundled=True)
+    return OpenedGame(family, text)
 
 
 def _not_found_error(text: str, place: Place, known_names: list[str]) -> InputError:

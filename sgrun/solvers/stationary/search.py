@@ -61,7 +61,7 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
 
 def _with_remarks(tick: Tick) -> Tick:
     """Return a tick that also tells the user, now and then, that the search goes on."""
-    remarks = LoggedProgress("Still searching for a stationary equilibrium, after {done:,} steps.")
+    remarks = LoggedProgress("Still searching for a stationary equilibrium, at step {done:,}.")
     steps = itertools.count(1)
 
     def tick_and_remark() -> None:
