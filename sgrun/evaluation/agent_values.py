@@ -87,7 +87,7 @@ class AgentValues:
         rewards = scaled_rewards(self.arrays.rewards).rewards[self.agent]
         long_run = finite_size(self._scaled.long_run)
         if rewards.min() < 0 < rewards.max():
-            uncancelled = finite_size(self.play.totals(np.abs(rewards)))
+            uncancelled = finite_size(self.play.uncancelled_totals(rewards))
             long_run[:, OWN] = np.fmax(long_run[:, OWN], uncancelled)
         most_gains = self.play.M * rewards.max()
         return Magnitudes(long_run, finite=np.abs(2 * most_gains - self._scaled.finite))

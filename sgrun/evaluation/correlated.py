@@ -25,7 +25,6 @@ from sgrun.evaluation.values import (
 from sgrun.game.arrays import (
     TOTAL,
     Arrays,
-    Bools,
     Discount,
     Floats,
     Ints,
@@ -82,8 +81,11 @@ class JointPlay(Play):
     def path_means(self, quantities: Floats) -> Floats:
         return self._mediated.path_means(quantities)
 
-    def totals(self, quantity: Floats, chosen: Bools | slice = slice(None)) -> Floats:
-        return self._mediated.totals(quantity, chosen)
+    def per_game(self, quantity: Floats) -> Floats:
+        return self._mediated.per_game(quantity)
+
+    def uncancelled_totals(self, rewards: Floats) -> Floats:
+        return self._mediated.uncancelled_totals(rewards)
 
     @lazy
     def values(self) -> list[ScaledValues]:

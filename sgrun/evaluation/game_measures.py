@@ -20,9 +20,8 @@ PER_GAME = "per_game."
 
 
 def _length(values: AgentValues) -> Floats:
-    is_before_end = np.ones(values.arrays.rewards.shape[1])
-    is_before_end[-1] = 0
-    return values.play.per_game(is_before_end)
+    _, J = values.arrays.rewards.shape
+    return values.play.per_game(np.ones(J))
 
 
 def _total_reward(values: AgentValues) -> Floats:

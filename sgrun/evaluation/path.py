@@ -3,11 +3,15 @@
 import numpy as np
 
 from sgrun.evaluation import method_choice
+from sgrun.evaluation.direct import path as direct_path
+from sgrun.evaluation.streamed.passes import path_means
 from sgrun.game.arrays import Floats, Ints
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, end_of, ending_chances
 from sgrun.game.model import Game
+from sgrun.runtime import halting
 
 FROM_START = -1  # as an origin: the game's own start distribution
+_LONG_GAME = 10_000  # stages
 
 
 def paths(game: Game, profiles: Floats, origins: Ints) -> Floats:
@@ -20,3 +24,22 @@ def paths(game: Game, profiles: Floats, origins: Ints) -> Floats:
     initial[from_state] = 0.0
     initial[from_state, origins[from_state]] = 1.0
     return method_choice.paths(game, profiles, initial)
+
+
+def visits_per_game(game: Game, profiles: Floats, paths_from_start: Floats) -> Floats:
+    """Return the expected visits to each (substage, state) before the end, as [B, M, S].
+
+    They are the path's shares, divided by how often a game ends on it. That would magnify the
+    path's error where games are long, so there they are found by elimination.
+    """
+    arrays = arrays_of(game)
+    ending_rates = path_means(arrays, profiles, paths_from_start, ending_chances(game)[None])
+    is_short = ending_rates[:, 0] > 1 / _LONG_GAME
+    visits = np.empty_like(paths_from_start)
+    visits[is_short] = paths_from_start[is_short] / ending_rates[is_short, :, None]
+    if not is_short.all():
+        visits[~is_short] = halting.call_interruptibly(
+            direct_path.visits, arrays, profiles[~is_short], method_choice.MOST_DENSE_STATES
+        )
+    visits[..., end_of(game)] = 0
+    return visits

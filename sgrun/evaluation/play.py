@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun.evaluation.infinite import excess, weighted
-from sgrun.evaluation.path import FROM_START, paths
+from sgrun.evaluation.path import FROM_START, paths, visits_per_game
 from sgrun.evaluation.streamed.passes import path_means
 from sgrun.evaluation.values import (
     EndlessValues,
@@ -15,10 +15,10 @@ from sgrun.evaluation.values import (
     endless_values,
     magnitudes,
     slots_of,
-    totals_of,
+    totals_of_sizes,
     values_of_all,
 )
-from sgrun.game.arrays import Bools, Floats, Ints, normalisers, offsets
+from sgrun.game.arrays import Floats, Ints, normalisers, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
@@ -86,14 +86,25 @@ class Play:
         """Return each agent's mean reward on the path, as [B, N]."""
         return self.path_means(self.arrays.rewards)
 
-    def totals(self, quantity: Floats, chosen: Bools | slice = slice(None)) -> Floats:
-        """Return the expected sum of a quantity [J] from each state, for the chosen profiles."""
-        return totals_of(self.arrays, self.prob[chosen], quantity)
+    @lazy
+    def visits(self) -> Floats:
+        """Return the expected visits to each substage and state in one game, as [B, M, S]."""
+        from_start = np.full(self.B, FROM_START)
+        origins = self.circumstances.origins
+        has_that_path = origins is None or np.array_equal(origins, from_start)
+        path = self.path if has_that_path else paths(self.game, self.prob, from_start)
+        return visits_per_game(self.game, self.prob, path)
 
     def per_game(self, quantity: Floats) -> Floats:
-        """Return the expected sum of a quantity [J] from the start until the end, as [B]."""
-        with np.errstate(invalid="ignore"):  # ∞ from one start and -∞ from another make no sum
-            return self.over_start(self.totals(quantity))
+        """Return the expected sum of a quantity [J] from the start until the end, as [B].
+
+        It is infinite if play may go on gathering it for ever, and NaN if so in both signs.
+        """
+        return path_means(self.arrays, self.prob, self.visits, quantity[None])[:, 0]
+
+    def uncancelled_totals(self, rewards: Floats) -> Floats:
+        """Return the expected sum of the rewards' sizes from each state, as [B, S]."""
+        return totals_of_sizes(self.arrays, self.prob, rewards)
 
     def step_gains(self, agent: int) -> Floats:
         """Return (1 - γ)(max_a Q - V) in the agent's units, as [B, M, S].

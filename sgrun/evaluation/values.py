@@ -166,22 +166,15 @@ def _apply(matrix: sparse.csr_array, vectors: Floats) -> Floats:
     return products.reshape(*vectors.shape[:-1], -1)
 
 
-def totals_of(arrays: Arrays, profiles: Floats, quantity: Floats) -> Floats:
-    """Return the expected sum of a quantity [J] from each state, as [B, S].
-
-    It is infinite where play may go on gathering the quantity, and NaN if it does so in both signs.
-    """
-    totals = np.zeros((len(profiles), len(arrays.start)))
-    for sign in (1, -1):
-        part = np.maximum(sign * quantity, 0)
-        if not part.any():
-            continue
-        _, scale, unit = units_of(np.append(part, 0))
-        losses = halting.call_interruptibly(
-            method_choice.own_totals, arrays, profiles, -part / scale, unit
-        )
-        with np.errstate(invalid="ignore", over="ignore"):
-            totals -= sign * scale * losses
+def totals_of_sizes(arrays: Arrays, profiles: Floats, rewards: Floats) -> Floats:
+    """Return the expected sum of |rewards| [J] from each state, as [B, S]. It may be infinite."""
+    sizes = np.abs(rewards)
+    _, scale, unit = units_of(np.append(sizes, 0))
+    losses = halting.call_interruptibly(
+        method_choice.own_totals, arrays, profiles, -sizes / scale, unit
+    )
+    with np.errstate(over="ignore"):
+        totals: Floats = -scale * losses
     return totals
 
 

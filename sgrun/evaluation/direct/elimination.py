@@ -145,6 +145,42 @@ def solve(process: Process, policy: Ints, factors: Factors, reward: Wides, ledge
     """Fill the ledger with the policy's value, given a reward for each node."""
     H = process.hubs
     nodes = len(policy)
+    order, matrix, _ = factors
+    gathered = _until_a_later_hub(process, policy, factors, reward)
+
+    # The values: of the hubs from the last to the first, and then of the other nodes.
+    for k in range(H - 1, -1, -1):
+        if is_raised(process.halt):
+            return
+        set_value(ledger, order[k], gathered[order[k]], order[k + 1 :], matrix[k, k + 1 :])
+    for node in range(nodes - 1, H - 1, -1):
+        if is_raised(process.halt):
+            return
+        edges = slice(process.edge_start[policy[node]], process.edge_start[policy[node] + 1])
+        set_value(ledger, node, reward[node], process.target[edges], process.weight[edges])
+
+
+@compiled
+def hub_totals(process: Process, policy: Ints, factors: Factors, reward: Wides) -> Wides:
+    """Return the sum of the nodes' rewards from each hub until play stops.
+
+    This needs no ledger, but the difference of two such totals has only their rounding's accuracy.
+    """
+    order, matrix, _ = factors
+    totals = _until_a_later_hub(process, policy, factors, reward)[: process.hubs]
+    for k in range(process.hubs - 1, -1, -1):
+        for j in range(k + 1, process.hubs):
+            if matrix[k, j].real != 0:
+                later = wide.times(matrix[k, j], totals[order[j]])
+                totals[order[k]] = wide.plus(totals[order[k]], later)
+    return totals
+
+
+@internal
+def _until_a_later_hub(process: Process, policy: Ints, factors: Factors, reward: Wides) -> Wides:
+    """Return for each node the reward that is gathered until play comes to a later hub."""
+    H = process.hubs
+    nodes = len(policy)
     order, matrix, leaving = factors
 
     # The reward that is gathered from each node until play comes to a hub.
@@ -163,14 +199,4 @@ def solve(process: Process, policy: Ints, factors: Factors, reward: Wides, ledge
             if matrix[i, k].real != 0:
                 total = wide.plus(total, wide.times(matrix[i, k], gathered[order[k]]))
         gathered[order[i]] = wide.over(total, leaving[i])
-
-    # The values: of the hubs from the last to the first, and then of the other nodes.
-    for k in range(H - 1, -1, -1):
-        if is_raised(process.halt):
-            return
-        set_value(ledger, order[k], gathered[order[k]], order[k + 1 :], matrix[k, k + 1 :])
-    for node in range(nodes - 1, H - 1, -1):
-        if is_raised(process.halt):
-            return
-        edges = slice(process.edge_start[policy[node]], process.edge_start[policy[node] + 1])
-        set_value(ledger, node, reward[node], process.target[edges], process.weight[edges])
+    return gathered

@@ -14,7 +14,8 @@ from sgrun.evaluation.direct.elimination import factorise
 from sgrun.evaluation.direct.process import VANISHING, Process, edges_of
 from sgrun.evaluation.direct.wide import ONE, ZERO, Wide, Wides
 from sgrun.evaluation.restarts import RestartingGame, next_node
-from sgrun.game.arrays import Floats, Ints
+from sgrun.game.arrays import NO_END, Arrays, Floats, Ints
+from sgrun.game.profile import joint_slots
 from sgrun.runtime import halting
 from sgrun.runtime.compiling import compiled, inlined, internal
 from sgrun.runtime.halting import Flag, is_raised
@@ -36,31 +37,41 @@ def paths(game: RestartingGame, profiles: Floats, initial: Floats, most_states: 
 
     A path is NaN where play can start an episode in more than `most_states` states.
     """
-    B, M, _ = profiles.shape
-    shares = halting.call_with_flag(_node_shares, game, profiles, initial, most_states)
+    wide_visits = halting.call_with_flag(_node_visits, game, profiles, initial, most_states)
+    shares = wide.as_floats(wide.product(wide_visits, VANISHING))
     shares /= shares.sum(axis=1, keepdims=True)
-    return shares.reshape(B, M, -1)
+    return shares.reshape(*profiles.shape[:2], -1)
+
+
+def visits(arrays: Arrays, profiles: Floats, most_states: int) -> Floats:
+    """Return the expected visits to each node from the start, with no restart, as [B, M, S].
+
+    They are infinite where play may stay for ever, and NaN where a path would be.
+    """
+    game = RestartingGame(arrays, NO_END, joint_slots(arrays))
+    initial = np.tile(arrays.start, (len(profiles), 1))
+    wide_visits = halting.call_with_flag(_node_visits, game, profiles, initial, most_states)
+    return wide.as_floats(wide_visits).reshape(*profiles.shape[:2], -1)
 
 
 @compiled
-def _node_shares(
+def _node_visits(
     game: RestartingGame, profiles: Floats, initial: Floats, most_states: int, halt: Flag
-) -> Floats:
-    """Return the shares as [B, M·S], with a NaN in the row of a profile that reaches too far."""
+) -> Wides:
+    """Return the visits before play stops as [B, M·S], or NaN if a profile reaches too far."""
     B, M, _ = profiles.shape
-    shares = np.zeros((B, M * initial.shape[1]))
+    node_visits = np.full((B, M * initial.shape[1]), ZERO)
     for b in range(B):
         reach = _search(game, profiles[b], initial[b], most_states, halt)
         if reach.hubs > most_states or is_raised(halt):
-            shares[b, 0] = np.nan
+            node_visits[b] = complex(np.nan, 0)
             continue
         chain = _build_chain(game, profiles[b], reach, halt)
-        visits = _expected_visits(chain, reach.rank, initial[b])
+        by_rank = _expected_visits(chain, reach.rank, initial[b])
         for node in range(len(reach.rank)):
             if reach.rank[node] != _UNREACHED and node != game.end:
-                share = wide.times(visits[reach.rank[node]], VANISHING)
-                shares[b, node] = share.real * wide.power_of_two(share.imag)
-    return shares
+                node_visits[b, node] = by_rank[reach.rank[node]]
+    return node_visits
 
 
 @inlined

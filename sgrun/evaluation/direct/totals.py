@@ -7,10 +7,16 @@ So the two bound the total, and λ is lowered until they agree.
 
 import numpy as np
 
-from sgrun.evaluation.direct import wide
+from sgrun.evaluation.direct import elimination, wide
 from sgrun.evaluation.direct.improvement import optimise_widely
 from sgrun.evaluation.direct.long_run import agree, falling_leaks, greedy_policy, with_stays
-from sgrun.evaluation.direct.process import Choices, Process, build_choices, stopping_process
+from sgrun.evaluation.direct.process import (
+    VANISHING,
+    Choices,
+    Process,
+    build_choices,
+    stopping_process,
+)
 from sgrun.evaluation.direct.wide import Wide
 from sgrun.evaluation.induced.resting import DOOMED
 from sgrun.evaluation.induced.totals import groups_and_guesses
@@ -23,8 +29,10 @@ _GUESSING_EPISODES = 40  # of iteration behind the first policy, beyond those th
 
 def totals(problem: Problem) -> Floats:
     """Answer the problem, as [S]. This may raise Unsettled."""
+    if problem.deviator == NOBODY:
+        return _chain_totals(problem)
     S = len(problem.arrays.start)
-    episodes = 1 if problem.deviator == NOBODY else _GUESSING_EPISODES + S // len(problem.profile)
+    episodes = _GUESSING_EPISODES + S // len(problem.profile)
     groups, guesses = halting.call_with_flag(groups_and_guesses, problem, episodes)
     if groups.number == 0:
         return np.full(S, -np.inf)
@@ -46,6 +54,19 @@ def totals(problem: Problem) -> Floats:
     hubs = int(of_state.max()) + 1
     value = _squeeze(choices, is_resting, hubs, policy, problem.unit)
     return np.where(of_state == DOOMED, -np.inf, value[of_state])
+
+
+def _chain_totals(problem: Problem) -> Floats:
+    """Return the totals where nobody chooses. Endless losses, though play stops, overflow to -∞."""
+    choices = build_choices(problem)
+    chain = stopping_process(choices, len(problem.arrays.start), VANISHING, 1, problem.unit)
+    policy = chain.choice_start[:-1].copy()
+    factors = elimination.factorise(chain, policy)
+    halting.check()
+    rewards = wide.widened(choices.reward)
+    chain_totals = wide.as_floats(elimination.hub_totals(chain, policy, factors, rewards))
+    check_representable(chain_totals)
+    return chain_totals
 
 
 def _squeeze(choices: Choices, is_resting: Bools, hubs: int, policy: Ints, unit: float) -> Floats:

@@ -217,4 +217,5 @@ def _add_path_means(
                     mean = 0.0
                     for k in range(joint_actions):
                         mean += chances[k] * by_joint_action[k]
-                    means[b, quantity] += paths[b, m, s] * mean
+                    if mean != 0:  # since endless visits to where there is none add nothing
+                        means[b, quantity] += paths[b, m, s] * mean
