@@ -50,8 +50,10 @@ def test_the_files_that_the_architecture_names_exist():
         assert (ROOT / name).exists() or (ROOT / "sgrun" / name).exists(), name
 
 
-def test_the_plugin_in_the_docs_is_the_one_that_is_tested():
+def test_the_plugins_in_the_docs_are_the_ones_that_are_tested():
     assert PLUGIN.read_text() in (ROOT / "docs" / "plugins.md").read_text()
+    sarsa = ROOT / "experiments" / "sarsa.py"
+    assert sarsa.read_text() in (ROOT / "docs" / "endings.md").read_text()
 
 
 @pytest.mark.parametrize(

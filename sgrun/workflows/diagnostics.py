@@ -33,6 +33,7 @@ _ANYTIME = "the learner anytime-q, which has nothing to tune"
 def diagnose_learning(errors: pd.DataFrame, games: Sequence[Game], is_guaranteed: bool) -> int:
     """Give every warning about learned runs, and return how many ended above `limit_bound`."""
     warn_if_uncertain(errors, games)
+    _warn_if_infinite(errors)
     runs_above = _warn_if_above_limit_bound(errors, is_guaranteed)
     if not runs_above:
         _warn_if_far_from_limit(errors, games[0])
@@ -80,6 +81,16 @@ def warn_if_resting_on_rare_actions(experiment: Experiment) -> None:
         log.warning(
             f"{which} on actions with probabilities below {RARE:g}. Do not round those to 0: "
             f"epsilon would then be {max(errors):.3g}."
+        )
+
+
+def _warn_if_infinite(errors: pd.DataFrame) -> None:
+    runs = errors.loc[np.isinf(errors["epsilon"]), "run"].nunique()
+    if runs:
+        log.warning(
+            f"epsilon is infinite in {runs:,} of {counted(errors['run'].nunique(), 'run')}: from "
+            "some state, their play may go on losing for ever. epsilon_start is the error from "
+            "the start alone."
         )
 
 

@@ -103,6 +103,25 @@ def test_a_study_in_format_2_opens_repeats_and_extends():
     cli("plot", "old", "--learner", "anytime-q")
 
 
+def test_a_game_that_ends_in_format_4_opens_repeats_and_extends():
+    copy("format-4")
+    results = sgrun.load_results("old")
+    assert set(results.errors["discount"]) == {"0.9", "total"}
+    assert np.isinf(results.curves["epsilon"]).any()
+    for name in TABLES:
+        stored = read_table("old", name)
+        pd.testing.assert_frame_equal(
+            getattr(results, name)[list(stored)], stored, check_exact=True
+        )
+    assert cli_json(*AGAIN)["computed"] == 0
+    words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")
+    assert cli_json(*words, "old")["stages_played"] == 2 * 2 * 2 * 30
+    cli(*words, "new")
+    old = read_table("old", "policies").query("stages == 90").reset_index(drop=True)
+    assert_learned_alike(old, read_table("new", "policies"))
+    cli("plot", "old")
+
+
 def test_a_study_in_format_3_opens_repeats_and_extends():
     """It has a baseline, an agent with a setting of its own, and twin games."""
     copy("format-3")

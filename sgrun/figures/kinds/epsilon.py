@@ -112,6 +112,7 @@ def _draw_references(axes: Axes, panel: Panel, view: View) -> Entries:
         (entries[name],) = axes.plot(
             curve["M"], curve["value"], color=shade, linestyle=linestyle, linewidth=_THIN
         )
+        canvas.mark_infinities(axes, middle_and_band(curve, "M", "value"), shade)
     return entries
 
 

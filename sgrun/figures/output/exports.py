@@ -1,5 +1,6 @@
 """Tables as CSV and as LaTeX."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,10 @@ def _latex_cell(value: object) -> str:
     """Write a float to three digits, with any exponent as a power of ten, and the rest as text."""
     if not isinstance(value, float):
         return escaped(str(value))
+    if math.isnan(value):
+        return "--"
+    if math.isinf(value):
+        return r"$\infty$"  # only errors are listed, and those are not negative
     digits, _, exponent = f"{value:.3g}".partition("e")
     if not exponent:
         return digits

@@ -29,6 +29,8 @@ _PANEL_WIDTH = 24  # characters across a half-width panel
 _MANY_BANDS = 5
 _MARKERS_PER_LINE = 8
 _ON_EDGE = "_infinite"  # the label of such marks, whose heights are no values
+_MARK_SPACING = 0.035  # of a panel's height
+_LARGEST_ROUNDING = 1e-6  # so that a vast total does not make real errors look like 0
 _WIDE = 1000  # a total this many times larger than another would flatten it on a linear scale
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -92,28 +94,36 @@ def draw_band(
         axes.fill_between(x, spread["low"], spread["high"], color=colour, alpha=alpha, linewidth=0)
     style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_LINE))
     (line,) = axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)
-    _mark_infinities(axes, spread, colour)
+    mark_infinities(axes, spread, colour)
     return line
 
 
-def _mark_infinities(axes: Axes, spread: pd.DataFrame, colour: ColorType) -> None:
-    """Put a triangle on the panel's edge where the line is infinite; a pale one, for the band."""
-    for infinity, edge, triangle, text in (np.inf, 1, "^", "∞"), (-np.inf, 0, "v", "−∞"):
-        for columns, alpha in (["low", "high"], 0.3), (["middle"], 1):
-            x = spread.index[(spread[columns] == infinity).any(axis=1)].to_numpy(float)
-            if len(x) == 0:
-                continue
+def mark_infinities(axes: Axes, spread: pd.DataFrame, colour: ColorType) -> None:
+    """Put triangles along the panel's edge where a line is infinite; pale ones, where its band is.
+
+    Each line's row of them lies a little further in, so that none hides another.
+    """
+    for infinity, text in (np.inf, "∞"), (-np.inf, "−∞"):
+        is_infinite = spread == infinity
+        if not is_infinite.to_numpy().any():
+            continue
+        axes.set_ymargin(0.2)  # so that the marks are not taken for the highest values
+        edge = 1 if infinity > 0 else 0
+        earlier_rows = [mark for mark in axes.texts if mark.get_text() == text]
+        height = abs(edge - _MARK_SPACING * len(earlier_rows))
+        axes.text(1.02, edge, text, transform=axes.transAxes, va="center")
+        for is_marked, alpha in (is_infinite.any(axis=1), 0.3), (is_infinite["middle"], 1):
+            x = spread.index[is_marked].to_numpy(float)
             axes.plot(
                 x,
-                np.full(len(x), edge),
-                triangle,
+                np.full(len(x), height),
+                "^" if infinity > 0 else "v",
                 color=colour,
                 alpha=alpha,
                 transform=axes.get_xaxis_transform(),
                 clip_on=False,
                 label=_ON_EDGE,
             )
-            axes.text(1.02, edge, text, transform=axes.transAxes, va="center")
 
 
 def add_legend_below(figure: PaperFigure, entries: Entries) -> None:
@@ -229,7 +239,7 @@ def use_error_scale(*grid: Axes) -> None:
         axes.sharey(first)
     first.autoscale_view(scalex=False)
     top = max(axes.dataLim.y1 for axes in grid)  # the bands may reach above the lines
-    rounding = max(NEGLIGIBLE_ERROR * errors.max(initial=0), 1e-15)
+    rounding = np.clip(NEGLIGIBLE_ERROR * errors.max(initial=0), 1e-15, _LARGEST_ROUNDING)
     positive = errors[errors > rounding]
 
     if len(positive) == 0:
