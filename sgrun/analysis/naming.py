@@ -223,7 +223,7 @@ def _differing_temperatures(experiment: Experiment, apart_from: Sequence[str]) -
 
 def _labels_with_several_budgets(experiment: Experiment, labels: list[str]) -> set[str]:
     """Find the labels whose budgets differ in a way that no key shows."""
-    budget_keys = [key for key in ("episodes", "stages") if key in experiment.keys]
+    budget_keys = [key for key in ("episodes", "stages", "iterations") if key in experiment.keys]
     first_budgets: dict[Hashable, str | None] = {}
     with_several = set()
     for series, label in zip(experiment.series, labels, strict=True):

@@ -14,14 +14,14 @@ _MOST_ROWS = 40
 _FIELDS_OF_EVERY_CELL = ("learner", "tau", "M", "stages", "seeds")  # any others are varied keys
 
 
-def show_estimate(estimate: WorkEstimate) -> None:
-    """Print what is left to do, with its likely time and disk."""
+def show_estimate(estimate: WorkEstimate, units: str) -> None:
+    """Print what is left to do, with its likely time and disk. `units` are those of the budgets."""
     if estimate.cells:
         _show_cells(estimate.cells)
     terminal.say(f"To do: {estimate.to_do:,} of {counted(estimate.runs, 'run')}.")
     if estimate.cells:
         terminal.say(
-            f"{estimate.stages_to_play:,} stages; about {duration_words(estimate.seconds)} on "
+            f"{estimate.stages_to_play:,} {units}; about {duration_words(estimate.seconds)} on "
             f"{counted(estimate.cores, 'core')}, and {bytes_words(estimate.disk_bytes)} of disk."
         )
     terminal.say_path("Folder: ", estimate.out)

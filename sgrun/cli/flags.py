@@ -43,6 +43,9 @@ Episodes = Annotated[
     str | None, setting_flag("--episodes", "N", "Each run's budget. Default: 2e4.")
 ]
 Stages = Annotated[str | None, setting_flag("--stages", "N", "The budget in stages instead.")]
+Iterations = Annotated[
+    str | None, setting_flag("--iterations", "N", "The budget of exact dynamics. Default: 1000.")
+]
 Seeds = Annotated[str | None, setting_flag("--seeds", "N", "How many seeds. Default: 16.")]
 Seed = Annotated[str | None, setting_flag("--seed", "K", "The first seed. Default: 0.")]
 Discount = Annotated[

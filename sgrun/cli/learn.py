@@ -20,6 +20,7 @@ def train(
     learner: flags.Learner = None,
     episodes: flags.Episodes = None,
     stages: flags.Stages = None,
+    iterations: flags.Iterations = None,
     seeds: flags.Seeds = None,
     seed: flags.Seed = None,
     discount: flags.Discount = None,
@@ -45,6 +46,7 @@ def train(
         "learner": learner,
         "episodes": episodes,
         "stages": stages,
+        "iterations": iterations,
         "seeds": seeds,
         "seed": seed,
         "discount": discount,
@@ -74,6 +76,7 @@ def sweep(
     learner: flags.Learners = None,
     episodes: flags.Episodes = None,
     stages: flags.Stages = None,
+    iterations: flags.Iterations = None,
     seeds: flags.Seeds = None,
     seed: flags.Seed = None,
     discount: flags.Discount = None,
@@ -100,6 +103,7 @@ def sweep(
         "learner": learner,
         "episodes": episodes,
         "stages": stages,
+        "iterations": iterations,
         "seeds": seeds,
         "seed": seed,
         "discount": discount,
@@ -140,7 +144,7 @@ def _learn(
         if json:
             terminal.say_json(estimate._asdict())
         else:
-            show_estimate(estimate)
+            show_estimate(estimate, checked.plan.units)
         return
 
     outcome = run_plan(checked, options)

@@ -14,14 +14,14 @@ greedy(like)          gives the first greedy action in the state just visited, w
 refresh(), flush()    read and write back the cells of which the agent works on a copy.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Setting
+from sgrun.engine.settings import Policy, Setting
 from sgrun.game.profile import Profiles
 from sgrun.runtime.lanes import Lanes
 
@@ -59,7 +59,7 @@ class LearnerSpec:
     """A learning rule, as the rest of sgrun knows it."""
 
     name: str
-    create: Callable[[Seat, Settings], Agent]
+    create: Callable[[Seat, Settings], Any]  # gives an Agent, or a Mover if it is exact
     settings: Mapping[str, Setting]  # all that it has
     layout: Layout | None = None  # of its memory; a plugin lays out its own
     revision: int = 1  # of its arithmetic; raise it when a change alters any run's bits
@@ -67,6 +67,8 @@ class LearnerSpec:
     needs: tuple[str, ...] = ()  # of the game
     stationary: bool = False  # whether it ignores the substage
     logit: bool = False  # whether it aims at the logit solution of the M-stage game
+    exact: bool = False  # whether it moves on true values in `dynamics`, and plays nothing
+    longest_step: float | None = None  # that it can take, if it does not cap one itself
     source: str = ""  # a plugin's code
     from_file: bool = False  # whether that is a file's text, which can be run again
 
@@ -87,3 +89,16 @@ class Rule(NamedTuple):
         """Whether the agent plays alike at every substage, which a fixed policy need not."""
         policy = self.settings.get("policy")
         return self.learner.stationary and (policy is None or len(policy.prob) == 1)
+
+    @property
+    def given_policy(self) -> Policy | None:
+        """The policy that the agent keeps to or starts from, if it has one."""
+        init = self.settings.get("init")
+        holder = init if isinstance(init, dict) else self.settings
+        policy: Policy | None = holder.get("policy")
+        return policy
+
+
+def are_exact(rules: Sequence[Rule]) -> bool:
+    """Tell whether these agents follow exact dynamics. Any that does not is then fixed."""
+    return any(rule.learner.exact for rule in rules)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sgrun.engine.agent import Rule
+from sgrun.engine.agent import Agent, Rule
 from sgrun.engine.layout import Layout
 from sgrun.engine.loop import Ending, LoopMemory, play
 from sgrun.engine.memory import scratch
@@ -29,6 +29,7 @@ class Block:
     """The `LearningProcess` of sampled play, for as many runs as the widest width holds."""
 
     unit: ClassVar[str] = "stage"
+    first_stride: ClassVar[int] = 4096
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
         if len(seeds) > WIDTHS[-1]:
@@ -40,7 +41,7 @@ class Block:
         self._runs = len(seeds)
         self._seeds = (*seeds, *spare_lanes)
 
-        agents = []
+        agents: list[Agent] = []
         for i, rule in enumerate(conditions.rules):
             seat = Seat(conditions.game, i, conditions.M, conditions.budget, width)
             agents.append(rule.learner.create(seat, rule.settings))

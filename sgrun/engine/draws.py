@@ -4,8 +4,11 @@ The generator is SplitMix64 (Steele, Lea and Flood). It has no state to save, an
 same numbers in any block, on any thread and after any interruption.
 """
 
-from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, from_bits
+import numpy as np
+
+from sgrun.game.arrays import Floats
+from sgrun.runtime.compiling import compiled, inlined
+from sgrun.runtime.lanes import Lanes, from_bits, from_tuple, highest
 
 # The generator's constants, as the signed integers that lanes hold.
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
@@ -33,3 +36,13 @@ def uniform(key: Lanes, counter: int) -> Lanes:
     mantissa = _mix(key + (counter + 1) * _GOLDEN) >> 12
     between_one_and_two = from_bits(mantissa ^ _BITS_OF_ONE)
     return between_one_and_two - 1.0
+
+
+@compiled
+def uniforms(seed: int, count: int) -> Floats:
+    """Return the first so many draws of one seed."""
+    key = key_of(from_tuple((seed,)))
+    draws = np.empty(count)
+    for counter in range(count):
+        draws[counter] = highest(uniform(key, counter))  # of the one lane
+    return draws

@@ -1,8 +1,8 @@
 """What `execution` asks of anything that moves strategy profiles.
 
-A learning process advances some runs that differ only in their seeds. `Block`, whose agents learn
-by playing the game, is one. Checkpoints, measuring, saving, resuming and Dask need nothing of a
-process beyond this protocol.
+A learning process advances some runs that differ only in their seeds. In a `Block` the agents learn
+by playing the game, and in an `ExactBlock` they move on true values. Checkpoints, measuring,
+saving, resuming and Dask need nothing of a process beyond this protocol.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,6 +26,7 @@ class Conditions(NamedTuple):
     restart: bool = False  # whether each episode begins in a state that is drawn uniformly
     stable: int | None = None  # a run stops once no greedy action has changed for so long
     exploring_starts: bool = False  # whether an ended game begins again so too, and not at `start`
+    least_move: float | None = None  # a run stops once an iteration moves its profile less
 
 
 class SampledPlay(NamedTuple):
@@ -41,6 +42,9 @@ class LearningProcess(Protocol):
 
     unit: ClassVar[str]
     """What its time counts, in the singular, such as "stage"."""
+
+    first_stride: ClassVar[int]
+    """A time that it takes only a moment to advance by, in any game."""
 
     time: int
     """How far it has advanced."""

@@ -11,6 +11,10 @@ from sgrun.game.arrays import Floats
 
 OPTIMISTIC = "optimistic"
 MEAN_REWARD = "mean-reward"
+RANDOM = "random"
+UNIFORM = "uniform"
+ESTIMATE_WORDS = (OPTIMISTIC, MEAN_REWARD)
+STRATEGY_WORDS = (RANDOM, UNIFORM)
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,31 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Decay:
-    """A schedule: scale · (offset / (offset + c))**power after c visits."""
+class FirstStrategy:
+    """Where a strategy starts: RANDOM, UNIFORM, or a `Policy` under the key "policy"."""
 
-    scale: float
+    default: str = RANDOM
+
+
+@dataclass(frozen=True)
+class Decay:
+    """A schedule: scale · (offset / (offset + c))**power after c visits, or c iterations."""
+
+    scale: float | None  # None to have it follow from the game
     offset: float
     power: float
 
     @property
-    def default(self) -> dict[str, float]:
+    def default(self) -> dict[str, float | None]:
         """The three numbers by name, as a user would give them."""
-        return {key: float(value) for key, value in vars(self).items()}
+        return {key: None if value is None else float(value) for key, value in vars(self).items()}
 
 
 class Chance(Decay):
     """A schedule within [0, 1], times exp(-rate · t) after t stages."""
 
     @property
-    def default(self) -> dict[str, float]:
+    def default(self) -> dict[str, float | None]:
         """The three numbers by name, and a rate of 0."""
         return super().default | {"rate": 0.0}
 
@@ -80,4 +91,4 @@ class Options:
     default: dict[str, float]
 
 
-Setting: TypeAlias = Number | Temperature | Start | Decay | Strategy | Options
+Setting: TypeAlias = Number | Temperature | Start | FirstStrategy | Decay | Strategy | Options

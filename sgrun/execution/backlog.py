@@ -14,7 +14,7 @@ from sgrun.storage.states import StateFile, StateIndex
 
 FEW_RUNS = 2  # so few are quicker one by one than in a block
 # Work below both of these is too brief to be worth sharing among the workers.
-_BRIEF_STAGES = 10**7
+_BRIEF_PLAYING = 0.2  # seconds
 _BRIEF_MEASURING = 5.0  # seconds
 _NEEDED = ("errors", "curves", "policies", "trajectories")  # `occupancy` follows from `policies`
 
@@ -51,6 +51,7 @@ class Backlog:
         self.continued = 0  # of those, the ones that go on from a saved state
         self.mended = 0  # runs with a result, whose lost tables are made again from their states
         self.stages = 0  # left to play, in all
+        self._playing_seconds = 0.0
         self._measuring_seconds = 0.0
         for cell, planned_runs, seeds_missing in self.cells():
             self.planned_runs += planned_runs
@@ -64,7 +65,9 @@ class Backlog:
         self.runs += runs
         if missing.stage > 0:
             self.continued += runs
-        self.stages += runs * (cell.stages - missing.stage)
+        stages = runs * (cell.stages - missing.stage)
+        self.stages += stages
+        self._playing_seconds += stages * costs.stage_seconds(cell)
         self._measuring_seconds += runs * costs.measuring_seconds(cell)
 
     def cells(self) -> Iterator[CellBacklog]:
@@ -108,7 +111,7 @@ class Backlog:
     def _width(self, workers: int) -> int:
         """Choose narrower blocks, if wide ones would leave workers idle for a time that matters."""
         _, narrow, wide = WIDTHS
-        if self.stages <= _BRIEF_STAGES and self._measuring_seconds <= _BRIEF_MEASURING:
+        if self._playing_seconds <= _BRIEF_PLAYING and self._measuring_seconds <= _BRIEF_MEASURING:
             return wide
         runs_for_each = math.ceil(self.runs / workers)
         if runs_for_each <= FEW_RUNS:

@@ -20,7 +20,6 @@ from sgrun.storage.states import SavedState
 
 Tick = Callable[[int], None]  # is told how far the runs have just advanced, summed over them
 
-_FIRST_STRIDE = 4096  # stages; it doubles until a stride takes a beat
 _BEAT = 0.1  # seconds between looks at the clock
 _AT_RISK = 2.0  # seconds of learning that may be unsaved when an evaluation begins
 
@@ -82,7 +81,7 @@ def _advance(
     process: LearningProcess, logbook: Logbook, task: Task, deadline: float, tick: Tick
 ) -> Finished | None:
     """Go from checkpoint to checkpoint, in strides between which a halt can be heeded."""
-    stride = _FIRST_STRIDE
+    stride = process.first_stride  # it doubles until a stride takes a beat
     unsaved_seconds = 0.0
     while True:
         logbook.note_if_due(process)

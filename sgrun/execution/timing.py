@@ -23,7 +23,6 @@ _MOMENT = 0.05  # seconds for which each kind of work is timed
 _TOO_LONG = 2.0  # seconds; such an evaluation is not tried
 _NEGLIGIBLE = 0.02  # seconds of estimated work, for which nothing is compiled
 _BYTES_STORED = 4e7  # in a second
-_FIRST_STRIDE = 512  # stages
 _MOST_PROFILES = 256
 
 
@@ -78,7 +77,7 @@ def _sample(cell: Cell, width: int) -> _Pace:
 def _stage_seconds(process: LearningProcess, budget: int) -> float:
     """Time ever longer strides, and return the last one's time for a stage."""
     process.advance(1)  # which compiles
-    stride = _FIRST_STRIDE
+    stride = process.first_stride
     stages = 1
     seconds = 1e-9
     while seconds < _MOMENT and process.time < budget and not process.stopped_at.all():

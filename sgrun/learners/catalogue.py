@@ -11,6 +11,7 @@ from sgrun.learners import (
     episodic_fp,
     episodic_q,
     episodic_q_plus,
+    exact,
     fixed,
     independent_q,
     minimax_q,
@@ -32,6 +33,7 @@ _BUILT_IN = (
     minimax_q.LEARNER,
     nash_q.LEARNER,
     fixed.LEARNER,
+    *exact.LEARNERS,
 )
 LEARNERS: dict[str, LearnerSpec] = {learner.name: learner for learner in _BUILT_IN}
 DEFAULT = "episodic-q"
@@ -41,6 +43,12 @@ def objection(learner: LearnerSpec, game: Game, agent: int) -> str | None:
     """Say why this learner cannot play this agent, or return None if it can."""
     if TWO_AGENTS in learner.needs and len(game.agents) != 2:
         return f"{learner.name} is for two agents; use another learner"
+    if learner.exact and learner.stationary and arrays_of(game).discounts[agent] == 1:
+        episodic_form = "an episodic rule" if learner.source else f"episodic-{learner.name}"
+        return (
+            f"{learner.name} needs a discount below 1, which '{game.agents[agent]}' lacks; give "
+            f"{option('discount')}, or use {episodic_form}"
+        )
     if learner.observes == ALL_REWARDS and 1 in game.discount:  # it values play for each of them
         agent = game.discount.index(1)
     if DISCOUNTED in learner.needs and game.discount[agent] == 1:

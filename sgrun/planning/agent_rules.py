@@ -1,13 +1,14 @@
 """From the assignments that count for an agent to the rule that it learns by."""
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgrun._errors import unknown
+from sgrun._errors import InputError, unknown
 from sgrun._wording import option
-from sgrun.engine.agent import LearnerSpec, Rule
+from sgrun.engine.agent import LearnerSpec, Rule, are_exact
 from sgrun.engine.settings import Policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
@@ -15,8 +16,10 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
 from sgrun.planning.runs.plan import follows_tau, with_tau
-from sgrun.planning.settings.layers import NAME, POLICY, TAU, Assignment
+from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, Assignment
+from sgrun.planning.settings.overrides import learner_takes
 from sgrun.planning.settings.precedence import ResolvedSettings, Winners
+from sgrun.planning.settings.schema import PolicyFile
 
 # Takes a file or a folder, the game, a run in that file or None, and the agent whose rows are
 # needed, and returns a profile as [M, K]. It is passed in, since planning cannot import storage.
@@ -41,17 +44,41 @@ def make_rules(game: Game, settings: ResolvedSettings, library: LearnerLibrary) 
         if assignment.path == NAME and assignment.value not in library.learners:
             fault = unknown("learner", assignment.value, library.learners)
             raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
-    rules = tuple(
-        _make_rule(game, agent, settings.of_agent[name], library)
-        for agent, name in enumerate(game.agents)
-    )
+    rules = tuple(_make_rule(game, agent, settings, library) for agent in range(len(game.agents)))
+    if are_exact(rules):
+        _check_exact_lineup(rules)
     if TAU in settings.shared:
         return rules
     return _with_own_default_taus(rules)
 
 
-def _make_rule(game: Game, agent: int, winners: Winners, library: LearnerLibrary) -> Rule:
-    learner = _chosen_learner(game, agent, winners, library)
+def _check_exact_lineup(rules: tuple[Rule, ...]) -> None:
+    """Refuse agents who cannot share a run with exact dynamics."""
+    exact = next(rule for rule in rules if rule.learner.exact)
+    name = exact.learner.name
+    for rule in rules:
+        if not rule.learner.exact and "policy" not in rule.settings:
+            raise InputError(
+                f"{name} moves on exact values and plays nothing, so {rule.learner.name} would "
+                "have no rewards to learn from; give the agents one kind of learner, or `fixed`"
+            )
+        if rule.learner.exact and rule.stationary != exact.stationary:
+            raise InputError(
+                f"{name} and {rule.learner.name} cannot meet, since one values the endless game "
+                "and the other an episode; give all agents the same form"
+            )
+        policy = rule.given_policy
+        if exact.stationary and policy is not None and len(policy.prob) > 1:
+            raise InputError(
+                f"{policy.origin} has substages, and {name} is stationary; use an episodic rule"
+            )
+
+
+def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: LearnerLibrary) -> Rule:
+    name = game.agents[agent]
+    learner = _chosen_learner(game, agent, resolved.of_agent[name], library)
+    resolved.narrow(name, INIT, functools.partial(learner_takes, learner))
+    winners = resolved.of_agent[name]
     settings = default_settings(learner)
     parts_by_key: dict[str, list[Assignment]] = {}  # of schedules and options
     for path, assignment in winners.items():
@@ -62,12 +89,18 @@ def _make_rule(game: Game, agent: int, winners: Winners, library: LearnerLibrary
             settings[key] = None if assignment.agent is None else assignment.value
         elif path == POLICY:
             settings[key] = _read_agents_policy(game, agent, assignment, library)
+        elif isinstance(assignment.value, PolicyFile):
+            settings[key] = {"policy": _read_agents_policy(game, agent, assignment, library)}
         elif len(path) > 1:
             parts_by_key.setdefault(key, []).append(assignment)
         else:
             settings[key] = assignment.value
     for key, assignments in parts_by_key.items():
         settings[key] = _merge_parts(key, settings[key], assignments)
+    if learner.longest_step and settings["step"]["scale"] > learner.longest_step:
+        raise winners["step", "scale"].place.error(
+            f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"
+        )
     return Rule(learner, settings)
 
 
@@ -105,7 +138,7 @@ def _merge_parts(
 
 
 def policy_path(assignment: Assignment) -> Path:
-    """Return the file or the folder that an assignment of `policy` names."""
+    """Return the file or the folder that an assignment of a policy names."""
     file = assignment.value.file
     folders = assignment.place.folders
     path = locate(file, folders)
@@ -119,7 +152,7 @@ def policy_path(assignment: Assignment) -> Path:
 def _read_agents_policy(
     game: Game, agent: int, assignment: Assignment, library: LearnerLibrary
 ) -> Policy:
-    """Read the profile that an assignment of `policy` names, and keep this agent's slots of it."""
+    """Read the profile that an assignment of a policy names, and keep this agent's slots of it."""
     path = policy_path(assignment)
     profile = library.read_policy(path, game, assignment.value.run, agent)
     slot_start = arrays_of(game).slot_start[agent]

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sgrun._errors import InputError
+from sgrun.dynamics.workspace import Model, cells_per_run, make_model, terms_per_iteration
 from sgrun.engine.agent import OWN_PLAY
 from sgrun.engine.block import WIDTHS
 from sgrun.evaluation.game_measures import further_measures
@@ -37,6 +38,7 @@ _MEASURES_PER_AGENT = 10  # at a checkpoint, beside the game's own
 
 _SECONDS_PER_STAGE = 10e-9
 _SECONDS_PER_ACTION = 2.5e-9  # for each action that an agent weighs in a stage
+_SECONDS_PER_TERM = 0.5e-9  # of a sum in exact dynamics
 _SECONDS_PER_EVALUATION = 15e-6  # for each agent, as are the next two
 _SECONDS_PER_EDGE = 45e-9
 _SECONDS_PER_EDGE_IF_LARGE = 15e-9
@@ -63,7 +65,13 @@ def run_bytes(cell: Cell) -> RunBytes:
     history = _history_bytes(cell)
     # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
     memory = 5 * table + 3 * history
+    if cell.series.setup.is_exact:
+        memory += _BYTES_PER_FLOAT * cells_per_run(_model_of(cell))
     return RunBytes(memory=memory, disk=int(2.2 * table + 1.7 * history))
+
+
+def _model_of(cell: Cell) -> Model:
+    return make_model(cell.game, cell.M, cell.series.stationary)
 
 
 def _table_bytes(cell: Cell) -> int:
@@ -72,6 +80,8 @@ def _table_bytes(cell: Cell) -> int:
     K = int(arrays.counts.sum())
     N, S = arrays.counts.shape
     J = arrays.rewards.shape[1]
+    if cell.series.setup.is_exact:
+        return int(_BYTES_PER_FLOAT * cell.M * (3 * K + 2 * N * S))
     floats_per_substage = K + 2 * N * S + 2 * _joint_action_learners(cell) * J
     return int(_BYTES_PER_FLOAT * cell.M * floats_per_substage)
 
@@ -156,7 +166,9 @@ def _run_seconds(cell: Cell) -> float:
 
 
 def stage_seconds(cell: Cell) -> float:
-    """Estimate the time that one stage of one run takes."""
+    """Estimate the time that one stage or iteration of one run takes."""
+    if cell.series.setup.is_exact:
+        return _SECONDS_PER_STAGE + _SECONDS_PER_TERM * terms_per_iteration(_model_of(cell))
     counts = arrays_of(cell.game).counts.max(axis=1)  # [N], each agent's most actions
     actions_weighed = counts.sum() + 2 * _joint_action_learners(cell) * counts.prod()
     return float(_SECONDS_PER_STAGE + _SECONDS_PER_ACTION * actions_weighed)
@@ -216,7 +228,8 @@ def check_limits(plan: Plan) -> None:
             unit = series.setup.process.unit
             raise InputError(f"a run may play at most {MOST_STAGES:.0e} {unit}s; lower the budget")
         least_M = series.lengths[0]  # plays the most episodes
-        check_checkpoints(series.setup.record, series.budget.stages(least_M) // least_M)
+        rounds = series.budget.stages(least_M) // series.round_length(least_M)
+        check_checkpoints(series.setup.record, rounds)
 
 
 def check_memory(needed: int, cure: str) -> None:

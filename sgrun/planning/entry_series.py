@@ -9,7 +9,7 @@ from typing import Any
 from sgrun._errors import InputError, unknown
 from sgrun._wording import command as command_words
 from sgrun._wording import option
-from sgrun.engine.agent import Rule
+from sgrun.engine.agent import Rule, are_exact
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import has_end
 from sgrun.game.model import Game
@@ -20,8 +20,10 @@ from sgrun.planning.runs.plan import Budget, Series, Setup
 from sgrun.planning.settings.layers import (
     BUDGET,
     FIRST_SEED,
+    ITERATIONS,
     LABEL,
     LENGTHS,
+    MOVE,
     RESTART,
     SEED_COUNT,
     STABLE,
@@ -43,6 +45,7 @@ _DEFAULTS: dict[SettingPath, Any] = {
     FIRST_SEED: 0,
     RESTART: "auto",
     BUDGET: Budget(20_000, "episodes"),
+    ITERATIONS: 1000,
 }
 # A run is drawn at its own M and under its own learner, whether or not those were varied.
 _KEYS_WITHOUT_BASELINES = ("M", "learner", "learners")
@@ -66,6 +69,11 @@ def make_setup(game: Game, settings: ResolvedSettings, library: LearnerLibrary) 
     shared = settings.shared
     record = _record_settings(game, shared)
     rules = make_rules(game, settings, library)
+    label = _value_or_default(shared, LABEL)
+    if are_exact(rules):
+        return Setup(
+            label, rules, restart=None, record=record, move=_value_or_default(shared, MOVE)
+        )
     stable = _value_or_default(shared, STABLE)
     plugins = [rule.learner.name for rule in rules if rule.learner.source]
     if stable and plugins:
@@ -73,7 +81,7 @@ def make_setup(game: Game, settings: ResolvedSettings, library: LearnerLibrary) 
             f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
         )
     return Setup(
-        label=_value_or_default(shared, LABEL),
+        label=label,
         rules=rules,
         restart=_value_or_default(shared, RESTART),
         record=record,
@@ -108,10 +116,10 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
     lengths = _value_or_default(shared, LENGTHS)
     _check_policies_fit(setup.rules, lengths)
     first_seed = _value_or_default(shared, FIRST_SEED)
-    seed_count = _value_or_default(shared, SEED_COUNT)
-    if not setup.process.is_random(setup.rules):
-        seed_count = 1
+    asked_seeds = range(first_seed, first_seed + _value_or_default(shared, SEED_COUNT))
     budget = _value_or_default(shared, BUDGET)
+    if setup.is_exact:
+        budget = Budget(_value_or_default(shared, ITERATIONS), "iterations")
     followers = _find_followers(settings, setup.rules)
     return [
         Series(
@@ -121,7 +129,7 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
             budget=budget,
             given_budget=budget,
             asked_lengths=lengths,
-            seeds=range(first_seed, first_seed + seed_count),
+            asked_seeds=asked_seeds,
             command=command,
             followers=followers,
         )
@@ -139,9 +147,9 @@ def _refuse_several_values(shared: Winners) -> None:
 
 
 def _check_policies_fit(rules: Sequence[Rule], lengths: Sequence[int]) -> None:
-    """Refuse an M that is no multiple of the substages of some agent's fixed policy."""
+    """Refuse an M that is no multiple of the substages of some agent's given policy."""
     for rule in rules:
-        policy = rule.settings.get("policy")
+        policy = rule.given_policy
         if policy is None:
             continue
         substages = len(policy.prob)
@@ -168,7 +176,9 @@ def _find_followers(settings: ResolvedSettings, rules: Sequence[Rule]) -> Follow
     for agent, rule in zip(settings.candidates, rules, strict=True):
         for assignment in settings.candidates[agent]:
             key = assignment.varied_key
-            if key is None or key in _KEYS_WITHOUT_BASELINES or not rule_takes(rule, assignment):
+            if key is None or key in _KEYS_WITHOUT_BASELINES:
+                continue
+            if not rule_takes(rule, assignment, rules):
                 continue
             has_won = settings.of_agent[agent][assignment.path] is assignment
             by_agent = parts_won.setdefault(column_of(assignment), {})

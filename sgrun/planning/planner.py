@@ -113,11 +113,12 @@ def _with_matched_budgets(planned: list[PlannedSeries]) -> list[PlannedSeries]:
 
     It runs at M = 1, where a budget in episodes would leave it far fewer stages than the others.
     """
-    episodic = [series for series, _ in planned if not series.stationary]
+    sampled = [series for series, _ in planned if not series.setup.is_exact]
+    episodic = [series for series in sampled if not series.stationary]
     longest_episodic = max((_stages_at_largest_M(series) for series in episodic), default=0)
     matched = []
     for series, settings in planned:
-        if series.stationary:
+        if series.stationary and not series.setup.is_exact:
             has_own_budget = BUDGET in settings.shared and settings.shared[BUDGET].in_entry
             if episodic and not has_own_budget:
                 stages = longest_episodic

@@ -17,13 +17,16 @@ from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
 from sgrun.planning.inputs.study import LIST_KEYS
 from sgrun.planning.planner import PlannedSeries
-from sgrun.planning.runs.plan import Series
+from sgrun.planning.runs.plan import Budget, Series
 from sgrun.planning.series_comparison import Leaves, leaves_of
 from sgrun.planning.settings.layers import (
     BUDGET,
     FIRST_SEED,
+    INIT,
+    ITERATIONS,
     LABEL,
     LENGTHS,
+    MOVE,
     NAME,
     POLICY,
     RESTART,
@@ -102,7 +105,7 @@ class _EntryWriter:
                 continue
             was_in_entry = winners[0] is not None and winners[0].in_entry
             level = self._entry if was_in_entry or path[0] in self._keys_on_axes else self._top
-            _put(level, path, leaves_by_series[0][path])
+            _put(level, path, next(leaves[path] for leaves in leaves_by_series if path in leaves))
 
     def _write_temperatures(self) -> None:
         """Write the tau of the series, unless it is the default of a learner that is varied."""
@@ -130,8 +133,13 @@ class _EntryWriter:
         leaves = {NAME: rule.learner.name, **leaves_of(rule.settings)}
         if "tau" in rule.settings:
             leaves[TAU] = rule.settings["tau"]  # even None, so an own default is seen to differ
-        if POLICY in leaves:
-            leaves[POLICY] = self._keep_policy(leaves[POLICY], series.game, index)
+        if rule.given_policy is not None:
+            file = self._keep_policy(rule.given_policy, series.game, index)
+            if POLICY in leaves:
+                leaves[POLICY] = file
+            else:
+                del leaves[INIT + POLICY]
+                leaves[INIT] = {"policy": file}
         return leaves
 
     def _write_agent_setting(
@@ -173,11 +181,12 @@ def _run_leaves(series: Series) -> Leaves:
     leaves: Leaves = {
         LABEL: setup.label,
         LENGTHS: as_ranges(series.asked_lengths),
-        BUDGET: series.given_budget,
-        FIRST_SEED: series.seeds.start,
-        SEED_COUNT: len(series.seeds),
+        ITERATIONS if setup.is_exact else BUDGET: series.given_budget,
+        FIRST_SEED: series.asked_seeds.start,
+        SEED_COUNT: len(series.asked_seeds),
         RESTART: setup.restart,
         STABLE: setup.stable,
+        MOVE: setup.move,
         **leaves_of(setup.record, prefix=("record",)),
     }
     return {path: value for path, value in leaves.items() if value is not None}
@@ -187,7 +196,7 @@ def _put(tree: Tree, path: SettingPath, value: Any) -> None:
     """Set a value in nested settings, unless it is None. A budget goes under its unit."""
     if value is None:
         return
-    if path == BUDGET:
+    if isinstance(value, Budget):
         tree[value.unit] = value.amount
         return
     for part in path[:-1]:

@@ -29,7 +29,7 @@ from sgrun.planning.runs.coordinates import game_coordinates
 from sgrun.planning.runs.identity import digest, policy_digest
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.runs.solve_request import SolveRequest
-from sgrun.planning.settings.layers import POLICY
+from sgrun.planning.settings.schema import PolicyFile
 from sgrun.runtime.release import library_versions, release
 from sgrun.storage.folder import RECOVERED
 from sgrun.storage.labels import label_series, share_followers, warn_of_shared_runs
@@ -260,7 +260,7 @@ def _varied_values(store: Store, axis: Axis) -> list[Any]:
     for value, layer in zip(axis.values, axis.layers, strict=True):
         copies = {}
         for assignment in layer.assignments:
-            if assignment.path == POLICY:
+            if isinstance(assignment.value, PolicyFile):
                 copies[assignment.value.file] = _copy_policy_file(store, policy_path(assignment))
         values.append(_spell_for_file(value, copies))
     return values

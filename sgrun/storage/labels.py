@@ -153,7 +153,8 @@ class Labels:
                 if plain_settings.leaves.get(_CODE) == settings.leaves.get(_CODE):
                     continue
                 bundled = LEARNERS.get(settings.learner)
-                words.add(f"revision {bundled.revision}" if bundled else "edited")
+                is_revised = bundled is not None and bundled.revision > 1
+                words.add(f"revision {bundled.revision}" if bundled and is_revised else "edited")
         return words
 
 
@@ -185,7 +186,7 @@ def changed_settings(
 
 
 def _assignment(path: SettingPath, value: Any) -> str:
-    text = policy_file(value) if path == POLICY else as_text(as_column_value(value))
+    text = policy_file(value) if path[-1:] == POLICY else as_text(as_column_value(value))
     return f"{'.'.join(path)}={text}"
 
 

@@ -62,6 +62,11 @@ class StoredSeries(BaseModel):
         return self.budget is not None
 
     @property
+    def is_exact(self) -> bool:
+        """Tell whether these are runs of exact dynamics, whose time is in iterations."""
+        return self.coordinates.iterations is not None
+
+    @property
     def is_joint(self) -> bool:
         """Tell whether its agents act together, so that `policies` has only their marginals."""
         if self.learned or self.label not in CONCEPTS:

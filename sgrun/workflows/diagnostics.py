@@ -105,12 +105,14 @@ def _warn_if_above_limit_bound(errors: pd.DataFrame, is_guaranteed: bool) -> int
     runs_above = int(above["run"].nunique())
     if runs_above:
         excess = (above["epsilon"] - above["limit_bound"]).max()
+        cure = f"Try more {option('episodes')} or a larger {option('tau')}, or {_ANYTIME}."
+        if above["played_reward"].isna().all():  # as with exact dynamics, which play nothing
+            cure = f"Try more {option('iterations')} or a larger {option('tau')}."
         proviso = "" if is_guaranteed else ", and only under Theorem 3"
         log.warning(
             f"{runs_above:,} of {counted(errors['run'].nunique(), 'run')} ended above limit_bound, "
             f"by at most {excess:.2g} (M = {as_ranges(set(above['M']))}). That bound holds only in "
-            f"the limit{proviso}. Try more {option('episodes')} or a larger {option('tau')}, "
-            f"or {_ANYTIME}."
+            f"the limit{proviso}. {cure}"
         )
     return runs_above
 

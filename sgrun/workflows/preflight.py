@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sgrun._command import STANDING
 from sgrun._errors import listing
 from sgrun._wording import option, setting
+from sgrun.dynamics.block import default_steps
 from sgrun.game.internal import arrays_of
 from sgrun.planning import costs
 from sgrun.planning.agent_rules import LearnerLibrary
@@ -58,6 +59,7 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
 
     plan_guarantee = guarantee_of(plan)
     _announce_guarantee(plan, plan_guarantee)
+    _announce_default_steps(plan)
     _announce_reduced_recording(plan)
     return CheckedPlan(study, planned, plan, destination, plan_guarantee, jobs)
 
@@ -93,6 +95,29 @@ def _announce_guarantee(plan: Plan, plan_guarantee: Guarantee) -> None:
         warn_of_time_average(game)
 
 
+def _announce_default_steps(plan: Plan) -> None:
+    """Say what step exact dynamics take where the user gave none, once for each of them."""
+    told = set()
+    for series in plan.series:
+        name = series.setup.name
+        if not series.setup.is_exact or name in told:
+            continue
+        M = series.lengths[-1]
+        steps = default_steps(series.game, series.rules, M)
+        if not steps:
+            continue
+        told.add(name)
+        texts = [f"{step:g}" for step in steps.values()]
+        numbers = texts[0] if len(set(texts)) == 1 else " / ".join(texts)
+        where = "" if series.stationary else f" at M = {M}"
+        if len(plan.games) > 1:
+            where += " in the first game"
+        log.info(
+            f"The step of {name} is {numbers}{where}, from the rewards and the horizon. "
+            f"{setting('step', '…')} gives another."
+        )
+
+
 def _announce_reduced_recording(plan: Plan) -> None:
     """Say where the largest game is so large that the defaults record less than usual."""
     game = max(plan.games, key=lambda game: len(arrays_of(game).probs))
@@ -100,7 +125,8 @@ def _announce_reduced_recording(plan: Plan) -> None:
 
     gap = least_checkpoint_gap(game)
     has_default_checkpoints = any(
-        "per_decade" not in record and "every" not in record for record in records
+        not series.setup.is_exact and series.setup.record.keys().isdisjoint(("per_decade", "every"))
+        for series in plan.series
     )
     if gap > _NOTABLE_GAP and has_default_checkpoints:
         log.info(

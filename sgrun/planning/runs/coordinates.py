@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from sgrun.engine.agent import Rule
-from sgrun.engine.settings import Policy
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Discount
 from sgrun.game.internal import parameters_of
@@ -29,7 +28,7 @@ from sgrun.planning.runs.identity import digest, policy_digest
 Followers = dict[str, list[str]]
 
 # The settings that a run has once, and not once for each agent.
-_RUN_KEYS = ("episodes", "stages", "tau", "restart", "stop", "record")
+_RUN_KEYS = ("episodes", "stages", "iterations", "tau", "restart", "stop", "record")
 _POLICY_DIGEST_LENGTH = 6  # characters that follow the name of a policy's file
 
 
@@ -72,11 +71,12 @@ class Coordinates(BaseModel):
     game: dict[str, Any] = {}  # its parameters
     discount: list[Discount] | None = None
     label: str | None = None  # as the user gave it
-    episodes: int | None = None  # the budget as it was given is one of these two
+    episodes: int | None = None  # the budget as it was given is one of these three
     stages: int | None = None
+    iterations: int | None = None
     tau: float | None = None  # of the agents whose own is None
     restart: bool | str | None = None
-    stop: dict[str, int] | None = None
+    stop: dict[str, int | float] | None = None
     record: dict[str, Any] = {}
     agents: dict[str, dict[str, Any]] = {}  # each one's learner, as `name`, and its settings
     followers: Followers = {}  # only where they are not simply all, with one value
@@ -209,10 +209,11 @@ def agent_coordinates(rule: Rule) -> dict[str, Any]:
     """Return one agent's coordinates. A policy and a learner's code count by their digests."""
     learner = rule.learner
     settings = {"name": learner.name, **rule.settings}
-    policy = settings.get("policy")
-    if isinstance(policy, Policy):
+    policy = rule.given_policy
+    if policy is not None:
         short_digest = policy_digest(policy)[:_POLICY_DIGEST_LENGTH]
-        settings["policy"] = f"{policy.origin} ({short_digest})"
+        named = {"policy": f"{policy.origin} ({short_digest})"}
+        settings |= named if "policy" in settings else {"init": named}
     if learner.source or learner.revision > 1:
         settings["code"] = digest(learner.source, learner.revision)
     # A tau of None stays, since it says that the agent takes the series' temperature.

@@ -79,18 +79,18 @@ def split_run_id(run: str) -> RunIdParts:
 def setup_key(
     name: str,
     rules: Sequence[Rule],
-    restart: bool | str,
+    restart: bool | str | None,
     record: Mapping[str, Any],
-    stable: int | None,
+    stop: float | None,
     can_end: bool,
 ) -> str:
     """Return the digest of how the agents learn and what is recorded.
 
-    Of the game, it counts only whether that can end.
+    Of the game, it counts only whether that can end. `stop` is the stopping rule's one number.
     """
     parts: list[Any] = [name, [_rule_parts(rule) for rule in rules], restart, record]
-    if stable:
-        parts.append(stable)
+    if stop:
+        parts.append(stop)
     if can_end:
         parts.append(_ENDING_REVISION)
     return digest(*parts)
@@ -145,6 +145,8 @@ def _settings_that_count(rule: Rule) -> dict[str, Any]:
         always_counts = is_plugin or key == "tau" or key in first_settings
         if isinstance(value, Policy):
             counted[key] = policy_digest(value)
+        elif key == "init" and rule.given_policy:
+            counted[key] = policy_digest(rule.given_policy)
         elif always_counts or value != default:
             is_schedule = isinstance(value, dict) and not is_plugin
             counted[key] = _schedule_parts_that_count(value, default) if is_schedule else value

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgrun.engine.agent import Rule
+from sgrun.dynamics.block import ExactBlock
+from sgrun.engine.agent import Rule, are_exact
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions, LearningProcess
 from sgrun.game.arrays import Floats
@@ -40,10 +41,10 @@ class Budget(NamedTuple):
     """Says how long each run plays."""
 
     amount: int
-    unit: str  # "episodes" or "stages"
+    unit: str  # "episodes", "stages" or "iterations"
 
     def stages(self, M: int) -> int:
-        """Return the budget in stages, where an episode has M of them."""
+        """Return the budget in stages, where an episode has M of them; or else in iterations."""
         return self.amount * M if self.unit == "episodes" else self.amount
 
     def __str__(self) -> str:
@@ -56,10 +57,11 @@ class Setup:
 
     label: str | None  # as the user gave it
     rules: tuple[Rule, ...]  # one for each agent; a tau of None follows the series
-    restart: bool | str  # True, False or "auto"
+    restart: bool | str | None  # True, False or "auto"; None for exact dynamics
     record: Mapping[str, Any]  # only what the user set
     stable: int | None = None  # the stages without a change of greedy action that stop a run
     can_end: bool = False  # whether it is for a game that can
+    move: float | None = None  # the distance that an iteration must fall short of to stop a run
 
     @property
     def name(self) -> str:
@@ -69,13 +71,25 @@ class Setup:
     @property
     def process(self) -> type[LearningProcess]:
         """Return what moves the profiles under these rules. This is the one place that chooses."""
-        return Block
+        return ExactBlock if self.is_exact else Block
+
+    @property
+    def is_exact(self) -> bool:
+        """Say whether the strategies move on true values, with no play."""
+        return are_exact(self.rules)
+
+    @property
+    def stop(self) -> dict[str, float] | None:
+        """Return the setting that stops a run early, if there is one."""
+        if self.move:
+            return {"move": self.move}
+        return {"stable": self.stable} if self.stable else None
 
     @functools.cached_property
     def key(self) -> str:
         """Return the digest that stands for this setup in the ids of runs."""
         return setup_key(
-            self.name, self.rules, self.restart, self.record, self.stable, self.can_end
+            self.name, self.rules, self.restart, self.record, self.stable or self.move, self.can_end
         )
 
 
@@ -89,7 +103,7 @@ class Series:
     budget: Budget
     given_budget: Budget  # before a stationary learner's was matched to the others'
     asked_lengths: tuple[int, ...]  # the values of M that the user gave, ascending; see `lengths`
-    seeds: range
+    asked_seeds: range  # see `seeds`
     command: str  # "train" or "sweep"
     followers: Followers = field(default_factory=dict)
 
@@ -108,7 +122,7 @@ class Series:
             self.given_budget.unit: self.given_budget.amount,
             "tau": self.tau,
             "restart": setup.restart,
-            "stop": {"stable": setup.stable} if setup.stable else None,
+            "stop": setup.stop,
             "record": record,
             "agents": agents,
         }
@@ -124,6 +138,16 @@ class Series:
     def lengths(self) -> tuple[int, ...]:
         """Return the values of M that are run. Stationary learners run once, whatever was asked."""
         return (1,) if self.stationary else self.asked_lengths
+
+    @property
+    def seeds(self) -> range:
+        """Return the seeds that are run. With nothing left to chance, the first stands for all."""
+        is_random = self.setup.process.is_random(self.setup.rules)
+        return self.asked_seeds if is_random else self.asked_seeds[:1]
+
+    def round_length(self, M: int) -> int:
+        """Return the time that checkpoints are counted in: an episode, or an iteration."""
+        return 1 if self.setup.is_exact else M
 
     @functools.cached_property
     def rules(self) -> tuple[Rule, ...]:
@@ -186,7 +210,7 @@ def with_tau(rule: Rule, tau: float | None) -> Rule:
     return rule._replace(settings={**rule.settings, "tau": tau})
 
 
-def is_restart_on(game: Game, setting: bool | str, M: int) -> bool:
+def is_restart_on(game: Game, setting: bool | str | None, M: int) -> bool:
     """Say whether each episode starts from a uniformly drawn state.
 
     With "auto" it does just where some (state, substage) would not recur without that.
@@ -201,7 +225,7 @@ class Cell(NamedTuple):
 
     series: Series
     M: int
-    stages: int  # the budget of each run
+    stages: int  # the budget of each run, which for exact dynamics is in iterations
     restart: bool
     identity: CellIdentity
 
@@ -230,6 +254,7 @@ class Cell(NamedTuple):
             restart=self.restart,
             stable=setup.stable,
             exploring_starts=self.exploring_starts,
+            least_move=setup.move,
         )
         return setup.process(conditions, seeds)
 
@@ -245,7 +270,10 @@ class Cell(NamedTuple):
     def recording(self) -> Recording:
         """Work out when its runs are measured, and what is kept of their estimates."""
         series = self.series
-        return recording_of(series.game, series.setup.record, series.command, self.M, self.stages)
+        setup = series.setup
+        return recording_of(
+            series.game, setup.record, series.command, self.M, self.stages, setup.is_exact
+        )
 
 
 @dataclass(frozen=True)
@@ -258,6 +286,12 @@ class Plan:
     def runs(self) -> int:
         """Count the runs."""
         return sum(len(series.lengths) * len(series.seeds) for series in self.series)
+
+    @property
+    def units(self) -> str:
+        """Say what the runs' time is counted in, as in "stages and iterations"."""
+        units = dict.fromkeys(f"{series.setup.process.unit}s" for series in self.series)
+        return " and ".join(units)
 
     @property
     def games(self) -> list[Game]:

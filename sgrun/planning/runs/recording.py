@@ -17,6 +17,8 @@ from sgrun.game.model import Game
 from sgrun.game.profile import slot_owners
 
 _DEFAULT_PER_DECADE = 8  # checkpoints for each tenfold of episodes
+_PER_DECADE_FOR_PATHS = 48  # of iterations, enough to draw a path that curves
+_TINY_EDGES = 100  # in an episode, up to which so many checkpoints cost little
 _MOST_CHECKPOINTS = 100_000
 
 _MOST_STATES_RECORDED_WHOLE = 20
@@ -41,10 +43,15 @@ class Recording(NamedTuple):
 
 
 def recording_of(
-    game: Game, record: Mapping[str, Any], command: str, M: int, stages: int
+    game: Game, record: Mapping[str, Any], command: str, M: int, stages: int, is_exact: bool = False
 ) -> Recording:
-    """Return what is recorded of a run that plays this many stages."""
-    grid = tuple(episode * M for episode in _measured_episodes(game, record, stages // M))
+    """Return what is recorded of a run that plays this many stages, or iterations."""
+    if is_exact:
+        grid = (0, *_measured_rounds(record, stages, _usual_per_decade(game, M), least_gap=1))
+    else:
+        gap = least_checkpoint_gap(game)
+        episodes = _measured_rounds(record, stages // M, _DEFAULT_PER_DECADE, gap)
+        grid = tuple(episode * M for episode in episodes)
     ends_on_grid = bool(grid) and grid[-1] == stages
     chosen_states = record.get("states")
     if isinstance(chosen_states, list):  # as it reads back from a folder
@@ -59,29 +66,37 @@ def recording_of(
     )
 
 
-def _measured_episodes(game: Game, record: Mapping[str, Any], episodes: int) -> Sequence[int]:
-    """List the episodes after which a run of this many is measured, in order."""
+def _usual_per_decade(game: Game, M: int) -> int:
+    """Return the checkpoints for each tenfold of iterations, if the user does not say."""
+    is_tiny = M * len(arrays_of(game).probs) <= _TINY_EDGES
+    return _PER_DECADE_FOR_PATHS if is_tiny else _DEFAULT_PER_DECADE
+
+
+def _measured_rounds(
+    record: Mapping[str, Any], rounds: int, usual_per_decade: int, least_gap: int
+) -> Sequence[int]:
+    """List the episodes or iterations after which a run of this many is measured, in order."""
     every = record.get("every")
     if every:
-        evenly_spaced = range(every, episodes + 1, every)
-        log_spaced = _log_spaced_episodes(episodes, record.get("per_decade", 0), least_gap=1)
+        evenly_spaced = range(every, rounds + 1, every)
+        log_spaced = _log_spaced(rounds, record.get("per_decade", 0), least_gap=1)
         return sorted({*evenly_spaced, *log_spaced})
     if "per_decade" in record:
-        return _log_spaced_episodes(episodes, record["per_decade"], least_gap=1)
-    return _log_spaced_episodes(episodes, _DEFAULT_PER_DECADE, least_gap=least_checkpoint_gap(game))
+        return _log_spaced(rounds, record["per_decade"], least_gap=1)
+    return _log_spaced(rounds, usual_per_decade, least_gap)
 
 
 @functools.lru_cache(maxsize=64)
-def _log_spaced_episodes(episodes: int, per_decade: int, least_gap: int) -> list[int]:
-    """List round(10**(k / per_decade)) up to `episodes`, but none too close to the one before."""
-    decades = len(str(episodes))
+def _log_spaced(rounds: int, per_decade: int, least_gap: int) -> list[int]:
+    """List round(10**(k / per_decade)) up to `rounds`, but none too close to the one before."""
+    decades = len(str(rounds))
     measured = []
     previous = 0
     for k in range(per_decade * decades):
-        episode = round(10 ** (k / per_decade))
-        if previous + least_gap <= episode <= episodes:
-            measured.append(episode)
-            previous = episode
+        number = round(10 ** (k / per_decade))
+        if previous + least_gap <= number <= rounds:
+            measured.append(number)
+            previous = number
     return measured
 
 

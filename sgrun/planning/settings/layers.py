@@ -22,12 +22,15 @@ NAME = ("name",)  # of a learner
 LABEL = ("label",)
 LENGTHS = ("M",)
 BUDGET = ("budget",)  # `episodes` and `stages` replace each other, so they share a path
+ITERATIONS = ("iterations",)
+INIT = ("init",)
 FIRST_SEED = ("seed",)
 SEED_COUNT = ("seeds",)
 TAU = ("tau",)
 POLICY = ("policy",)
 RESTART = ("restart",)
 STABLE = ("stop", "stable")
+MOVE = ("stop", "move")
 
 # These keys hold other settings, or name the game, and make no assignments of their own.
 _UNASSIGNED_KEYS = ("game", "learner", "learners", "vary")
@@ -180,7 +183,7 @@ def _split_setting(key: str, setting: Any) -> dict[SettingPath, Any]:
     """Split a setting into the parts that can be overridden singly."""
     if key in ("episodes", "stages"):
         return {BUDGET: Budget(amount=setting, unit=key)}
-    has_parts = isinstance(setting, Schema | dict) and key not in ("policy", "discount")
+    has_parts = isinstance(setting, Schema | dict) and key not in ("init", "policy", "discount")
     if not has_parts:
         return {(key,): setting}
     return {(key, part): value for part, value in dict(setting).items() if value is not None}

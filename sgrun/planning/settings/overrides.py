@@ -5,24 +5,46 @@ A setting fails to count in one of two ways: no learner has it, or another assig
 
 import dataclasses
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sgrun._errors import listing
-from sgrun.engine.agent import Rule
-from sgrun.planning.settings.layers import NAME, TAU, Assignment, SettingsSource
+from sgrun._wording import option
+from sgrun.engine.agent import LearnerSpec, Rule, are_exact
+from sgrun.planning.settings.layers import (
+    BUDGET,
+    INIT,
+    ITERATIONS,
+    MOVE,
+    NAME,
+    RESTART,
+    STABLE,
+    TAU,
+    Assignment,
+    SettingsSource,
+)
 from sgrun.planning.settings.precedence import ResolvedSettings
-from sgrun.planning.settings.schema import LEARNER_SETTING_KEYS
+from sgrun.planning.settings.schema import INIT_WORDS, LEARNER_SETTING_KEYS, kind_of_init
 
 log = logging.getLogger("sgrun")
 
 _MOST_PLACES_LISTED = 3
+_ONLY_FOR_SAMPLED = (BUDGET, RESTART, STABLE)
+_ONLY_FOR_EXACT = (ITERATIONS, MOVE)
 _OrderedSet = dict[str, None]  # so that messages list things in the order in which they came
 
 
-def rule_takes(rule: Rule, assignment: Assignment) -> bool:
-    """Say whether the assignment means anything to an agent that learns by this rule."""
+def learner_takes(learner: LearnerSpec, assignment: Assignment) -> bool:
+    """Say whether the assignment is none of a learner's settings, or one that this learner has."""
     key = assignment.path[0]
-    return key in rule.settings or key not in LEARNER_SETTING_KEYS
+    if assignment.path == INIT:
+        return isinstance(learner.settings.get(key), kind_of_init(assignment.value))
+    return key in learner.settings or key not in LEARNER_SETTING_KEYS
+
+
+def rule_takes(rule: Rule, assignment: Assignment, rules: Sequence[Rule]) -> bool:
+    """Say whether the assignment means anything to an agent with this rule, among those rules."""
+    of_other_kind = _ONLY_FOR_SAMPLED if are_exact(rules) else _ONLY_FOR_EXACT
+    return assignment.path not in of_other_kind and learner_takes(rule.learner, assignment)
 
 
 class OverrideAudit:
@@ -30,16 +52,16 @@ class OverrideAudit:
 
     def __init__(self) -> None:
         self._taken: set[Assignment] = set()  # by some learner, whether or not they won
-        self._learners_lacking: dict[Assignment, _OrderedSet] = {}
+        self._learners_lacking: dict[Assignment, dict[str, LearnerSpec]] = {}  # each by name
         self._winner_over: dict[Assignment, Assignment] = {}  # the first that overrode each loser
 
     def note(self, settings: ResolvedSettings, rules: Sequence[Rule]) -> None:
         """Take note of one entry at one point, whose agents learn by these rules."""
         for agent, rule in zip(settings.candidates, rules, strict=True):
             for assignment in settings.candidates[agent]:
-                if not rule_takes(rule, assignment):
+                if not rule_takes(rule, assignment, rules):
                     learners = self._learners_lacking.setdefault(assignment, {})
-                    learners[rule.learner.name] = None
+                    learners[rule.learner.name] = rule.learner
                     continue
                 self._taken.add(assignment)
                 winner = settings.of_agent[agent][assignment.path]
@@ -58,11 +80,12 @@ class OverrideAudit:
         for assignment, learners in self._learners_lacking.items():
             if assignment in self._taken or assignment.varied_key is not None:
                 continue
+            _check_other_kind_of_init(assignment, learners.values())
             fault = f"this is not a setting of {listing(learners)}"
             if assignment.in_entry or assignment.agent is not None:
                 raise assignment.place.error(f"{fault}; remove it")
             if assignment.source is SettingsSource.COMMAND:
-                log.warning(f"{assignment.place}: {fault}, so it has no effect.")
+                log.warning(f"{assignment.place}: {fault}, so it has no effect.{_hint(assignment)}")
 
     def report_surprises(self) -> None:
         """Say which overrides a user might not expect. A flag over a file's top level is none."""
@@ -82,6 +105,30 @@ class OverrideAudit:
                 loser_places[str(loser.place)] = None
         for winner_place, loser_places in overridden_places.items():
             log.warning(f"{winner_place} overrides {listing(loser_places, _MOST_PLACES_LISTED)}.")
+
+
+def _check_other_kind_of_init(assignment: Assignment, learners: Iterable[LearnerSpec]) -> None:
+    """Refuse an `init` that is of the wrong kind for a learner. At a file's top level, warn."""
+    with_init = [learner for learner in learners if "init" in learner.settings]
+    if assignment.path != INIT or not with_init:
+        return
+    learner = with_init[0]
+    fault = f"{learner.name} starts from {INIT_WORDS[type(learner.settings['init'])]}"
+    is_specific = assignment.in_entry or assignment.agent is not None
+    if is_specific or assignment.source is SettingsSource.COMMAND:
+        raise assignment.place.error(f"{fault}; give one of those")
+    log.warning(f"{assignment.place}: {fault}, so this has no effect.")
+
+
+def _hint(unused: Assignment) -> str:
+    """Name what the other kind of learner has in place of this setting, if it has anything."""
+    counterparts = {
+        BUDGET: option("iterations"),
+        ITERATIONS: option("episodes"),
+        STABLE: "stop.move",
+        MOVE: "stop.stable",
+    }
+    return f" Use {counterparts[unused.path]}." if unused.path in counterparts else ""
 
 
 def _with_precise_place(assignment: Assignment, settings: ResolvedSettings) -> Assignment:

@@ -10,7 +10,7 @@ An assignment gets its source in `layers.py`. A varied one gets it in `inputs/st
 stops varying a key once a stronger source has replaced all its values.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from sgrun._errors import unknown
 from sgrun.formats.text.names import as_spelled_in
@@ -80,6 +80,12 @@ class ResolvedSettings:
         self.of_agent = {agent: pick_winners(self.candidates[agent]) for agent in agents}
         for agent in agents:
             self._share_an_equal_tau(agent)
+
+    def narrow(self, agent: str, path: SettingPath, suits: Callable[[Assignment], bool]) -> None:
+        """Let only the assignments that suit an agent's learner compete for one of its paths."""
+        rivals = [one for one in self.candidates[agent] if one.path == path and suits(one)]
+        self.of_agent[agent].pop(path, None)
+        self.of_agent[agent] |= pick_winners(rivals)
 
     def _share_an_equal_tau(self, agent: str) -> None:
         """Let a later shared tau count in place of an equal own one. Stored run ids rest on it."""

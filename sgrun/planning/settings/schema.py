@@ -22,6 +22,10 @@ from sgrun.game.building.limits import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
 
 _LARGEST_BUDGET = 10**15
+INIT_WORDS: dict[type, str] = {
+    kinds.Start: "'optimistic', 'mean-reward' or a number",
+    kinds.FirstStrategy: "'random', 'uniform' or {policy: FILE}",
+}
 _SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
@@ -44,17 +48,26 @@ def _parse_lengths(value: object) -> tuple[int, ...]:
     return numbers.whole_numbers(value, 1)
 
 
-def _parse_init(value: object) -> float | str:
-    """Read where estimates start: one of two words, or a number that a reward could be."""
-    if isinstance(value, str) and value in (kinds.OPTIMISTIC, kinds.MEAN_REWARD):
+def _parse_init(value: object) -> "float | str | PolicyFile":
+    """Read where learning starts: a word, a number that a reward could be, or a policy."""
+    if isinstance(value, str) and value in (*kinds.ESTIMATE_WORDS, *kinds.STRATEGY_WORDS):
         return value
+    if isinstance(value, dict) and value.keys() == {"policy"}:
+        return PolicyFile.model_validate(value["policy"])
     with contextlib.suppress(ValueError):
         start = numbers.number(value)
         if abs(start) <= LARGEST_REWARD:
             return start + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
     raise ValueError(
-        f"expected 'optimistic', 'mean-reward' or a number, found {numbers.describe(value)}"
+        f"expected {INIT_WORDS[kinds.Start]}; or for exact dynamics "
+        f"{INIT_WORDS[kinds.FirstStrategy]}; found {numbers.describe(value)}"
     )
+
+
+def kind_of_init(value: object) -> type:
+    """Return the kind of setting that a value of `init` is meant for."""
+    is_strategy = isinstance(value, PolicyFile) or value in kinds.STRATEGY_WORDS
+    return kinds.FirstStrategy if is_strategy else kinds.Start
 
 
 def _parse_restart(value: object) -> bool | str:
@@ -80,7 +93,7 @@ def _parse_substages(value: object) -> str | tuple[int, ...]:
 
 Lengths = Annotated[tuple[int, ...], PlainValidator(_parse_lengths)]
 Positive = Annotated[float, number_between(1e-100, 1e100)]
-Duration = Annotated[int, whole_between(1, _LARGEST_BUDGET)]  # in episodes or stages
+Duration = Annotated[int, whole_between(1, _LARGEST_BUDGET)]  # in episodes, stages or iterations
 
 
 class Step(Schema):
@@ -109,9 +122,16 @@ class Explore(Step):
 
 
 class Stop(Schema):
-    """Ends a run once no greedy action has changed for `stable` stages."""
+    """Ends a run early: sampled play by `stable`, and exact dynamics by `move`."""
 
-    stable: Duration
+    stable: Duration | None = None  # stages for which no greedy action has changed
+    move: Positive | None = None  # the distance that an iteration must fall short of
+
+    @model_validator(mode="after")
+    def _check_not_empty(self) -> Self:
+        if self.stable is None and self.move is None:
+            raise ValueError("give stable or move")
+        return self
 
 
 class PolicyFile(Schema):
@@ -134,7 +154,7 @@ class Record(Schema):
     states: Annotated[str | tuple[str, ...], PlainValidator(_parse_states)] | None = None
     substages: Annotated[str | tuple[int, ...], PlainValidator(_parse_substages)] | None = None
     per_decade: Annotated[int, whole_between(0, 100)] | None = None
-    every: Duration | None = None  # episodes between evenly spaced checkpoints
+    every: Duration | None = None  # episodes or iterations between evenly spaced checkpoints
 
     @classmethod
     def _from_shorthand(cls, data: Any) -> Any:
@@ -150,8 +170,10 @@ def _field_type(setting: kinds.Setting) -> Any:
     """Return the type that checks this kind of a learner's setting."""
     if isinstance(setting, kinds.Number):
         return Annotated[float, number_between(setting.least, setting.most)]
+    init = Annotated[Any, PlainValidator(_parse_init)]
     type_of_kind = {
-        kinds.Start: Annotated[float | str, PlainValidator(_parse_init)],
+        kinds.Start: init,
+        kinds.FirstStrategy: init,
         kinds.Decay: Step,
         kinds.Chance: Explore,
         kinds.Strategy: PolicyFile,
@@ -201,6 +223,7 @@ class _RunSettings(_LearnerSettings):
     tau: Annotated[tuple[float, ...], PlainValidator(_parse_temperatures)] | None = None
     episodes: Duration | None = None
     stages: Duration | None = None
+    iterations: Duration | None = None
     seeds: Annotated[int, whole_between(1, 10**9)] | None = None
     seed: Annotated[int, whole_between(0, 2**62)] | None = None
     restart: Annotated[bool | Literal["auto"], PlainValidator(_parse_restart)] | None = None

@@ -1,0 +1,247 @@
+"""A block of exact runs: the learning process whose time is counted in iterations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from sgrun.dynamics.loop import Movers, Stopping, iterate
+from sgrun.dynamics.rules import EXPECTED_Q, FIXED, first_kept
+from sgrun.dynamics.steps import default_step
+from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model
+from sgrun.engine.agent import Rule
+from sgrun.engine.block import width_for
+from sgrun.engine.draws import uniforms
+from sgrun.engine.memory import scratch
+from sgrun.engine.process import STOPPED_AT, Conditions
+from sgrun.engine.seat import Seat
+from sgrun.engine.settings import RANDOM
+from sgrun.evaluation.values import slots_of
+from sgrun.game.arrays import Floats, Ints, offsets
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.profile import Profiles, normalised
+from sgrun.game.reward_scale import reward_unit
+
+_NO_STEP = {"scale": 0, "offset": 1, "power": 0}  # of a fixed agent
+
+
+class OwnRule(Protocol):
+    """A user's rule, for one agent in one run."""
+
+    def update(self, prob: Floats, q: Floats, weights: Floats, t: int, step: float) -> Floats:
+        """Return the next strategy [M, own slots], given Q of that shape and d [M, S]."""
+
+    def memory(self) -> Floats:
+        """Return all that it carries over, in one row."""
+
+    def restore(self, memory: Floats) -> None:
+        """Go back to what `memory` gave."""
+
+
+class Mover(NamedTuple):
+    """What an exact learner's `create` returns."""
+
+    kind: int  # from `rules.py`
+    start_own_rule: Callable[[Floats], OwnRule] | None = None  # takes the first strategy
+
+
+class ExactBlock:
+    """The `LearningProcess` of exact dynamics, for as many runs as a `Block` holds."""
+
+    unit: ClassVar[str] = "iteration"
+    first_stride: ClassVar[int] = 1
+
+    def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
+        game = conditions.game
+        width = width_for(len(seeds))
+        self._conditions = conditions
+        self._arrays = arrays_of(game)
+        self._runs = len(seeds)
+        is_stationary = all(rule.stationary for rule in conditions.rules)
+        self._model = make_model(game, conditions.M, is_stationary)
+        self._work = allocate(self._model, width)
+        self._agents = [
+            _mover_of(game, conditions.rules, i, conditions.M) for i in range(len(game.agents))
+        ]
+        self._movers = _compiled_movers(conditions, self._agents)
+        self._stopping = Stopping(
+            is_on=conditions.least_move is not None,
+            least_moves=scratch(1, width, float),
+            moves=scratch(1, width, float),
+        )
+        self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
+        self.begin_at(np.array([self._first_profile(seed) for seed in seeds]))
+
+    @staticmethod
+    def is_random(rules: Sequence[Rule]) -> bool:
+        """Tell whether some agent's first strategy is drawn. Nothing else is."""
+        return any(rule.settings.get("init") == RANDOM for rule in rules)
+
+    def _first_profile(self, seed: int) -> Floats:
+        """Return where a run starts, as [M, K]. A seed draws the same for every rule and M."""
+        counts = self._arrays.counts.ravel()
+        M = self._conditions.M
+        profile = normalised(np.ones((M, counts.sum())), counts)
+        if self.is_random(self._conditions.rules):
+            # Exponential numbers, scaled to sum to 1, are uniform on the simplex.
+            draws = uniforms(seed, profile.size).reshape(profile.shape)
+            drawn = normalised(-np.log1p(-draws), counts)
+        for agent, rule in enumerate(self._conditions.rules):
+            slots = slots_of(self._arrays, agent)
+            policy = rule.given_policy
+            if policy is not None:
+                profile[:, slots] = np.tile(policy.prob, (M // len(policy.prob), 1))
+            elif rule.settings.get("init") == RANDOM:
+                profile[:, slots] = drawn[:, slots]
+        return profile
+
+    def begin_at(self, profiles: Floats) -> None:
+        """Start the runs afresh from these profiles [runs, M, K]."""
+        kept = np.empty_like(profiles)
+        self._own_rules: dict[int, list[OwnRule]] = {}  # by agent, and then run
+        for agent, mover in enumerate(self._agents):
+            slots = slots_of(self._arrays, agent)
+            kept[..., slots] = first_kept(
+                mover.kind, profiles[..., slots], self._movers.taus[agent]
+            )
+            if mover.start_own_rule:
+                self._own_rules[agent] = list(map(mover.start_own_rule, profiles[..., slots]))
+
+        work = self._work
+        spare_lanes = range(self._runs, len(work.lanes))
+        run_of_lane = [*range(self._runs), *(0 for _ in spare_lanes)]
+        work.prob[:] = profiles.reshape(self._runs, -1)[run_of_lane].T
+        work.kept[:] = kept.reshape(self._runs, -1)[run_of_lane].T
+        work.earlier_prob[:] = work.prob
+        work.v[:] = 0
+        work.weights[:] = np.resize(self._arrays.start, len(work.weights))[:, None]
+        self.time = iterate(self._model, work, self._movers, self._stopping, -1, 0)
+
+    def advance(self, time: int) -> None:
+        """Iterate until this time. A stopped run's lane goes on, so it is put back afterwards."""
+        least_move = self._conditions.least_move or 0.0
+        least_moves = self._stopping.least_moves[0, : self._runs]
+        moves = self._stopping.moves[0, : self._runs]
+        stopped = {run: self._copy_of(run) for run in np.flatnonzero(self.stopped_at)}
+        while self.time < time and not self.stopped_at.all():
+            least_moves[:] = np.where(self.stopped_at == 0, least_move, 0.0)
+            self._iterate_until(time)
+            for run in np.flatnonzero(moves < least_moves):
+                self.stopped_at[run] = self.time
+                stopped[run] = self._copy_of(run)
+        for run, copy in stopped.items():
+            for name, field in self._carried_over().items():
+                field[run] = copy[name]
+        self.time = time
+
+    def _iterate_until(self, time: int) -> None:
+        """Go on until this time or a stop; or by one iteration, if Python moves some agent."""
+        if self._own_rules:
+            self._move_own_rules()
+            time = self.time + 1
+        self.time = iterate(self._model, self._work, self._movers, self._stopping, self.time, time)
+
+    def _move_own_rules(self) -> None:
+        """Set those agents' next strategies. The others still move on the values from before."""
+        movers = self._movers
+        steps = movers.scales * (movers.offsets / (movers.offsets + self.time)) ** movers.powers
+        prob = self._by_run(self._work.prob)
+        q = self._by_run(self._work.q)
+        weights = self._by_run(self._work.weights)
+        S = len(self._arrays.start)
+        for agent, own_rules in self._own_rules.items():
+            slots = slots_of(self._arrays, agent)
+            states = slice(agent * S, (agent + 1) * S)
+            for run in np.flatnonzero(self.stopped_at == 0):
+                prob[run, :, slots] = own_rules[run].update(
+                    prob[run, :, slots],
+                    q[run, :, slots],
+                    weights[run, :, states],
+                    self.time,
+                    float(steps[agent]),
+                )
+
+    def _by_run(self, cells: Floats) -> Floats:
+        """Return a view [runs, M, …] of one of the workspace's arrays."""
+        by_substage = cells.reshape(self._conditions.M, -1, cells.shape[1])
+        return by_substage.transpose(2, 0, 1)[: self._runs]
+
+    def _copy_of(self, run: np.integer[Any]) -> dict[str, Floats]:
+        return {name: field[run].copy() for name, field in self._carried_over().items()}
+
+    def _carried_over(self) -> dict[str, Floats]:
+        """Return views [runs, cells] of what the workspace carries between iterations."""
+        return {name: getattr(self._work, name).T[: self._runs] for name in CARRIED_OVER}
+
+    def report(self) -> Profiles:
+        """Return the profiles with their true q and v, or with its own for `expected-q`."""
+        prob = self._by_run(self._work.prob).copy()
+        q = self._by_run(self._work.q).copy()
+        for agent, mover in enumerate(self._agents):
+            slots = slots_of(self._arrays, agent)
+            if mover.kind == EXPECTED_Q:
+                q[..., slots] = self._by_run(self._work.kept)[..., slots]
+            elif mover.kind == FIXED:
+                q[..., slots] = np.nan
+        first_slots = offsets(self._arrays.counts.ravel())[:-1]
+        return Profiles(prob, q, v=np.add.reduceat(prob * q, first_slots, axis=2))
+
+    def sampled_play(self) -> None:
+        """Return None, since nothing is played."""
+
+    def fields(self) -> dict[str, Any]:
+        """Return arrays [runs, …] of all that carries on."""
+        fields: dict[str, Any] = self._carried_over()
+        for agent, own_rules in self._own_rules.items():
+            fields[f"agent.{agent}"] = np.array([own_rule.memory() for own_rule in own_rules])
+        if self._stopping.is_on:
+            fields[STOPPED_AT] = self.stopped_at[:, None]
+        return fields
+
+    def restore(self, time: int, fields: Mapping[str, Floats]) -> None:
+        """Take up a saved state."""
+        for name, field in self._carried_over().items():
+            field[:] = fields[name].reshape(field.shape)
+        self._work.earlier_prob[:] = self._work.prob
+        for agent, own_rules in self._own_rules.items():
+            memories = fields[f"agent.{agent}"].reshape(self._runs, -1)
+            for own_rule, memory in zip(own_rules, memories, strict=True):
+                own_rule.restore(memory)
+        if self._stopping.is_on:
+            self.stopped_at[:] = fields[STOPPED_AT].ravel()
+        self.time = time
+
+
+def default_steps(game: Game, rules: Sequence[Rule], M: int) -> dict[int, float]:
+    """Return by agent the scale of each step that the user left open."""
+    steps = {}
+    for agent, rule in enumerate(rules):
+        if rule.learner.exact and rule.settings["step"]["scale"] is None:
+            kind = _mover_of(game, rules, agent, M).kind
+            tau = rule.settings.get("tau", np.nan)
+            steps[agent] = default_step(game, agent, M, rule.stationary, kind, tau)
+    return steps
+
+
+def _mover_of(game: Game, rules: Sequence[Rule], agent: int, M: int) -> Mover:
+    rule = rules[agent]
+    if not rule.learner.exact:
+        return Mover(FIXED)
+    mover: Mover = rule.learner.create(Seat(game, agent, M, stages=0, width=1), rule.settings)
+    return mover
+
+
+def _compiled_movers(conditions: Conditions, agents: list[Mover]) -> Movers:
+    """Gather each agent's rule and numbers into arrays."""
+    game, rules, M, *_ = conditions
+    defaults = default_steps(game, rules, M)
+    steps = [rule.settings.get("step", _NO_STEP) for rule in rules]
+    return Movers(
+        kinds=np.array([mover.kind for mover in agents]),
+        scales=np.array([defaults.get(i, step["scale"]) for i, step in enumerate(steps)], float),
+        offsets=np.array([step["offset"] for step in steps], float),
+        powers=np.array([step["power"] for step in steps], float),
+        taus=np.array([rule.settings.get("tau", np.nan) for rule in rules], float),
+        reward_units=np.array([reward_unit(rewards) for rewards in arrays_of(game).rewards]),
+    )

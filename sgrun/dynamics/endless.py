@@ -1,0 +1,191 @@
+"""Values and weights in the endless game, under a stationary profile with the chain P:
+
+    (I - γP) v = r        d (I - γP) = (1 - γ) start
+
+A small game's equations are eliminated. A large one's are iterated from the last solution, and a
+lane whose equation holds is left as it is while the others go on.
+"""
+
+import numpy as np
+
+from sgrun.dynamics.rows import larger, size_of
+from sgrun.dynamics.values import back_up, fill_chances, first_state_of
+from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.game.arrays import Floats
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import inlined
+from sgrun.runtime.lanes import Lanes, as_bits, spread, where
+
+_TOLERANCE = 1e-13  # by which an iterated equation may miss, as a share of its solution's size
+
+
+@inlined
+def build_chain(model: Model, work: Workspace, like: Lanes) -> None:
+    """Set the probability of each link."""
+    arrays = model.arrays
+    fill_chances(model, work, 0, like)
+    for link in range(len(model.chain.target)):
+        store(work.link_probs, link, spread(0.0, like))
+    for joint in range(model.slots.shape[1]):
+        chance = load(work.chances, joint, like)
+        for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
+            _add(work.link_probs, model.chain.link_of_edge[edge], chance * arrays.probs[edge])
+
+
+@inlined
+def endless_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Set the agent's Q and v. A dense chain must have been factorised at its discount."""
+    arrays = model.arrays
+    for s in range(len(arrays.start)):
+        reward = spread(0.0, like)
+        for joint in range(arrays.joint_start[s], arrays.joint_start[s + 1]):
+            reward += load(work.chances, joint, like) * arrays.rewards[agent, joint]
+        store(work.rewards, s, reward)
+    if model.chain.is_dense:
+        _substitute_values(model, work, agent, like)
+    else:
+        _iterate_values(model, work, agent, like)
+    back_up(model, work, agent, 0, 0, like)
+
+
+@inlined
+def endless_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Set the agent's d. A dense chain must have been factorised at its discount."""
+    if model.chain.is_dense:
+        _substitute_weights(model, work, agent, like)
+    else:
+        _iterate_weights(model, work, agent, like)
+
+
+@inlined
+def _add(array: Floats, cell: int, amount: Lanes) -> None:
+    store(array, cell, load(array, cell, amount) + amount)
+
+
+@inlined
+def _links_from(model: Model, s: int) -> range:
+    return range(model.chain.link_start[s], model.chain.link_start[s + 1])
+
+
+# Elimination.
+
+
+@inlined
+def factorise(model: Model, work: Workspace, discount: float, like: Lanes) -> None:
+    """Set the matrix to the factors LU of I - γP. Its diagonal dominates, so no row is swapped."""
+    S = len(model.arrays.start)
+    matrix = work.matrix
+    for s in range(S):
+        for successor in range(S):
+            store(matrix, s * S + successor, spread(1.0 if successor == s else 0.0, like))
+        for link in _links_from(model, s):
+            cell = s * S + model.chain.target[link]
+            _add(matrix, cell, -discount * load(work.link_probs, link, like))
+
+    for row in range(1, S):
+        for pivot in range(row):
+            entry = load(matrix, row * S + pivot, like)
+            if as_bits(entry < 0.0) == 0:  # off the diagonal, nothing is positive
+                continue
+            factor = entry / load(matrix, pivot * S + pivot, like)
+            store(matrix, row * S + pivot, factor)
+            for column in range(pivot + 1, S):
+                term = factor * load(matrix, pivot * S + column, like)
+                store(matrix, row * S + column, load(matrix, row * S + column, like) - term)
+
+
+@inlined
+def _substitute_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Solve LU v = r: forwards through L, and then backwards through U."""
+    S = len(model.arrays.start)
+    first = first_state_of(model, 0, agent)
+    for s in range(S):
+        rest = load(work.rewards, s, like)
+        for k in range(s):
+            rest = rest - load(work.matrix, s * S + k, like) * load(work.v, first + k, like)
+        store(work.v, first + s, rest)
+    for s in range(S - 1, -1, -1):
+        rest = load(work.v, first + s, like)
+        for k in range(s + 1, S):
+            rest = rest - load(work.matrix, s * S + k, like) * load(work.v, first + k, like)
+        store(work.v, first + s, rest / load(work.matrix, s * S + s, like))
+
+
+@inlined
+def _substitute_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Solve d LU = (1 - γ) start: forwards through U, and then backwards through L."""
+    S = len(model.arrays.start)
+    first = first_state_of(model, 0, agent)
+    for s in range(S):
+        rest = spread((1 - model.arrays.discounts[agent]) * model.arrays.start[s], like)
+        for k in range(s):
+            rest = rest - load(work.weights, first + k, like) * load(work.matrix, k * S + s, like)
+        store(work.weights, first + s, rest / load(work.matrix, s * S + s, like))
+    for s in range(S - 1, -1, -1):
+        rest = load(work.weights, first + s, like)
+        for k in range(s + 1, S):
+            rest = rest - load(work.weights, first + k, like) * load(work.matrix, k * S + s, like)
+        store(work.weights, first + s, rest)
+
+
+# Iteration.
+
+
+@inlined
+def _iterate_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Repeat v ← r + γPv, and add at once all that the change common to the states will come to.
+
+    That is the middle of MacQueen's bounds. So the error falls as fast as play mixes, or faster.
+    """
+    S = len(model.arrays.start)
+    first = first_state_of(model, 0, agent)
+    discount = model.arrays.discounts[agent]
+    for _ in range(model.chain.most_passes[agent]):
+        least_change = spread(np.inf, like)
+        most_change = spread(-np.inf, like)
+        size = spread(0.0, like)
+        for s in range(S):
+            future = spread(0.0, like)
+            for link in _links_from(model, s):
+                ahead = load(work.v, first + model.chain.target[link], like)
+                future += load(work.link_probs, link, like) * ahead
+            value = load(work.rewards, s, like) + discount * future
+            store(work.update, s, value)
+            change = value - load(work.v, first + s, like)
+            least_change = where(change < least_change, change, least_change)
+            most_change = larger(most_change, change)
+            size = larger(size, size_of(value))
+
+        misses = larger(most_change, 0.0 - least_change) > _TOLERANCE * size
+        if as_bits(misses) == 0:
+            return
+        still_to_come = (least_change + most_change) * (discount / (1 - discount) / 2)
+        for s in range(S):
+            value = load(work.update, s, like) + still_to_come
+            store(work.v, first + s, where(misses, value, load(work.v, first + s, like)))
+
+
+@inlined
+def _iterate_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Repeat d ← (1 - γ) start + γ dP, from weights that sum to 1."""
+    S = len(model.arrays.start)
+    first = first_state_of(model, 0, agent)
+    discount = model.arrays.discounts[agent]
+    for _ in range(model.chain.most_passes[agent]):
+        for s in range(S):
+            store(work.update, s, spread((1 - discount) * model.arrays.start[s], like))
+        for s in range(S):
+            leaving = discount * load(work.weights, first + s, like)
+            for link in _links_from(model, s):
+                arriving = leaving * load(work.link_probs, link, like)
+                _add(work.update, model.chain.target[link], arriving)
+
+        change = spread(0.0, like)
+        for s in range(S):
+            change += size_of(load(work.update, s, like) - load(work.weights, first + s, like))
+        misses = change > _TOLERANCE
+        if as_bits(misses) == 0:
+            return
+        for s in range(S):
+            weight = where(misses, load(work.update, s, like), load(work.weights, first + s, like))
+            store(work.weights, first + s, weight)

@@ -1,0 +1,109 @@
+"""The one loop of exact dynamics. All agents move at once, and then the values are found again."""
+
+import functools
+from typing import NamedTuple
+
+from sgrun.dynamics import endless, rules, values
+from sgrun.dynamics.rows import Row
+from sgrun.dynamics.rules import FIXED, POLICY_GRADIENT, USERS_OWN, Move
+from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.game.arrays import Floats, Ints
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import compiled, inlined
+from sgrun.runtime.lanes import Lanes, as_bits, from_tuple, spread, sqrt
+
+
+class Movers(NamedTuple):
+    """How the agents move. Each array is [N]. A step is scale · (offset / (offset + t))**power."""
+
+    kinds: Ints
+    scales: Floats
+    offsets: Floats
+    powers: Floats
+    taus: Floats
+    reward_units: Floats
+
+
+class Stopping(NamedTuple):
+    """What the loop needs for runs that stop once they hardly move. Each array is [1, width]."""
+
+    is_on: bool
+    least_moves: Floats  # 0 for a lane that is not to be watched
+    moves: Floats  # of the last iteration
+
+
+@functools.partial(compiled, allocates=False)
+def iterate(
+    model: Model, work: Workspace, movers: Movers, stopping: Stopping, time: int, until: int
+) -> int:
+    """Iterate from `time` until the other, or until a watched run hardly moves. Return the time.
+
+    With a `time` of -1, the first iteration only finds the values of the start.
+    """
+    like = from_tuple(work.lanes)
+    for t in range(time, until):
+        if t >= 0:
+            _move_agents(model, work, movers, t, like)
+        _evaluate(model, work, movers, like)
+        if stopping.is_on and t >= 0:
+            move = _distance_moved(work, like)
+            store(stopping.moves, 0, move)
+            if as_bits(move < load(stopping.least_moves, 0, like)) != 0:
+                return t + 1
+    return until
+
+
+@inlined
+def _move_agents(model: Model, work: Workspace, movers: Movers, t: int, like: Lanes) -> None:
+    slot_start = model.arrays.slot_start
+    N, S = model.arrays.counts.shape
+    for agent in range(N):
+        step = movers.scales[agent]
+        if movers.powers[agent] != 0:
+            offset = movers.offsets[agent]
+            step *= (offset / (offset + t)) ** movers.powers[agent]
+        move = Move(movers.kinds[agent], step, movers.taus[agent], movers.reward_units[agent])
+        for m in range(model.M):
+            first_slot = values.first_slot_of(model, m)
+            for s in range(S):
+                weight = load(work.weights, values.first_state_of(model, m, agent) + s, like)
+                first = first_slot + slot_start[agent, s]
+                stop = first_slot + slot_start[agent, s + 1]
+                rules.apply(move, Row(work.prob, work.kept, work.q, first, stop, weight))
+
+
+@inlined
+def _evaluate(model: Model, work: Workspace, movers: Movers, like: Lanes) -> None:
+    """Set Q and v for every agent that moves, and d for those whose rules may use it."""
+    if model.is_stationary:
+        endless.build_chain(model, work, like)
+    factorised_discount = -1.0
+    for agent in range(len(movers.kinds)):
+        kind = movers.kinds[agent]
+        if kind == FIXED:
+            continue
+        needs_weights = kind in (POLICY_GRADIENT, USERS_OWN)
+        if not model.is_stationary:
+            values.episodic_values(model, work, agent, like)
+            if needs_weights:
+                values.episodic_weights(model, work, agent, like)
+            continue
+        discount = model.arrays.discounts[agent]
+        if model.chain.is_dense and discount != factorised_discount:
+            endless.factorise(model, work, discount, like)
+            factorised_discount = discount
+        endless.endless_values(model, work, agent, like)
+        if needs_weights:
+            endless.endless_weights(model, work, agent, like)
+
+
+@inlined
+def _distance_moved(work: Workspace, like: Lanes) -> Lanes:
+    """Return the Euclidean distance from the earlier profile, and make this one the earlier."""
+    squares = spread(0.0, like)
+    for cell in range(len(work.prob)):
+        prob = load(work.prob, cell, like)
+        change = prob - load(work.earlier_prob, cell, like)
+        squares += change * change
+        store(work.earlier_prob, cell, prob)
+    return sqrt(squares)

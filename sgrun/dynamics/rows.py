@@ -1,0 +1,99 @@
+"""A row: one agent's actions in one state and substage, for every run of a block."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.engine.exponential import exp
+from sgrun.game.arrays import Floats
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import inlined
+from sgrun.runtime.lanes import Lanes, as_bits, spread, where
+
+
+class Row(NamedTuple):
+    """Says where a row lies. Its actions are the cells from `first` to before `stop`."""
+
+    prob: Floats  # the strategy π
+    kept: Floats  # what the rule remembers
+    q: Floats  # the true action values Q
+    first: int
+    stop: int
+    weight: Lanes  # d, if the rule needs it
+
+
+@inlined
+def actions(row: Row) -> range:
+    """Return the cells of the row's actions."""
+    return range(row.first, row.stop)
+
+
+@inlined
+def get(row: Row, array: Floats, action: int) -> Lanes:
+    """Return an action's entry in one of the row's arrays."""
+    return load(array, action, row.weight)
+
+
+@inlined
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """Return the larger of two numbers, in each lane. A NaN in `a` is passed on."""
+    return where(b > a, b, a)
+
+
+@inlined
+def size_of(x: Lanes) -> Lanes:
+    """Return |x|."""
+    return larger(x, 0.0 - x)
+
+
+@inlined
+def highest_of(row: Row, array: Floats) -> Lanes:
+    """Return the row's largest entry in an array."""
+    highest = spread(-np.inf, row.weight)
+    for a in actions(row):
+        highest = larger(highest, get(row, array, a))
+    return highest
+
+
+@inlined
+def lower_to_zero(row: Row, array: Floats) -> None:
+    """Subtract the row's largest entry from all of them."""
+    highest = highest_of(row, array)
+    for a in actions(row):
+        store(array, a, get(row, array, a) - highest)
+
+
+@inlined
+def play_softmax(row: Row, array: Floats, tau: float) -> None:
+    """Set π to softmax(array / τ)."""
+    highest = highest_of(row, array)
+    total = spread(0.0, highest)
+    for a in actions(row):
+        weight = exp((get(row, array, a) - highest) * (1 / tau))
+        store(row.prob, a, weight)
+        total += weight
+    for a in actions(row):
+        store(row.prob, a, get(row, row.prob, a) / total)
+
+
+@inlined
+def project(row: Row, array: Floats) -> None:
+    """Replace the row x by the nearest point of the simplex, which is max(x - θ, 0) for some θ.
+
+    This is Michelot's method. θ only rises, and each rise but the last drops an action.
+    """
+    lower_to_zero(row, array)
+    level = spread(-1.0, row.weight)
+    for _ in actions(row):
+        total = spread(0.0, level)
+        count = spread(0.0, level)
+        for a in actions(row):
+            x = get(row, array, a)
+            total += where(x > level, x, 0.0)
+            count = where(x > level, count + 1.0, count)
+        balancing_level = (total - 1.0) / count
+        if as_bits(balancing_level > level) == 0:
+            break
+        level = larger(level, balancing_level)
+    for a in actions(row):
+        store(array, a, larger(get(row, array, a) - level, 0.0))

@@ -1,0 +1,90 @@
+"""The step that a rule takes if the user gives none.
+
+Too long a step overshoots, and what is too long depends on how much is at stake in a stage. That is
+read from the stage games r + γ E v, where v is the value of uniform play over the rest of the
+horizon. So it grows with the rewards, and with the horizon as far as actions bear on the future.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.dynamics.rules import EXPECTED_Q, OPTIMISTIC_GRADIENT, POLICY_GRADIENT
+from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.reward_scale import reward_unit
+
+_OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
+_PLAIN = 0.25  # the same, for the other gradients
+_LONGEST_Q_STEP = 0.1
+_HORIZONS = 3  # of 1 / (1 - γ) stages, over which the endless game's v is summed
+_MOST_STAGES = 10_000
+
+
+class _Stakes(NamedTuple):
+    """How far an agent's action values differ between its actions, in the worst stage game."""
+
+    gap: float  # the most that its choice can matter
+    sensitivity: float  # the most that the differences change as the others' strategy moves by 1
+
+    @property
+    def size(self) -> float:
+        """The two as one number, which is 1 if nothing is at stake."""
+        return max(self.sensitivity, self.gap / 2) or 1.0
+
+
+def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, tau: float) -> float:
+    """Return the step, to two digits, so that no library's last bit can change it."""
+    discount = float(arrays_of(game).discounts[agent])
+    stages_ahead = M - 1
+    if stationary:
+        stages_ahead = min(math.ceil(_HORIZONS / (1 - discount)), _MOST_STAGES)
+    stakes = _stakes(game, agent, stages_ahead)
+
+    if kind == EXPECTED_Q:
+        # Play circles a mixed rest point at about this rate, and half of what is stable is fastest.
+        turning = stakes.sensitivity / (2 * tau)
+        step = min(1 / (1 + turning**2), _LONGEST_Q_STEP)
+    elif kind == OPTIMISTIC_GRADIENT:
+        step = _OPTIMISTIC / stakes.size
+    elif kind == POLICY_GRADIENT:  # whose d is spread over the substages
+        step = _PLAIN * horizons(discount, M)[-1] / stakes.size
+    else:
+        step = _PLAIN / stakes.size
+    return float(f"{step:.2g}")
+
+
+@functools.lru_cache(maxsize=256)
+def _stakes(game: Game, agent: int, stages_ahead: int) -> _Stakes:
+    arrays = arrays_of(game)
+    # A huge penalty only removes an action, and is no reason for the others to move slowly.
+    ordinary = reward_unit(arrays.rewards[agent])
+    rewards = np.clip(arrays.rewards[agent], -ordinary, ordinary)
+
+    kernel = kernel_of(arrays)
+    payoffs = rewards
+    for _ in range(stages_ahead):
+        v = np.add.reduceat(payoffs, arrays.joint_start[:-1]) / np.diff(arrays.joint_start)
+        payoffs = rewards + arrays.discounts[agent] * (kernel @ (v - v.mean()))
+    of_last_stage = _stakes_of(arrays, agent, rewards)
+    return _Stakes(*map(max, of_last_stage, _stakes_of(arrays, agent, payoffs)))
+
+
+def _stakes_of(arrays: Arrays, agent: int, payoffs: Floats) -> _Stakes:
+    """Return the stakes in the stage games with these payoffs [J]."""
+    gap = 0.0
+    sensitivity = 0.0
+    shapes, shape_of_state = np.unique(arrays.counts.T, axis=0, return_inverse=True)
+    for number, shape in enumerate(shapes):
+        first_joints = arrays.joint_start[:-1][shape_of_state.ravel() == number]
+        tables = payoffs[first_joints[:, None] + np.arange(shape.prod())].reshape(-1, *shape)
+        # [states, own actions, the others' joint actions]
+        matrices = np.moveaxis(tables, 1 + agent, 1).reshape(len(tables), shape[agent], -1)
+        gap = max(gap, np.ptp(matrices, axis=1).max())
+        matrices = matrices - matrices.mean(axis=1, keepdims=True)
+        matrices -= matrices.mean(axis=2, keepdims=True)
+        sensitivity = max(sensitivity, np.linalg.norm(matrices, ord=2, axis=(1, 2)).max())
+    return _Stakes(float(gap), float(sensitivity))

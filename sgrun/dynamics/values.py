@@ -1,0 +1,91 @@
+"""Action values, and the weights d of the M-stage game, for every run of a block."""
+
+from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.runtime.access import load, store
+from sgrun.runtime.compiling import inlined
+from sgrun.runtime.lanes import Lanes, spread
+
+
+@inlined
+def first_slot_of(model: Model, m: int) -> int:
+    """Return where a substage begins in the arrays that have a cell for each slot."""
+    return int(m * model.arrays.slot_start[-1, -1])
+
+
+@inlined
+def first_state_of(model: Model, m: int, agent: int) -> int:
+    """Return where an agent's part of a substage begins in those that have one for each state."""
+    N, S = model.arrays.counts.shape
+    return int((m * N + agent) * S)
+
+
+@inlined
+def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like: Lanes) -> None:
+    """Set the agent's Q and v at a substage, from its v at the next."""
+    arrays = model.arrays
+    N, S = arrays.counts.shape
+    first_slot = first_slot_of(model, m)
+    ahead = first_state_of(model, next_m, agent)
+    for slot in range(arrays.slot_start[agent, 0], arrays.slot_start[agent, S]):
+        store(work.q, first_slot + slot, spread(0.0, like))
+
+    for joint in range(arrays.joint_start[S]):
+        future = spread(0.0, like)
+        for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
+            future += arrays.probs[edge] * load(work.v, ahead + arrays.successors[edge], like)
+        worth = arrays.rewards[agent, joint] + arrays.discounts[agent] * future
+        for other in range(N):
+            if other != agent:
+                worth = worth * load(work.prob, first_slot + model.slots[other, joint], like)
+        cell = first_slot + model.slots[agent, joint]
+        store(work.q, cell, load(work.q, cell, like) + worth)
+
+    for s in range(S):
+        v = spread(0.0, like)
+        for slot in range(arrays.slot_start[agent, s], arrays.slot_start[agent, s + 1]):
+            v += load(work.prob, first_slot + slot, like) * load(work.q, first_slot + slot, like)
+        store(work.v, first_state_of(model, m, agent) + s, v)
+
+
+@inlined
+def fill_chances(model: Model, work: Workspace, m: int, like: Lanes) -> None:
+    """Set the chance of each joint action at a substage."""
+    N, J = model.slots.shape
+    first_slot = first_slot_of(model, m)
+    for joint in range(J):
+        chance = spread(1.0, like)
+        for agent in range(N):
+            chance = chance * load(work.prob, first_slot + model.slots[agent, joint], like)
+        store(work.chances, joint, chance)
+
+
+@inlined
+def episodic_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Set the agent's Q and v of the M-stage game, in one backward pass."""
+    for m in range(model.M - 1, -1, -1):
+        back_up(model, work, agent, m, m + 1, like)
+
+
+@inlined
+def episodic_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+    """Set d(s, m) = γ^m P(the state at m is s) / Σ_{k<M} γ^k, in one forward pass."""
+    arrays = model.arrays
+    S = len(arrays.start)
+    for s in range(S):
+        weight = spread(arrays.start[s] / model.horizons[agent], like)
+        store(work.weights, first_state_of(model, 0, agent) + s, weight)
+
+    for m in range(model.M - 1):
+        fill_chances(model, work, m, like)
+        here = first_state_of(model, m, agent)
+        ahead = first_state_of(model, m + 1, agent)
+        for s in range(S):
+            store(work.weights, ahead + s, spread(0.0, like))
+        for s in range(S):
+            leaving = arrays.discounts[agent] * load(work.weights, here + s, like)
+            for joint in range(arrays.joint_start[s], arrays.joint_start[s + 1]):
+                through = leaving * load(work.chances, joint, like)
+                for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
+                    cell = ahead + arrays.successors[edge]
+                    weight = load(work.weights, cell, like) + through * arrays.probs[edge]
+                    store(work.weights, cell, weight)

@@ -1,0 +1,144 @@
+"""The arrays of a block of exact runs. Each is [cells, width], with a run in each column.
+
+Under a stationary profile the states form a Markov chain. A link of that chain is a pair of states
+that some edge joins, so all the edges from one state to one successor share a link.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sgrun.engine.memory import scratch
+from sgrun.game.arrays import Arrays, Floats, Ints, horizons, offsets
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.game.profile import joint_slots, joint_states
+
+_MOST_DENSE_STATES = 600
+_USUAL_PASSES = 3  # of iteration, for each stage of the horizon 1 / (1 - γ)
+_TYPICAL_PASSES = 30  # where play mixes well
+_ROUNDING = 1e-17  # what is left of a first guess once iteration can do no more
+
+
+class Chain(NamedTuple):
+    """The links of the endless game's chain, and how its equations are solved."""
+
+    link_start: Ints  # [S + 1] the first link from each state
+    target: Ints  # [links]
+    link_of_edge: Ints  # [edges]
+    is_dense: bool  # whether by elimination, and not by iteration
+    most_passes: Ints  # [N] after which the discount has left only rounding
+
+
+class Model(NamedTuple):
+    """What a block's runs share, in the form that compiled code reads."""
+
+    arrays: Arrays
+    slots: Ints  # [N, J] the slot of each agent's part in each joint action
+    M: int
+    horizons: Floats  # [N] Σ_{k<M} γ^k
+    is_stationary: bool  # whether values are of the endless game
+    chain: Chain  # empty unless they are
+
+
+class Workspace(NamedTuple):
+    """What differs between a block's runs. The first five arrays carry over between iterations."""
+
+    prob: Floats  # [M·K]
+    kept: Floats  # [M·K] what a rule remembers beside the strategy
+    q: Floats  # [M·K] the true action values of `prob`
+    v: Floats  # [(M + 1)·N·S] its true values, with zeros after the last substage
+    weights: Floats  # [M·N·S] d, for the agents whose rules need it
+
+    earlier_prob: Floats  # [M·K] before the iteration, if runs may stop
+    chances: Floats  # [J] of the joint actions in one substage
+    link_probs: Floats  # [links]
+    matrix: Floats  # [S·S] I - γP, factorised; empty unless the chain is dense
+    rewards: Floats  # [S] one agent's expected reward
+    update: Floats  # [S] what one pass of iteration gives
+    lanes: tuple[int, ...]  # zeros, whose number tells the compiler the width
+
+
+CARRIED_OVER = Workspace._fields[:5]
+
+
+def make_model(game: Game, M: int, is_stationary: bool) -> Model:
+    """Prepare a game for dynamics of the episodic or the stationary form."""
+    arrays = arrays_of(game)
+    nothing = np.zeros(0, np.int64)
+    no_chain = Chain(nothing, nothing, nothing, False, nothing)
+    return Model(
+        arrays=arrays,
+        slots=_slots_of(game),
+        M=M,
+        horizons=np.array([horizons(discount, M)[-1] for discount in arrays.discounts]),
+        is_stationary=is_stationary,
+        chain=_chain_of(game) if is_stationary else no_chain,
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _slots_of(game: Game) -> Ints:
+    return joint_slots(arrays_of(game))
+
+
+@functools.lru_cache(maxsize=4)
+def _chain_of(game: Game) -> Chain:
+    arrays = arrays_of(game)
+    S = len(arrays.start)
+    edge_states = np.repeat(joint_states(arrays), np.diff(arrays.edge_start))
+    links, link_of_edge = np.unique(edge_states * S + arrays.successors, return_inverse=True)
+    sources, targets = np.divmod(links, S)
+
+    # An agent with a discount of 1 can only be fixed, and then needs no values.
+    discounts = np.where(arrays.discounts < 1, arrays.discounts, 0.0)
+    iterating = len(links) * _USUAL_PASSES / (1 - discounts.max())
+    eliminating = S**3 / 3
+    passes = [math.log(_ROUNDING) / math.log(max(discount, _ROUNDING)) for discount in discounts]
+    return Chain(
+        link_start=offsets(np.bincount(sources, minlength=S)),
+        target=targets,
+        link_of_edge=link_of_edge,
+        is_dense=bool(S <= _MOST_DENSE_STATES and eliminating <= iterating),
+        most_passes=np.ceil(passes).astype(np.int64),
+    )
+
+
+def allocate(model: Model, width: int) -> Workspace:
+    """Return a workspace of zeros."""
+    cells = {name: scratch(size, width, float) for name, size in _sizes(model).items()}
+    return Workspace(**cells, lanes=(0,) * width)
+
+
+def cells_per_run(model: Model) -> int:
+    """Count the floats that one run takes."""
+    return sum(_sizes(model).values())
+
+
+def terms_per_iteration(model: Model) -> float:
+    """Estimate how many terms an iteration of one run adds up."""
+    N, S = model.arrays.counts.shape
+    passes = _TYPICAL_PASSES * N if model.is_stationary else 0
+    solving = S**3 / 3 if model.chain.is_dense else passes * len(model.chain.target)
+    return float(model.M * N * (len(model.arrays.probs) + N * model.slots.shape[1]) + solving)
+
+
+def _sizes(model: Model) -> dict[str, int]:
+    N, S = model.arrays.counts.shape
+    K = int(model.arrays.counts.sum())
+    M = model.M
+    return {
+        "prob": M * K,
+        "kept": M * K,
+        "q": M * K,
+        "v": (M + 1) * N * S,
+        "weights": M * N * S,
+        "earlier_prob": M * K,
+        "chances": model.slots.shape[1],
+        "link_probs": len(model.chain.target),
+        "matrix": S * S if model.chain.is_dense else 0,
+        "rewards": S,
+        "update": S,
+    }
