@@ -11,6 +11,7 @@ from sgrun._version import __version__
 
 if TYPE_CHECKING:
     from sgrun._api import (
+        Dynamics,
         Game,
         Learner,
         Results,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Dynamics",
     "Game",
     "InputError",
     "Learner",

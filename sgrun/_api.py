@@ -15,7 +15,7 @@ from sgrun.analysis.choosing import narrowed
 from sgrun.formats.text.document import Place
 from sgrun.game.arrays import Discount
 from sgrun.game.model import Game
-from sgrun.learners.plugin.interface import Learner
+from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
 from sgrun.planning.inputs.spec import GameSource, open_spec
 from sgrun.planning.settings.layers import Layer
 from sgrun.planning.solve_options import SolveOptions
@@ -30,6 +30,7 @@ from sgrun.workflows.preflight import plan_and_check
 from sgrun.workflows.solve import solve_study
 
 __all__ = [
+    "Dynamics",
     "Game",
     "Learner",
     "Results",
@@ -48,8 +49,8 @@ _Path = str | os.PathLike[str]
 _Lengths = int | str | Iterable[int]
 _Names = str | Sequence[str]
 _Discount = Discount | Sequence[Discount] | Mapping[str, Discount]
-_Learner = str | type[Learner] | Mapping[str, Any]
-_Plugin = _Path | type[Learner]
+_Learner = str | PluginClass | Mapping[str, Any]
+_Plugin = _Path | PluginClass
 
 _ARGUMENTS = Place("", None)  # the place of an argument, so that messages give only its name
 

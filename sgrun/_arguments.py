@@ -21,7 +21,7 @@ from sgrun.analysis.choosing import Choice
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import DEEPEST_NESTING, Place
 from sgrun.game.model import Game
-from sgrun.learners.plugin.interface import Learner
+from sgrun.learners.plugin.interface import PluginClass, is_plugin_class
 from sgrun.planning.inputs.spec import GameSource
 from sgrun.planning.user_code.plugins import Plugin
 from sgrun.workflows.options import ExecutionOptions
@@ -111,7 +111,7 @@ def parse_jobs(value: object) -> int | None:
 def parse_plugins(value: object) -> list[Plugin]:
     """Return the plugins, each a path or a Learner class."""
     return [
-        plugin if _is_learner_class(plugin) else parse_path("plugin", plugin)
+        plugin if is_plugin_class(plugin) else parse_path("plugin", plugin)
         for plugin in _as_list(value)
     ]
 
@@ -188,15 +188,15 @@ def parse_selection(
     )
 
 
-def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list[type[Learner]]]:
+def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list[PluginClass]]:
     """Return the settings with each Learner class replaced by its name, and those classes.
 
     Settings are plain data, as in a file. The classes reach the plan as plugins.
     """
-    classes: list[type[Learner]] = []
+    classes: list[PluginClass] = []
 
     def with_names(value: Any, depth: int) -> Any:
-        if _is_learner_class(value):
+        if is_plugin_class(value):
             classes.append(value)
             return _learner_name(value)
         if depth > DEEPEST_NESTING:
@@ -211,15 +211,11 @@ def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list
     return plain_settings, classes
 
 
-def _learner_name(learner: type[Learner]) -> str:
+def _learner_name(learner: PluginClass) -> str:
     name = getattr(learner, "name", None)
     if not isinstance(name, str):
         raise InputError(f"the class {learner.__name__} needs a `name`, as in name = 'mine'")
     return name
-
-
-def _is_learner_class(value: object) -> bool:
-    return isinstance(value, type) and issubclass(value, Learner)
 
 
 def _parse_names(name: str, value: object) -> list[str]:

@@ -188,7 +188,7 @@ def settings_words(several: list[StoredSeries]) -> list[str]:
 
     # A stationary learner's budget is in stages, so it counts only if no other is in episodes.
     episodic = [series for series in several if not series.stationary]
-    budgeted = episodic or several
+    budgeted = several if any(series.is_exact for series in several) else episodic or several
     budgets = {series.budget for series in budgeted if series.budget}
     if len(budgets) == 1:
         budget = budgets.pop()

@@ -13,11 +13,12 @@ import numpy as np
 
 from sgrun.dynamics.rules import EXPECTED_Q, OPTIMISTIC_GRADIENT, POLICY_GRADIENT
 from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of
+from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import reward_unit
 
-_OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
+_OPTIMISTIC = 0.54  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
 _PLAIN = 0.25  # the same, for the other gradients
 _LONGEST_Q_STEP = 0.1
 _HORIZONS = 3  # of 1 / (1 - γ) stages, over which the endless game's v is summed
@@ -39,9 +40,13 @@ class _Stakes(NamedTuple):
 def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, tau: float) -> float:
     """Return the step, to two digits, so that no library's last bit can change it."""
     discount = float(arrays_of(game).discounts[agent])
-    stages_ahead = M - 1
+    S = len(game.states)
     if stationary:
-        stages_ahead = min(math.ceil(_HORIZONS / (1 - discount)), _MOST_STAGES)
+        horizon = 1 / (1 - discount)
+        stages_ahead = min(math.ceil(_HORIZONS * horizon), _MOST_STAGES)
+    else:
+        horizon = float(horizons(discount, M)[-1])
+        stages_ahead = M - 1
     stakes = _stakes(game, agent, stages_ahead)
 
     if kind == EXPECTED_Q:
@@ -50,8 +55,12 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
         step = min(1 / (1 + turning**2), _LONGEST_Q_STEP)
     elif kind == OPTIMISTIC_GRADIENT:
         step = _OPTIMISTIC / stakes.size
-    elif kind == POLICY_GRADIENT:  # whose d is spread over the substages
-        step = _PLAIN * horizons(discount, M)[-1] / stakes.size
+        if stationary and S > 1 and payoff_class(arrays_of(game)) == GENERAL:
+            # Here v is not at its peak in an equilibrium, so it swings with the strategies.
+            step /= math.sqrt(horizon)
+    elif kind == POLICY_GRADIENT:
+        weighty_rows = min(horizon, S * M)  # about so many share the weight d
+        step = _PLAIN * weighty_rows / stakes.size
     else:
         step = _PLAIN / stakes.size
     return float(f"{step:.2g}")

@@ -7,9 +7,10 @@ import pandas as pd
 
 from sgrun._errors import counted
 from sgrun._wording import option
-from sgrun.figures.kinds.curves import against_stage
+from sgrun.figures.kinds.curves import figures_against_time
 from sgrun.figures.kinds.epsilon import epsilon_against_M
 from sgrun.figures.kinds.estimates import converged_length, estimate_figures
+from sgrun.figures.kinds.flow import flow_figure
 from sgrun.figures.kinds.outcomes import outcome_figure
 from sgrun.figures.kinds.strategy import joint_strategy_figure, strategy_figure
 from sgrun.figures.kinds.strategy_path import strategy_path_figure
@@ -42,13 +43,13 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
         yield from study_figures(view)
     if not is_study or len(view.lines) <= _MOST_LINES:
         yield "epsilon_vs_M", epsilon_against_M(view)
-        yield "epsilon_vs_stage", against_stage(view, ["epsilon"])
+        yield from figures_against_time(view, "epsilon", ["epsilon"])
         columns = view.experiment.contents.columns
         game_measures = columns.own_measures[:_MOST_GAME_MEASURES]
-        yield "reward_vs_stage", against_stage(view, ["played_reward", *game_measures])
+        yield from figures_against_time(view, "reward", ["played_reward", *game_measures])
         if columns.per_game_measures:
             per_game = columns.per_game_measures[:_MOST_PER_GAME]
-            yield "per_game_vs_stage", against_stage(view, per_game)
+            yield from figures_against_time(view, "per_game", per_game)
     if not outcomes.empty:
         yield "outcomes", outcome_figure(view, outcomes)
     if is_study:
@@ -56,6 +57,7 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
             f"For one setting's strategies and estimates, give {option('at')} each varied key."
         )
     else:
+        yield from _flow_figures(view, outcomes)
         yield from _figures_of_each_line(view)
 
 
@@ -70,10 +72,23 @@ def _figures_of_each_line(view: View) -> _NamedFigures:
     for line in view.lines[:_MOST_LINES]:
         suffix = ""
         if line.style_index > 0:
-            spelled = safe_name(line.name.replace("τ =", "tau"))
-            suffix = f"-{claim_file_name(spelled, taken)}"
+            suffix = _suffix_for(line, taken)
         for name, figure in _figures_of_line(view, line):
             yield name + suffix, figure
+
+
+def _flow_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
+    """Yield the flow of each line of exact dynamics. All but the first add their name to it."""
+    exact_lines = [line for line in view.lines if line.series.is_exact][:_MOST_LINES]
+    taken: set[str] = set()
+    for line in exact_lines:
+        suffix = "" if line is exact_lines[0] else _suffix_for(line, taken)
+        yield f"flow{suffix}", flow_figure(view, line, outcomes)
+
+
+def _suffix_for(line: Line, taken: set[str]) -> str:
+    spelled = safe_name(line.name.replace("τ =", "tau"))
+    return f"-{claim_file_name(spelled, taken)}"
 
 
 def _figures_of_line(view: View, line: Line) -> _NamedFigures:

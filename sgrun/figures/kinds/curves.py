@@ -1,6 +1,6 @@
 """Measures against the stage."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +34,26 @@ class _Curve(NamedTuple):
     style: dict[str, Any]  # for `canvas.draw_band`
 
 
-def against_stage(view: View, measures: Sequence[str]) -> PaperFigure | None:
-    """Draw the learners' measures at each checkpoint, or return None if none was recorded."""
-    lines = view.learned_lines
-    if not lines:
-        return None
+def figures_against_time(
+    view: View, subject: str, measures: Sequence[str]
+) -> Iterator[tuple[str, PaperFigure]]:
+    """Yield the learners' measures at each checkpoint, as SUBJECT_vs_stage.
+
+    Iterations are no stages, so beside sampled learners exact dynamics get SUBJECT_vs_iteration.
+    """
+    sampled = [line for line in view.learned_lines if not line.series.is_exact]
+    exact = [line for line in view.learned_lines if line.series.is_exact]
+    kinds = [lines for lines in (sampled, exact) if lines]
+    for lines, time in zip(kinds, ("stage", "iteration"), strict=False):
+        figure = _against_time(view, lines, measures)
+        if figure is not None:
+            yield f"{subject}_vs_{time}", figure
+
+
+def _against_time(view: View, lines: list[Line], measures: Sequence[str]) -> PaperFigure | None:
+    """Draw lines of one kind, or return None if none of the measures was recorded."""
+    if lines[0].series.is_exact:  # which receive nothing
+        measures = ["average_reward" if name == "played_reward" else name for name in measures]
     if len(lines) == 1:
         curves, shared = _curves_of_one_learner(lines[0])
     else:
@@ -53,7 +68,7 @@ def against_stage(view: View, measures: Sequence[str]) -> PaperFigure | None:
     if any(curve.line.last_stop(curve.M) for curve in curves):
         details.append("drawn until the last seed stopped")
     figure, panels = measure_figure(
-        view, lines, measures, x_label="stages played", details=details, statistic=statistic
+        view, lines, measures, x_label=lines[0].time_label, details=details, statistic=statistic
     )
     entries: Entries = {}
     for panel, axes in panels.items():
@@ -112,7 +127,7 @@ def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[str]) -> pd.
     sources = [source_column(measure) for measure in measures]
     columns = list(dict.fromkeys(["run", "agent", "stage", *sources]))
     rows = view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
-    return curve.line.until_stopped(curve.M, rows)
+    return curve.line.until_stopped(curve.M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
 
 
 def _is_recorded(measure: str, tables: list[pd.DataFrame]) -> bool:

@@ -52,7 +52,7 @@ def converged_length(view: View, line: Line) -> ShownLength:
         return ShownLength(longest)
     caveat = (
         f"At M = {longest}, v has not converged: it ends {distances[longest]:.2g} from its limit, "
-        "and needs more episodes."
+        f"and needs more {'iterations' if line.series.is_exact else 'episodes'}."
     )
     return ShownLength(int(max(converged, default=longest)), caveat)
 
@@ -99,7 +99,7 @@ def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, P
     states = state_grid.chosen_states(view, cell, recorded["state"].unique().tolist())
     substages = state_grid.chosen_substages(view, line, M, recorded["substage"])
     rows = view.experiment.read("trajectories", [cell], {"state": states, "substage": substages})
-    rows = line.until_stopped(M, rows)
+    rows = line.until_stopped(M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
     rows = rows.assign(stages_left=M - rows["substage"])
     rows = rows.merge(_logit_limits(view, line), how="left", on=_LIMIT_KEYS)
 
@@ -131,7 +131,7 @@ def _estimate_figure(
         heading=view.cell_heading(line, length.M),
         subject=subject,
         notes=_notes(view, line, length, has_limit),
-        x_label="stages played",
+        x_label=line.time_label,
         y_label=estimate.column,
     )
     canvas.use_log_scale(figure.axes[-1].xaxis)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sgrun.analysis.choosing import NotInExperiment, require_known
 from sgrun.analysis.summary import source_column, whole_run_measures
 from sgrun.evaluation.measures import JOINT, MEASURES
-from sgrun.figures.kinds.curves import against_stage
+from sgrun.figures.kinds.curves import figures_against_time
 from sgrun.figures.kinds.one_key import against_key
 from sgrun.figures.kinds.two_keys import over_keys
 from sgrun.figures.pieces.placing import count_values
@@ -74,9 +74,9 @@ def _figures_of_measure(view: View, measure: str) -> Iterator[tuple[str, PaperFi
 def _figures_against_stage(view: View, measure: str) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the measure's curves. If it has none, refuse it only where the user named it."""
     has_curves = source_column(measure) in view.experiment.contents.columns.measures("curves")
-    figure = against_stage(view, [measure]) if has_curves else None
-    if figure is not None:
-        yield f"{safe_name(measure)}_vs_stage", figure
+    figures = list(figures_against_time(view, safe_name(measure), [measure])) if has_curves else []
+    if figures:
+        yield from figures
     elif view.selection.measures:
         raise NotInExperiment(
             f"{view.experiment.path}: '{measure}' is known only at the end of a run"

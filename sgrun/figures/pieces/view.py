@@ -73,6 +73,11 @@ class Line(NamedTuple):
         """Tell whether it has no episodes. It is then stored at M = 1, which figures never say."""
         return self.series.stationary
 
+    @property
+    def time_label(self) -> str:
+        """Say what its checkpoints' `stage` counts, for an axis."""
+        return "iterations" if self.series.is_exact else "stages played"
+
     def errors_at(self, M: int) -> pd.DataFrame:
         """Return its rows of `errors` at one episode length."""
         return self.errors[self.errors["M"] == M]

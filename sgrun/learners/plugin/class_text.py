@@ -32,7 +32,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgrun.learners.plugin.fingerprint import members_of
-from sgrun.learners.plugin.interface import Learner
+from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
 from sgrun.runtime import introspection
 
 _TOLD_BY_REPR = (
@@ -63,7 +63,7 @@ class ClassText(NamedTuple):
     tells_all: bool
 
 
-def class_text(learner_class: type[Learner]) -> ClassText:
+def class_text(learner_class: PluginClass) -> ClassText:
     """Write out a class with its bases, and the helpers and constants that they use."""
     return _Writer(learner_class).write()
 
@@ -71,9 +71,9 @@ def class_text(learner_class: type[Learner]) -> ClassText:
 class _Writer:
     """Writes the text of one class, and notes whether it had to leave anything out."""
 
-    def __init__(self, learner_class: type[Learner]) -> None:
+    def __init__(self, learner_class: PluginClass) -> None:
         ancestry = learner_class.__mro__
-        position = ancestry.index(Learner)
+        position = ancestry.index(Learner if Learner in ancestry else Dynamics)
         self._written_classes = ancestry[:position]  # the class, and its bases before Learner
         self._unwritten_classes = ancestry[position:]
         self._module_name = learner_class.__module__

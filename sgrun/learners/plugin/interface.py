@@ -1,6 +1,8 @@
-"""The public base class of a user's own learner."""
+"""The public base classes of a user's own learner, and of their own exact dynamics."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
+
+import numpy as np
 
 
 class Learner:
@@ -53,3 +55,46 @@ class Learner:
     def reported_strategy(self, state: int, substage: int, prob: Any) -> None:
         """Optional, as `strategy`: what is stored and scored, such as play without exploring."""
         self.strategy(state, substage, prob)
+
+
+class Dynamics:
+    """Subclass this for a rule that moves on exact values, and load its file with `--plugin`.
+
+    All of it is plain NumPy. Arrays are [rows, actions], with a row for each substage and state.
+    An instance is one agent in one run. If its states differ in their numbers of actions, it has
+    an instance for each number.
+    """
+
+    name: ClassVar[str]
+    settings: ClassVar[dict[str, float]] = {}
+    """Defaults, which become attributes. `options` sets all but `tau` and `step`."""
+    stationary: ClassVar[bool] = False
+    """If true, values are those of the endless game, and not of an episode."""
+
+    # Set before each call.
+    discount: float
+    iteration: int  # the number of updates so far
+    step: float  # η in this iteration
+
+    def start(self, strategy: Any) -> None:
+        """Optional: set every attribute that `update` changes, to a number or an array."""
+
+    def update(self, strategy: Any, q: Any, weights: Any) -> Any:
+        """Return the next strategy, given the true action values and the weights d [rows, 1]."""
+        raise NotImplementedError
+
+    @staticmethod
+    def project(points: Any) -> Any:
+        """Return the distribution that is nearest to each row."""
+        lowered = points - points.max(axis=-1, keepdims=True)
+        descending = -np.sort(-lowered, axis=-1)
+        levels = (descending.cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1)
+        return np.maximum(lowered - levels.max(axis=-1, keepdims=True), 0)
+
+
+PluginClass = type[Learner] | type[Dynamics]
+
+
+def is_plugin_class(value: object) -> TypeGuard[PluginClass]:
+    """Tell whether this is a class of a user's learner or rule."""
+    return isinstance(value, type) and issubclass(value, Learner | Dynamics)

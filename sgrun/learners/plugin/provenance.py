@@ -36,7 +36,7 @@ _PURE = (
     "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "decimal", "enum",
     "fractions", "functools", "heapq", "itertools", "logging", "math", "numba", "numbers",
     "numpy", "operator", "scipy", "statistics", "string", "types", "typing", "warnings",
-    "sgrun.Game", "sgrun.InputError", "sgrun.Learner",
+    "sgrun.Dynamics", "sgrun.Game", "sgrun.InputError", "sgrun.Learner",
 )  # fmt: skip
 _FETCHING_PARTS = {
     "DataSource", "datasets", "fromfile", "fromregex", "genfromtxt", "io", "load", "load_npz",

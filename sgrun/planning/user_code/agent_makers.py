@@ -9,12 +9,16 @@ import pickle
 import threading
 import uuid
 import weakref
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sgrun._errors import InputError, RunError
+from sgrun.engine.agent import Settings
+from sgrun.engine.seat import Seat
 from sgrun.learners.plugin.agent import AgentMaker
 from sgrun.learners.plugin.fingerprint import class_fingerprint
-from sgrun.learners.plugin.interface import Learner
+from sgrun.learners.plugin.interface import Dynamics, PluginClass, is_plugin_class
+from sgrun.learners.plugin.own_rule import own_mover
 from sgrun.planning.user_code.scripts import Script
 from sgrun.runtime.lazy import lazy
 
@@ -29,21 +33,30 @@ class _Parcel(NamedTuple):
     fingerprint: str | None  # that it must have on arrival
 
 
-class PortableAgentMaker(AgentMaker):
+class PortableAgentMaker:
     """Makes a learner's agents, and can be sent to another machine."""
 
     def __init__(
         self,
-        learner_class: type[Learner],
+        learner_class: PluginClass,
         file: str,
         text: str | None = None,
         fingerprint: str | None = None,
     ) -> None:
         """A learner from a file comes with its text, and a fingerprint unless that tells all."""
-        super().__init__(learner_class)
+        self.kind = learner_class
+        self._make: Callable[[Seat, Settings], Any]
+        if issubclass(learner_class, Dynamics):
+            self._make = functools.partial(own_mover, learner_class)
+        else:
+            self._make = AgentMaker(learner_class)
         self.file = file
         self.text = text
         self._fingerprint = fingerprint
+
+    def __call__(self, seat: Seat, settings: Settings) -> Any:
+        """Do what a `LearnerSpec`'s `create` must."""
+        return self._make(seat, settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Have pickle send the parcel, and call `_receive` with it at the other end."""
@@ -94,12 +107,12 @@ def _unpack(parcel: _Parcel) -> PortableAgentMaker:
     return PortableAgentMaker(learner_class, parcel.file)
 
 
-def learners_in(script: Script) -> dict[str, type[Learner]]:
+def learners_in(script: Script) -> dict[str, PluginClass]:
     """Return the classes in a file that are learners with a name of their own, by that name."""
     classes = [value for value in script.names.values() if isinstance(value, type)]
-    learners: dict[str, type[Learner]] = {}
+    learners: dict[str, PluginClass] = {}
     for candidate in dict.fromkeys(classes):  # two variables may hold one class
-        if not issubclass(candidate, Learner) or "name" not in vars(candidate):
+        if not is_plugin_class(candidate) or "name" not in vars(candidate):
             continue
         if candidate.name in learners:
             raise InputError("two learners have the same name; rename one")

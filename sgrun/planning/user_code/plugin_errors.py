@@ -4,7 +4,7 @@ import re
 import traceback
 from pathlib import Path
 
-from sgrun._errors import InputError, printable
+from sgrun._errors import InputError, RunError, printable
 
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -21,7 +21,7 @@ def plugin_error(file: str, error: BaseException) -> InputError:
     if type(error).__module__.startswith("numba"):
         complaint = _numba_cause(message).rstrip(".")
         cause = f"Numba cannot compile this: {complaint}. {_numba_cure(message)}"
-    elif isinstance(error, InputError):
+    elif isinstance(error, InputError | RunError):
         cause = message
     else:
         cause = f"{type(error).__name__}: {message}"

@@ -1,6 +1,8 @@
 """A user's learners, from files or classes, checked and described as the bundled ones are."""
 
 import contextlib
+import dataclasses
+import inspect
 import logging
 import re
 import traceback
@@ -9,16 +11,16 @@ from pathlib import Path
 
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
-from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions
-from sgrun.engine.settings import Options, Setting, Temperature
+from sgrun.engine.settings import FirstStrategy, Options, Setting, Temperature
 from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
 from sgrun.learners.catalogue import LEARNERS
+from sgrun.learners.exact import SCALED_STEP
 from sgrun.learners.plugin.class_text import class_text
 from sgrun.learners.plugin.compilation import has_begin_hook
 from sgrun.learners.plugin.fingerprint import class_fingerprint
-from sgrun.learners.plugin.interface import Learner
+from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
 from sgrun.learners.plugin.provenance import rests_on_text_alone
 from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
@@ -27,7 +29,7 @@ from sgrun.planning.user_code.scripts import Script, scripts_in
 
 log = logging.getLogger("sgrun")
 
-Plugin = Path | type[Learner]
+Plugin = Path | PluginClass
 
 _UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor")
 _FINGERPRINT_DIGITS = 12  # hexadecimal digits of a fingerprint that make a revision
@@ -70,13 +72,15 @@ def _blaming(origin: str) -> Iterator[None]:
 
 def _empty_plugin_error(origin: str) -> InputError:
     return InputError(
-        f"{origin}: no learner here, and no game; define a subclass of sgrun.Learner with a "
-        "name, or a function that returns a sgrun.Game"
+        f"{origin}: no learner here, and no game; define a subclass of sgrun.Learner or "
+        "sgrun.Dynamics with a name, or a function that returns a sgrun.Game"
     )
 
 
 def _add_learner(learners: dict[str, LearnerSpec], spec: LearnerSpec, origin: str) -> None:
-    if spec.name in learners:
+    """Add a user's learner. It may take the name of a bundled rule, which it may well predate."""
+    taken = learners.get(spec.name)
+    if taken is not None and (taken.source or not taken.exact):
         raise InputError(f"{origin}: the name '{spec.name}' is taken; choose another")
     learners[spec.name] = spec
 
@@ -93,38 +97,50 @@ def _describe_file(script: Script) -> list[LearnerSpec]:
     return specs
 
 
-def _describe_class(learner_class: type[Learner]) -> LearnerSpec:
+def _describe_class(learner_class: PluginClass) -> LearnerSpec:
     """Describe a learner that came as a class. A text that is made from it stands in for a file."""
     text, tells_all = class_text(learner_class)
     fingerprint = None if tells_all else class_fingerprint(learner_class)
-    file = learner_class.strategy.__code__.co_filename
+    method = learner_class.update if issubclass(learner_class, Dynamics) else learner_class.strategy
+    file = method.__code__.co_filename
     maker = PortableAgentMaker(learner_class, file)
     return _describe(learner_class, maker, text, fingerprint)
 
 
 def _describe(
-    learner_class: type[Learner], maker: PortableAgentMaker, source: str, fingerprint: str | None
+    learner_class: PluginClass, maker: PortableAgentMaker, source: str, fingerprint: str | None
 ) -> LearnerSpec:
     """Check a learner and describe it. A fingerprint stands for what its source does not tell."""
-    _check_interface(learner_class)
-    return LearnerSpec(
+    name = learner_class.name
+    if not re.fullmatch(r"[\w.+-]+", name):
+        raise InputError(f"the name '{name}' may have only letters, digits and . + - _")
+    spec = LearnerSpec(
         name=learner_class.name,
         create=maker,
         settings=_declared_settings(learner_class),
         revision=_revision(fingerprint),
-        observes=learner_class.observes,
-        needs=tuple(learner_class.needs),
         stationary=bool(learner_class.stationary),
         source=source,
         from_file=maker.text is not None,
     )
+    if issubclass(learner_class, Dynamics):
+        _check_dynamics(learner_class)
+        return dataclasses.replace(spec, exact=True)
+    _check_interface(learner_class)
+    needs = tuple(learner_class.needs)
+    return dataclasses.replace(spec, observes=learner_class.observes, needs=needs)
+
+
+def _check_dynamics(rule_class: type[Dynamics]) -> None:
+    """Refuse a class whose `update` is not what `sgrun.Dynamics` asks for."""
+    update = rule_class.update
+    if update is Dynamics.update or len(inspect.signature(update).parameters) != 4:
+        raise InputError(f"{rule_class.__name__} needs a method update(self, strategy, q, weights)")
 
 
 def _check_interface(learner_class: type[Learner]) -> None:
     """Refuse a class whose attributes or methods are not what `sgrun.Learner` asks for."""
     name = learner_class.name
-    if not re.fullmatch(r"[\w.+-]+", name):
-        raise InputError(f"the name '{name}' may have only letters, digits and . + - _")
     if learner_class.observes not in (OWN_PLAY, ALL_ACTIONS):
         raise InputError(f'`observes` must be "{OWN_PLAY}" or "{ALL_ACTIONS}"')
     if not set(learner_class.needs) <= {DISCOUNTED, ZERO_SUM}:
@@ -142,12 +158,15 @@ def _check_interface(learner_class: type[Learner]) -> None:
         log.warning(f"sgrun does not call {name}'s `begin`, since it is not begin(self, state).")
 
 
-def _declared_settings(learner_class: type[Learner]) -> dict[str, Setting]:
-    """Return a plugin's settings: a `tau` is a temperature, and all others are its `options`."""
+def _declared_settings(learner_class: PluginClass) -> dict[str, Setting]:
+    """Return a plugin's settings: `tau`, and a rule's `step`; and its `options` for the rest."""
     defaults = {key: number(value) for key, value in learner_class.settings.items()}
     settings: dict[str, Setting] = {}
     if "tau" in defaults:
         settings["tau"] = Temperature(defaults.pop("tau"))
+    if issubclass(learner_class, Dynamics):
+        settings["init"] = FirstStrategy()
+        settings["step"] = dataclasses.replace(SCALED_STEP, scale=defaults.pop("step", None))
     settings["options"] = Options(defaults)
     return settings
 
@@ -173,10 +192,11 @@ def try_plugins(plan: Plan) -> None:
 
 
 def _compile_learners(series: Series) -> None:
-    """Report on one run and play none of its stages, which compiles all that a real run uses."""
-    block = Block(Conditions(series.game, series.rules, series.lengths[0], budget=1), [0])
-    block.report()
-    block.advance(0)
+    """Start one run, which compiles all that a real run uses. Exact dynamics also move once."""
+    conditions = Conditions(series.game, series.rules, series.lengths[0], budget=1)
+    process = series.setup.process(conditions, [0])
+    process.report()
+    process.advance(1 if series.setup.is_exact else 0)
 
 
 def _file_at_fault(files: list[str], error: Exception) -> str:

@@ -1,0 +1,150 @@
+"""The vector field of exact dynamics in one state, and its rest points.
+
+A point is a pair of numbers. In the square they are the two agents' probabilities of their first
+actions. In the simplex they are those of the second and third action, which both agents play alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster import hierarchy
+
+from sgrun.dynamics.block import ExactBlock, default_steps
+from sgrun.engine.agent import Rule
+from sgrun.engine.block import WIDTHS
+from sgrun.engine.process import Conditions
+from sgrun.engine.settings import UNIFORM
+from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
+from sgrun.game.model import Game
+from sgrun.learners.catalogue import LEARNERS
+from sgrun.planning.runs.coordinates import agent_coordinates
+from sgrun.storage.manifest import StoredSeries
+
+_SHORTENING = 1e-4  # of the steps, so that one iteration shows the direction of continuous time
+
+_SIMPLEX = np.array([[[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]])
+_SQUARE = np.concatenate([_SIMPLEX, 1 - _SIMPLEX])
+_FIRST_HALVINGS = 4  # of the triangles' sides, before any is dropped
+_MORE_HALVINGS = 9
+_MOST_TRIANGLES = 600  # more that may hold a rest point mean that those form a line
+_SAME_POINT = 2e-3
+
+
+class Plane(NamedTuple):
+    """Says which strategies of a profile the points stand for."""
+
+    state: int
+    substage: int
+    held: Floats  # [M, K] the profile that gives all the others
+
+
+class Flow:
+    """The direction in which a series' rules move the strategies of one state."""
+
+    def __init__(self, game: Game, rules: list[Rule], plane: Plane) -> None:
+        arrays = arrays_of(game)
+        M = len(plane.held)
+        self._plane = plane
+        self._slots = np.concatenate(
+            [np.arange(*starts[plane.state : plane.state + 2]) for starts in arrays.slot_start]
+        )
+        self.is_square = len(self._slots) == 4
+        conditions = Conditions(game, _with_short_steps(game, rules, M), M, budget=1)
+        self._block = ExactBlock(conditions, range(WIDTHS[-1]))
+
+    def strategies(self, points: Floats) -> Floats:
+        """Return both agents' probabilities at points [n, 2], or at the nearest on the figure."""
+        x, y = np.clip(points, 0, 1).T
+        if self.is_square:
+            return np.stack([x, 1 - x, y, 1 - y], axis=1)
+        shared = np.stack([np.maximum(1 - x - y, 0), x, y], axis=1)
+        return np.tile(shared / shared.sum(axis=1, keepdims=True), 2)
+
+    def velocities(self, points: Floats) -> Floats:
+        """Return the change in each of those probabilities in one iteration, to first order."""
+        strategies = self.strategies(points)
+        width = WIDTHS[-1]
+        in_plane = (slice(None), self._plane.substage, self._slots)
+        moves = []
+        for first in range(0, len(strategies), width):
+            some = strategies[first : first + width]
+            profiles = np.tile(self._plane.held, (width, 1, 1))
+            profiles[in_plane] = np.resize(some, (width, len(self._slots)))
+            self._block.begin_at(profiles)
+            self._block.advance(1)
+            moves.append(self._block.report().prob[in_plane][: len(some)] - some)
+        return np.concatenate(moves) / _SHORTENING
+
+    def is_symmetric(self) -> bool:
+        """Tell whether two agents with three actions stay alike once they play alike."""
+        first, second = np.hsplit(self.velocities(_halved(_halved(_SIMPLEX)).mean(axis=1)), 2)
+        return bool(np.abs(first - second).max() <= 1e-3 * np.abs(first).max() + 1e-9)
+
+    def rest_points(self) -> Floats:
+        """Return where nothing moves, as [n, 2]. A line of such points comes as many.
+
+        Around a rest point every probability's velocity is 0 or changes its sign, also where the
+        rule jumps. Triangles in which that is so are halved again and again.
+        """
+        triangles = _SQUARE if self.is_square else _SIMPLEX
+        for _ in range(_FIRST_HALVINGS - 1):
+            triangles = _halved(triangles)
+        for _ in range(_MORE_HALVINGS + 1):
+            triangles = self._around_rest(_halved(triangles))
+            if not 0 < len(triangles) <= _MOST_TRIANGLES:
+                return np.asarray(triangles.mean(axis=1))
+        centres = triangles.mean(axis=1)
+        if len(centres) == 1:
+            return np.asarray(centres)
+        clusters = hierarchy.fclusterdata(centres, _SAME_POINT, "distance", method="complete")
+        return np.array([centres[clusters == one].mean(axis=0) for one in np.unique(clusters)])
+
+    def _around_rest(self, triangles: Floats) -> Floats:
+        """Keep the triangles that may hold a rest point. Each is judged with its neighbourhood."""
+        centres = triangles.mean(axis=1, keepdims=True)
+        turned_and_larger = centres - 2 * (triangles - centres)
+        samples = np.concatenate([triangles, turned_and_larger], axis=1)
+        points, position = np.unique(samples.reshape(-1, 2).round(12), axis=0, return_inverse=True)
+        velocities = self.velocities(points)[position.reshape(len(triangles), -1)]
+        straddles_zero = (velocities.min(axis=1) <= 0) & (velocities.max(axis=1) >= 0)
+        kept: Floats = triangles[straddles_zero.all(axis=1)]
+        return kept
+
+
+def _halved(triangles: Floats) -> Floats:
+    """Cut each triangle [n, 3, 2] into four with half its sides."""
+    midpoints = (triangles + np.roll(triangles, 1, axis=1)) / 2
+    at_corners = [(triangles + triangles[:, [corner]]) / 2 for corner in range(3)]
+    return np.concatenate([midpoints, *at_corners])
+
+
+def bundled_rules(series: StoredSeries) -> list[Rule] | None:
+    """Return the rules of a series' agents, or None if one is not, or no longer, sgrun's own."""
+    rules = []
+    for stored, tau in zip(series.coordinates.agents.values(), series.taus, strict=True):
+        learner = LEARNERS.get(stored["name"])
+        if learner is None:
+            return None
+        rule = Rule(learner, learner.defaults)
+        if stored.get("code") != agent_coordinates(rule).get("code"):
+            return None
+        if learner.exact:
+            step = learner.defaults["step"] | stored["step"]
+            rule = Rule(learner, {"init": UNIFORM, "step": step, "tau": tau or np.nan})
+        rules.append(rule)
+    return rules
+
+
+def _with_short_steps(game: Game, rules: list[Rule], M: int) -> list[Rule]:
+    defaults = default_steps(game, rules, M)
+    shortened = []
+    for agent, rule in enumerate(rules):
+        if rule.learner.exact:
+            scale = defaults.get(agent, rule.settings["step"]["scale"]) * _SHORTENING
+            if rule.learner.name.endswith("optimistic-gradient"):  # whose first move is two steps
+                scale /= 2
+            step = rule.settings["step"] | {"scale": scale}
+            rule = rule._replace(settings={**rule.settings, "step": step})
+        shortened.append(rule)
+    return shortened
