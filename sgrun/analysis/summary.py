@@ -11,6 +11,7 @@ from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.arrays import TOTAL
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -169,6 +170,17 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     for measure in whole_run_measures(experiment):
         table[measure] = for_whole_run(rows, keys, measure)
     return table.drop_duplicates(keys)
+
+
+def units_caveat(experiment: Experiment) -> str:
+    """Say that the settings cannot be ranked if only some have totals, or else return ""."""
+    kinds = {
+        tuple(discount == TOTAL for discount in series.coordinates.discount or ())
+        for series in experiment.series
+    }
+    if len(kinds) == 1 or not any(map(any, kinds)):
+        return ""
+    return "A total is per game and other utilities are per stage, so they cannot be compared."
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:

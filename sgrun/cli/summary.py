@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sgrun.analysis.summary import BAND_WORDS, error_table, key_texts, study_table
+from sgrun.analysis.summary import BAND_WORDS, error_table, key_texts, study_table, units_caveat
 from sgrun.cli import terminal
 from sgrun.cli.strategies import StageStrategy, show_strategies
 from sgrun.evaluation.game_measures import PER_GAME
@@ -68,15 +68,17 @@ def _show_study(experiment: Experiment) -> None:
     constant_columns = [name for name in ("learner", "M", "runs") if table[name].nunique() == 1]
     heading = _study_heading(table, constant_columns)
 
-    for name, score in scores.items():
-        table[name] = _with_stars(table[name], score)
+    caveat = units_caveat(experiment)
+    if not caveat:
+        for name, score in scores.items():
+            table[name] = _with_stars(table[name], score)
     for key in experiment.keys:
         table[key] = key_texts(experiment, table[key])
     table = table.drop(columns=constant_columns)
 
     terminal.say(f"\n{heading}")
     terminal.say_table(list(table), table[is_shown].to_numpy().tolist(), left=["learner"])
-    terminal.say("* the lowest nash_gap, and the highest welfare")
+    terminal.say(caveat or "* the lowest nash_gap, and the highest welfare")
     if step > 1:
         terminal.say(
             f"{is_shown.sum()} of {len(table):,} settings; `sgrun plot` draws and tabulates all."

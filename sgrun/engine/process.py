@@ -25,7 +25,7 @@ class Conditions(NamedTuple):
     budget: int  # in the process's unit of time
     restart: bool = False  # whether each episode begins in a state that is drawn uniformly
     stable: int | None = None  # a run stops once no greedy action has changed for so long
-    exploring_starts: bool = False  # whether an ended game begins again so too, and not at `start`
+    exploring_starts: bool = False  # whether a new game begins in a drawn state, and not at `start`
     least_move: float | None = None  # a run stops once an iteration moves its profile less
 
 

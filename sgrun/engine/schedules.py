@@ -105,8 +105,6 @@ def initial_values(init: float | str, seat: Seat, stationary: bool = False) -> F
 
 
 def _endless_worth(init: str, seat: Seat) -> float | Floats:
-    if seat.is_total:  # a loop that pays nothing would keep any other start for ever
-        return 0.0
     if init == OPTIMISTIC:
         return seat.best_value
     return seat.mean_rewards * (1 / (1 - seat.discount))

@@ -1,7 +1,10 @@
 """What an agent is told of the game before play."""
 
+import functools
+
 import numpy as np
 
+from sgrun.evaluation.endless_play import has_unpaid_loop, highest_total
 from sgrun.game.arrays import NO_END, Floats, Ints, stage_rewards
 from sgrun.game.internal import arrays_of, end_of, ending_chances
 from sgrun.game.model import Game
@@ -35,8 +38,11 @@ class Seat:
     def best_value(self) -> float:
         """The most that the agent could collect, if it could repeat any one stage until the end.
 
-        No value of the endless game is higher. It needs a discount below 1.
+        No value of the endless game is higher. For a total it is the best of any play, but 0 if
+        there is an unpaid loop, in which any higher estimate would stay for ever.
         """
+        if self.is_total:
+            return _optimistic_total(self._game, self.agent)
         if self.end == NO_END:
             return self.best_reward * (1 / (1 - self.discount))
         chances_of_going_on = 1 - ending_chances(self._game)
@@ -60,3 +66,10 @@ class Seat:
     def of(self, agent: int) -> "Seat":
         """Return another agent's seat, for a learner that may see that agent's rewards."""
         return Seat(self._game, agent, self.M, self.stages, self.width)
+
+
+@functools.lru_cache(maxsize=16)
+def _optimistic_total(game: Game, agent: int) -> float:
+    if has_unpaid_loop(game, agent):
+        return 0.0
+    return float(f"{highest_total(game, agent):.6g}")  # so that no run rests on its last bits

@@ -126,7 +126,9 @@ class AgentValues:
         size = np.abs(true_q) if self._has_outliers else None
 
         error = true_q  # in place, since this is the largest array of an evaluation
-        error -= q
+        is_equal = error == q  # as two are that are both -∞
+        np.subtract(error, q, out=error, where=~is_equal)
+        error[is_equal] = 0
         np.abs(error, out=error)
         if size is not None:  # the last bits of a huge penalty's q would hide every real error
             is_huge = size > OUTLYING * self._unit * self._scale

@@ -11,7 +11,7 @@ from sgrun._wording import option
 from sgrun.evaluation.induced.components import Classes, end_components_within
 from sgrun.evaluation.induced.mdp import induce
 from sgrun.evaluation.values import BEST, values
-from sgrun.game.arrays import Arrays, Bools, Floats, frozen, with_discounts
+from sgrun.game.arrays import TOTAL, Arrays, Bools, Floats, frozen, with_discounts
 from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.joint import mediator_game
 from sgrun.game.model import Game
@@ -33,6 +33,20 @@ def check_totals(game: Game) -> None:
                 f"{game.name}: '{game.agents[agent]}' has no total reward, since {fault}; give "
                 f"{option('discount')} a number, or let that play end"
             )
+
+
+def highest_total(game: Game, agent: int) -> float:
+    """Return the most that any play can bring the agent in total, from any state."""
+    arrays = with_discounts(arrays_of(mediator_game(game)), [TOTAL])
+    arrays = arrays._replace(rewards=frozen([arrays_of(game).rewards[agent]]))
+    scaled = values(arrays, _uniform_profile(arrays)[None], 0)
+    return float(scaled.long_run[0, BEST].max() * scaled.units.scale)
+
+
+def has_unpaid_loop(game: Game, agent: int) -> bool:
+    """Tell whether play can go on for ever before the end, and pay the agent nothing."""
+    is_unpaid = arrays_of(game).rewards[agent] == 0
+    return _classes_of(game, allowed=is_unpaid).number > int(has_end(game))
 
 
 def _fault(game: Game, rewards: Floats) -> str | None:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sgrun._wording import setting
 from sgrun.formats.parameters import GameMaker, maker_from_function, means_none
 from sgrun.formats.text.document import Place, read_document
 from sgrun.formats.text.schema import Schema
@@ -99,6 +100,9 @@ def read_call(text: str, names: Collection[str], place: Place) -> tuple[str, dic
             continue
         key, _, value = map(str.strip, pair.partition("="))
         if not value or key in parameters:
-            raise place.error(f"write each parameter once, as in {name}(key=value,key=value)")
+            raise place.error(
+                f"write each parameter once, as in {name}(key=value,key=value); for a list, use "
+                f"{setting('game.KEY', '[1,2]')}"
+            )
         parameters[key] = value
     return name, parameters

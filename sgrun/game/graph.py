@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from sgrun.game.arrays import Arrays, Bools
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
+from sgrun.game.profile import joint_slots
 from sgrun.runtime.lazy import once_for_each
 
 
@@ -71,22 +72,25 @@ def surely_ends(arrays: Arrays) -> bool:
     return True
 
 
-@once_for_each
-def can_end_from_everywhere(game: Game) -> bool:
-    """Tell whether the game has an end, to which some play leads from every state."""
+def can_end_from_everywhere(game: Game, is_played: Bools) -> bool:
+    """Tell whether the game has an end, to which the played slots [K] can lead from every state."""
     if not has_end(game):
         return False
-    graph = _state_graph(arrays_of(game))
+    arrays = arrays_of(game)
+    is_open = is_played[joint_slots(arrays)].all(axis=0)
+    graph = _state_graph(arrays, np.repeat(is_open, np.diff(arrays.edge_start)))
     steps_to_end = csgraph.dijkstra(graph.T, indices=len(game.states) - 1, unweighted=True)
     return bool(np.isfinite(steps_to_end).all())
 
 
-def _state_graph(arrays: Arrays) -> sparse.csr_array:
-    """Return a sparse [S, S] that is positive where one state can lead to another."""
+def _state_graph(arrays: Arrays, is_open: Bools | bool = True) -> sparse.csr_array:
+    """Return a sparse [S, S] that is positive where one state can lead to another by open edges."""
     S = len(arrays.start)
     # The graph routines of older SciPy take only 32-bit indices.
     successors = arrays.successors.astype(np.int32)
     first_edges = arrays.edge_start[arrays.joint_start].astype(np.int32)
-    graph = sparse.csr_array((np.ones(len(successors)), successors, first_edges), shape=(S, S))
+    weights = np.ones(len(successors)) * is_open
+    graph = sparse.csr_array((weights, successors, first_edges), shape=(S, S))
     graph.sum_duplicates()
+    graph.eliminate_zeros()
     return graph

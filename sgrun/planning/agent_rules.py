@@ -1,17 +1,20 @@
 """From the assignments that count for an agent to the rule that it learns by."""
 
 import functools
+import logging
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule, are_exact
-from sgrun.engine.settings import Policy
+from sgrun.engine.settings import MEAN_REWARD, OPTIMISTIC, Policy
+from sgrun.evaluation.endless_play import has_unpaid_loop
 from sgrun.formats.text.document import locate
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import TOTAL, Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT, objection
@@ -20,6 +23,8 @@ from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, Assignment
 from sgrun.planning.settings.overrides import learner_takes
 from sgrun.planning.settings.precedence import ResolvedSettings, Winners
 from sgrun.planning.settings.schema import PolicyFile
+
+log = logging.getLogger("sgrun")
 
 # Takes a file or a folder, the game, a run in that file or None, and the agent whose rows are
 # needed, and returns a profile as [M, K]. It is passed in, since planning cannot import storage.
@@ -97,11 +102,28 @@ def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: Lear
             settings[key] = assignment.value
     for key, assignments in parts_by_key.items():
         settings[key] = _merge_parts(key, settings[key], assignments)
+    if INIT in winners and learner.stationary and game.discount[agent] == TOTAL:
+        _check_init_of_total(game, agent, winners[INIT])
     if learner.longest_step and settings["step"]["scale"] > learner.longest_step:
         raise winners["step", "scale"].place.error(
             f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"
         )
     return Rule(learner, settings)
+
+
+def _check_init_of_total(game: Game, agent: int, init: Assignment) -> None:
+    """Refuse or question a word that cannot mean for a total what it means under a discount."""
+    if init.value == MEAN_REWARD:
+        raise init.place.error(
+            "a total has no number of stages to count a mean reward for; give 'optimistic' or a "
+            "number"
+        )
+    if init.value == OPTIMISTIC and has_unpaid_loop(game, agent):
+        log.warning(
+            f"{init.place}: this is 0 here, since an unpaid loop would keep any higher estimate of "
+            "a total for ever.",
+            extra=STANDING,
+        )
 
 
 def _chosen_learner(

@@ -26,7 +26,7 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
-from sgrun.planning.runs.column_values import ColumnValue
+from sgrun.planning.runs.column_values import ColumnValue, as_text
 from sgrun.planning.runs.identity import split_run_id
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
@@ -112,7 +112,12 @@ def pairing_measures(game: Game) -> list[str]:
 
 def all_pairings(results: Sequence[CrossPlay]) -> pd.DataFrame:
     """Return the rows of all the games as one table, which is `cross.parquet`."""
-    return pd.concat([result.rows for result in results], ignore_index=True)
+    rows = pd.concat([result.rows for result in results], ignore_index=True)
+    for key in results[0].point:
+        values = [result.point.get(key) for result in results]
+        if any(isinstance(value, str) for value in values):  # then all are text, as in `errors`
+            rows[key] = rows[key].map(as_text, na_action="ignore")
+    return rows
 
 
 def mean_by_group(result: CrossPlay) -> pd.DataFrame:

@@ -33,7 +33,7 @@ _ANYTIME = "the learner anytime-q, which has nothing to tune"
 def diagnose_learning(errors: pd.DataFrame, games: Sequence[Game], is_guaranteed: bool) -> int:
     """Give every warning about learned runs, and return how many ended above `limit_bound`."""
     warn_if_uncertain(errors, games)
-    _warn_if_infinite(errors)
+    warn_if_infinite(errors)
     runs_above = _warn_if_above_limit_bound(errors, is_guaranteed)
     if not runs_above:
         _warn_if_far_from_limit(errors, games[0])
@@ -84,7 +84,8 @@ def warn_if_resting_on_rare_actions(experiment: Experiment) -> None:
         )
 
 
-def _warn_if_infinite(errors: pd.DataFrame) -> None:
+def warn_if_infinite(errors: pd.DataFrame) -> None:
+    """Say what an infinite error means, if there is one."""
     runs = errors.loc[np.isinf(errors["epsilon"]), "run"].nunique()
     if runs:
         log.warning(

@@ -32,7 +32,11 @@ from sgrun.storage.parts import Batch
 from sgrun.storage.store import Store
 from sgrun.storage.tables import CellRuns
 from sgrun.workflows.destination import Destination
-from sgrun.workflows.diagnostics import warn_if_resting_on_rare_actions, warn_if_uncertain
+from sgrun.workflows.diagnostics import (
+    warn_if_infinite,
+    warn_if_resting_on_rare_actions,
+    warn_if_uncertain,
+)
 from sgrun.workflows.options import ExecutionOptions
 
 _DISK_BYTES_PER_SLOT = 16  # in each substage of a stored solution
@@ -67,6 +71,7 @@ def solve_study(
     if failures:
         raise _failure_error(failures, study, experiment)
     warn_if_uncertain(experiment.errors, games)
+    warn_if_infinite(experiment.errors)
     warn_if_resting_on_rare_actions(experiment)
     return experiment
 

@@ -97,3 +97,14 @@ def test_a_band_next_to_an_infinite_value_is_infinite():
         [2, 1.2, np.inf],
         [-np.inf, -np.inf, -np.inf],
     ]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_study_of_a_discount_and_the_total_is_not_ranked_and_can_be_crossed_and_drawn():
+    flags = ("--learner", "independent-q", "--stages", 200, "--seeds", 8, "--out", "o")
+    shown = cli("sweep", write("hunt.yaml", HUNT), "--vary", "discount=0.9,total", *flags).stdout
+    assert "cannot be compared" in shown
+    assert "*" not in shown
+    cli("cross", "o", "--seeds", 2)
+    assert set(read_table("o", "cross")["discount"]) == {"0.9", "total"}
+    cli("plot", "o")

@@ -164,3 +164,31 @@ def test_a_plugin_may_have_its_own_use_for_the_names_begin_and_end(caplog):
         results = train("one-prize.yaml", learner=Older, stages=10)
     assert by_state(results, "v") == {"here": 3, "end": 0}
     assert "does not call older's `begin`" in caplog.text
+
+
+def test_a_fixed_agent_that_bars_the_end_does_not_hold_a_run_in_one_state():
+    write(
+        "hold.yaml",
+        "agents: [me, guard]\ndiscount: 0.9\nactions: {me: [l, r], guard: [hold, release]}\n"
+        "states:\n"
+        "  c1: {rewards: {me: [1, 0], guard: 0}, next: [[c1, end], [c1, end]]}\n"
+        "  c2: {rewards: {me: [0, 1], guard: 0}, next: [[c2, end], [c2, end]]}\n",
+    )
+    write("hold.csv", "agent,state,action,prob\nguard,c1,hold,1\nguard,c2,hold,1\n")
+    agents = {"guard": {"name": "fixed", "policy": "hold.csv"}}
+    results = sgrun.train("hold.yaml", learner="independent-q", agents=agents, stages=10_000)
+    assert results.errors.query("agent == 'me'")["epsilon"].max() < 1e-9
+
+
+def test_the_optimistic_start_of_a_total_is_the_best_of_any_play():
+    def first_q(game, **settings):
+        options = {"discount": "total", "stages": 1, "seeds": 1, "step": 1e-9}
+        results = sgrun.train(
+            CASES / "faults" / game, learner="independent-q", **options, **settings
+        )
+        return results.policies["q"].max()
+
+    assert first_q("one-prize.yaml") == pytest.approx(100)
+    assert first_q("hide-or-run.yaml") == pytest.approx(0, abs=1e-8)  # it has an unpaid loop
+    with pytest.raises(sgrun.InputError, match="no number of stages"):
+        first_q("one-prize.yaml", init="mean-reward")

@@ -8,7 +8,7 @@ import sgrun
 from sgrun.game.profile import Profiles
 from sgrun.solvers.stationary.search import stationary_equilibrium
 from tests.evaluation import oracles
-from tests.support import CASES, cli, looping_game, measure, random_ending_game
+from tests.support import CASES, cli, looping_game, measure, random_ending_game, write
 
 FAULTS = CASES / "faults"
 
@@ -103,3 +103,11 @@ def test_the_printed_strategies_have_the_printed_error():
     rare = prob[prob.between(0, 5e-5, inclusive="neither")]
     assert all(f"{p:.4g}" in result.stdout for p in rare)
     assert rare.empty or "Do not round" in result.stderr
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_that_is_lost_whatever_is_played_has_no_error():
+    text = "agents: [me]\ndiscount: total\nstart: s\nactions: {me: [safe, jump]}\nstates:\n"
+    text += "  s: {rewards: [1, 5], next: [end, pit]}\n  pit: {rewards: -1, next: pit}\n"
+    errors = sgrun.solve(write("trap.yaml", text), stationary=True).errors
+    assert errors[["utility", "epsilon", "residual"]].to_numpy().tolist() == [[1, 0, 0]]

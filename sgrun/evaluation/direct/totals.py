@@ -39,14 +39,14 @@ def totals(problem: Problem) -> Floats:
 
     exits = build_choices(problem).only(np.flatnonzero(groups.is_exit))
 
-    def merged(of_exits: Floats, of_resting: float) -> Choices:
-        """Return the process on groups, with these numbers in place of its rewards."""
-        on_groups = exits._replace(reward=of_exits).renumbered(groups.of_node)
-        return with_stays(on_groups, np.full(groups.resting, of_resting))
+    def on_groups(of_exits: Floats) -> Choices:
+        """Return the process on groups, with these numbers in place of its exits' rewards."""
+        renumbered = exits._replace(reward=of_exits).renumbered(groups.of_node)
+        return with_stays(renumbered, np.zeros(groups.resting))
 
-    choices = merged(exits.reward, 0)
-    policy = greedy_policy(choices, merged(guesses[groups.is_exit], 0).reward)
-    is_resting = merged(np.zeros(len(exits.node)), 1).reward == 1
+    choices = on_groups(exits.reward)
+    policy = greedy_policy(choices, on_groups(guesses[groups.is_exit]).reward)
+    is_resting = choices.first_edge >= len(exits.target)  # the stays' edges come after the exits'
     # Resting stops play at once. As a loop, it would look little better than anything in one stage.
     choices.target[choices.first_edge[is_resting]] = groups.number
 
@@ -73,14 +73,16 @@ def _squeeze(choices: Choices, is_resting: Bools, hubs: int, policy: Ints, unit:
     """Return each group's best total."""
     for leak in falling_leaks(len(policy), unit):
         process = stopping_process(choices, hubs, leak, 1, unit)
-        wage = complex(1, leak.imag // 2)
+        leak_exponent = leak.imag
+        wage_exponent = leak_exponent // 2
         bounds = []
         for side in (-1, 1):
-            paid = _with_wage(process, is_resting, complex(side, wage.imag + leak.imag))
-            bounds.append(wide.product(optimise_widely(paid, policy), complex(1, -leak.imag)))
+            normalised_wage = wide.scaled(side, wage_exponent + leak_exponent)
+            normalised = optimise_widely(_with_wage(process, is_resting, normalised_wage), policy)
+            bounds.append(wide.product(normalised, wide.scaled(1, -leak_exponent)))
         low, high = map(wide.as_floats, bounds)
         check_representable(low)
-        is_made_up_for = all((bound.imag < -wage.imag - 1).all() for bound in bounds)
+        is_made_up_for = all((bound.imag < -wage_exponent - 1).all() for bound in bounds)
         is_apart = low != high  # as two are not that have overflowed
         if is_made_up_for and agree(low[is_apart], high[is_apart], unit):
             break
@@ -91,4 +93,4 @@ def _squeeze(choices: Choices, is_resting: Bools, hubs: int, policy: Ints, unit:
 def _with_wage(process: Process, is_resting: Bools, wage: Wide) -> Process:
     """Return the process in which all choices but resting pay a normalised wage as well."""
     reward = np.where(is_resting, process.reward, wide.total(process.reward, wage))
-    return process._replace(reward=reward, negligible=complex(1, wage.imag))
+    return process._replace(reward=reward, negligible=wide.scaled(1, wage.imag))

@@ -35,6 +35,11 @@ def widened(values: float | Floats, exponents: float | Floats = 0) -> Wides:
     return np.where(halves == 0, ZERO, 2 * halves + 1j * (powers - 1.0 + exponents))
 
 
+def scaled(sign: int, exponent: float) -> Wide:
+    """Return ±2**exponent."""
+    return complex(sign, exponent)
+
+
 def product(a: Wide | Wides, b: Wide | Wides) -> Wides:
     """Return a · b, element by element."""
     return widened(a.real * b.real, a.imag + b.imag)

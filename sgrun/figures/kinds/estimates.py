@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
@@ -148,8 +149,8 @@ def _notes(view: View, line: Line, length: ShownLength, has_limit: bool) -> list
         notes.append(f"Dashed: the logit limit. {length.caveat}".strip())
     if line.stationary and 1 in view.game_of(line).discount:
         notes.append("For a time average they are relative: only differences count.")
-    residuals = line.errors_at(length.M).groupby("run")["residual"].max()
-    if not has_limit and residuals.notna().any():
+    residuals = line.errors_at(length.M).groupby("run")["residual"].max().fillna(np.inf)
+    if not has_limit and np.isfinite(residuals.median()):
         notes.append(f"At the end, q is within {residuals.median():.2g} of its true value.")
     return notes
 

@@ -24,7 +24,7 @@ _MOST_PATHS = 60
 _MOST_SAMPLED_LINES = 3
 _MOST_SAMPLED_PATHS = 4  # of each
 _MOST_OUTCOMES = 6  # with a colour of their own
-_LONGEST_GUESS = 0.25  # of a straight stroke that stands for iterations that were not recorded
+_LONGEST_GUESS = 0.25  # of a straight stroke that stands for moves that were not recorded
 _MOST_TRANSITIONS = 50_000  # in an episode; the field takes thousands of evaluations
 _ARROWS = 15  # along a side
 _FEW_REST_POINTS = 12
@@ -69,7 +69,7 @@ def flow_figure(view: View, line: Line, outcomes: pd.DataFrame) -> PaperFigure |
         draw_square(axes, {agent: actions[agent][0] for agent in place.game.agents})
         axes.grid(False)
     else:
-        draw_simplex(axes, "", actions[0])
+        draw_simplex(axes, place.game.agents[0], actions[0])
     canvas.add_legend_below(figure, entries)
     figure.about = (
         "Where the strategies go. Arrows point the way that a short step takes, and are longer "
@@ -185,6 +185,7 @@ def _draw_runs(
         shade = colour(rank - 1) if rank <= _MOST_OUTCOMES else _RARE_COLOUR
         style: dict[str, Any] = {"color": shade, "clip_on": False}
         (handles[rank],) = axes.plot(*_without_guesses(times, points).T, linewidth=width, **style)
+        canvas.mark_lone_points(axes, handles[rank])
         axes.plot(*points[0], "o", markersize=1.5, **style)
 
     entries: Entries = {}
@@ -213,9 +214,11 @@ def _draw_sampled_learners(axes: Axes, view: View, line: Line, place: _Place) ->
         M = place.M if place.M in other.lengths else other.longest
         runs = other.errors_at(M)["run"].unique()[:_MOST_SAMPLED_PATHS].tolist()
         name = other.name if other.stationary or M == place.M else f"{other.name}, M = {M}"
-        for _, points in _read_paths(view, other, M, place, runs).values():
+        for times, points in _read_paths(view, other, M, place, runs).values():
             style: dict[str, Any] = {"color": "black", "linewidth": 0.5, "linestyle": linestyle}
-            (entries[f"{name} (sampled)"],) = axes.plot(*points.T, alpha=0.7, zorder=3, **style)
+            (path,) = axes.plot(*_without_guesses(times, points).T, zorder=3, **style)
+            entries[f"{name} (sampled)"] = path
+            canvas.mark_lone_points(axes, path)
             axes.plot(*points[-1], "x", color="black", markeredgewidth=0.6, clip_on=False)
     return entries
 

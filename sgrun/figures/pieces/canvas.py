@@ -94,8 +94,20 @@ def draw_band(
         axes.fill_between(x, spread["low"], spread["high"], color=colour, alpha=alpha, linewidth=0)
     style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_LINE))
     (line,) = axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)
+    if len(x) > 1:
+        mark_lone_points(axes, line)
     mark_infinities(axes, spread, colour)
     return line
+
+
+def mark_lone_points(axes: Axes, line: Line2D) -> None:
+    """Put a dot on each point of a line that has no neighbour to be joined to."""
+    points = np.asarray(line.get_xydata())
+    is_drawn = np.pad(np.isfinite(points).all(axis=1), 1)
+    is_lone = is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:]
+    if is_lone.any():
+        size = 2.5 * line.get_linewidth()
+        axes.plot(*points[is_lone].T, "o", color=line.get_color(), markersize=size)
 
 
 def mark_infinities(axes: Axes, spread: pd.DataFrame, colour: ColorType) -> None:
@@ -114,6 +126,8 @@ def mark_infinities(axes: Axes, spread: pd.DataFrame, colour: ColorType) -> None
         axes.text(1.02, edge, text, transform=axes.transAxes, va="center")
         for is_marked, alpha in (is_infinite.any(axis=1), 0.3), (is_infinite["middle"], 1):
             x = spread.index[is_marked].to_numpy(float)
+            if len(x) == 0:  # an empty line that is not clipped would spoil the layout
+                continue
             axes.plot(
                 x,
                 np.full(len(x), height),

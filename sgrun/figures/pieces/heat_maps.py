@@ -65,11 +65,12 @@ def heat_map_figure(
 
 
 def _colour_scale(values: Floats, is_error: bool) -> colors.Normalize:
-    """Return a scale over the values. For errors it starts at 0, or is logarithmic if wide."""
+    """Return a scale over the values. It is logarithmic if wide, or else for errors from 0."""
     finite = values[np.isfinite(values)]
     low = finite.min() if len(finite) else 0.0
     high = finite.max() if len(finite) else 0.0
-    if is_error and low > canvas.NEGLIGIBLE_ERROR and high > 30 * low:
+    is_wide = high > (30 if is_error else 10_000) * low
+    if is_wide and low > (canvas.NEGLIGIBLE_ERROR if is_error else 1):
         return colors.LogNorm(low, high)
     if high - low <= 1e-9 * max(abs(low), abs(high), 1e-3):
         # Rounding must not look like a pattern.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sgrun.analysis.choosing import Choice, NotInExperiment, narrowed, require_known
 from sgrun.analysis.naming import Name, series_names, text_of
-from sgrun.analysis.summary import settings_words, with_series_numbers
+from sgrun.analysis.summary import settings_words, units_caveat, with_series_numbers
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
@@ -140,7 +140,8 @@ class View:
             if len(positions) == 1:
                 point[key] = positions[0]
         settings = settings_words([line.series for line in lines])
-        return self._heading(point, [*details, *settings])
+        heading = self._heading(point, [*details, *settings])
+        return f"{heading} {units_caveat(self.experiment)}".strip()
 
     def line_heading(self, line: Line, details: Sequence[str]) -> str:
         """Say the game and the details for one line, which may have its own values of the keys."""

@@ -22,6 +22,7 @@ from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions, LearningProcess
 from sgrun.game.arrays import Floats
 from sgrun.game.graph import can_end_from_everywhere, connectivity_of
+from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.coordinates import (
     Coordinates,
@@ -166,16 +167,23 @@ class Series:
         """List the numbers of the agents whose learners ignore the substage."""
         return [agent for agent, rule in enumerate(self.rules) if rule.learner.stationary]
 
-    @property
+    @functools.cached_property
     def plays_games_through(self) -> bool:
         """Say whether play is left alone until the game ends, as a stationary learner expects.
 
         By default it is, unless some state cannot reach the end, and would hold a run for good.
+        A fixed agent's policy may be what bars the way.
         """
-        if self.setup.restart != "auto" or not can_end_from_everywhere(self.game):
+        if self.setup.restart != "auto" or not self.setup.can_end:
             return False
         learning_rules = [rule for rule in self.rules if "policy" not in rule.settings]
-        return self.stationary or any(rule.stationary for rule in learning_rules)
+        if not self.stationary and not any(rule.stationary for rule in learning_rules):
+            return False
+        is_played = []
+        for rule, counts in zip(self.rules, arrays_of(self.game).counts, strict=True):
+            policy = rule.given_policy
+            is_played.append(policy.prob.any(axis=0) if policy else np.ones(counts.sum(), bool))
+        return can_end_from_everywhere(self.game, np.concatenate(is_played))
 
     def cells(self) -> Iterator["Cell"]:
         """Give the cell at each M that is run."""

@@ -9,12 +9,14 @@ import traceback
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.process import Conditions
 from sgrun.engine.settings import FirstStrategy, Options, Setting, Temperature
 from sgrun.formats.text.numbers import number
 from sgrun.game.classes import ZERO_SUM
+from sgrun.game.internal import has_end
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.exact import SCALED_STEP
 from sgrun.learners.plugin.class_text import class_text
@@ -185,10 +187,23 @@ def try_plugins(plan: Plan) -> None:
         files = [maker.file for maker in makers if isinstance(maker, PortableAgentMaker)]
         if not files:
             continue
+        if has_end(series.game):
+            _mention_missing_begin(makers)
         try:
             _compile_learners(series)
         except Exception as error:
             raise plugin_error(_file_at_fault(files, error), error) from None
+
+
+def _mention_missing_begin(makers: Sequence[object]) -> None:
+    for maker in makers:
+        kind = maker.kind if isinstance(maker, PortableAgentMaker) else None
+        if kind is not None and issubclass(kind, Learner) and kind.begin is Learner.begin:
+            log.warning(
+                f"This game ends, and {kind.name} has no `begin`. If it remembers its last stage, "
+                "as SARSA does, it needs one, or it carries that into the next game.",
+                extra=STANDING,
+            )
 
 
 def _compile_learners(series: Series) -> None:

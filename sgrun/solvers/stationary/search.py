@@ -86,6 +86,7 @@ def _solve_for_totals(game: Game, tick: Tick) -> StageSolutions:
     prob = _first_certified(game, _total_candidates(game, tick), why_not)
 
     arrays = arrays_of(game)
+    # The others' q and v do not depend on this agent's discount, so any will do until its own come.
     stand_ins = [0 if discount == TOTAL else discount for discount in game.discount]
     _, q, v = _with_relative_values(with_discount(game, stand_ins), prob)
     assessment = Assessment(game, Profiles(prob[None, None]))
