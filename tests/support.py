@@ -17,6 +17,7 @@ from sgrun.cli.app import app
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.play import Circumstances
 from sgrun.game.internal import arrays_of
+from sgrun.learners.catalogue import LEARNERS
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -25,6 +26,7 @@ PATROL = CASES / "solve" / "patrol.yaml"
 ANY_M = ("sweep", PATROL, "--episodes", 50, "--seeds", 8, "--out", "o")
 SMALL = (*ANY_M, "--M", "2,3")
 PLUGIN = ROOT / "experiments" / "boltzmann.py"
+SAMPLED = {name: learner for name, learner in LEARNERS.items() if not learner.exact}
 TABLES = ("errors", "curves", "policies", "trajectories", "occupancy")
 
 

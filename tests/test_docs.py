@@ -54,6 +54,8 @@ def test_the_plugins_in_the_docs_are_the_ones_that_are_tested():
     assert PLUGIN.read_text() in (ROOT / "docs" / "plugins.md").read_text()
     sarsa = ROOT / "experiments" / "sarsa.py"
     assert sarsa.read_text() in (ROOT / "docs" / "endings.md").read_text()
+    hedge = ROOT / "experiments" / "optimistic_hedge.py"
+    assert hedge.read_text() in (ROOT / "docs" / "dynamics.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import sgrun
-from sgrun.learners.catalogue import LEARNERS
 from sgrun.storage.manifest import Manifest
-from tests.support import ROOT, cli_json
+from tests.support import ROOT, SAMPLED, cli_json
 
 
 def page(name):
@@ -92,9 +91,9 @@ def as_in_the_table(default):
     return ", ".join(f"{default[key]:g}" for key in ("scale", "offset", "power"))
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", SAMPLED)
 def test_a_learner_s_defaults(name):
-    defaults = LEARNERS[name].defaults
+    defaults = SAMPLED[name].defaults
     numbers = {key: value for key, value in defaults.items() if key not in ("init", "policy")}
     rows = table_rows("learners.md", "| Learner | `tau` | `step` |")
     own_rows = [cells for names, *cells in rows if f"`{name}`" in names]

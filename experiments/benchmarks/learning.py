@@ -117,7 +117,8 @@ def compare_implementations() -> None:
 
 def compare_learners() -> None:
     """Print the table of every learner's time for a stage."""
-    field = [sgrun_rival(learner, learner.name) for learner in LEARNERS.values()]
+    sampled = [learner for learner in LEARNERS.values() if not learner.exact]
+    field = [sgrun_rival(learner, learner.name) for learner in sampled]
     times = nanoseconds_per_stage(field, rounds=9)
     rows = [timing_cells(times, name, baseline="episodic-q") for name in times]
     print_table(["Learner", "ns a stage", "time / episodic-q's"], rows)

@@ -20,6 +20,7 @@ SECTIONS = {
     "largest": Section("processes", "largest", cores=2),
     "sizes": Section("processes", "sizes", cores=2),
     "learning": Section("learning", "main", cores=1),
+    "dynamics": Section("dynamics", "main", cores=1),
     "study": Section("processes", "study", cores=2),
     "rules": Section("processes", "rules", cores=2),
     "large": Section("large", "main", cores=1),

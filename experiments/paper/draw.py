@@ -3,7 +3,8 @@
 import os
 import sys
 
-# Importing these two registers their claims.
+# Importing these registers their claims.
+import dynamics  # noqa: F401
 import learners  # noqa: F401
 import theorems  # noqa: F401
 from common import CLAIMS, HERE

@@ -1,27 +1,31 @@
 """The step that a rule takes if the user gives none.
 
 Too long a step overshoots, and what is too long depends on how much is at stake in a stage. That is
-read from the stage games r + γ E v, where v is the value of uniform play over the rest of the
-horizon. So it grows with the rewards, and with the horizon as far as actions bear on the future.
+read from the stage games r + γ E v, where v is the value over the rest of the horizon of uniform
+play, or of cautious play. So it grows with the rewards, and with the horizon as far as actions bear
+on the future.
 """
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sgrun.dynamics.rules import EXPECTED_Q, OPTIMISTIC_GRADIENT, POLICY_GRADIENT
-from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of
+from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of, offsets
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
+from sgrun.game.profile import joint_slots
 from sgrun.game.reward_scale import reward_unit
 
-_OPTIMISTIC = 0.54  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
+_OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
 _PLAIN = 0.25  # the same, for the other gradients
 _LONGEST_Q_STEP = 0.1
 _HORIZONS = 3  # of 1 / (1 - γ) stages, over which the endless game's v is summed
+_UNEVEN_STAGES = 6  # at the end of an episode, whose stakes may be higher than any before
 _MOST_STAGES = 10_000
 
 
@@ -47,7 +51,7 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
     else:
         horizon = float(horizons(discount, M)[-1])
         stages_ahead = M - 1
-    stakes = _stakes(game, agent, stages_ahead)
+    stakes = _stakes(game, agent, stages_ahead, stationary)
 
     if kind == EXPECTED_Q:
         # Play circles a mixed rest point at about this rate, and half of what is stable is fastest.
@@ -67,19 +71,42 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
 
 
 @functools.lru_cache(maxsize=256)
-def _stakes(game: Game, agent: int, stages_ahead: int) -> _Stakes:
+def _stakes(game: Game, agent: int, stages_ahead: int, stationary: bool) -> _Stakes:
     arrays = arrays_of(game)
     # A huge penalty only removes an action, and is no reason for the others to move slowly.
     ordinary = reward_unit(arrays.rewards[agent])
     rewards = np.clip(arrays.rewards[agent], -ordinary, ordinary)
 
     kernel = kernel_of(arrays)
-    payoffs = rewards
-    for _ in range(stages_ahead):
-        v = np.add.reduceat(payoffs, arrays.joint_start[:-1]) / np.diff(arrays.joint_start)
-        payoffs = rewards + arrays.discounts[agent] * (kernel @ (v - v.mean()))
-    of_last_stage = _stakes_of(arrays, agent, rewards)
-    return _Stakes(*map(max, of_last_stage, _stakes_of(arrays, agent, payoffs)))
+    stakes = [_stakes_of(arrays, agent, rewards)]  # of the last stage
+    for worth in (_worth_of_uniform_play(arrays), _worth_of_caution(arrays, agent)):
+        payoffs = rewards
+        for ahead in range(1, stages_ahead + 1):
+            v = worth(payoffs)
+            payoffs = rewards + arrays.discounts[agent] * (kernel @ (v - v.mean()))
+            if ahead == stages_ahead or (ahead <= _UNEVEN_STAGES and not stationary):
+                stakes.append(_stakes_of(arrays, agent, payoffs))
+    return _Stakes(*np.max(stakes, axis=0).tolist())
+
+
+def _worth_of_uniform_play(arrays: Arrays) -> Callable[[Floats], Floats]:
+    """Return what turns payoffs [J] into each state's mean."""
+    sizes = np.diff(arrays.joint_start)
+    return lambda payoffs: np.add.reduceat(payoffs, arrays.joint_start[:-1]) / sizes
+
+
+def _worth_of_caution(arrays: Arrays, agent: int) -> Callable[[Floats], Floats]:
+    """Return what turns payoffs [J] into the most that one action makes sure of in each state."""
+    slots = joint_slots(arrays)[agent] - arrays.slot_start[agent, 0]
+    by_slot = np.argsort(slots, kind="stable")
+    first_joints = offsets(np.bincount(slots))[:-1]
+    first_slots = offsets(arrays.counts[agent])[:-1]
+
+    def worth(payoffs: Floats) -> Floats:
+        worst = np.minimum.reduceat(payoffs[by_slot], first_joints)
+        return np.maximum.reduceat(worst, first_slots)
+
+    return worth
 
 
 def _stakes_of(arrays: Arrays, agent: int, payoffs: Floats) -> _Stakes:

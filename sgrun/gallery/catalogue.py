@@ -77,6 +77,7 @@ _IN_LISTED_ORDER = (
     _from_file("prisoners-dilemma", "Axelrod's payoffs"),
     _from_file("stag-hunt", "folklore"),
     _from_file("chicken", "Aumann's payoffs"),
+    _from_file("public-good", "Barfuss and others"),
     _from_function("commons", _OURS, commons.commons),
     _from_function("grid-world", "after Hu and Wellman", grid_world.grid_world),
     _from_function("pricing", "Calvano and others", pricing.pricing),

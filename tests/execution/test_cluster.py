@@ -47,6 +47,16 @@ def cluster(tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.slow
+def test_exact_dynamics_and_a_user_s_rule_give_the_local_tables(cluster):
+    cluster.workers(1)
+    learners = ("--learner", "episodic-expected-q,optimistic-hedge", "--M", 2, "--iterations", 50)
+    words = ("sweep", PATROL, *learners, "--plugin", ROOT / "experiments" / "optimistic_hedge.py")
+    cli(*words, "--out", "local")
+    cli(*words, "--scheduler", cluster.address, "--out", "remote")
+    assert_same_tables("local", "remote")
+
+
 LONG = ("sweep", PATROL, "--M", "3..30", "--episodes", 1e5, "--seeds", 9)
 
 

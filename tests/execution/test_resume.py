@@ -15,12 +15,12 @@ from sgrun.evaluation.measures import MEASURES, Measure
 from sgrun.execution import logbook
 from sgrun.execution import playing as runner
 from sgrun.execution import threads as workers
-from sgrun.learners.catalogue import LEARNERS
 from sgrun.runtime.halting import Halted
 from tests.support import (
     ANY_M,
     PATROL,
     PLUGIN,
+    SAMPLED,
     SMALL,
     assert_same_tables,
     cli,
@@ -78,16 +78,14 @@ def test_a_full_disk_loses_nothing():
 
 @pytest.mark.slow
 def test_a_larger_budget_goes_on_from_the_saved_state_for_every_learner():
-    learners = ",".join([*LEARNERS, "boltzmann-q"])
+    learners = ",".join([*SAMPLED, "boltzmann-q"])
     words = ("sweep", PATROL, "--M", 3, "--seeds", 8, "--learner", learners, "--plugin", PLUGIN)
     cli(*words, "--episodes", 10_000, "--out", "grown")
     cli(*words, "--episodes", 20_000, "--out", "whole")
     said = finish(spawn(*words, "--episodes", 20_000, "--out", "grown", "--json"))[0]
-    assert json.loads(said)["stages_played"] == 8 * (len(LEARNERS) + 1) * 30_000
+    assert json.loads(said)["stages_played"] == 8 * (len(SAMPLED) + 1) * 30_000
     assert_same_tables("grown", "whole", only="stages == 60000")
-    assert (
-        len(read_table("grown", "errors").query("stages == 30000")) == 8 * (len(LEARNERS) + 1) * 2
-    )
+    assert len(read_table("grown", "errors").query("stages == 30000")) == 8 * (len(SAMPLED) + 1) * 2
 
 
 def test_a_budget_may_end_in_mid_episode_and_off_the_grid():

@@ -7,11 +7,10 @@ from numpy.testing import assert_allclose
 import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.game.internal import arrays_of, changed_game, with_discount
-from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
-from tests.support import CASES, PATROL, PLUGIN, cli, random_game, read_table, write
+from tests.support import CASES, PATROL, PLUGIN, SAMPLED, cli, random_game, read_table, write
 
 
 def ragged_zero_sum():
@@ -42,7 +41,7 @@ def test_compiled_equals_plain(names):
 
 
 def test_every_learner_has_a_plain_version():
-    assert LEARNERS.keys() <= PLAIN.keys()
+    assert SAMPLED.keys() <= PLAIN.keys()
 
 
 def start_values(results):
@@ -87,7 +86,7 @@ def test_against_a_fixed_agent_a_learner_approaches_its_best_response(learner):
     kernel[np.repeat(np.arange(18), 3), arrays_of(game).successors] = arrays_of(game).probs
     reward = arrays_of(game).rewards[0].reshape(3, 3, 2) @ [0.8, 0.2]
     kernel, v = np.einsum("sabt,b->sat", kernel.reshape(3, 3, 2, 3), [0.8, 0.2]), np.zeros(3)
-    for _ in range(200 if LEARNERS[learner].stationary else 3):
+    for _ in range(200 if SAMPLED[learner].stationary else 3):
         q = reward + 0.7 * kernel @ v
         best = np.array([plain.softmax(row, tau or 1e-9) for row in q])
         v = (best * q).sum(axis=1)
@@ -127,7 +126,7 @@ def test_a_constant_in_the_rewards_does_not_matter_to_plus():
 
 
 @pytest.mark.parametrize(
-    "learner", [name for name, one in LEARNERS.items() if "init" in one.settings]
+    "learner", [name for name, one in SAMPLED.items() if "init" in one.settings]
 )
 def test_each_setting_changes_the_result(learner):
     changes = {"tau": 0.5, "init": -3, "lose_factor": 9}
@@ -137,7 +136,7 @@ def test_each_setting_changes_the_result(learner):
         )
         for change in [
             {},
-            *({key: changes.get(key, {"scale": 0.7})} for key in LEARNERS[learner].defaults),
+            *({key: changes.get(key, {"scale": 0.7})} for key in SAMPLED[learner].defaults),
         ]
     ]
     assert len({result.policies["q"].sum() for result in results}) == len(results)

@@ -11,11 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sgrun.engine.agent import Rule
 from sgrun.game.internal import arrays_of
-from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.test_learners import ragged_zero_sum
-from tests.support import PLUGIN, ROOT
+from tests.support import PLUGIN, ROOT, SAMPLED
 
 SEEDS = (7, 1, 2)
 
@@ -42,12 +41,12 @@ def test_regions_hold_what_their_names_say():
     assert_allclose(block.read(1, "strategy")[:, 0], block.report().prob[:, 0, -counts.sum() :])
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", SAMPLED)
 def test_the_names_cover_all_that_a_learner_keeps(name):
     played = started(name)
     played.advance(100)
     filled = started(name)
-    layout = LEARNERS[name].layout
+    layout = SAMPLED[name].layout
     for agent in range(2):
         for region in [*layout.regions, *layout.run_wide]:
             filled.fill(agent, region, played.read(agent, region))
@@ -67,7 +66,7 @@ def test_a_wrong_name_is_refused_with_the_right_ones():
 
 def saved_states(stages=25):
     states = {}
-    for name in [*LEARNERS, "boltzmann-q"]:
+    for name in [*SAMPLED, "boltzmann-q"]:
         block = started(name, stages)
         block.advance(stages)
         states[name] = {field: values.tobytes() for field, values in block.fields().items()}

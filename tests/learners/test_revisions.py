@@ -15,7 +15,8 @@ from tests.support import CASES, PATROL
 
 
 def signature(name):
-    results = sgrun.train(PATROL, learner=name, M=3, stages=3000, seeds=8, reference=False)
+    budget = {"iterations": 20} if LEARNERS[name].exact else {"stages": 3000}
+    results = sgrun.train(PATROL, learner=name, M=3, **budget, seeds=8, reference=False)
     numbers = results.policies[["prob", "q", "v", "visits"]].astype(float).fillna(0).to_numpy()
     weights = np.cos(np.arange(len(numbers)))
     return {"run": results.errors["run"][0], "sums": (weights @ numbers).tolist()}

@@ -11,8 +11,8 @@ import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions
-from sgrun.learners.catalogue import LEARNERS, objection
-from tests.support import CASES, matrix_game
+from sgrun.learners.catalogue import objection
+from tests.support import CASES, SAMPLED, matrix_game
 
 SEEDS = 480
 STANDARD_ERRORS = 5  # chance exceeds this less than once in a million comparisons
@@ -55,28 +55,28 @@ def assert_order_does_not_matter(rule, payoffs, stages=STAGES):
     ("name", "game"),
     [
         (name, game)
-        for name, learner in LEARNERS.items()
+        for name, learner in SAMPLED.items()
         for game, payoffs in PAYOFFS.items()
         if name not in PIVOTING and not objection(learner, matrix_game(*payoffs), 0)
     ],
 )
 def test_the_order_of_the_actions_does_not_matter(name, game):
-    learner = LEARNERS[name]
+    learner = SAMPLED[name]
     assert_order_does_not_matter(Rule(learner, learner.defaults), PAYOFFS[game])
 
 
 @pytest.mark.parametrize("name", PIVOTING)
 def test_nor_does_it_for_pivoting_where_the_equilibrium_is_unique(name):
-    learner = LEARNERS[name]
+    learner = SAMPLED[name]
     assert_order_does_not_matter(Rule(learner, learner.defaults), PAYOFFS["hide and seek"], [3000])
 
 
 @pytest.mark.parametrize(
     "name",
-    [name for name in LEARNERS if "init" in LEARNERS[name].settings and name not in PIVOTING],
+    [name for name in SAMPLED if "init" in SAMPLED[name].settings and name not in PIVOTING],
 )
 def test_nor_does_it_when_actions_start_at_unequal_values(name):
-    learner = LEARNERS[name]
+    learner = SAMPLED[name]
     rule = Rule(learner, learner.defaults | {"init": "mean-reward"})
     unequal = COPIES + np.array([[0], [0.25], [0], [0.25]])
     assert_order_does_not_matter(rule, np.array([unequal, -unequal]))

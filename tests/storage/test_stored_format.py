@@ -122,6 +122,19 @@ def test_a_game_that_ends_in_format_4_opens_repeats_and_extends():
     cli("plot", "old")
 
 
+def test_exact_dynamics_in_format_4_open_repeat_and_extend():
+    copy("format-4-dynamics")
+    assert sgrun.load_results("old").errors["learner"].nunique() == 4
+    assert cli_json(*AGAIN)["computed"] == 0
+    words = ("sweep", "old/settings-1.yaml", "--iterations", 9, "--out")
+    assert cli_json(*words, "old")["stages_played"] == (2 + 2 + 1) * 4
+    cli(*words, "new")
+    old, new = (read_table(folder, "policies").query("stages == 9") for folder in ("old", "new"))
+    # A start passes through NumPy's logarithm, whose last bit depends on the processor.
+    np.testing.assert_allclose(old[["prob", "q", "v"]], new[["prob", "q", "v"]], atol=1e-13)
+    assert "flow.png" in cli("plot", "old").stdout
+
+
 def test_a_study_in_format_3_opens_repeats_and_extends():
     """It has a baseline, an agent with a setting of its own, and twin games."""
     copy("format-3")

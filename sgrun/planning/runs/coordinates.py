@@ -205,14 +205,19 @@ def game_coordinates(game: Game) -> Coordinates:
     return Coordinates(game=dict(parameters_of(game)), discount=list(game.discount))
 
 
-def agent_coordinates(rule: Rule) -> dict[str, Any]:
-    """Return one agent's coordinates. A policy and a learner's code count by their digests."""
+def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]:
+    """Return one agent's coordinates. A policy and a learner's code count by their digests.
+
+    Agents of the lineup who read one file share its digest, so that a column can show it for all.
+    """
     learner = rule.learner
     settings = {"name": learner.name, **rule.settings}
     policy = rule.given_policy
     if policy is not None:
-        short_digest = policy_digest(policy)[:_POLICY_DIGEST_LENGTH]
-        named = {"policy": f"{policy.origin} ({short_digest})"}
+        policies = [other.given_policy for other in lineup]
+        digests = [policy_digest(one) for one in policies if one and one.origin == policy.origin]
+        of_file = digest(digests) if len(digests) > 1 else policy_digest(policy)
+        named = {"policy": f"{policy.origin} ({of_file[:_POLICY_DIGEST_LENGTH]})"}
         settings |= named if "policy" in settings else {"init": named}
     if learner.source or learner.revision > 1:
         settings["code"] = digest(learner.source, learner.revision)

@@ -117,7 +117,7 @@ class Series:
             record[key] = list(value) if isinstance(value, tuple) else value
         agents = {}
         for agent, rule in zip(self.game.agents, setup.rules, strict=True):
-            agents[agent] = agent_coordinates(rule)
+            agents[agent] = agent_coordinates(rule, setup.rules)
         learning = {
             "label": setup.label,
             self.given_budget.unit: self.given_budget.amount,

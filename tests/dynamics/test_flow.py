@@ -1,0 +1,90 @@
+"""The vector field, its rest points, and the figure of both."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sgrun
+from sgrun.analysis.flow import Flow, Plane, bundled_rules
+from tests.support import PATROL, ROOT, matrix_game
+
+HUNT = ([[4, 0], [3, 3]], [[4, 3], [0, 3]])
+CORNERS = [(0, 0), (0, 1), (1, 0), (1, 1)]
+
+
+def flow_of(game, learner, **settings):
+    results = sgrun.train(game, learner=learner, iterations=1, init="uniform", **settings)
+    experiment = results._experiment
+    held = experiment.strategy(results.errors["run"][0])
+    return Flow(results.game, bundled_rules(experiment.series[0]), Plane(0, 0, held))
+
+
+def assert_same_points(found, expected):
+    assert_allclose(sorted(found.round(3).tolist()), sorted(map(list, expected)), atol=1.5e-3)
+
+
+def test_the_field_of_natural_gradient_is_the_replicator_equation():
+    points = np.random.default_rng(0).random((40, 2))
+    x, y = points.T
+    velocities = flow_of(matrix_game(*HUNT), "natural-gradient", step=0.5).velocities(points)
+    expected = 0.5 * np.array([x * (1 - x) * (4 * y - 3), y * (1 - y) * (4 * x - 3)]).T
+    assert_allclose(velocities[:, [0, 2]], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("learner", "corners"),
+    [
+        ("natural-gradient", CORNERS),
+        ("policy-gradient", CORNERS[::3]),
+        ("optimistic-gradient", CORNERS[::3]),
+        ("best-response", CORNERS[::3]),
+    ],
+)
+def test_the_rest_points_of_the_stag_hunt(learner, corners):
+    assert_same_points(flow_of(matrix_game(*HUNT), learner).rest_points(), [*corners, (0.75, 0.75)])
+
+
+def test_expected_q_rests_only_at_the_logit_equilibrium():
+    payoffs = np.array([[1, -0.5], [-0.5, 0]])
+    game = matrix_game(payoffs, -payoffs)
+    logit = sgrun.solve(game, M=1, tau=0.2).policies["prob"][::2]
+    assert_same_points(flow_of(game, "expected-q", tau=0.2).rest_points(), [logit])
+
+
+@pytest.mark.parametrize("learner", ["best-response", "policy-gradient"])
+def test_the_rest_point_in_a_simplex(learner):
+    payoffs = np.array([[0, -1, 2], [1, 0, -3], [-2, 3, 0]])
+    flow = flow_of(matrix_game(payoffs, payoffs.T), learner)
+    assert flow.is_symmetric()
+    assert_same_points(flow.rest_points(), [(1 / 3, 1 / 6)])
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_the_figure_has_the_basins_and_a_sampled_learner():
+    learners = ["episodic-q", "natural-gradient"]
+    results = sgrun.sweep("stag-hunt", learners=learners, M=1, episodes=100, seeds=40)
+    figures = results.figures()
+    ends = results.policies.query("learner == 'natural-gradient' and action == 'stag'")
+    share = (ends["prob"] > 0.5).mean()
+    legend = legend_of(figures["flow"])
+    assert any(f"{share:.0%} of runs" in entry for entry in legend)
+    assert legend[-2:] == ["episodic-q (sampled)", "rest points"]
+    assert figures["epsilon_vs_iteration"].axes[-1].get_xlabel() == "iterations"
+    assert figures["epsilon_vs_stage"].axes[-1].get_xlabel() == "stages played"
+
+
+def test_the_figure_says_what_the_other_states_are_held_at():
+    results = sgrun.train(PATROL, learner="optimistic-gradient", init="uniform", iterations=50)
+    heading = " ".join(results.figures(state="alert")["flow"].get_suptitle().split())
+    assert "in alert. For the field, the other states are held where seed 0 ended" in heading
+
+
+def test_a_user_s_rule_gets_paths_and_no_field():
+    plugin = ROOT / "experiments" / "optimistic_hedge.py"
+    results = sgrun.train(PATROL, learner="optimistic-hedge", plugin=plugin, iterations=20, seeds=1)
+    figure = results.figures()["flow"]
+    assert "never runs a plugin" in " ".join(figure.get_suptitle().split())
+    assert legend_of(figure) == ["optimistic-hedge"]
