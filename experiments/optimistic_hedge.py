@@ -6,6 +6,8 @@ import sgrun
 
 
 class OptimisticHedge(sgrun.Dynamics):
+    """Hedge on a forecast of Q: its present value, plus its last change."""
+
     name = "optimistic-hedge"
     stationary = True
     settings = {"step": 1.0, "optimism": 1.0}

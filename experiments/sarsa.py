@@ -6,6 +6,8 @@ import sgrun
 
 
 class Sarsa(sgrun.Learner):
+    """Moves q towards the value of the action that is really taken next."""
+
     name = "sarsa"
     stationary = True
     settings = {"step": 0.01, "explore": 0.1}

@@ -15,6 +15,7 @@ class Drift:
     """Nobody plays: each iteration moves a profile a tenth of the way to uniform."""
 
     unit = "iteration"
+    first_stride = 1
     iterations = 0  # by all instances
 
     def __init__(self, conditions, seeds):

@@ -127,7 +127,7 @@ def test_exact_dynamics_in_format_4_open_repeat_and_extend():
     assert sgrun.load_results("old").errors["learner"].nunique() == 4
     assert cli_json(*AGAIN)["computed"] == 0
     words = ("sweep", "old/settings-1.yaml", "--iterations", 9, "--out")
-    assert cli_json(*words, "old")["stages_played"] == (2 + 2 + 1) * 4
+    assert cli_json(*words, "old")["stages_played"] == (2 + 1) * 4  # the others have stopped
     cli(*words, "new")
     old, new = (read_table(folder, "policies").query("stages == 9") for folder in ("old", "new"))
     # A start passes through NumPy's logarithm, whose last bit depends on the processor.
