@@ -7,7 +7,8 @@ actions. In the simplex they are those of the second and third action, which bot
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster import hierarchy
+from scipy import spatial
+from scipy.sparse import csgraph
 
 from sgrun.dynamics.block import ExactBlock, default_steps
 from sgrun.engine.agent import Rule
@@ -27,8 +28,12 @@ _SIMPLEX = np.array([[[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]])
 _SQUARE = np.concatenate([_SIMPLEX, 1 - _SIMPLEX])
 _FIRST_HALVINGS = 4  # of the triangles' sides, before any is dropped
 _MORE_HALVINGS = 9
-_MOST_TRIANGLES = 600  # more that may hold a rest point mean that those form a line
-_SAME_POINT = 2e-3
+# The search gives up beyond this many triangles, or at the fewer that a larger game can afford.
+_MOST_TRIANGLES = 6000
+_FEWEST_TRIANGLES = 500
+_AFFORDABLE_TRANSITIONS = 10**6
+_SAME_POINT = 5e-4
+_WIDEST_POINT = 1e-2
 
 
 class Plane(NamedTuple):
@@ -50,6 +55,8 @@ class Flow:
             [np.arange(*starts[plane.state : plane.state + 2]) for starts in arrays.slot_start]
         )
         self.is_square = len(self._slots) == 4
+        affordable = _AFFORDABLE_TRANSITIONS // (M * len(arrays.probs))
+        self._most_triangles = np.clip(affordable, _FEWEST_TRIANGLES, _MOST_TRIANGLES)
         conditions = Conditions(game, _with_short_steps(game, rules, M), M, budget=1)
         self._block = ExactBlock(conditions, range(WIDTHS[-1]))
 
@@ -81,8 +88,8 @@ class Flow:
         first, second = np.hsplit(self.velocities(_halved(_halved(_SIMPLEX)).mean(axis=1)), 2)
         return bool(np.abs(first - second).max() <= 1e-3 * np.abs(first).max() + 1e-9)
 
-    def rest_points(self) -> Floats:
-        """Return where nothing moves, as [n, 2]. A line of such points comes as many.
+    def rest_points(self) -> Floats | None:
+        """Return where nothing moves, as [n, 2], or None unless those are single points.
 
         Around a rest point every probability's velocity is 0 or changes its sign, also where the
         rule jumps. Triangles in which that is so are halved again and again.
@@ -91,14 +98,19 @@ class Flow:
         for _ in range(_FIRST_HALVINGS - 1):
             triangles = _halved(triangles)
         for _ in range(_MORE_HALVINGS + 1):
+            if len(triangles) > self._most_triangles:
+                return None
             triangles = self._around_rest(_halved(triangles))
-            if not 0 < len(triangles) <= _MOST_TRIANGLES:
-                return np.asarray(triangles.mean(axis=1))
+            if len(triangles) == 0:
+                return np.empty((0, 2))
+
         centres = triangles.mean(axis=1)
-        if len(centres) == 1:
-            return np.asarray(centres)
-        clusters = hierarchy.fclusterdata(centres, _SAME_POINT, "distance", method="complete")
-        return np.array([centres[clusters == one].mean(axis=0) for one in np.unique(clusters)])
+        tree = spatial.KDTree(centres)
+        _, cluster = csgraph.connected_components(tree.sparse_distance_matrix(tree, _SAME_POINT))
+        clusters = [centres[cluster == number] for number in np.unique(cluster)]
+        if any(np.ptp(points, axis=0).max() > _WIDEST_POINT for points in clusters):
+            return None
+        return np.array([points.mean(axis=0) for points in clusters])
 
     def _around_rest(self, triangles: Floats) -> Floats:
         """Keep the triangles that may hold a rest point. Each is judged with its neighbourhood."""

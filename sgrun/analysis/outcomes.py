@@ -15,11 +15,16 @@ from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
 from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of
+from sgrun.game.joint import choice_matters
 from sgrun.storage.experiment import Experiment
 
 MERGING_DISTANCE = 0.2  # two clusters merge if the mean distance between their runs is below it
 _MOST_RUNS = 3000  # the distances grow with the square of this
 _NEGLIGIBLE_SHARE = 1e-9
+ANY_ACTION = "(any)"  # stands for all those of a state in which they make no difference
+_LAST_STRETCH = 0.7  # of the budget, from which a settled run no longer swings
+_LEAST_SWING = 0.05  # in a probability
 _SLOT = ["agent", "state", "action"]
 
 
@@ -32,7 +37,7 @@ class Outcome(NamedTuple):
 
 def find_outcomes(experiment: Experiment, cells: Sequence[str]) -> list[Outcome]:
     """Cluster the runs of these cells, and return the outcomes with the commonest first."""
-    rows = experiment.read("occupancy", cells, columns=["run", *_SLOT, "share"])
+    rows = _occupancy(experiment, cells)
     first_runs = rows["run"].unique()[:_MOST_RUNS]
     rows = rows[rows["run"].isin(first_runs) & (rows["share"] > _NEGLIGIBLE_SHARE)]
     if rows.empty:
@@ -57,6 +62,32 @@ def find_outcomes(experiment: Experiment, cells: Sequence[str]) -> list[Outcome]
             Outcome(runs=shares.index[members].tolist(), shares=shares.iloc[members[0]])
         )
     return sorted(outcomes, key=lambda outcome: -len(outcome.runs))
+
+
+def _occupancy(experiment: Experiment, cells: Sequence[str]) -> pd.DataFrame:
+    """Read the cells' occupancy. Actions that make no difference in a state count as one."""
+    rows = experiment.read("occupancy", cells, columns=["run", *_SLOT, "share"])
+    idle_choices = []
+    for fingerprint in {experiment.contents.cells[cell].series.game for cell in cells}:
+        game = experiment.contents.game(fingerprint)
+        arrays = arrays_of(game)
+        is_idle = ~choice_matters(arrays) & (arrays.counts > 1)
+        idle_choices.append({(game.agents[i], game.states[s]) for i, s in np.argwhere(is_idle)})
+    in_every_game = set.intersection(*idle_choices)
+    if not in_every_game:
+        return rows
+    is_merged = pd.MultiIndex.from_frame(rows[["agent", "state"]]).isin(in_every_game)
+    rows["action"] = rows["action"].mask(is_merged, ANY_ACTION)
+    return rows.groupby(["run", *_SLOT], sort=False, as_index=False)["share"].sum()
+
+
+def unsettled_runs(experiment: Experiment, cell: str, budget: int) -> int:
+    """Count a cell's runs whose recorded strategies still moved in their last stretch."""
+    columns = ["run", *_SLOT, "substage", "stage", "prob"]
+    rows = experiment.read("trajectories", [cell], columns=columns)
+    late = rows[rows["stage"] >= _LAST_STRETCH * budget].groupby(["run", *_SLOT, "substage"])
+    swings = late["prob"].max() - late["prob"].min()
+    return int((swings.groupby("run").max() > _LEAST_SWING).sum())
 
 
 def _pair_distances(shares: pd.DataFrame, agents: Sequence[str]) -> Floats:

@@ -4,6 +4,9 @@ Too long a step overshoots, and what is too long depends on how much is at stake
 read from the stage games r + γ E v, where v is the value over the rest of the horizon of uniform
 play, or of cautious play. So it grows with the rewards, and with the horizon as far as actions bear
 on the future.
+
+Only the bound on the optimistic step is proved, and only for a matrix game. The other numbers here
+were chosen by trial on the gallery and on random games. Runs' results rest on all of them.
 """
 
 import functools
@@ -18,13 +21,13 @@ from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of, offsets
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.profile import joint_slots
-from sgrun.game.reward_scale import reward_unit
+from sgrun.game.profile import joint_slots, slot_owners
+from sgrun.game.reward_scale import OUTLYING, reward_unit
 
 _OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
-_PLAIN = 0.25  # the same, for the other gradients
+_PLAIN = 0.25  # the same for the other gradients, whose paths are then close to continuous
 _LONGEST_Q_STEP = 0.1
-_HORIZONS = 3  # of 1 / (1 - γ) stages, over which the endless game's v is summed
+_HORIZONS = 3  # of 1 / (1 - γ) stages, which hold 95% of the endless game's v
 _UNEVEN_STAGES = 6  # at the end of an episode, whose stakes may be higher than any before
 _MOST_STAGES = 10_000
 
@@ -61,6 +64,7 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
         step = _OPTIMISTIC / stakes.size
         if stationary and S > 1 and payoff_class(arrays_of(game)) == GENERAL:
             # Here v is not at its peak in an equilibrium, so it swings with the strategies.
+            # Without this, play in `nosde` cycles.
             step /= math.sqrt(horizon)
     elif kind == POLICY_GRADIENT:
         weighty_rows = min(horizon, S * M)  # about so many share the weight d
@@ -73,10 +77,7 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
 @functools.lru_cache(maxsize=256)
 def _stakes(game: Game, agent: int, stages_ahead: int, stationary: bool) -> _Stakes:
     arrays = arrays_of(game)
-    # A huge penalty only removes an action, and is no reason for the others to move slowly.
-    ordinary = reward_unit(arrays.rewards[agent])
-    rewards = np.clip(arrays.rewards[agent], -ordinary, ordinary)
-
+    rewards = _without_prohibitions(arrays, agent)
     kernel = kernel_of(arrays)
     stakes = [_stakes_of(arrays, agent, rewards)]  # of the last stage
     for worth in (_worth_of_uniform_play(arrays), _worth_of_caution(arrays, agent)):
@@ -87,6 +88,24 @@ def _stakes(game: Game, agent: int, stages_ahead: int, stationary: bool) -> _Sta
             if ahead == stages_ahead or (ahead <= _UNEVEN_STAGES and not stationary):
                 stakes.append(_stakes_of(arrays, agent, payoffs))
     return _Stakes(*np.max(stakes, axis=0).tolist())
+
+
+def _without_prohibitions(arrays: Arrays, agent: int) -> Floats:
+    """Return the agent's rewards, with those of forbidden actions brought among the others.
+
+    An action is forbidden if it costs its owner a huge penalty whatever the others do, and another
+    does not. It is soon dropped, and is no reason for the rest to move slowly.
+    """
+    slots = joint_slots(arrays)
+    owners = slot_owners(arrays)
+    is_forbidden = np.ones(len(owners), bool)
+    for own_slots, rewards in zip(slots, arrays.rewards, strict=True):
+        is_forbidden[own_slots[rewards >= -OUTLYING * reward_unit(rewards)]] = False
+    has_other_action = np.bincount(owners, ~is_forbidden) > 0
+    is_allowed = ~(is_forbidden & has_other_action[owners])[slots].any(axis=0)
+    allowed_rewards = arrays.rewards[agent, is_allowed]
+    clipped: Floats = np.clip(arrays.rewards[agent], allowed_rewards.min(), allowed_rewards.max())
+    return clipped
 
 
 def _worth_of_uniform_play(arrays: Arrays) -> Callable[[Floats], Floats]:

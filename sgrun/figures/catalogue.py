@@ -46,7 +46,12 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
         yield from figures_against_time(view, "epsilon", ["epsilon"])
         columns = view.experiment.contents.columns
         game_measures = columns.own_measures[:_MOST_GAME_MEASURES]
-        yield from figures_against_time(view, "reward", ["played_reward", *game_measures])
+        yield from figures_against_time(
+            view,
+            "reward",
+            ["played_reward", *game_measures],
+            for_exact=["average_reward", *game_measures],  # they receive nothing
+        )
         if columns.per_game_measures:
             per_game = columns.per_game_measures[:_MOST_PER_GAME]
             yield from figures_against_time(view, "per_game", per_game)

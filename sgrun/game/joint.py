@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.game.arrays import Arrays, Floats, Ints, Names, kernel_of, offsets, pack_arrays, spans
+from sgrun.game.arrays import (
+    Arrays,
+    Bools,
+    Floats,
+    Ints,
+    Names,
+    kernel_of,
+    offsets,
+    pack_arrays,
+    spans,
+)
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
 from sgrun.game.named import named
@@ -117,3 +127,18 @@ def list_swaps(arrays: Arrays, agent: int, told: bool) -> Swaps:
         played=played[order],
         states=known_states,
     )
+
+
+def choice_matters(arrays: Arrays) -> Bools:
+    """Return whether each agent's action bears on any reward or move in each state, as [N, S]."""
+    kernel = kernel_of(arrays)
+    states = joint_states(arrays)
+    matters = []
+    for agent, slots in enumerate(joint_slots(arrays)):
+        action = slots - arrays.slot_start[agent, states]
+        stride = arrays.counts[agent + 1 :].prod(axis=0)[states]
+        with_first_action = np.arange(len(states)) - action * stride
+        differs = (arrays.rewards != arrays.rewards[:, with_first_action]).any(axis=0)
+        differs |= abs(kernel - kernel[with_first_action]).sum(axis=1) > 0
+        matters.append(np.logical_or.reduceat(differs, arrays.joint_start[:-1]))
+    return np.array(matters)

@@ -9,6 +9,8 @@ from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Decay, FirstStrategy, Setting, Temperature
 
 SCALED_STEP = Decay(scale=None, offset=1, power=0)
+# Beyond these, a probability would be negative, and q would grow without bound.
+_LONGEST_STEPS = {rules.BEST_RESPONSE: 1, rules.EXPECTED_Q: 2}
 _FICTITIOUS_PLAY = Decay(scale=1 / 2, offset=2, power=1)  # which is 1 / (t + 2)
 
 
@@ -25,7 +27,7 @@ def _both_forms(name: str, kind: int, **settings: Setting) -> list[LearnerSpec]:
             stationary=stationary,
             logit=kind == rules.EXPECTED_Q and not stationary,
             exact=True,
-            longest_step=1 if kind == rules.BEST_RESPONSE else None,
+            longest_step=_LONGEST_STEPS.get(kind),
         )
         for stationary in (True, False)
     ]

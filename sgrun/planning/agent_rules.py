@@ -104,7 +104,7 @@ def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: Lear
         settings[key] = _merge_parts(key, settings[key], assignments)
     if INIT in winners and learner.stationary and game.discount[agent] == TOTAL:
         _check_init_of_total(game, agent, winners[INIT])
-    if learner.longest_step and settings["step"]["scale"] > learner.longest_step:
+    if learner.longest_step and (settings["step"]["scale"] or 0) > learner.longest_step:
         raise winners["step", "scale"].place.error(
             f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"
         )

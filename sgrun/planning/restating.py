@@ -133,6 +133,8 @@ class _EntryWriter:
         leaves = {NAME: rule.learner.name, **leaves_of(rule.settings)}
         if "tau" in rule.settings:
             leaves[TAU] = rule.settings["tau"]  # even None, so an own default is seen to differ
+        if rule.learner.exact:  # and so is a step that follows from the game
+            leaves["step", "scale"] = rule.settings["step"]["scale"]
         if rule.given_policy is not None:
             file = self._keep_policy(rule.given_policy, series.game, index)
             if POLICY in leaves:

@@ -18,7 +18,7 @@ from sgrun.planning.guarantees import Guarantee, guarantee_of, warn_of_time_aver
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study, study_of
 from sgrun.planning.planner import PlannedSeries, check_grid_size, plan_of, plan_series
-from sgrun.planning.runs.plan import Plan
+from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
 from sgrun.planning.user_code.plugins import available_learners, try_plugins
 from sgrun.workflows.destination import Destination
@@ -27,6 +27,8 @@ from sgrun.workflows.stored_runs import read_profile
 
 log = logging.getLogger("sgrun")
 
+_MOST_STEPS_TOLD = 8
+_FORGETTING = 4  # step times iterations, after which 2% of the first q is left
 _NOTABLE_GAP = 1000  # episodes between checkpoints, above which the user is told
 
 
@@ -96,26 +98,51 @@ def _announce_guarantee(plan: Plan, plan_guarantee: Guarantee) -> None:
 
 
 def _announce_default_steps(plan: Plan) -> None:
-    """Say what step exact dynamics take where the user gave none, once for each of them."""
-    told = set()
+    """Say what step exact dynamics take where the user gave none, and warn of too short a one."""
+    told: set[tuple[str, float | None]] = set()
     for series in plan.series:
-        name = series.setup.name
-        if not series.setup.is_exact or name in told:
+        if not series.setup.is_exact:
             continue
         M = series.lengths[-1]
         steps = default_steps(series.game, series.rules, M)
-        if not steps:
+        _warn_if_q_hardly_moves(series, steps)
+        kind = (series.setup.name, series.tau)
+        if not steps or kind in told or len(told) == _MOST_STEPS_TOLD:
             continue
-        told.add(name)
-        texts = [f"{step:g}" for step in steps.values()]
-        numbers = texts[0] if len(set(texts)) == 1 else " / ".join(texts)
-        where = "" if series.stationary else f" at M = {M}"
+        told.add(kind)
+        where = [] if series.stationary else [f"at M = {M}"]
+        if series.tau:
+            where.append(f"at τ = {series.tau:g}")
         if len(plan.games) > 1:
-            where += " in the first game"
+            where.append("in the first game")
+        subject = ", ".join([series.setup.name, *where])
         log.info(
-            f"The step of {name} is {numbers}{where}, from the rewards and the horizon. "
+            f"The step of {subject}: {_step_words(series, steps)}. It follows from the game, and "
             f"{setting('step', '…')} gives another."
         )
+
+
+def _step_words(series: Series, steps: dict[int, float]) -> str:
+    """Write one number if all the agents have it, and otherwise say whose each is."""
+    agents = series.game.agents
+    if len(steps) == len(agents) and len(set(steps.values())) == 1:
+        return f"{steps[0]:g}"
+    return listing(f"{step:g} for {agents[agent]}" for agent, step in steps.items())
+
+
+def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:
+    """Warn if `expected-q` cannot forget its start, as its default step falls with τ²."""
+    for agent, step in steps.items():
+        learner = series.rules[agent].learner
+        is_expected_q = "tau" in learner.settings and not learner.source
+        needed = _FORGETTING / step
+        if is_expected_q and series.budget.amount < needed:
+            log.warning(
+                f"At τ = {series.taus[agent]:g}, {learner.name} will end far from rest, since its "
+                f"step is only {step:g}. Raise {option('tau')}, or give {option('iterations')} "
+                f"more than {needed:.1g}."
+            )
+            return
 
 
 def _announce_reduced_recording(plan: Plan) -> None:

@@ -66,6 +66,7 @@ def test_one_sweep_holds_both_kinds_and_each_takes_its_own_settings():
         "iterations=5,9",
         "stop.move=0.1,0.01",
         "agents.col=fixed,best-response",
+        "agents.row=best-response,policy-gradient",
     ],
 )
 def test_a_varied_key_changes_the_runs_and_the_folder_repeats_it(vary):
@@ -140,6 +141,7 @@ def test_what_cannot_be_done_is_refused(flags, fault):
 def test_a_setting_of_the_other_kind_is_not_passed_over_in_silence():
     words = ("train", "stag-hunt", "--episodes", 5)
     assert "Use --iterations" in cli(*words, "--learner", "natural-gradient").stderr
+    assert "far from rest" in cli(*words, "--learner", "expected-q", "--tau", 0.001).stderr
     assert "Use --episodes" in cli(*words, "--iterations", 5).stderr
     assert "starts from 'optimistic'" in cli(*words, "--set", "init=uniform", status=2).stderr
 
@@ -183,6 +185,7 @@ def test_the_example_rule_solves_a_zero_sum_game_and_needs_its_optimism():
         ("return strategy[0]", "shaped like `strategy`"),
         ("self.z = q; return strategy", "set it in `start`"),
         ("return strategy / nothing", "NameError"),
+        ("import random; return self.project(q * random.random() / 1e3)", "two results"),
     ],
 )
 def test_a_faulty_rule_is_refused_before_any_run(body, fault):

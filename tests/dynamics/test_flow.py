@@ -87,4 +87,28 @@ def test_a_user_s_rule_gets_paths_and_no_field():
     results = sgrun.train(PATROL, learner="optimistic-hedge", plugin=plugin, iterations=20, seeds=1)
     figure = results.figures()["flow"]
     assert "never runs a plugin" in " ".join(figure.get_suptitle().split())
-    assert legend_of(figure) == ["optimistic-hedge"]
+    assert legend_of(figure) == ["optimistic-hedge", "start", "end"]
+
+
+@pytest.mark.parametrize("crash", [-10, -100, -300, -10_000])
+def test_nullclines_near_the_edges_make_no_false_rest_points(crash):
+    payoffs = np.array([[0, -1], [1, crash]])
+    found = flow_of(matrix_game(payoffs, payoffs.T), "optimistic-gradient").rest_points()
+    if crash >= -100 or found is not None:
+        mixed = 1 + 1 / crash
+        assert_same_points(found, [(0, 1), (1, 0), (mixed, mixed)])
+
+
+def test_a_state_in_which_actions_make_no_difference_is_neither_drawn_nor_counted():
+    results = sgrun.train("public-good", learner="natural-gradient", seeds=16, stop={"move": 1e-5})
+    figures = results.figures()
+    assert "in prosperous" in " ".join(figures["flow"].get_suptitle().split())
+    first, _ = legend_of(figures["outcomes"])
+    assert first.startswith("1. row: D; col: D; in degraded")
+    assert "settled" not in figures["outcomes"].get_suptitle()
+
+
+def test_runs_that_circle_are_not_taken_for_basins():
+    figures = sgrun.train("matching-pennies", learner="policy-gradient", seeds=4).figures()
+    for name in ("flow", "outcomes"):
+        assert "4 runs had not settled" in " ".join(figures[name].get_suptitle().split())

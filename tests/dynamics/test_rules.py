@@ -129,6 +129,11 @@ def test_a_huge_penalty_does_not_stall_the_default_step():
     assert sgrun.train(game, learner="optimistic-gradient", seeds=3).errors["epsilon"].max() < 1e-6
 
 
+def test_a_huge_penalty_that_takes_two_is_at_stake():
+    results = sgrun.train("chicken(crash=-10000)", learner="optimistic-gradient", seeds=3)
+    assert results.errors["epsilon"].max() < 2
+
+
 def test_best_response_is_fictitious_play_and_shares_ties():
     results = sgrun.train("matching-pennies", learner="best-response", init="uniform")
     assert set(results.policies["prob"]) == {0.5}

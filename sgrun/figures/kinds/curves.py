@@ -35,25 +35,27 @@ class _Curve(NamedTuple):
 
 
 def figures_against_time(
-    view: View, subject: str, measures: Sequence[str]
+    view: View, subject: str, measures: Sequence[str], for_exact: Sequence[str] = ()
 ) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the learners' measures at each checkpoint, as SUBJECT_vs_stage.
 
     Iterations are no stages, so beside sampled learners exact dynamics get SUBJECT_vs_iteration.
+    `for_exact` are the measures for them, if those differ.
     """
     sampled = [line for line in view.learned_lines if not line.series.is_exact]
     exact = [line for line in view.learned_lines if line.series.is_exact]
-    kinds = [lines for lines in (sampled, exact) if lines]
-    for lines, time in zip(kinds, ("stage", "iteration"), strict=False):
-        figure = _against_time(view, lines, measures)
+    kinds = [
+        (sampled, measures, "stage"),
+        (exact, for_exact or measures, "iteration" if sampled else "stage"),
+    ]
+    for lines, shown, time in kinds:
+        figure = _against_time(view, lines, shown) if lines else None
         if figure is not None:
             yield f"{subject}_vs_{time}", figure
 
 
 def _against_time(view: View, lines: list[Line], measures: Sequence[str]) -> PaperFigure | None:
     """Draw lines of one kind, or return None if none of the measures was recorded."""
-    if lines[0].series.is_exact:  # which receive nothing
-        measures = ["average_reward" if name == "played_reward" else name for name in measures]
     if len(lines) == 1:
         curves, shared = _curves_of_one_learner(lines[0])
     else:

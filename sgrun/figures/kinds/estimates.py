@@ -139,6 +139,8 @@ def _estimate_figure(
     figure.about = (
         f"The learner's own estimates of the {estimate.subject.lower()}, as play goes on."
     )
+    if line.series.is_exact:
+        figure.about = f"The {estimate.subject.lower()} that the rule moves on, by iteration."
     return figure
 
 

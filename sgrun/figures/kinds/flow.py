@@ -1,5 +1,6 @@
 """The flow of exact dynamics in one state: the field, the runs' paths, and the rest points."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from sgrun.analysis.flow import Flow, Plane, bundled_rules
 from sgrun.analysis.outcomes import find_outcomes
+from sgrun.figures.kinds.outcomes import unsettled_note
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.shortening import shorten
@@ -16,8 +18,9 @@ from sgrun.figures.pieces.state_grid import chosen_states, chosen_substages
 from sgrun.figures.pieces.strategy_plane import CORNERS, draw_simplex, draw_square, strategies_of
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.game.arrays import Floats, stage_rewards
+from sgrun.game.arrays import Bools, Floats, stage_rewards
 from sgrun.game.internal import arrays_of, own_states
+from sgrun.game.joint import choice_matters
 from sgrun.game.model import Game
 
 _MOST_PATHS = 60
@@ -27,7 +30,9 @@ _MOST_OUTCOMES = 6  # with a colour of their own
 _LONGEST_GUESS = 0.25  # of a straight stroke that stands for moves that were not recorded
 _MOST_TRANSITIONS = 50_000  # in an episode; the field takes thousands of evaluations
 _ARROWS = 15  # along a side
-_FEW_REST_POINTS = 12
+_ROUNDING = 1e-10  # of a velocity
+_START: dict[str, Any] = {"marker": "s", "markersize": 1.8, "linestyle": ""}
+_END: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "zorder": 6}
 _FIELD_COLOUR = "#b0b0b0"
 _RARE_COLOUR = "#777777"
 _SAMPLED_STYLES = ("-", "--", ":")
@@ -56,13 +61,18 @@ def flow_figure(view: View, line: Line, outcomes: pd.DataFrame) -> PaperFigure |
     flow, field_note = _flow_of(view, line, place, typical_run)
 
     notes = [view.cell_heading(line, place.M), _place_words(place, line, typical_run), field_note]
+    rest_points = flow.rest_points() if flow is not None else np.empty((0, 2))
+    if rest_points is None:
+        notes.append("Rest points are left out: they form a line, or lie too close to tell apart.")
+    notes.append(unsettled_note(view, [line]))
     figure, grid = canvas.new_figure(1, 1, height=3.1, notes=notes, sharex=False)
     axes = grid[0, 0]
     entries = _draw_runs(axes, view, line, place, outcome_of_run)
     entries |= _draw_sampled_learners(axes, view, line, place)
     if flow is not None:
         _draw_field(axes, flow)
-        entries |= _draw_rest_points(axes, flow)
+        if rest_points is not None and len(rest_points) > 0:
+            entries["rest points"] = _draw_rest_points(axes, flow, rest_points)
 
     actions = place.game.actions[place.state]
     if place.is_square:
@@ -89,7 +99,8 @@ def _choose_place(view: View, line: Line) -> _Place | None:
     drawable = [state for state in set(recorded["state"]) if _can_be_drawn(game, state)]
     if not drawable or not set(view.selection.states[:1]) <= set(drawable):
         return None
-    state = (view.selection.states or chosen_states(view, cell, drawable, most=1))[0]
+    moving = [state for state in drawable if _has_choice(game, state)]
+    state = (view.selection.states or chosen_states(view, cell, moving or drawable, most=1))[0]
     return _Place(game, state, chosen_substages(view, line, M, recorded["substage"])[0], M)
 
 
@@ -97,6 +108,15 @@ def _can_be_drawn(game: Game, state: str) -> bool:
     """Tell whether the agents have two actions each, or three in a symmetric stage game."""
     first, second = stage_rewards(arrays_of(game), game.states.index(state))
     return first.shape == (2, 2) or (first.shape == (3, 3) and np.allclose(first, second.T))
+
+
+def _has_choice(game: Game, state: str) -> bool:
+    return bool(_choice_matters(game)[:, game.states.index(state)].any())
+
+
+@functools.lru_cache(maxsize=1)
+def _choice_matters(game: Game) -> Bools:
+    return choice_matters(arrays_of(game))
 
 
 def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
@@ -116,6 +136,8 @@ def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[F
     rules = bundled_rules(line.series)
     if rules is None:
         return None, "There is no field, since drawing never runs a plugin."
+    if not _has_choice(place.game, place.state):
+        return None, "There is no field, since actions make no difference here."
     if place.M * len(arrays_of(place.game).probs) > _MOST_TRANSITIONS:
         return None, "There is no field, since the game is too large."
     held = view.experiment.strategy(typical_run)
@@ -175,7 +197,7 @@ def _read_paths(view: View, line: Line, M: int, place: _Place, runs: list[str]) 
 def _draw_runs(
     axes: Axes, view: View, line: Line, place: _Place, outcome_of_run: pd.Series
 ) -> Entries:
-    """Draw the first runs' paths, each from a dot at its start."""
+    """Draw the first runs' paths, with marks at their starts and ends."""
     ranks = outcome_of_run.clip(upper=_MOST_OUTCOMES + 1)
     runs = [run for run in line.errors_at(place.M)["run"].unique() if run in ranks][:_MOST_PATHS]
     width = 1.2 if len(runs) == 1 else 0.6
@@ -185,14 +207,18 @@ def _draw_runs(
         shade = colour(rank - 1) if rank <= _MOST_OUTCOMES else _RARE_COLOUR
         style: dict[str, Any] = {"color": shade, "clip_on": False}
         (handles[rank],) = axes.plot(*_without_guesses(times, points).T, linewidth=width, **style)
-        canvas.mark_lone_points(axes, handles[rank])
-        axes.plot(*points[0], "o", markersize=1.5, **style)
+        axes.plot(*points[0], **_START, **style)
+        axes.plot(*points[-1], **_END, **style)
 
     entries: Entries = {}
     for rank, handle in sorted(handles.items()):
         name = f"outcome {rank}" if rank <= _MOST_OUTCOMES else "rarer outcomes"
         entries[f"{name}: {(ranks == rank).mean():.0%} of runs"] = handle
-    return entries if len(ranks) > 1 else dict.fromkeys([line.name], *handles.values())
+    if len(ranks) == 1:
+        entries = dict.fromkeys([line.name], *handles.values())
+    entries["start"] = Line2D([], [], color=_RARE_COLOUR, **_START)
+    entries["end"] = Line2D([], [], color=_RARE_COLOUR, **_END)
+    return entries
 
 
 def _without_guesses(times: Floats, points: Floats) -> Floats:
@@ -218,7 +244,6 @@ def _draw_sampled_learners(axes: Axes, view: View, line: Line, place: _Place) ->
             style: dict[str, Any] = {"color": "black", "linewidth": 0.5, "linestyle": linestyle}
             (path,) = axes.plot(*_without_guesses(times, points).T, zorder=3, **style)
             entries[f"{name} (sampled)"] = path
-            canvas.mark_lone_points(axes, path)
             axes.plot(*points[-1], "x", color="black", markeredgewidth=0.6, clip_on=False)
     return entries
 
@@ -231,9 +256,9 @@ def _draw_field(axes: Axes, flow: Flow) -> None:
         points = points[points.sum(axis=1) < 1 - 0.25 / _ARROWS]
     velocities = _on_figure(flow.velocities(points), flow.is_square)
     speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
-    if speeds.max() < canvas.NEGLIGIBLE_ERROR:
+    if speeds.max() < _ROUNDING:
         return
-    arrows = velocities / np.sqrt(np.maximum(speeds, canvas.NEGLIGIBLE_ERROR) * speeds.max())
+    arrows = velocities / np.sqrt(np.maximum(speeds, _ROUNDING) * speeds.max())
     axes.quiver(
         *_on_figure(flow.strategies(points), flow.is_square).T,
         *arrows.T,
@@ -247,20 +272,15 @@ def _draw_field(axes: Axes, flow: Flow) -> None:
     )
 
 
-def _draw_rest_points(axes: Axes, flow: Flow) -> Entries:
-    points = flow.rest_points()
-    if len(points) == 0:
-        return {}
-    is_few = len(points) <= _FEW_REST_POINTS
-    marks: Line2D
+def _draw_rest_points(axes: Axes, flow: Flow, points: Floats) -> Line2D:
     (marks,) = axes.plot(
         *_on_figure(flow.strategies(points), flow.is_square).T,
         "o",
-        markersize=5 if is_few else 1.5,
-        markerfacecolor="white" if is_few else "black",
+        markersize=6,
+        markerfacecolor="white",
         markeredgecolor="black",
-        markeredgewidth=0.9 if is_few else 0,
+        markeredgewidth=0.9,
         clip_on=False,
         zorder=5,
     )
-    return {"rest points": marks}
+    return marks

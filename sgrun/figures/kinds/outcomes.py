@@ -4,8 +4,15 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from sgrun._errors import counted
 from sgrun.analysis.naming import common_words, text_of, without
-from sgrun.analysis.outcomes import MERGING_DISTANCE, Outcome, find_outcomes
+from sgrun.analysis.outcomes import (
+    ANY_ACTION,
+    MERGING_DISTANCE,
+    Outcome,
+    find_outcomes,
+    unsettled_runs,
+)
 from sgrun.analysis.summary import for_whole_run
 from sgrun.evaluation.measures import JOINT
 from sgrun.figures.pieces import canvas
@@ -61,6 +68,9 @@ def _play_words(view: View, outcome: Outcome) -> str:
     clauses = []
     for agent in agents:
         action_shares = outcome.shares[agent].groupby("action").sum()
+        chosen = action_shares.drop(ANY_ACTION, errors="ignore")
+        if len(chosen) < len(action_shares) and chosen.sum() > 0:
+            action_shares = chosen / chosen.sum()
         clauses.append(f"{shorten(agent, _NAME_LENGTH)}: {_commonest_words(action_shares)}")
     state_shares = outcome.shares[agents[0]].groupby("state").sum()  # the same for every agent
     if len(view.game.states) > 1 and state_shares.max() >= _WORTH_NAMING:
@@ -89,6 +99,7 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
         view.heading(lines, _shared_details(lines)),
         f"{table['run'].nunique():,} runs, grouped by their long-run play.",
         "Each group is named after its most central run, with its median gap.",
+        unsettled_note(view, lines),
     ]
     height = 0.15 + 0.22 * len(lines)
     if len(lines) > 1:
@@ -111,6 +122,18 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
         "outcomes.csv lists every run's."
     )
     return figure
+
+
+def unsettled_note(view: View, lines: list[Line]) -> str:
+    """Say how many runs of exact dynamics have not come to rest, or return "" if all have."""
+    count = 0
+    for line in lines:
+        if line.series.is_exact:
+            budget = line.errors["stages"].max()
+            count += unsettled_runs(view.experiment, line.series.cells[line.longest], budget)
+    if count == 0:
+        return ""
+    return f"{counted(count, 'run')} had not settled: an outcome is then only where one stood."
 
 
 def _shared_details(lines: list[Line]) -> list[str]:

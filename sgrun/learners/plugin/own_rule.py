@@ -78,8 +78,10 @@ class _OwnRule:
                 stop = first + int(np.prod(shape))
                 as_started = np.asarray(getattr(group.instance, name))
                 values = memory[first:stop].reshape(shape)
-                if np.array_equal(values.astype(as_started.dtype), values):  # a count stays whole
-                    values = values.astype(as_started.dtype)
+                with np.errstate(invalid="ignore"):
+                    as_first_type = values.astype(as_started.dtype)
+                if np.array_equal(as_first_type, values):  # so that a count stays whole
+                    values = as_first_type
                 setattr(group.instance, name, values.copy() if shape else values.item())
                 first = stop
 

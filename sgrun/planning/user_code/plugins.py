@@ -9,12 +9,15 @@ import traceback
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.process import Conditions
 from sgrun.engine.settings import FirstStrategy, Options, Setting, Temperature
 from sgrun.formats.text.numbers import number
+from sgrun.game.arrays import Floats
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.internal import has_end
 from sgrun.learners.catalogue import LEARNERS
@@ -34,6 +37,7 @@ log = logging.getLogger("sgrun")
 Plugin = Path | PluginClass
 
 _UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor")
+_TRIAL_ITERATIONS = 5
 _FINGERPRINT_DIGITS = 12  # hexadecimal digits of a fingerprint that make a revision
 
 
@@ -138,6 +142,10 @@ def _check_dynamics(rule_class: type[Dynamics]) -> None:
     update = rule_class.update
     if update is Dynamics.update or len(inspect.signature(update).parameters) != 4:
         raise InputError(f"{rule_class.__name__} needs a method update(self, strategy, q, weights)")
+    for name in rule_class.settings.keys() & {"discount", "iteration"}:
+        raise InputError(f"sgrun sets `{name}` itself; give the setting another name")
+    if not number(rule_class.settings.get("step", 1)) > 0:
+        raise InputError("the default `step` must be above 0")
 
 
 def _check_interface(learner_class: type[Learner]) -> None:
@@ -207,11 +215,25 @@ def _mention_missing_begin(makers: Sequence[object]) -> None:
 
 
 def _compile_learners(series: Series) -> None:
-    """Start one run, which compiles all that a real run uses. Exact dynamics also move once."""
+    """Start one run and play none of its stages, which compiles all that a real run uses.
+
+    Exact dynamics move a little, and twice, to show that a run depends on nothing outside it.
+    """
+    iterations = _TRIAL_ITERATIONS if series.setup.is_exact else 0
     conditions = Conditions(series.game, series.rules, series.lengths[0], budget=1)
-    process = series.setup.process(conditions, [0])
-    process.report()
-    process.advance(1 if series.setup.is_exact else 0)
+
+    def trial() -> Floats:
+        process = series.setup.process(conditions, [0])
+        process.report()
+        process.advance(iterations)
+        return process.report().prob
+
+    first = trial()
+    if iterations and not np.array_equal(first, trial(), equal_nan=True):
+        raise InputError(
+            "the same run gave two results; draw no random numbers, and keep what changes in "
+            "attributes that `start` sets, not in the class or the module"
+        )
 
 
 def _file_at_fault(files: list[str], error: Exception) -> str:
