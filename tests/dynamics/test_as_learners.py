@@ -24,6 +24,7 @@ def repeat(folder, out):
     os.chdir("..")
 
 
+@pytest.mark.slow
 def test_one_sweep_holds_both_kinds_and_each_takes_its_own_settings():
     write("start.csv", START)
     write(
@@ -196,6 +197,7 @@ def test_a_faulty_rule_is_refused_before_any_run(body, fault):
     assert fault in said
 
 
+@pytest.mark.slow
 def test_a_plugin_keeps_a_name_that_a_bundled_rule_has_too():
     write(
         "mine.py",

@@ -63,6 +63,7 @@ def legend_of(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_the_figure_has_the_basins_and_a_sampled_learner():
     learners = ["episodic-q", "natural-gradient"]
     results = sgrun.sweep("stag-hunt", learners=learners, M=1, episodes=100, seeds=40)
@@ -91,6 +92,7 @@ def test_a_user_s_rule_gets_paths_and_no_field():
 
 
 @pytest.mark.parametrize("crash", [-10, -100, -300, -10_000])
+@pytest.mark.slow
 def test_nullclines_near_the_edges_make_no_false_rest_points(crash):
     payoffs = np.array([[0, -1], [1, crash]])
     found = flow_of(matrix_game(payoffs, payoffs.T), "optimistic-gradient").rest_points()
@@ -99,6 +101,7 @@ def test_nullclines_near_the_edges_make_no_false_rest_points(crash):
         assert_same_points(found, [(0, 1), (1, 0), (mixed, mixed)])
 
 
+@pytest.mark.slow
 def test_a_state_in_which_actions_make_no_difference_is_neither_drawn_nor_counted():
     results = sgrun.train("public-good", learner="natural-gradient", seeds=16, stop={"move": 1e-5})
     figures = results.figures()
@@ -108,6 +111,7 @@ def test_a_state_in_which_actions_make_no_difference_is_neither_drawn_nor_counte
     assert "settled" not in figures["outcomes"].get_suptitle()
 
 
+@pytest.mark.slow
 def test_runs_that_circle_are_not_taken_for_basins():
     figures = sgrun.train("matching-pennies", learner="policy-gradient", seeds=4).figures()
     for name in ("flow", "outcomes"):

@@ -65,6 +65,7 @@ def test_a_game_that_may_not_end_is_infinitely_long():
     assert (me["per_game.stages"], me["per_game.reward"]) == (np.inf, -np.inf)
 
 
+@pytest.mark.slow
 def test_they_reach_the_tables_the_terminal_cross_and_the_figures():
     shown = cli("train", write("hunt.yaml", HUNT), "--episodes", 200, "--out", "o").stdout
     assert "Per game" in shown
@@ -100,6 +101,7 @@ def test_a_band_next_to_an_infinite_value_is_infinite():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_study_of_a_discount_and_the_total_is_not_ranked_and_can_be_crossed_and_drawn():
     flags = ("--learner", "independent-q", "--stages", 200, "--seeds", 8, "--out", "o")
     shown = cli("sweep", write("hunt.yaml", HUNT), "--vary", "discount=0.9,total", *flags).stdout

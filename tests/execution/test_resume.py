@@ -61,6 +61,7 @@ def test_a_sweep_killed_at_random_moments_gives_the_same_bits():
     assert not list(Path("cut").glob("state/running*")) + list(Path("cut").rglob(".unfinished*"))
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing():
     words = ("sweep", PATROL, "--episodes", 99)
     cli(*words, "--M", 2, "--out", "o")
@@ -132,6 +133,7 @@ def test_a_folder_of_something_else_is_refused_untouched():
     assert "holds other files" in cli(*SMALL, "--out", ".", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_live_command_holds_the_folder_and_a_dead_one_does_not():
     process = spawn("train", PATROL, "--episodes", 1e11, "--out", "o")
     wait_for(Path("o/settings-1.yaml").exists)

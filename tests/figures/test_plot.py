@@ -49,6 +49,7 @@ def dashed(figure):
     return [line.get_ydata()[0] for line in figure.axes[0].lines if line.get_linestyle() == "--"]
 
 
+@pytest.mark.slow
 def test_limits_are_dashed_only_where_they_are_unique():
     figures = drawn(sgrun.sweep(PATROL, M=[3, 6], **SMALL), M=3)
     logit = sgrun.solve(PATROL, M=3, tau=0.1).policies.query("agent == 'guard' and state == 'calm'")
@@ -59,6 +60,7 @@ def test_limits_are_dashed_only_where_they_are_unique():
     assert not dashed(drawn(against_fixed)["q_vs_stage"])
 
 
+@pytest.mark.slow
 def test_a_stationary_learner_is_a_level_line_and_the_figure_says_so():
     results = sgrun.sweep(PATROL, M="2..5", learners=["episodic-q", "dec-q"], **SMALL)
     figure = drawn(results)["epsilon_vs_M"]
@@ -67,6 +69,7 @@ def test_a_stationary_learner_is_a_level_line_and_the_figure_says_so():
     assert "each played 300 stages" in figure.get_suptitle().replace("\n", " ")
 
 
+@pytest.mark.slow
 def test_budgets_are_never_pooled():
     for episodes in 20, 40:
         results = sgrun.sweep(PATROL, M=[2, 4], episodes=episodes, seeds=8)
@@ -103,6 +106,7 @@ def test_a_legend_of_many_short_labels_stays_inside_the_figure():
     assert box.x0 >= 0 and box.x1 <= figure.bbox.x1
 
 
+@pytest.mark.slow
 def test_choosing_what_is_drawn():
     results = sgrun.sweep(PATROL, M=4, learners=["episodic-q", "episodic-fp"], **SMALL)
     chosen = {
@@ -140,6 +144,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_every_output_keeps_odd_names_as_text():
     odd = {
         "name": "../<script>",

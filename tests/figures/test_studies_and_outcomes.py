@@ -156,6 +156,7 @@ def test_in_a_real_jupyter_kernel():
 
 
 @pytest.mark.parametrize("record", [{}, {"per_decade": 0}])
+@pytest.mark.slow
 def test_runs_that_stopped_early_are_drawn_until_they_stopped(record):
     stop = {"stable": 500}
     results = sgrun.train(

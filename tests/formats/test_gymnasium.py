@@ -74,6 +74,7 @@ def test_its_parameters_can_be_varied_and_the_folder_repeats_that():
     assert_same_tables(".", "../second")
 
 
+@pytest.mark.slow
 def test_results_open_without_gymnasium(monkeypatch):
     out = cli_json("train", LAKE, "--episodes", 10)["out"]
     monkeypatch.setitem(sys.modules, "gymnasium", None)

@@ -166,6 +166,7 @@ def test_a_flag_that_no_learner_uses_is_remarked_on():
     assert "Theorem 3 does not cover independent-q" in said
 
 
+@pytest.mark.slow
 def test_a_stationary_learner_runs_once_for_as_long_as_the_longest_run():
     entries = ["episodic-q", "dec-q", {"name": "fixed", "stages": 7}]
     write("sweep.yaml", f"game: patrol\nM: 2..5\nepisodes: 100\nlearners: {entries}")

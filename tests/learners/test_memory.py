@@ -73,6 +73,7 @@ def saved_states(stages=25):
     return states
 
 
+@pytest.mark.slow
 def test_every_rule_runs_without_the_compiler_to_the_same_bits():
     program = (
         "import pickle, sys; from tests.learners.test_memory import saved_states; "

@@ -45,6 +45,7 @@ def test_the_worked_example_learns_and_its_folder_repeats_it(monkeypatch):
     assert_same_tables(".", "../again")
 
 
+@pytest.mark.slow
 def test_a_plugin_may_watch_the_others_and_limit_its_games():
     write("cat.py", COPYCAT)
     write("raid.csv", RAID)
@@ -93,6 +94,7 @@ def test_each_learner_keeps_its_own_default_temperature():
     assert read_table("o", "errors")["tau"].tolist() == [2, 0.1]
 
 
+@pytest.mark.slow
 def test_a_class_may_be_passed_and_its_runs_follow_what_it_does():
     scope = {"__name__": "notebook"}
     exec(COPYCAT.replace("= others", "= others * SCALE") + "SCALE = 1", scope)
@@ -185,6 +187,7 @@ def test_a_function_that_cannot_be_compiled_anew_is_refused_once_it_is_out_of_da
         compiled_class(scope["Leaning"], ("kept",))
 
 
+@pytest.mark.slow
 def test_a_file_s_compiled_learner_follows_the_data_that_it_reads():
     text = """
 import numpy as np, sgrun

@@ -69,6 +69,7 @@ def test_a_run_stops_when_its_greedy_actions_have_stood_still(name):
         assert own["q"].tolist() == block.report().q.ravel().tolist()
 
 
+@pytest.mark.slow
 def test_a_stopped_run_has_the_same_bits_alone_in_a_block_or_resumed():
     words = ("train", SMALL, "--learner", "independent-q", "--set", "stop.stable=60", "--stages")
     first = cli_json(*words, 5001, "--out", "grown")

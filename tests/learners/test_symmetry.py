@@ -82,6 +82,7 @@ def test_nor_does_it_when_actions_start_at_unequal_values(name):
     assert_order_does_not_matter(rule, np.array([unequal, -unequal]))
 
 
+@pytest.mark.slow
 def test_wolf_phc_settles_on_each_of_three_equal_matches_a_third_of_the_time():
     results = sgrun.train(
         CASES / "faults" / "match.yaml",

@@ -5,6 +5,8 @@ import re
 import runpy
 import sys
 
+import pytest
+
 from tests.support import PATROL, PLUGIN, ROOT, finish, spawn
 
 PRIVATE = {"_cache", "_can_compile", "_getvalue", "_nrt", "_rebuild", "_reduce", "targetoptions"}
@@ -91,6 +93,7 @@ def test_only_runtime_touches_numba():
     assert users == {package / "runtime"}
 
 
+@pytest.mark.slow
 def test_other_code_in_the_process_is_left_alone():
     finish(spawn(PATROL, PLUGIN, program=(sys.executable, "-c", NEIGHBOUR)))
 

@@ -41,6 +41,7 @@ def test_it_is_the_limit_of_long_episodes(payoffs):
     )
 
 
+@pytest.mark.slow
 def test_a_slowly_mixing_game_at_a_discount_near_one():
     errors = sgrun.solve("soccer", stationary=True, discount=0.999).errors
     assert errors["epsilon"].max() < 1e-9

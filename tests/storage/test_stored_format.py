@@ -103,6 +103,7 @@ def test_a_study_in_format_2_opens_repeats_and_extends():
     cli("plot", "old", "--learner", "anytime-q")
 
 
+@pytest.mark.slow
 def test_a_game_that_ends_in_format_4_opens_repeats_and_extends():
     copy("format-4")
     results = sgrun.load_results("old")
@@ -122,6 +123,7 @@ def test_a_game_that_ends_in_format_4_opens_repeats_and_extends():
     cli("plot", "old")
 
 
+@pytest.mark.slow
 def test_exact_dynamics_in_format_4_open_repeat_and_extend():
     copy("format-4-dynamics")
     assert sgrun.load_results("old").errors["learner"].nunique() == 4
