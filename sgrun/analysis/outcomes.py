@@ -70,8 +70,7 @@ def _occupancy(experiment: Experiment, cells: Sequence[str]) -> pd.DataFrame:
     idle_choices = []
     for fingerprint in {experiment.contents.cells[cell].series.game for cell in cells}:
         game = experiment.contents.game(fingerprint)
-        arrays = arrays_of(game)
-        is_idle = ~choice_matters(arrays) & (arrays.counts > 1)
+        is_idle = ~choice_matters(game) & (arrays_of(game).counts > 1)
         idle_choices.append({(game.agents[i], game.states[s]) for i, s in np.argwhere(is_idle)})
     in_every_game = set.intersection(*idle_choices)
     if not in_every_game:

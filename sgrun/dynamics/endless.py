@@ -9,9 +9,8 @@ lane whose equation holds is left as it is while the others go on.
 import numpy as np
 
 from sgrun.dynamics.rows import larger, size_of
-from sgrun.dynamics.values import back_up, fill_chances, first_state_of
+from sgrun.dynamics.values import add_to, back_up, fill_chances, first_state_of
 from sgrun.dynamics.workspace import Model, Workspace
-from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, as_bits, spread, where
@@ -29,7 +28,7 @@ def build_chain(model: Model, work: Workspace, like: Lanes) -> None:
     for joint in range(model.slots.shape[1]):
         chance = load(work.chances, joint, like)
         for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
-            _add(work.link_probs, model.chain.link_of_edge[edge], chance * arrays.probs[edge])
+            add_to(work.link_probs, model.chain.link_of_edge[edge], chance * arrays.probs[edge])
 
 
 @inlined
@@ -58,11 +57,6 @@ def endless_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> N
 
 
 @inlined
-def _add(array: Floats, cell: int, amount: Lanes) -> None:
-    store(array, cell, load(array, cell, amount) + amount)
-
-
-@inlined
 def _links_from(model: Model, s: int) -> range:
     return range(model.chain.link_start[s], model.chain.link_start[s + 1])
 
@@ -80,7 +74,7 @@ def factorise(model: Model, work: Workspace, discount: float, like: Lanes) -> No
             store(matrix, s * S + successor, spread(1.0 if successor == s else 0.0, like))
         for link in _links_from(model, s):
             cell = s * S + model.chain.target[link]
-            _add(matrix, cell, -discount * load(work.link_probs, link, like))
+            add_to(matrix, cell, -discount * load(work.link_probs, link, like))
 
     for row in range(1, S):
         for pivot in range(row):
@@ -178,7 +172,7 @@ def _iterate_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> 
             leaving = discount * load(work.weights, first + s, like)
             for link in _links_from(model, s):
                 arriving = leaving * load(work.link_probs, link, like)
-                _add(work.update, model.chain.target[link], arriving)
+                add_to(work.update, model.chain.target[link], arriving)
 
         change = spread(0.0, like)
         for s in range(S):

@@ -1,6 +1,7 @@
 """Action values, and the weights d of the M-stage game, for every run of a block."""
 
 from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, spread
@@ -17,6 +18,12 @@ def first_state_of(model: Model, m: int, agent: int) -> int:
     """Return where an agent's part of a substage begins in those that have one for each state."""
     N, S = model.arrays.counts.shape
     return int((m * N + agent) * S)
+
+
+@inlined
+def add_to(array: Floats, cell: int, amount: Lanes) -> None:
+    """Add to a cell, in every lane."""
+    store(array, cell, load(array, cell, amount) + amount)
 
 
 @inlined
@@ -37,8 +44,7 @@ def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like
         for other in range(N):
             if other != agent:
                 worth = worth * load(work.prob, first_slot + model.slots[other, joint], like)
-        cell = first_slot + model.slots[agent, joint]
-        store(work.q, cell, load(work.q, cell, like) + worth)
+        add_to(work.q, first_slot + model.slots[agent, joint], worth)
 
     for s in range(S):
         v = spread(0.0, like)
@@ -87,5 +93,4 @@ def episodic_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> 
                 through = leaving * load(work.chances, joint, like)
                 for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
                     cell = ahead + arrays.successors[edge]
-                    weight = load(work.weights, cell, like) + through * arrays.probs[edge]
-                    store(work.weights, cell, weight)
+                    add_to(work.weights, cell, through * arrays.probs[edge])

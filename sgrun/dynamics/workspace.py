@@ -4,7 +4,6 @@ Under a stationary profile the states form a Markov chain. A link of that chain 
 that some edge joins, so all the edges from one state to one successor share a link.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -14,7 +13,8 @@ from sgrun.engine.memory import scratch
 from sgrun.game.arrays import Arrays, Floats, Ints, horizons, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.profile import joint_slots, joint_states
+from sgrun.game.profile import edge_states, joint_slots
+from sgrun.runtime.lazy import once_for_each
 
 _MOST_DENSE_STATES = 600
 _USUAL_PASSES = 3  # of iteration, for each stage of the horizon 1 / (1 - γ)
@@ -79,17 +79,17 @@ def make_model(game: Game, M: int, is_stationary: bool) -> Model:
     )
 
 
-@functools.lru_cache(maxsize=4)
+@once_for_each
 def _slots_of(game: Game) -> Ints:
     return joint_slots(arrays_of(game))
 
 
-@functools.lru_cache(maxsize=4)
+@once_for_each
 def _chain_of(game: Game) -> Chain:
     arrays = arrays_of(game)
     S = len(arrays.start)
-    edge_states = np.repeat(joint_states(arrays), np.diff(arrays.edge_start))
-    links, link_of_edge = np.unique(edge_states * S + arrays.successors, return_inverse=True)
+    state_pairs = edge_states(arrays) * S + arrays.successors
+    links, link_of_edge = np.unique(state_pairs, return_inverse=True)
     sources, targets = np.divmod(links, S)
 
     # An agent with a discount of 1 can only be fixed, and then needs no values.

@@ -85,6 +85,11 @@ class Rule(NamedTuple):
     settings: Settings
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether the agent follows a policy, and learns nothing."""
+        return "policy" in self.settings
+
+    @property
     def stationary(self) -> bool:
         """Whether the agent plays alike at every substage, which a fixed policy need not."""
         policy = self.settings.get("policy")

@@ -10,8 +10,8 @@ from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.evaluation.induced.components import Classes, end_components_within
 from sgrun.evaluation.induced.mdp import induce
-from sgrun.evaluation.values import BEST, values
-from sgrun.game.arrays import TOTAL, Arrays, Bools, Floats, frozen, with_discounts
+from sgrun.evaluation.values import BEST, ScaledValues, values
+from sgrun.game.arrays import TOTAL, Arrays, Bools, Discount, Floats, frozen, with_discounts
 from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.joint import mediator_game
 from sgrun.game.model import Game
@@ -37,9 +37,7 @@ def check_totals(game: Game) -> None:
 
 def highest_total(game: Game, agent: int) -> float:
     """Return the most that any play can bring the agent in total, from any state."""
-    arrays = with_discounts(arrays_of(mediator_game(game)), [TOTAL])
-    arrays = arrays._replace(rewards=frozen([arrays_of(game).rewards[agent]]))
-    scaled = values(arrays, _uniform_profile(arrays)[None], 0)
+    scaled = _mediators_values(game, arrays_of(game).rewards[agent], TOTAL)
     return float(scaled.long_run[0, BEST].max() * scaled.units.scale)
 
 
@@ -86,11 +84,16 @@ def _lasting_gain(game: Game, rewards: Floats) -> str | None:
 
 def _best_averages(game: Game, rewards: Floats) -> Floats:
     """Return the highest time average that any play has from each state, in ordinary rewards."""
-    arrays = with_discounts(arrays_of(mediator_game(game)), [1.0])
-    arrays = arrays._replace(rewards=frozen([rewards]))
-    scaled = values(arrays, _uniform_profile(arrays)[None], 0)
+    scaled = _mediators_values(game, rewards, 1.0)
     averages: Floats = scaled.long_run[0, BEST] + scaled.units.shift / scaled.units.scale
     return averages / scaled.units.unit
+
+
+def _mediators_values(game: Game, rewards: Floats, discount: Discount) -> ScaledValues:
+    """Evaluate one agent who picks the joint action, and is paid these rewards [J]."""
+    arrays = with_discounts(arrays_of(mediator_game(game)), [discount])
+    arrays = arrays._replace(rewards=frozen([rewards]))
+    return values(arrays, _uniform_profile(arrays)[None], 0)
 
 
 def _uniform_profile(mediated: Arrays) -> Floats:

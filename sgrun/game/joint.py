@@ -129,8 +129,10 @@ def list_swaps(arrays: Arrays, agent: int, told: bool) -> Swaps:
     )
 
 
-def choice_matters(arrays: Arrays) -> Bools:
+@once_for_each
+def choice_matters(game: Game) -> Bools:
     """Return whether each agent's action bears on any reward or move in each state, as [N, S]."""
+    arrays = arrays_of(game)
     kernel = kernel_of(arrays)
     states = joint_states(arrays)
     matters = []

@@ -30,6 +30,11 @@ def joint_states(arrays: Arrays) -> Ints:
     return np.repeat(np.arange(len(arrays.start)), np.diff(arrays.joint_start))
 
 
+def edge_states(arrays: Arrays) -> Ints:
+    """Return the state that each edge leaves, as [edges]."""
+    return np.repeat(joint_states(arrays), np.diff(arrays.edge_start))
+
+
 def joint_slots(arrays: Arrays) -> Ints:
     """Return the slot of each agent's part in each joint action, as [N, J]."""
     N, J = arrays.rewards.shape

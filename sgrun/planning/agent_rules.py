@@ -62,7 +62,7 @@ def _check_exact_lineup(rules: tuple[Rule, ...]) -> None:
     exact = next(rule for rule in rules if rule.learner.exact)
     name = exact.learner.name
     for rule in rules:
-        if not rule.learner.exact and "policy" not in rule.settings:
+        if not rule.learner.exact and not rule.is_fixed:
             raise InputError(
                 f"{name} moves on exact values and plays nothing, so {rule.learner.name} would "
                 "have no rewards to learn from; give the agents one kind of learner, or `fixed`"

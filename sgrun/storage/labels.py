@@ -153,8 +153,10 @@ class Labels:
                 if plain_settings.leaves.get(_CODE) == settings.leaves.get(_CODE):
                     continue
                 bundled = LEARNERS.get(settings.learner)
-                is_revised = bundled is not None and bundled.revision > 1
-                words.add(f"revision {bundled.revision}" if bundled and is_revised else "edited")
+                if bundled is not None and bundled.revision > 1:
+                    words.add(f"revision {bundled.revision}")
+                else:
+                    words.add("edited")
         return words
 
 

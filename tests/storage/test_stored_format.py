@@ -29,6 +29,13 @@ def assert_learned_alike(found, expected):
     np.testing.assert_array_max_ulp(found["prob"], expected["prob"], maxulp=4)
 
 
+def assert_read_as_stored(results):
+    for name in TABLES:
+        stored = read_table("old", name)
+        read = getattr(results, name)[list(stored)]
+        pd.testing.assert_frame_equal(read, stored, check_exact=True)
+
+
 def test_it_opens_untouched_and_gains_what_needs_no_play():
     copy()
     before, results = contents("old"), sgrun.load_results("old")
@@ -81,11 +88,7 @@ def test_a_study_in_format_2_opens_repeats_and_extends():
     copy("format-2")
     results = sgrun.load_results("old")
     assert len(results.errors) == 7 * 2 * 2 * 2
-    for name in TABLES:
-        stored = read_table("old", name)
-        pd.testing.assert_frame_equal(
-            getattr(results, name)[list(stored)], stored, check_exact=True
-        )
+    assert_read_as_stored(results)
     # wolf-phc has been corrected since, so its runs are played anew, beside the old ones.
     assert cli_json(*AGAIN)["computed"] == 2 * 2
     first, revised = (
@@ -109,11 +112,7 @@ def test_a_game_that_ends_in_format_4_opens_repeats_and_extends():
     results = sgrun.load_results("old")
     assert set(results.errors["discount"]) == {"0.9", "total"}
     assert np.isinf(results.curves["epsilon"]).any()
-    for name in TABLES:
-        stored = read_table("old", name)
-        pd.testing.assert_frame_equal(
-            getattr(results, name)[list(stored)], stored, check_exact=True
-        )
+    assert_read_as_stored(results)
     assert cli_json(*AGAIN)["computed"] == 0
     words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")
     assert cli_json(*words, "old")["stages_played"] == 2 * 2 * 2 * 30
@@ -146,11 +145,7 @@ def test_a_study_in_format_3_opens_repeats_and_extends():
         for learner, step in [("baseline", 0.01), ("episodic-q", 0.1), ("episodic-q", 0.3)]
         for low in (0, 9)
     ]
-    for name in TABLES:
-        stored = read_table("old", name)
-        pd.testing.assert_frame_equal(
-            getattr(results, name)[list(stored)], stored, check_exact=True
-        )
+    assert_read_as_stored(results)
     assert cli_json(*AGAIN)["computed"] == 0
     words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")
     assert cli_json(*words, "old")["stages_played"] == 3 * 2 * 2 * 30

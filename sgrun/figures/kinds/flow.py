@@ -1,6 +1,5 @@
 """The flow of exact dynamics in one state: the field, the runs' paths, and the rest points."""
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from sgrun.figures.pieces.state_grid import chosen_states, chosen_substages
 from sgrun.figures.pieces.strategy_plane import CORNERS, draw_simplex, draw_square, strategies_of
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.game.arrays import Bools, Floats, stage_rewards
+from sgrun.game.arrays import Floats, stage_rewards
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.joint import choice_matters
 from sgrun.game.model import Game
@@ -111,12 +110,7 @@ def _can_be_drawn(game: Game, state: str) -> bool:
 
 
 def _has_choice(game: Game, state: str) -> bool:
-    return bool(_choice_matters(game)[:, game.states.index(state)].any())
-
-
-@functools.lru_cache(maxsize=1)
-def _choice_matters(game: Game) -> Bools:
-    return choice_matters(arrays_of(game))
+    return bool(choice_matters(game)[:, game.states.index(state)].any())
 
 
 def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:

@@ -95,12 +95,12 @@ def draw_band(
     style.setdefault("markevery", max(1, len(x) // _MARKERS_PER_LINE))
     (line,) = axes.plot(x, spread["middle"].to_numpy(), color=colour, **style)
     if len(x) > 1:
-        mark_lone_points(axes, line)
+        _mark_lone_points(axes, line)
     mark_infinities(axes, spread, colour)
     return line
 
 
-def mark_lone_points(axes: Axes, line: Line2D) -> None:
+def _mark_lone_points(axes: Axes, line: Line2D) -> None:
     """Put a dot on each point of a line that has no neighbour to be joined to."""
     points = np.asarray(line.get_xydata())
     is_drawn = np.pad(np.isfinite(points).all(axis=1), 1)

@@ -218,7 +218,7 @@ def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]
         digests = [policy_digest(one) for one in policies if one and one.origin == policy.origin]
         of_file = digest(digests) if len(digests) > 1 else policy_digest(policy)
         named = {"policy": f"{policy.origin} ({of_file[:_POLICY_DIGEST_LENGTH]})"}
-        settings |= named if "policy" in settings else {"init": named}
+        settings |= named if rule.is_fixed else {"init": named}
     if learner.source or learner.revision > 1:
         settings["code"] = digest(learner.source, learner.revision)
     # A tau of None stays, since it says that the agent takes the series' temperature.

@@ -176,7 +176,7 @@ class Series:
         """
         if self.setup.restart != "auto" or not self.setup.can_end:
             return False
-        learning_rules = [rule for rule in self.rules if "policy" not in rule.settings]
+        learning_rules = [rule for rule in self.rules if not rule.is_fixed]
         if not self.stationary and not any(rule.stationary for rule in learning_rules):
             return False
         is_played = []

@@ -142,8 +142,9 @@ def _check_dynamics(rule_class: type[Dynamics]) -> None:
     update = rule_class.update
     if update is Dynamics.update or len(inspect.signature(update).parameters) != 4:
         raise InputError(f"{rule_class.__name__} needs a method update(self, strategy, q, weights)")
-    for name in rule_class.settings.keys() & {"discount", "iteration"}:
-        raise InputError(f"sgrun sets `{name}` itself; give the setting another name")
+    for name in ("discount", "iteration"):
+        if name in rule_class.settings:
+            raise InputError(f"sgrun sets `{name}` itself; give the setting another name")
     if not number(rule_class.settings.get("step", 1)) > 0:
         raise InputError("the default `step` must be above 0")
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from sgrun.game.arrays import Arrays, Floats, kernel_of, pack_arrays
 from sgrun.game.internal import arrays_of, changed_game
 from sgrun.game.model import Game
-from sgrun.game.profile import joint_states
+from sgrun.game.profile import edge_states
 from sgrun.solvers.certificates import plainest_first
 from sgrun.solvers.stationary.convergent import strategy_iteration
 from sgrun.solvers.stationary.responses import steering_values
@@ -58,9 +58,9 @@ def _profiles(game: Game, tick: Tick) -> Iterator[Floats]:
 
 def _sink(arrays: Arrays) -> int | None:
     """Return a state that play never leaves and that pays nothing, as the end is, or None."""
-    edge_states = np.repeat(joint_states(arrays), np.diff(arrays.edge_start))
+    sources = edge_states(arrays)
     is_sink = np.logical_and.reduceat(arrays.rewards[0] == 0, arrays.joint_start[:-1])
-    is_sink[edge_states[arrays.successors != edge_states]] = False
+    is_sink[sources[arrays.successors != sources]] = False
     return int(is_sink.argmax()) if is_sink.any() else None
 
 
