@@ -22,6 +22,7 @@ from sgrun.game.internal import (
     own_measures,
     play_digest,
     suggested_settings,
+    views_of,
 )
 from sgrun.game.model import Game
 
@@ -124,4 +125,6 @@ def _list_losses(game: Game, copy: Game, path: Path) -> list[str]:
             losses.append("the start distribution (it becomes uniform)")
         if own_measures(game):
             losses.append("the measures")
+        if views_of(game):
+            losses.append("the views")
     return losses

@@ -21,7 +21,8 @@ from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.building.array_like import real_array
 from sgrun.game.building.limits import MOST_ENTRIES, check_size
-from sgrun.game.internal import arrays_of, own_measures, own_states
+from sgrun.game.building.observations import View, listed, observations_from
+from sgrun.game.internal import arrays_of, own_measures, own_states, views_of
 from sgrun.game.model import Game, assemble
 
 _Archive = dict[str, Any]  # the arrays, by name
@@ -41,7 +42,7 @@ _SPARSE_NEEDED = (
     "edge_successor",
     "edge_prob",
 )
-_SPARSE_OPTIONAL = ("start", "measure_names", "measures")
+_SPARSE_OPTIONAL = ("start", "measure_names", "measures", "view_names", "views")
 _MOST_EDGES_COMPRESSED = 500_000  # beyond this, compressing takes longer than learning
 _MOST_BYTES = 32 * MOST_ENTRIES
 
@@ -75,6 +76,10 @@ def write_npz(game: Game, path: Path) -> None:
         archive["measure_names"] = list(measures)
         archive["measures"] = [values[:J] for values in measures.values()]
 
+    views = views_of(game)
+    if views:
+        archive["view_names"] = list(views)
+        archive["views"] = [[listed(seen, S) for seen in view] for view in views.values()]
     save = np.savez if edge_count > _MOST_EDGES_COMPRESSED else np.savez_compressed
     with atomically(path) as scratch, scratch.open("wb") as file:
         save(file, **archive)
@@ -83,7 +88,7 @@ def write_npz(game: Game, path: Path) -> None:
 def read_npz(path: Path, default_discount: float | None = None) -> Game:
     """Return the game in an archive. `default_discount` stands in where it has no discount."""
     try:
-        archive = _load_archive(path)
+        archive = load_archive(path)
         if default_discount is not None:
             archive.setdefault("discount", default_discount)
         name = str(archive.pop("name", path.stem))
@@ -92,7 +97,8 @@ def read_npz(path: Path, default_discount: float | None = None) -> Game:
         raise InputError(f"{path}: {error}") from None
 
 
-def _load_archive(path: Path) -> _Archive:
+def load_archive(path: Path) -> _Archive:
+    """Return the arrays in a file by name, or refuse one that is unreadable, huge or pickled."""
     try:
         with zipfile.ZipFile(path) as zipped:
             # A header states its array's size, so a huge one is refused before it is unpacked.
@@ -160,7 +166,8 @@ def _read_sparse(archive: _Archive, name: str) -> Game:
     start = real_array(archive["start"], "start") if "start" in archive else None
     discount = _read_discounts(archive)
     measures = _read_measures(archive, J)
-    return assemble(name, agents, states, actions, rewards, edges, discount, start, measures)
+    views = _read_views(archive, N, S)
+    return assemble(name, agents, states, actions, rewards, edges, discount, start, measures, views)
 
 
 def _read_discounts(archive: _Archive) -> list[Any]:
@@ -219,3 +226,12 @@ def _read_measures(archive: _Archive, J: int) -> dict[str, Floats]:
     if values.shape != (len(set(names)), J):
         raise InputError(f"'measures' needs a row of {J:,} numbers for each of 'measure_names'")
     return dict(zip(names, values, strict=False))
+
+
+def _read_views(archive: _Archive, N: int, S: int) -> dict[str, View]:
+    names = _read_names(archive, "view_names") or []
+    seen = archive.get("views", np.empty((0, N, S)))
+    if seen.shape != (len(set(names)), N, S):
+        raise InputError(f"'views' needs {N} rows of {S:,} names for each of 'view_names'")
+    by_view = zip(names, seen.astype(str).tolist(), strict=False)
+    return {name: tuple(map(observations_from, by_agent)) for name, by_agent in by_view}

@@ -25,6 +25,8 @@ from sgrun.game.profile import slot_owners
 NAME_COLUMNS = ("agent", "state", "action")
 _NO_SLOT = -1
 
+SlotName = tuple[str, str, str]  # the agent, the state and the action
+
 
 def profile_from_rows(
     table: pd.DataFrame, game: Game, table_name: str, only: int | None = None
@@ -70,7 +72,7 @@ def as_text(cells: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
 
 def _find_slots(table: pd.DataFrame, game: Game, faults: Faults) -> Ints:
     """Return the slot that each row names, and add a fault for each row that names none."""
-    slot_by_names = {names: slot for slot, names in enumerate(_slot_names(game))}
+    slot_by_names = {names: slot for slot, names in enumerate(slot_names(game))}
     slot_by_loose_names = {_loosen(names): slot for names, slot in slot_by_names.items()}
     agents, states, actions = (as_text(table[column]).tolist() for column in NAME_COLUMNS)
     slots = []
@@ -90,7 +92,7 @@ def _find_slots(table: pd.DataFrame, game: Game, faults: Faults) -> Ints:
     return slot
 
 
-def _slot_names(game: Game) -> list[tuple[str, str, str]]:
+def slot_names(game: Game) -> list[SlotName]:
     """Return the agent, state and action of each slot, as [K]."""
     names = []
     for i, agent in enumerate(game.agents):
@@ -99,7 +101,7 @@ def _slot_names(game: Game) -> list[tuple[str, str, str]]:
     return names
 
 
-def _loosen(names: tuple[str, str, str]) -> tuple[str, ...]:
+def _loosen(names: SlotName) -> tuple[str, ...]:
     """Undo what saving a table can change: spaces at the ends, Unicode forms, NA for a blank."""
     agent, state, action = names
     if action in NA_SPELLINGS:

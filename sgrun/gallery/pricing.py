@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sgrun._errors import InputError
 from sgrun.gallery.limits import check_between
 from sgrun.game.model import Game
-from sgrun.game.repeated import LONGEST_MEMORY, with_memory
+from sgrun.game.repeated import LONGEST_MEMORY, Remembering, with_memory
 
 _NO_DEMAND = 50  # times μ: a good that is so much less appealing sells exp(-50), which is nothing
 _LEAST_GAIN = 1e-9  # of the Nash profit; the profit gain divides by what collusion gains
@@ -109,7 +109,7 @@ def pricing(
         step=lambda state, actions: (profits(actions), state),
         measures={"price": mean_price, "profit_gain": profit_gain},
     )
-    return with_memory(one_stage, memory)
+    return with_memory(one_stage, Remembering(memory))
 
 
 def _price_grid(low: float, high: float, count: int, margin: float) -> dict[str, float]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from sgrun._errors import counted
 from sgrun.game.arrays import NO_END, TOTAL, Arrays, Discount, Floats, Names, with_discounts
+from sgrun.game.building.observations import View
 from sgrun.game.building.parts import checked_discounts
 from sgrun.game.model import Game
 from sgrun.game.named import Named
@@ -49,6 +50,11 @@ def own_measures(game: Game) -> Mapping[str, Floats]:
     return game._measures
 
 
+def views_of(game: Game) -> Mapping[str, View]:
+    """Return the game's views by name, apart from the two that every game has."""
+    return game._views
+
+
 def parameters_of(game: Game) -> Mapping[str, Any]:
     """Return the parameters from which the game was made."""
     return game._parameters
@@ -64,8 +70,8 @@ def suggested_settings(game: Game) -> Any:
     return game._train
 
 
-def repetition_of(game: Game) -> tuple[Game, int] | None:
-    """Return the one-state game that this one repeats and the length of its memory, or None."""
+def repetition_of(game: Game) -> tuple[Game, Any] | None:
+    """Return the game to which this one adds memory, with its `Remembering`; or None."""
     return game._repeats
 
 
@@ -94,7 +100,8 @@ class _Changes(TypedDict, total=False):
     measures: Mapping[str, Floats]
     parameters: Mapping[str, Any]
     train: Any
-    repeats: tuple[Game, int] | None
+    views: Mapping[str, View]
+    repeats: tuple[Game, Any] | None
     family: str
     twin: int
 

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from numpy.typing import ArrayLike
 from sgrun._errors import InputError
 from sgrun.game.arrays import Arrays, Discount, Floats, Names, discounts_of
 from sgrun.game.building.names import checked_name
+from sgrun.game.building.observations import View
 from sgrun.game.building.parts import ActionNames, EdgeLists, GameParts, canonical_parts
 from sgrun.game.from_arrays.reading import parts_from_arrays
+from sgrun.game.from_arrays.views import with_listed_views
 from sgrun.game.from_arrays.writing import dense_arguments
 from sgrun.game.from_rules.exploring import Rule
 from sgrun.game.from_rules.reading import checked_rules, parts_from_rules
@@ -38,10 +40,11 @@ class Game:
     _ends: bool  # whether the last state stands for the end of the game
     # Quantities [J] to average along play. They are no part of the game's identity.
     _measures: Mapping[str, Floats] = dataclasses.field(default_factory=dict)
+    _views: Mapping[str, View] = dataclasses.field(default_factory=dict)  # and nor are these
     _parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # that made it
     _train: Any = None  # the settings that the game's file suggests, unchecked, and their place
-    # The one-state game that this repeats, and how many of its joint actions a state remembers.
-    _repeats: tuple[Game, int] | None = None
+    # The game to which this one adds memory, and the `repeated.Remembering` that says how.
+    _repeats: tuple[Game, Any] | None = None
     _family: str = ""  # its name without the parameters that were given, if any were
     # Games that are played alike may differ in their parameters. A folder numbers such twins,
     # so that each has runs, columns and measures of its own.
@@ -59,6 +62,7 @@ class Game:
         states: Sequence[str] | None = None,
         actions: Sequence[Sequence[Any]] | None = None,
         measures: Mapping[str, ArrayLike] | None = None,
+        views: Mapping[str, Sequence[Any]] | None = None,
         can_end: bool = False,
         by_state: bool = False,
         by_action: bool = False,
@@ -71,6 +75,7 @@ class Game:
 
         One agent's rewards may be [S, A] or [S, A, S]. With `by_action`, as in pymdptoolbox, its
         transitions are [A, S, S], dense or sparse, and its rewards [S], [S, A] or [A, S, S].
+        Each of the `views` lists what is seen in each state, as [S] or [N, S].
         """
         switches = (can_end, by_state, by_action)
         if not all(isinstance(switch, bool | np.bool_) for switch in switches):
@@ -88,7 +93,7 @@ class Game:
             by_state=by_state,
             by_action=by_action,
         )
-        return _game_from_parts(checked_name(name), parts)
+        return _game_from_parts(checked_name(name), with_listed_views(parts, views))
 
     @staticmethod
     def from_rules(
@@ -99,6 +104,7 @@ class Game:
         actions: Callable[[Any], Sequence[Collection[Any]]] | Sequence[Collection[Any]],
         step: Rule,
         measures: Mapping[str, Rule] | None = None,
+        views: Mapping[str, Callable[[int, Any], Hashable]] | None = None,
         name: str = "game",
         max_states: int = 1_000_000,
     ) -> Game:
@@ -106,10 +112,11 @@ class Game:
 
         `actions(state)` gives a list for each agent. `step(state, joint action)` gives (rewards,
         next state), or a list of (probability, rewards, next state); None ends the game. Each of
-        the `measures` is a function of the same two. States and actions are named by `str`.
+        the `measures` is a function of the same two. Each of the `views` takes an agent's number
+        and a state, and gives what that agent sees. States and actions are named by `str`.
         """
         name = checked_name(name)
-        rules = checked_rules(agents, actions, step, measures, max_states)
+        rules = checked_rules(agents, actions, step, measures, views, max_states)
         return _game_from_parts(name, parts_from_rules(rules, discount, start))
 
     def to_arrays(self) -> dict[str, Any]:
@@ -121,6 +128,7 @@ class Game:
             arrays=self._arrays,
             has_end=self._ends,
             measures=self._measures,
+            views=self._views,
         )
         return {"name": self.name, **dense_arguments(parts)}
 
@@ -162,16 +170,18 @@ def assemble(
     discount: object,
     start: ArrayLike | None = None,
     measures: Mapping[str, Floats] | None = None,
+    views: Mapping[str, View] | None = None,
 ) -> Game:
     """Check a game's names and numbers, and return the game. Every reader of a file ends here.
 
     `actions` is [state][agent] and `rewards` is [N, J]. `edges` holds the joint action, the
     successor and the probability of each transition; the successor len(states) ends the game.
-    `start` is [S], and uniform by default. Each of the `measures` is [J].
+    `start` is [S], and uniform by default. Each of the `measures` is [J]. The `views` leave out
+    the end.
     """
     name = checked_name(name)
     parts = canonical_parts(agents, states, actions, rewards, edges, discount, start, measures)
-    return _game_from_parts(name, parts)
+    return _game_from_parts(name, parts.with_views(views or {}))
 
 
 def _game_from_parts(name: str, parts: GameParts) -> Game:
@@ -183,4 +193,5 @@ def _game_from_parts(name: str, parts: GameParts) -> Game:
         _arrays=parts.arrays,
         _ends=parts.has_end,
         _measures=parts.measures,
+        _views=parts.views,
     )

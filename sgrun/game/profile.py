@@ -48,7 +48,7 @@ def joint_slots(arrays: Arrays) -> Ints:
     return slots
 
 
-def softmax(q: Floats, counts: Ints, tau: float) -> Floats:
+def softmax(q: Floats, counts: Ints, tau: float | Floats) -> Floats:
     """Return softmax(q / tau) within consecutive groups of the last axis, of sizes `counts`."""
     group_starts = np.cumsum(counts) - counts
     # One array holds each group's highest q, and then becomes exp((q - highest) / tau) in place.

@@ -6,7 +6,7 @@ import pytest
 import sgrun
 from sgrun.formats.text.arithmetic import Arithmetic
 from sgrun.game.internal import arrays_of, own_measures
-from tests.support import CASES, cli, cli_json, outcomes, read_table, write
+from tests.support import cli, cli_json, outcomes, read_table, write
 
 GAME = """
 parameters: {T: 5, lambda: 0.7, rest: 1 - lambda}
@@ -117,10 +117,6 @@ def test_memory_on_a_game_of_any_format():
         ):
             assert [game.states[t] for t in moves] == [f"{state.split(' then ')[1]} then {name}"]
             assert (r == expected).all()
-    assert (
-        "one state"
-        in cli("check", CASES / "solve/patrol.yaml", "--set", "game.memory=1", status=2).stderr
-    )
     assert "the limit is" in cli("check", "chicken(memory=99)", status=2).stderr
 
 

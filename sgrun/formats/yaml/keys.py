@@ -23,6 +23,7 @@ class StateEntry(Schema):
     rewards: Any
     next: Any = None
     measures: dict[str, Any] = Field(default_factory=dict)
+    views: dict[str, Any] = Field(default_factory=dict)
 
 
 class GameFile(Schema):
@@ -31,6 +32,7 @@ class GameFile(Schema):
     name: str | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     memory: Any = None
+    opening: str | None = None
     agents: _Names
     discount: Any
     payoffs: Literal["zero-sum", "identical", "general"] = "general"

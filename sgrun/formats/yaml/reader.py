@@ -10,11 +10,13 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.arithmetic import NAME, Arithmetic
 from sgrun.formats.text.document import Place
 from sgrun.formats.yaml.keys import GameFile, check_distinct, check_one_per_agent
+from sgrun.formats.yaml.memory import add_memory, check_histories, set_opening
 from sgrun.formats.yaml.states import StatesReader
-from sgrun.game import repeated
+from sgrun.formats.yaml.views import read_views
 from sgrun.game.arrays import Discount
 from sgrun.game.internal import changed_game, parameters_of
 from sgrun.game.model import Game, assemble
+from sgrun.game.repeated import Beginning
 
 _RESERVED_NAMES = ("memory", "name")  # `game.memory` and `game.name` already mean something
 
@@ -33,16 +35,6 @@ def maker_from_yaml(top: Place, default_name: str) -> GameMaker:
     if file.memory is not None:
         names.append("memory")
     return GameMaker(functools.partial(_make_game, file, top, default_name), names)
-
-
-def add_memory(game: Game, length: Any, place: Place) -> Game:
-    """Return a one-state game repeated, with the last `length` joint actions as its state.
-
-    The length is still as the user typed it, at `place`. It becomes the parameter `memory`.
-    """
-    length = place.parse(numbers.whole, length, 0, repeated.LONGEST_MEMORY)
-    game = place.parse(repeated.with_memory, game, length)
-    return changed_game(game, parameters={**parameters_of(game), "memory": length})
 
 
 def read_discount(
@@ -95,20 +87,33 @@ def _make_game(
 
     arithmetic = Arithmetic(parameters)
     try:
-        game = _build_game(file, top, default_name, arithmetic)
+        game, beginnings = _build_game(file, top, default_name, arithmetic)
     except InputError as error:
         # The file may be sound with its own values, so say which were changed.
         changes = [f"{name} = {parameters[name]:g}" for name in user_values if name in parameters]
         raise InputError(f"{error} (with {listing(changes)})" if changes else str(error)) from None
 
+    if file.opening is not None and file.memory is None:
+        raise (top / "opening").error("this is for a game with memory; add `memory: 1`")
+    if file.opening is not None and beginnings:
+        raise (top / "opening").error("`start` names a history too; keep one of the two")
     if file.memory is not None:
         value, place = value_and_place("memory", file.memory, top / "memory")
-        game = add_memory(game, place.parse(arithmetic.work_out, value), place)
-    return changed_game(game, parameters={**parameters, **parameters_of(game)})
+        game = add_memory(game, place.parse(arithmetic.work_out, value), place, beginnings)
+    if file.opening is not None:
+        game = set_opening(game, file.opening, top / "opening")
+    return changed_game(game, parameters={**parameters, **_of_memory(game, parameters)})
 
 
-def _build_game(file: GameFile, top: Place, default_name: str, arithmetic: Arithmetic) -> Game:
-    """Return the game as it is written, before any memory is added."""
+def _of_memory(game: Game, own_parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters that memory added. A file may have its own that is called `opening`."""
+    return {key: value for key, value in parameters_of(game).items() if key not in own_parameters}
+
+
+def _build_game(
+    file: GameFile, top: Place, default_name: str, arithmetic: Arithmetic
+) -> tuple[Game, tuple[Beginning, ...]]:
+    """Return the game before any memory is added, and its start if that names histories."""
     check_distinct(file.agents, top / "agents")
     if file.payoffs == "zero-sum" and len(file.agents) != 2:
         raise (top / "payoffs").error("zero-sum needs two agents; use general")
@@ -117,7 +122,7 @@ def _build_game(file: GameFile, top: Place, default_name: str, arithmetic: Arith
     reader = StatesReader(file, top, arithmetic)
     edges = reader.read_edges()
     rewards = reader.read_rewards()
-    start = reader.read_start()
+    start, beginnings = reader.read_start()
 
     train = file.train
     if isinstance(train, dict) and train.get("discount") is not None:
@@ -130,7 +135,19 @@ def _build_game(file: GameFile, top: Place, default_name: str, arithmetic: Arith
     name = file.name or default_name
     states = list(file.states)
     actions = list(reader.actions.values())
+    views = read_views(file, top)
     game = top.parse(
-        assemble, name, file.agents, states, actions, rewards, edges, discount, start, measures
+        assemble,
+        name,
+        file.agents,
+        states,
+        actions,
+        rewards,
+        edges,
+        discount,
+        start,
+        measures,
+        views,
     )
-    return changed_game(game, train=None if train is None else (train, top / "train"))
+    check_histories(game, beginnings, top / "start")
+    return changed_game(game, train=None if train is None else (train, top / "train")), beginnings

@@ -22,9 +22,11 @@ from sgrun.formats.yaml.keys import (
     check_keys_are_agents,
     check_one_per_agent,
 )
+from sgrun.formats.yaml.memory import beginnings_named
 from sgrun.game.arrays import Floats, Ints, offsets, spans
 from sgrun.game.building.limits import check_size
 from sgrun.game.building.names import END
+from sgrun.game.repeated import Beginning
 
 _StateActions = list[list[str]]  # each agent's actions in one state
 
@@ -66,15 +68,29 @@ class StatesReader:
             measures[name] = np.hstack(by_state)
         return measures
 
-    def read_start(self) -> Floats | None:
-        """Return the start distribution, as [S], or None if the file has none."""
-        if self._file.start is None:
-            return None
-        place = self._top / "start"
-        states, probs = self._read_distribution(self._file.start, place, self._state_numbers)
+    def read_start(self) -> tuple[Floats | None, tuple[Beginning, ...]]:
+        """Return the start [S], or None if the file has none; and its beginnings, if it has any.
+
+        In a game with memory, `start` may name histories. It then has a beginning for each.
+        """
+        written = self._file.start
+        if written is None:
+            return None, ()
+        names = list(written) if isinstance(written, dict) else [written]
+        numbers_by_name = dict(self._state_numbers)
+        if self._file.memory is not None:
+            for name in filter(lambda name: isinstance(name, str), names):
+                numbers_by_name.setdefault(name, len(numbers_by_name))
+        _, probs = self._read_distribution(written, self._top / "start", numbers_by_name)
+
+        beginnings: list[Beginning] = []
+        for name, prob in zip(names, probs, strict=True):
+            beginnings += beginnings_named(name, prob, self._state_numbers)
         start = np.zeros(len(self._state_numbers))
-        start[states] = probs
-        return start
+        for beginning in beginnings:
+            start[beginning.state] += beginning.prob
+        names_history = len(numbers_by_name) > len(self._state_numbers)
+        return start, tuple(beginnings) if names_history else ()
 
     def read_edges(self) -> tuple[Ints, Ints, Floats]:
         """Return each transition's joint action, successor and probability, for `assemble`."""

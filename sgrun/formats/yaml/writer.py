@@ -12,10 +12,12 @@ from pathlib import Path
 import yaml
 
 from sgrun.formats.text.files import write_text
+from sgrun.formats.yaml.memory import named_beginnings
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import arrays_of, own_measures, own_states, suggested_settings
+from sgrun.game.building.observations import View
+from sgrun.game.internal import arrays_of, own_measures, own_states, suggested_settings, views_of
 from sgrun.game.model import Game
-from sgrun.game.repeated import split_off_memory
+from sgrun.game.repeated import RANDOM, Remembering, split_off_memory
 
 _PLAIN_NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)
 # sgrun would read these as text, but other YAML readers would not.
@@ -29,7 +31,7 @@ def write_yaml(game: Game, path: Path) -> None:
 
 
 def as_yaml(game: Game) -> str:
-    """Return the text of a game's YAML file. A game with memory is written as its one state."""
+    """Return the text of a game's YAML file. A game with memory is written as its base game."""
     game, memory = split_off_memory(game)
     payoffs = _payoff_shorthand(arrays_of(game).rewards)
     state_names = [_scalar(state) for state in game.states]
@@ -49,18 +51,25 @@ def _payoff_shorthand(rewards: Floats) -> str:
     return "general"
 
 
-def _top_lines(game: Game, payoffs: str, memory: int, state_names: list[str]) -> Iterator[str]:
+def _top_lines(
+    game: Game, payoffs: str, memory: Remembering, state_names: list[str]
+) -> Iterator[str]:
     """Yield the lines above `states`."""
     yield f"name: {_scalar(game.name)}"
     yield f"agents: {_list(map(_scalar, game.agents))}"
     yield f"discount: {_list(map(str, game.discount))}"
     yield f"payoffs: {payoffs}"
-    if memory:
-        yield f"memory: {memory}"
+    if memory.length:
+        yield f"memory: {memory.length}"
+    if memory.opening != RANDOM:
+        yield f"opening: {_scalar(memory.opening)}"
 
     S = len(own_states(game))
     start = arrays_of(game).start
-    if (start[:S] != 1 / S).any():
+    if memory.beginnings:
+        named = named_beginnings(game, memory.beginnings)
+        yield f"start: {_mapping((_scalar(name), prob) for name, prob in named.items())}"
+    elif (start[:S] != 1 / S).any():
         chances = zip(state_names, start.tolist(), strict=True)
         yield f"start: {_mapping((name, prob) for name, prob in chances if prob != 0)}"
 
@@ -103,6 +112,18 @@ def _state_lines(game: Game, state: int, payoffs: str, state_names: list[str]) -
         yield "    measures:"
         for name, values in measures.items():
             yield f"      {_scalar(name)}: {nested_numbers(values)}"
+    views = views_of(game)
+    if views:
+        seen = ((_scalar(name), _seen(game, view, state)) for name, view in views.items())
+        yield f"    views: {_mapping(seen)}"
+
+
+def _seen(game: Game, view: View, state: int) -> str:
+    """Write what each agent sees in a state, or one name if they all see the same."""
+    names = [_scalar(names[of_state[state]]) for names, of_state in view]
+    if len(set(names)) == 1:
+        return names[0]
+    return _mapping(zip(map(_scalar, game.agents), names, strict=True))
 
 
 def _actions(game: Game, state: int) -> str:

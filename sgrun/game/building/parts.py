@@ -31,6 +31,7 @@ from sgrun.game.arrays import (
 )
 from sgrun.game.building.limits import EXACT_SUM, LARGEST_REWARD, NEAR_SUM, check_size
 from sgrun.game.building.names import end_name
+from sgrun.game.building.observations import View, check_view_name, with_end
 from sgrun.game.named import Named, named
 
 ActionNames = Sequence[Sequence[Sequence[str]]]  # [state][agent][action]
@@ -56,6 +57,15 @@ class GameParts(NamedTuple):
     arrays: Arrays
     has_end: bool
     measures: Mapping[str, Floats]
+    views: Mapping[str, View] = {}
+
+    def with_views(self, views: Mapping[str, View]) -> "GameParts":
+        """Return the parts with these views of the game's own states, and any end added to each."""
+        for name in views:
+            check_view_name(name)
+        if self.has_end:
+            views = {name: with_end(view) for name, view in views.items()}
+        return self._replace(views=views)
 
 
 def canonical_parts(

@@ -7,6 +7,7 @@ import numpy as np
 from sgrun._errors import InputError
 from sgrun.game.arrays import discounts_of, joints_in, kernel_of, stage_rewards
 from sgrun.game.building.limits import MOST_ENTRIES
+from sgrun.game.building.observations import listed
 from sgrun.game.building.parts import GameParts
 
 _MOST_DENSE_ENTRIES = 10 * MOST_ENTRIES
@@ -54,6 +55,11 @@ def dense_arguments(parts: GameParts) -> dict[str, Any]:
     }
     if measures:
         arguments["measures"] = measures
+    if parts.views:
+        arguments["views"] = {
+            name: [listed(observations, S) for observations in view]
+            for name, view in parts.views.items()
+        }
     if parts.has_end:
         arguments["can_end"] = True
     return arguments

@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     actions: Any  # a function of the state, or the same lists in all
     step: Rule
     measures: Mapping[str, Rule]
+    views: Mapping[str, Callable[[int, Any], Any]]
     max_states: int
 
 

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 from sgrun._errors import unknown
 from sgrun.formats.parameters import GameMaker
 from sgrun.formats.text.document import Place
-from sgrun.formats.yaml.reader import add_memory
+from sgrun.formats.yaml.memory import add_memory, set_opening
 from sgrun.formats.yaml.writer import as_yaml
 from sgrun.game.internal import changed_game, own_states, parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import as_text
 from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.varied_values import read_varied_values
+
+_MEMORY_KEYS = ("memory", "opening")
 
 
 class _ParameterValues(NamedTuple):
@@ -34,18 +36,18 @@ class GameFamily(NamedTuple):
         """Make the game with the parameters that the layers set, of which the last is strongest."""
         values, place = self._parameter_values(layers)
 
-        # Any one-state game can be given a memory, unless it sees to that itself.
-        memory = None
-        if "memory" not in self.maker.parameters:
-            memory = values.pop("memory", None)
-        game = self.maker.make(values, place)
-
         set_by_user = set(values)
-        if memory is not None:
-            game = add_memory(game, memory, place / "memory")
-            set_by_user.add("memory")
+        # Any game can be given a memory and an opening, unless it has a parameter of that name.
+        of_memory = {
+            key: values.pop(key, None) for key in _MEMORY_KEYS if key not in self.maker.parameters
+        }
+        game = self.maker.make(values, place)
+        if of_memory.get("memory") is not None:
+            game = add_memory(game, of_memory["memory"], place / "memory")
         elif "memory" not in parameters_of(game) and len(own_states(game)) == 1:
             game = add_memory(game, 0, place / "memory")
+        if of_memory.get("opening") is not None:
+            game = set_opening(game, of_memory["opening"], place / "opening")
         return _named_after_parameters(game, set_by_user)
 
     def _parameter_values(self, layers: Sequence[Layer]) -> _ParameterValues:
@@ -74,7 +76,7 @@ class GameFamily(NamedTuple):
 
     def _check_parameter(self, key: str, place: Place) -> None:
         known = self.maker.parameters
-        if key in known or key == "memory":
+        if key in known or key in _MEMORY_KEYS:
             return
         if not known:
             raise (place / key).error("this game takes no parameters; remove it")
