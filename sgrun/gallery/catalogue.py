@@ -11,7 +11,16 @@ from sgrun.formats.parameters import GameMaker, maker_from_function, means_none
 from sgrun.formats.text.document import Place, read_document
 from sgrun.formats.text.schema import Schema
 from sgrun.formats.yaml.reader import maker_from_yaml
-from sgrun.gallery import commons, duopoly, grid_world, pricing, random_games, soccer
+from sgrun.gallery import (
+    commons,
+    duopoly,
+    grid_world,
+    markets,
+    noisy_dilemma,
+    pricing,
+    random_games,
+    soccer,
+)
 from sgrun.game.internal import changed_game
 from sgrun.game.model import Game
 
@@ -81,6 +90,10 @@ _IN_LISTED_ORDER = (
     _from_function("commons", _OURS, commons.commons),
     _from_function("grid-world", "after Hu and Wellman", grid_world.grid_world),
     _from_function("pricing", "Calvano and others", pricing.pricing),
+    _from_function("bertrand", "Asker, Fershtman and Pakes", markets.bertrand),
+    _from_function("cournot", "Waltman and Kaymak", markets.cournot),
+    _from_function("imperfect-monitoring", "Calvano and others", markets.imperfect_monitoring),
+    _from_function("noisy-dilemma", "Barfuss and Mann", noisy_dilemma.noisy_dilemma),
     _from_function("soccer", "Littman", soccer.soccer),
     _from_schema("duopoly", "Bertrand pricing", duopoly.duopoly, duopoly.Parameters),
     *map(_random, random_games.KINDS),
