@@ -1,6 +1,7 @@
 """`Results`, the public face of an experiment, and finding the experiments that a user names."""
 
 import functools
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sgrun import _arguments as arguments
+from sgrun.analysis.summary import view_caveat
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
@@ -19,6 +21,8 @@ from sgrun.storage.folder import find_experiments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+log = logging.getLogger("sgrun")
 
 
 class Results:
@@ -39,6 +43,9 @@ class Results:
     @lazy
     def errors(self) -> pd.DataFrame:
         """One row per run and agent."""
+        caveat = view_caveat(self._experiment.series)
+        if caveat:
+            log.warning(caveat)
         return self._experiment.errors.copy()
 
     @lazy

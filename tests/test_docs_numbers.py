@@ -94,7 +94,11 @@ def as_in_the_table(default):
 @pytest.mark.parametrize("name", SAMPLED)
 def test_a_learner_s_defaults(name):
     defaults = SAMPLED[name].defaults
-    numbers = {key: value for key, value in defaults.items() if key not in ("init", "policy")}
+    numbers = {
+        key: value
+        for key, value in defaults.items()
+        if key not in ("init", "policy", "sees", "noise")
+    }
     rows = table_rows("learners.md", "| Learner | `tau` | `step` |")
     own_rows = [cells for names, *cells in rows if f"`{name}`" in names]
     tau, step, others = own_rows[0] if own_rows else ("", "", "")

@@ -122,7 +122,7 @@ def _values_meant(stored: list[ColumnValue], key: str, typed: object) -> list[Co
     spelled_alike = [value for value in stored if _without_spaces(value) == text]
     if spelled_alike:
         return spelled_alike
-    if key.endswith("policy"):
+    if key.endswith(("policy", "init.from")):
         return [value for value in stored if _without_spaces(policy_file(str(value))) == text]
     if text.casefold() in ("true", "false", "none"):
         return [value for value in stored if value == text.casefold()]

@@ -54,6 +54,16 @@ class Flow:
         self._slots = np.concatenate(
             [np.arange(*starts[plane.state : plane.state + 2]) for starts in arrays.slot_start]
         )
+        # An agent with a view has the same strategy in every state that looks like this one.
+        self._tied_slots: list[int] = []
+        self._tied_to: list[int] = []  # for each of those, its place in `_slots`
+        first = 0
+        for rule, starts in zip(rules, arrays.slot_start, strict=True):
+            count = starts[plane.state + 1] - starts[plane.state]
+            for state in rule.sight.states_like(plane.state) if rule.sight else [plane.state]:
+                self._tied_slots += range(starts[state], starts[state] + count)
+                self._tied_to += range(first, first + count)
+            first += count
         self.is_square = len(self._slots) == 4
         affordable = _AFFORDABLE_TRANSITIONS // (M * len(arrays.probs))
         self._most_triangles = np.clip(affordable, _FEWEST_TRIANGLES, _MOST_TRIANGLES)
@@ -77,7 +87,8 @@ class Flow:
         for first in range(0, len(strategies), width):
             some = strategies[first : first + width]
             profiles = np.tile(self._plane.held, (width, 1, 1))
-            profiles[in_plane] = np.resize(some, (width, len(self._slots)))
+            by_lane = np.resize(some, (width, len(self._slots)))
+            profiles[:, self._plane.substage, self._tied_slots] = by_lane[:, self._tied_to]
             self._block.begin_at(profiles)
             self._block.advance(1)
             moves.append(self._block.report().prob[in_plane][: len(some)] - some)
@@ -131,10 +142,13 @@ def _halved(triangles: Floats) -> Floats:
     return np.concatenate([midpoints, *at_corners])
 
 
-def bundled_rules(series: StoredSeries) -> list[Rule] | None:
+def bundled_rules(series: StoredSeries, game: Game) -> list[Rule] | None:
     """Return the rules of a series' agents, or None if one is not, or no longer, sgrun's own."""
     rules = []
-    for stored, tau in zip(series.coordinates.agents.values(), series.taus, strict=True):
+    by_agent = zip(
+        series.coordinates.agents.values(), series.taus, series.sights(game), strict=True
+    )
+    for stored, tau, sight in by_agent:
         learner = LEARNERS.get(stored["name"])
         if learner is None:
             return None
@@ -143,7 +157,7 @@ def bundled_rules(series: StoredSeries) -> list[Rule] | None:
             return None
         if learner.exact:
             step = learner.defaults["step"] | stored["step"]
-            rule = Rule(learner, {"init": UNIFORM, "step": step, "tau": tau or np.nan})
+            rule = Rule(learner, {"init": UNIFORM, "step": step, "tau": tau or np.nan}, sight)
         rules.append(rule)
     return rules
 

@@ -1,5 +1,6 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -181,6 +182,16 @@ def units_caveat(experiment: Experiment) -> str:
     if len(kinds) == 1 or not any(map(any, kinds)):
         return ""
     return "A total is per game and other utilities are per stage, so they cannot be compared."
+
+
+def view_caveat(several: Iterable[StoredSeries]) -> str:
+    """Say what an error means if some agent of these series has a view, or else return ""."""
+    if not any(series.views for series in several):
+        return ""
+    return (
+        "For an agent with a view, the error is an upper bound: the deviator sees the state, which "
+        "is more than the agent does."
+    )
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:

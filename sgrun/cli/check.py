@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from sgrun._errors import listing
 from sgrun.cli import flags, terminal
 from sgrun.cli.settings import open_game
 
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from sgrun.game.model import Game
     from sgrun.planning.guarantees import Guarantee, Verdict
     from sgrun.planning.inputs.spec import StudySpec
+
+_MOST_VIEWS = 20
 
 
 def check(
@@ -60,6 +63,7 @@ def _guarantee_json(
     spec: "StudySpec", lengths: list[int], guarantee: "Guarantee"
 ) -> dict[str, Any]:
     from sgrun.game.internal import has_end, own_states
+    from sgrun.game.sight import view_names
 
     game = spec.game
     verdicts = _assumptions(guarantee)
@@ -70,6 +74,7 @@ def _guarantee_json(
         "states": len(own_states(game)),
         "can_end": has_end(game),
         "discount": game.discount,
+        "views": view_names(game),
         "class": guarantee.game_class.name,
         "M": lengths,
         "assumptions": {name: verdict._asdict() for name, verdict in verdicts.items()},
@@ -80,9 +85,12 @@ def _guarantee_json(
 
 def _show_guarantee(game: "Game", lengths: list[int], guarantee: "Guarantee") -> None:
     from sgrun.formats.text.numbers import as_ranges
-    from sgrun.game.internal import discount_words, size_words
+    from sgrun.game.internal import discount_words, size_words, views_of
+    from sgrun.game.sight import view_names
 
     terminal.say(f"{game.name}: {guarantee.game_class.name}; {size_words(game)}")
+    if views_of(game):
+        terminal.say(f"Views for `sees`: {listing(view_names(game), _MOST_VIEWS)}")
     terminal.say(f"{discount_words(game)}; M = {as_ranges(lengths)}\n")
 
     rows = []

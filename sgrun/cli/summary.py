@@ -5,7 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from sgrun.analysis.summary import BAND_WORDS, error_table, key_texts, study_table, units_caveat
+from sgrun.analysis.summary import (
+    BAND_WORDS,
+    error_table,
+    key_texts,
+    study_table,
+    units_caveat,
+    view_caveat,
+)
 from sgrun.cli import terminal
 from sgrun.cli.strategies import StageStrategy, show_strategies
 from sgrun.evaluation.game_measures import PER_GAME
@@ -35,6 +42,9 @@ def results_json(spec: StudySpec, experiment: Experiment, facts: dict[str, Any])
         **facts,
         "errors": errors.to_dict("records"),
     }
+    caveat = view_caveat(experiment.series)
+    if caveat:
+        document["epsilon_note"] = caveat
     if _is_study(experiment):
         document["study"] = study_table(experiment).to_dict("records")
     return document
@@ -47,6 +57,9 @@ def show_results(experiment: Experiment, strategies: list[StageStrategy] | None 
     else:
         _show_errors(experiment)
         show_strategies(strategies or [])
+    caveat = view_caveat(experiment.series)
+    if caveat:
+        terminal.say(caveat)
     terminal.say_path("\nResults: ", experiment.path)
 
 

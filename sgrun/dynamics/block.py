@@ -7,20 +7,19 @@ import numpy as np
 
 from sgrun.dynamics.loop import Movers, Stopping, iterate
 from sgrun.dynamics.rules import EXPECTED_Q, FIXED, first_kept
+from sgrun.dynamics.starts import first_estimates, first_profiles, starts_by_seed
 from sgrun.dynamics.steps import default_step
 from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import width_for
-from sgrun.engine.draws import uniforms
 from sgrun.engine.memory import scratch
 from sgrun.engine.process import STOPPED_AT, Conditions
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import RANDOM
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.profile import Profiles, normalised
+from sgrun.game.profile import Profiles
 from sgrun.game.reward_scale import reward_unit
 
 _NO_STEP = {"scale": 0, "offset": 1, "power": 0}  # of a fixed agent
@@ -59,7 +58,8 @@ class ExactBlock:
         self._arrays = arrays_of(game)
         self._runs = len(seeds)
         is_stationary = all(rule.stationary for rule in conditions.rules)
-        self._model = make_model(game, conditions.M, is_stationary)
+        self._sights = [rule.sight for rule in conditions.rules]
+        self._model = make_model(game, conditions.M, is_stationary, self._sights)
         self._work = allocate(self._model, width)
         self._agents = [
             _mover_of(game, conditions.rules, i, conditions.M) for i in range(len(game.agents))
@@ -71,42 +71,31 @@ class ExactBlock:
             moves=scratch(1, width, float),
         )
         self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
-        self.begin_at(np.array([self._first_profile(seed) for seed in seeds]))
+        self.begin_at(first_profiles(conditions, seeds), first_estimates(conditions, seeds))
 
     @staticmethod
     def is_random(rules: Sequence[Rule]) -> bool:
-        """Tell whether some agent's first strategy is drawn. Nothing else is."""
-        return any(rule.settings.get("init") == RANDOM for rule in rules)
+        """Tell whether the seed chooses some agent's start. It chooses nothing else."""
+        return any(map(starts_by_seed, rules))
 
-    def _first_profile(self, seed: int) -> Floats:
-        """Return where a run starts, as [M, K]. A seed draws the same for every rule and M."""
-        counts = self._arrays.counts.ravel()
-        M = self._conditions.M
-        profile = normalised(np.ones((M, counts.sum())), counts)
-        if self.is_random(self._conditions.rules):
-            # Exponential numbers, scaled to sum to 1, are uniform on the simplex.
-            draws = uniforms(seed, profile.size).reshape(profile.shape)
-            drawn = normalised(-np.log1p(-draws), counts)
-        for agent, rule in enumerate(self._conditions.rules):
-            slots = slots_of(self._arrays, agent)
-            policy = rule.given_policy
-            if policy is not None:
-                profile[:, slots] = np.tile(policy.prob, (M // len(policy.prob), 1))
-            elif rule.settings.get("init") == RANDOM:
-                profile[:, slots] = drawn[:, slots]
-        return profile
+    def begin_at(self, profiles: Floats, estimates: Mapping[int, Floats] | None = None) -> None:
+        """Start the runs afresh from these profiles [runs, M, K].
 
-    def begin_at(self, profiles: Floats) -> None:
-        """Start the runs afresh from these profiles [runs, M, K]."""
+        `estimates` has, by agent, any q from which `expected-q` is to go on.
+        """
         kept = np.empty_like(profiles)
         self._own_rules: dict[int, list[OwnRule]] = {}  # by agent, and then run
         for agent, mover in enumerate(self._agents):
             slots = slots_of(self._arrays, agent)
-            kept[..., slots] = first_kept(
-                mover.kind, profiles[..., slots], self._movers.taus[agent]
-            )
+            strategies = profiles[..., slots]
+            if mover.kind == EXPECTED_Q and estimates and agent in estimates:
+                kept[..., slots] = estimates[agent]
+            else:
+                kept[..., slots] = first_kept(mover.kind, strategies, self._movers.taus[agent])
             if mover.start_own_rule:
-                self._own_rules[agent] = list(map(mover.start_own_rule, profiles[..., slots]))
+                sight = self._sights[agent]
+                seen = sight.by_observation(strategies) if sight else strategies
+                self._own_rules[agent] = list(map(mover.start_own_rule, seen))
 
         work = self._work
         spare_lanes = range(self._runs, len(work.lanes))
@@ -146,21 +135,28 @@ class ExactBlock:
         """Set those agents' next strategies. The others still move on the values from before."""
         movers = self._movers
         steps = movers.scales * (movers.offsets / (movers.offsets + self.time)) ** movers.powers
-        prob = self._by_run(self._work.prob)
-        q = self._by_run(self._work.q)
-        weights = self._by_run(self._work.weights)
+        for agent in self._own_rules:
+            self._move_own_rule(agent, float(steps[agent]))
+
+    def _move_own_rule(self, agent: int, step: float) -> None:
+        work = self._work
         S = len(self._arrays.start)
-        for agent, own_rules in self._own_rules.items():
-            slots = slots_of(self._arrays, agent)
-            states = slice(agent * S, (agent + 1) * S)
-            for run in np.flatnonzero(self.stopped_at == 0):
-                prob[run, :, slots] = own_rules[run].update(
-                    prob[run, :, slots],
-                    q[run, :, slots],
-                    weights[run, :, states],
-                    self.time,
-                    float(steps[agent]),
-                )
+        slots = slots_of(self._arrays, agent)
+        strategies = self._by_run(work.prob)[..., slots]
+        weights = self._by_run(work.seen_weights if self._model.has_views else work.weights)
+        prob = strategies
+        q = self._by_run(work.q)[..., slots]
+        weights = weights[..., agent * S : (agent + 1) * S]
+
+        sight = self._sights[agent]
+        if sight:
+            prob = sight.by_observation(prob)
+            q = sight.by_observation(q)
+            weights = weights[..., sight.first_states]
+        for run in np.flatnonzero(self.stopped_at == 0):
+            own_rule = self._own_rules[agent][run]
+            moved = own_rule.update(prob[run], q[run], weights[run], self.time, step)
+            strategies[run] = sight.by_state(moved) if sight else moved
 
     def _by_run(self, cells: Floats) -> Floats:
         """Return a view [runs, M, …] of one of the workspace's arrays."""
@@ -172,7 +168,8 @@ class ExactBlock:
 
     def _carried_over(self) -> dict[str, Floats]:
         """Return views [runs, cells] of what the workspace carries between iterations."""
-        return {name: getattr(self._work, name).T[: self._runs] for name in CARRIED_OVER}
+        arrays = {name: getattr(self._work, name) for name in CARRIED_OVER}
+        return {name: cells.T[: self._runs] for name, cells in arrays.items() if len(cells) > 0}
 
     def report(self) -> Profiles:
         """Return the profiles with their true q and v, or with its own for `expected-q`."""
@@ -220,7 +217,8 @@ def default_steps(game: Game, rules: Sequence[Rule], M: int) -> dict[int, float]
         if rule.learner.exact and rule.settings["step"]["scale"] is None:
             kind = _mover_of(game, rules, agent, M).kind
             tau = rule.settings.get("tau", np.nan)
-            steps[agent] = default_step(game, agent, M, rule.stationary, kind, tau)
+            observations = len(rule.sight.names if rule.sight else game.states)
+            steps[agent] = default_step(game, agent, M, rule.stationary, kind, tau, observations)
     return steps
 
 
@@ -228,7 +226,8 @@ def _mover_of(game: Game, rules: Sequence[Rule], agent: int, M: int) -> Mover:
     rule = rules[agent]
     if not rule.learner.exact:
         return Mover(FIXED)
-    mover: Mover = rule.learner.create(Seat(game, agent, M, stages=0, width=1), rule.settings)
+    seat = Seat(game, agent, M, stages=0, seeds=[0], sight=rule.sight)
+    mover: Mover = rule.learner.create(seat, rule.settings)
     return mover
 
 

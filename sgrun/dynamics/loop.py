@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 from sgrun.dynamics import endless, rules, values
+from sgrun.dynamics.observations import pool_values
 from sgrun.dynamics.rows import Row
 from sgrun.dynamics.rules import FIXED, POLICY_GRADIENT, USERS_OWN, Move
 from sgrun.dynamics.workspace import Model, Workspace
@@ -45,6 +46,9 @@ def iterate(
         if t >= 0:
             _move_agents(model, work, movers, t, like)
         _evaluate(model, work, movers, like)
+        if model.has_views:
+            for agent in range(len(movers.kinds)):
+                pool_values(model, work, agent, like)
         if stopping.is_on and t >= 0:
             move = _distance_moved(work, like)
             store(stopping.moves, 0, move)
@@ -57,6 +61,7 @@ def iterate(
 def _move_agents(model: Model, work: Workspace, movers: Movers, t: int, like: Lanes) -> None:
     slot_start = model.arrays.slot_start
     N, S = model.arrays.counts.shape
+    weights = work.seen_weights if model.has_views else work.weights
     for agent in range(N):
         step = movers.scales[agent]
         if movers.powers[agent] != 0:
@@ -66,7 +71,7 @@ def _move_agents(model: Model, work: Workspace, movers: Movers, t: int, like: La
         for m in range(model.M):
             first_slot = values.first_slot_of(model, m)
             for s in range(S):
-                weight = load(work.weights, values.first_state_of(model, m, agent) + s, like)
+                weight = load(weights, values.first_state_of(model, m, agent) + s, like)
                 first = first_slot + slot_start[agent, s]
                 stop = first_slot + slot_start[agent, s + 1]
                 rules.apply(move, Row(work.prob, work.kept, work.q, first, stop, weight))
@@ -82,7 +87,7 @@ def _evaluate(model: Model, work: Workspace, movers: Movers, like: Lanes) -> Non
         kind = movers.kinds[agent]
         if kind == FIXED:
             continue
-        needs_weights = kind in (POLICY_GRADIENT, USERS_OWN)
+        needs_weights = kind in (POLICY_GRADIENT, USERS_OWN) or model.has_views
         if not model.is_stationary:
             values.episodic_values(model, work, agent, like)
             if needs_weights:

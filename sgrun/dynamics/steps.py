@@ -44,7 +44,9 @@ class _Stakes(NamedTuple):
         return max(self.sensitivity, self.gap / 2) or 1.0
 
 
-def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, tau: float) -> float:
+def default_step(
+    game: Game, agent: int, M: int, stationary: bool, kind: int, tau: float, observations: int
+) -> float:
     """Return the step, to two digits, so that no library's last bit can change it."""
     discount = float(arrays_of(game).discounts[agent])
     S = len(game.states)
@@ -67,7 +69,7 @@ def default_step(game: Game, agent: int, M: int, stationary: bool, kind: int, ta
             # Without this, play in `nosde` cycles.
             step /= math.sqrt(horizon)
     elif kind == POLICY_GRADIENT:
-        weighty_rows = min(horizon, S * M)  # about so many share the weight d
+        weighty_rows = min(horizon, observations * M)  # about so many share the weight d
         step = _PLAIN * weighty_rows / stakes.size
     else:
         step = _PLAIN / stakes.size

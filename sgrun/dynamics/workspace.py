@@ -14,6 +14,7 @@ from sgrun.game.arrays import Arrays, Floats, Ints, horizons, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import edge_states, joint_slots
+from sgrun.game.sight import Sights
 from sgrun.runtime.lazy import once_for_each
 
 _MOST_DENSE_STATES = 600
@@ -32,6 +33,14 @@ class Chain(NamedTuple):
     most_passes: Ints  # [N] after which the discount has left only rounding
 
 
+class Groups(NamedTuple):
+    """The states that look alike to each agent. All arrays are empty if no agent has a view."""
+
+    agent_start: Ints  # [N + 1] each agent's first group
+    state_start: Ints  # [groups + 1] each group's first place in `states`
+    states: Ints  # [N·S]
+
+
 class Model(NamedTuple):
     """What a block's runs share, in the form that compiled code reads."""
 
@@ -41,10 +50,12 @@ class Model(NamedTuple):
     horizons: Floats  # [N] Σ_{k<M} γ^k
     is_stationary: bool  # whether values are of the endless game
     chain: Chain  # empty unless they are
+    has_views: bool
+    groups: Groups
 
 
 class Workspace(NamedTuple):
-    """What differs between a block's runs. The first five arrays carry over between iterations."""
+    """What differs between a block's runs. The first six arrays carry over between iterations."""
 
     prob: Floats  # [M·K]
     kept: Floats  # [M·K] what a rule remembers beside the strategy
@@ -52,6 +63,7 @@ class Workspace(NamedTuple):
     v: Floats  # [(M + 1)·N·S] its true values, with zeros after the last substage
     weights: Floats  # [M·N·S] d, for the agents whose rules need it
 
+    seen_weights: Floats  # [M·N·S] d of each state's observation, if there are views
     earlier_prob: Floats  # [M·K] before the iteration, if runs may stop
     chances: Floats  # [J] of the joint actions in one substage
     link_probs: Floats  # [links]
@@ -61,10 +73,10 @@ class Workspace(NamedTuple):
     lanes: tuple[int, ...]  # zeros, whose number tells the compiler the width
 
 
-CARRIED_OVER = Workspace._fields[:5]
+CARRIED_OVER = Workspace._fields[:6]
 
 
-def make_model(game: Game, M: int, is_stationary: bool) -> Model:
+def make_model(game: Game, M: int, is_stationary: bool, sights: Sights = ()) -> Model:
     """Prepare a game for dynamics of the episodic or the stationary form."""
     arrays = arrays_of(game)
     nothing = np.zeros(0, np.int64)
@@ -76,6 +88,19 @@ def make_model(game: Game, M: int, is_stationary: bool) -> Model:
         horizons=np.array([horizons(discount, M)[-1] for discount in arrays.discounts]),
         is_stationary=is_stationary,
         chain=_chain_of(game) if is_stationary else no_chain,
+        has_views=any(sights),
+        groups=_groups_of(game, sights) if any(sights) else Groups(nothing, nothing, nothing),
+    )
+
+
+def _groups_of(game: Game, sights: Sights) -> Groups:
+    each_alone = np.arange(len(game.states))
+    observations = [each_alone if sight is None else sight.of_state for sight in sights]
+    sizes = [np.bincount(of_state) for of_state in observations]
+    return Groups(
+        agent_start=offsets([len(of_agent) for of_agent in sizes]),
+        state_start=offsets(np.concatenate(sizes)),
+        states=np.argsort(observations, axis=1, kind="stable").ravel(),
     )
 
 
@@ -135,6 +160,7 @@ def _sizes(model: Model) -> dict[str, int]:
         "q": M * K,
         "v": (M + 1) * N * S,
         "weights": M * N * S,
+        "seen_weights": M * N * S if model.has_views else 0,
         "earlier_prob": M * K,
         "chances": model.slots.shape[1],
         "link_probs": len(model.chain.target),

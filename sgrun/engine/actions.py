@@ -5,9 +5,13 @@ Each way fills `row.weights` with a weight for every action, from which `pick` d
 
 import math
 
+import numpy as np
+
 from sgrun.engine.exponential import exp
 from sgrun.engine.layout import Q, Region
 from sgrun.engine.rows import Row, entry
+from sgrun.game.arrays import Floats, Ints
+from sgrun.game.profile import normalised
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, fma, spread, to_float, where
@@ -74,6 +78,12 @@ def pick_greedy(row: Row, best: Lanes, chance: Lanes, draw: Lanes) -> Lanes:
         store(row.weights, a, weight)
         ties += weight
     return pick_exploring(row, ties, chance, draw)
+
+
+def greedy_strategy(q: Floats, v: Floats, actions: Ints) -> Floats:
+    """Return the strategy that is uniform on the actions whose q is their state's v."""
+    is_greedy = q == np.repeat(v, actions, axis=-1)
+    return normalised(is_greedy.astype(float), actions)
 
 
 @inlined

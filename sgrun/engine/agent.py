@@ -2,7 +2,8 @@
 
 An agent is a NamedTuple of arrays and numbers with the methods of `Agent`. `act` and `learn` are
 compiled into the loop, which is specialised on the agents' classes; `report` stays in Python.
-An agent holds no reference to the game, so its arguments are all that it can know of play.
+An agent holds no reference to the game, so its arguments are all that it can know of play. If it
+has a view, every state that it is told of is an observation, and so are those of its seat.
 In the end of a game it is still called until the next cut. Its estimates there must stay 0.
 
 These methods are optional:
@@ -10,19 +11,21 @@ These methods are optional:
 watch_jump(jumped)    is told before `act`, by a 1, that the state does not follow from the last.
 watch(others)         is told the others' joint action, before `learn`.
 watch_reward(reward)  is told the next agent's reward, before `learn`.
+watch_outcome(s, j)   is told the true state and the world's joint action, before `learn`.
 greedy(like)          gives the first greedy action in the state just visited, without a scan.
 refresh(), flush()    read and write back the cells of which the agent works on a copy.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Policy, Setting
+from sgrun.engine.settings import FROM, NOISE, SEAT_SETTINGS, SEES, Policy, Setting, WarmStart
 from sgrun.game.profile import Profiles
+from sgrun.game.sight import Sight
 from sgrun.runtime.lanes import Lanes
 
 Settings = Mapping[str, Any]
@@ -31,6 +34,7 @@ Settings = Mapping[str, Any]
 OWN_PLAY = "own"
 ALL_ACTIONS = "actions"
 ALL_REWARDS = "actions and rewards"
+ALL_OUTCOMES = "what each of its actions would have brought"
 
 # What a learner may need of the game. So may ZERO_SUM, from `game.classes`.
 DISCOUNTED = "discounted"
@@ -77,12 +81,25 @@ class LearnerSpec:
         """The default value of each setting."""
         return {key: setting.default for key, setting in self.settings.items()}
 
+    @property
+    def watches_actions(self) -> bool:
+        """Whether it is told the others' actions, and so keeps a table over joint actions."""
+        return self.observes in (ALL_ACTIONS, ALL_REWARDS)
+
+    def with_seat_settings(self) -> "LearnerSpec":
+        """Return the learner with `sees`, and with `noise` if it receives rewards."""
+        keys = [SEES] if self.exact else [SEES, NOISE]
+        return replace(
+            self, settings={**self.settings, **{key: SEAT_SETTINGS[key] for key in keys}}
+        )
+
 
 class Rule(NamedTuple):
     """How one agent learns: a learner, and a value for each setting that the learner has."""
 
     learner: LearnerSpec
     settings: Settings
+    sight: Sight | None = None  # what `sees` means in the game at hand, unless that is the state
 
     @property
     def is_fixed(self) -> bool:
@@ -102,6 +119,17 @@ class Rule(NamedTuple):
         holder = init if isinstance(init, dict) else self.settings
         policy: Policy | None = holder.get("policy")
         return policy
+
+    @property
+    def warm_start(self) -> WarmStart | None:
+        """The stored runs that the agent starts from, if it does."""
+        init = self.settings.get("init")
+        return init.get(FROM) if isinstance(init, dict) else None
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the noise on the agent's rewards."""
+        return float(self.settings.get(NOISE, 0.0))
 
 
 def are_exact(rules: Sequence[Rule]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sgrun.engine.agent import Agent, Rule
 from sgrun.engine.layout import Layout
+from sgrun.engine.lookup import make_lookup
 from sgrun.engine.loop import Ending, LoopMemory, play
 from sgrun.engine.memory import scratch
 from sgrun.engine.process import STOPPED_AT, Conditions, SampledPlay
@@ -15,6 +16,7 @@ from sgrun.engine.world import world_of
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import end_of, has_end
 from sgrun.game.profile import Profiles
+from sgrun.game.sight import Sight
 
 WIDTHS = (1, 8, 16)  # each is compiled apart, when first needed
 _CACHED = 2**21  # bytes; tables beyond this are asked for ahead of their use
@@ -42,10 +44,18 @@ class Block:
         self._seeds = (*seeds, *spare_lanes)
 
         agents: list[Agent] = []
+        observations = []
         for i, rule in enumerate(conditions.rules):
-            seat = Seat(conditions.game, i, conditions.M, conditions.budget, width)
+            seat = Seat(
+                conditions.game, i, conditions.M, conditions.budget, self._seeds, rule.sight
+            )
             agents.append(rule.learner.create(seat, rule.settings))
+            observations.append(make_lookup(seat.observations))
         self._agents = tuple(agents)
+        has_views = any(rule.sight for rule in conditions.rules)
+        self._observations = tuple(observations) if has_views else None
+        noise = np.array([rule.noise for rule in conditions.rules])
+        self._noise = noise if noise.any() else None
 
         self._loop = LoopMemory(
             states=scratch(1, width, np.int64),
@@ -105,6 +115,8 @@ class Block:
             self._loop,
             self._changed_at,
             self._ending,
+            self._observations,
+            self._noise,
             self._conditions.M,
             self._conditions.restart,
             self.time,
@@ -121,7 +133,10 @@ class Block:
 
     def report(self) -> Profiles:
         """Return the runs' profiles, with the agents' slots side by side."""
-        reports = [agent.report() for agent in self._agents]
+        reports = [
+            _by_state(agent.report(), rule.sight)
+            for agent, rule in zip(self._agents, self._conditions.rules, strict=True)
+        ]
         joined = []
         for of_each_agent in zip(*reports, strict=True):  # prob, then q, v and visits
             widened = [self._for_runs_and_substages(values) for values in of_each_agent]
@@ -198,3 +213,16 @@ class Block:
         if name not in names:
             raise KeyError(f"{learner.name} keeps nothing called {name}; it has {names}")
         return layout
+
+
+def _by_state(report: Profiles, sight: Sight | None) -> Profiles:
+    """Give each state what an agent reports of its observation there, the visits among it."""
+    if sight is None:
+        return report
+    assert report.q is not None and report.v is not None and report.visits is not None
+    return Profiles(
+        prob=sight.by_state(report.prob),
+        q=sight.by_state(report.q),
+        v=report.v.take(sight.of_state, axis=-1),
+        visits=report.visits.take(sight.of_state, axis=-1),
+    )

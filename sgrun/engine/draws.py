@@ -1,13 +1,14 @@
 """Counter-based random numbers: draw n of a seed is a function of the seed and n alone.
 
 The generator is SplitMix64 (Steele, Lea and Flood). It has no state to save, and a run gets the
-same numbers in any block, on any thread and after any interruption.
+same numbers in any block, on any thread and after any interruption. Play takes its
+draws from the seed's main stream. Any other use has a side stream, and so shifts none of those.
 """
 
 import numpy as np
 
 from sgrun.game.arrays import Floats
-from sgrun.runtime.compiling import compiled, inlined
+from sgrun.runtime.compiling import compiled, inlined, internal
 from sgrun.runtime.lanes import Lanes, from_bits, from_tuple, highest
 
 # The generator's constants, as the signed integers that lanes hold.
@@ -15,6 +16,9 @@ _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _FIRST = 0xBF58476D1CE4E5B9 - 2**64
 _SECOND = 0x94D049BB133111EB - 2**64
 _BITS_OF_ONE = 0x3FF0000000000000
+
+NOISE_STREAM = 1
+FIRST_Q_STREAM = 1000  # of the first agent, and the others' follow it
 
 
 @inlined
@@ -31,6 +35,12 @@ def key_of(seed: Lanes) -> Lanes:
 
 
 @inlined
+def side_key(key: Lanes, stream: int) -> Lanes:
+    """Return where one of a seed's side streams starts."""
+    return _mix(_mix(key) + stream * _GOLDEN)
+
+
+@inlined
 def uniform(key: Lanes, counter: int) -> Lanes:
     """Return the draw of this number in each stream, a multiple of 2**-52 in [0, 1)."""
     mantissa = _mix(key + (counter + 1) * _GOLDEN) >> 12
@@ -41,7 +51,17 @@ def uniform(key: Lanes, counter: int) -> Lanes:
 @compiled
 def uniforms(seed: int, count: int) -> Floats:
     """Return the first so many draws of one seed."""
-    key = key_of(from_tuple((seed,)))
+    return _first_draws(key_of(from_tuple((seed,))), count)
+
+
+@compiled
+def side_uniforms(seed: int, stream: int, count: int) -> Floats:
+    """Return the first so many draws of one of a seed's side streams."""
+    return _first_draws(side_key(key_of(from_tuple((seed,))), stream), count)
+
+
+@internal
+def _first_draws(key: Lanes, count: int) -> Floats:
     draws = np.empty(count)
     for counter in range(count):
         draws[counter] = highest(uniform(key, counter))  # of the one lane

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from sgrun.engine.agent import Agent
-from sgrun.engine.draws import key_of, uniform
-from sgrun.engine.lookup import look_up
+from sgrun.engine.draws import NOISE_STREAM, key_of, side_key, uniform
+from sgrun.engine.gaussian import normal
+from sgrun.engine.lookup import Lookup, look_up
 from sgrun.engine.rows import greedy_entry, prefetch_row, visited
 from sgrun.engine.world import (
     World,
@@ -33,12 +34,17 @@ def _greedy_by_scanning(agent: Agent, like: Lanes) -> Lanes:
     return action
 
 
+def _ignore_outcome(agent: Agent, state: Lanes, joint: Lanes) -> None:
+    pass
+
+
 # Compiled code cannot write `agent.act(x, y)`, so it writes `_act(agent, (x, y))`.
 _act = method("act")
 _learn = method("learn")
 _watch_jump = method("watch_jump")
 _watch = method("watch")
 _watch_reward = method("watch_reward")
+_watch_outcome = method("watch_outcome", otherwise=_ignore_outcome)
 _greedy = method("greedy", otherwise=_greedy_by_scanning)
 
 
@@ -59,6 +65,17 @@ class Ending(NamedTuple):
     idle_stages: Ints  # [1, width] that each run has waited
 
 
+class _Stage(NamedTuple):
+    """What has happened in a stage, by the time that the agents learn from it."""
+
+    number: int
+    substage: int
+    state: Lanes
+    joint: Lanes
+    successor: Lanes
+    noise_key: Lanes
+
+
 def _play(
     world: World,
     agents: tuple[Agent, ...],
@@ -66,6 +83,8 @@ def _play(
     loop: LoopMemory,
     changed_at: Ints | None,
     ending: Ending | None,
+    observations: tuple[Lookup, ...] | None,
+    noise: Floats | None,
     M: int,
     restart: bool,
     first: int,
@@ -74,10 +93,12 @@ def _play(
     """Play stages `first` to `last` - 1, one lane for each seed.
 
     `changed_at` [1, width], if given, is kept at the stages played when a greedy action last
-    changed. Without it, that work is not even compiled, and the same holds for `ending`.
+    changed. `observations` [N][S] is what each agent sees, and `noise` [N] the standard deviation
+    of its rewards. Where any of these or `ending` is None, its work is not even compiled.
     """
     draws_per_stage = len(agents) + FIRST_ACTION_DRAW
     key = key_of(from_tuple(seeds))
+    noise_key = side_key(key, NOISE_STREAM)
     state = load(loop.states, 0, key)
     if first == 0:
         state = draw_start(world, uniform(key, START_DRAW))
@@ -98,7 +119,7 @@ def _play(
                 has_jumped = where(has_ended, 1, has_jumped)
 
         _each_watches_jump(agents, (has_jumped,))
-        _each_acts(agents, (loop.actions, state, substage, stage, key, first_draw))
+        _each_acts(agents, (loop.actions, observations, state, substage, stage, key, first_draw))
         joint_in_state = _joint_action(world, loop.actions, state, _NOBODY)
         joint = look_up(world.joint_start, state) + joint_in_state
 
@@ -107,9 +128,10 @@ def _play(
         successor = draw_successor(world, joint, key, first_draw + TRANSITION_DRAW)
         next_substage = substage + 1 if substage + 1 < M else 0
         if loop.prefetches_rows:
-            _each_prefetches(agents, (successor, next_substage))
+            _each_prefetches(agents, (observations, successor, next_substage))
 
-        _each_learns(agents, (world, loop, changed_at, state, substage, joint, successor))
+        played = _Stage(stage, substage, state, joint, successor, noise_key)
+        _each_learns(agents, (world, loop, changed_at, ending, observations, noise, played))
         state = successor
         substage = next_substage
     store(loop.states, 0, state)
@@ -139,6 +161,7 @@ def _each_acts(
     agent: Agent,
     i: int,
     actions: Ints,
+    observations: tuple[Lookup, ...] | None,
     state: Lanes,
     substage: int,
     stage: int,
@@ -147,12 +170,14 @@ def _each_acts(
 ) -> None:
     agent.memory.clock[0] = stage
     draw = uniform(key, first_draw + FIRST_ACTION_DRAW + i)
-    store(actions, i, _act(agent, (state, substage, draw)))
+    store(actions, i, _act(agent, (_seen(observations, i, state), substage, draw)))
 
 
 @for_each
-def _each_prefetches(agent: Agent, i: int, state: Lanes, substage: int) -> None:
-    prefetch_row(agent.memory, state, substage)
+def _each_prefetches(
+    agent: Agent, i: int, observations: tuple[Lookup, ...] | None, state: Lanes, substage: int
+) -> None:
+    prefetch_row(agent.memory, _seen(observations, i, state), substage)
 
 
 @for_each
@@ -162,27 +187,54 @@ def _each_learns(
     world: World,
     loop: LoopMemory,
     changed_at: Ints | None,
-    state: Lanes,
-    substage: int,
-    joint: Lanes,
-    successor: Lanes,
+    ending: Ending | None,
+    observations: tuple[Lookup, ...] | None,
+    noise: Floats | None,
+    stage: _Stage,
 ) -> None:
+    state = stage.state
     next_agent = (i + 1) % len(world.counts)
     _watch(agent, (_joint_action(world, loop.actions, state, i),))
-    _watch_reward(agent, (reward_of(world, joint, next_agent),))
+    _watch_reward(agent, (_received(world, ending, noise, stage, next_agent),))
+    _watch_outcome(agent, (state, stage.joint))
 
     action = load(loop.actions, i, state)
-    reward = reward_of(world, joint, i)
+    reward = _received(world, ending, noise, stage, i)
     store(loop.reward_sums, i, load(loop.reward_sums, i, state) + reward)
 
     greedy_before = state  # any integer lanes, where no change is looked for
     if changed_at is not None:
         greedy_before = _greedy(agent, (state,))
-    _learn(agent, (substage, action, reward, successor))
+    _learn(agent, (stage.substage, action, reward, _seen(observations, i, stage.successor)))
     if changed_at is not None:
         is_same = _greedy(agent, (state,)) == greedy_before
         stages_played = agent.memory.clock[0] + 1
         store(changed_at, 0, where(is_same, load(changed_at, 0, state), stages_played))
+
+
+@inlined
+def _seen(observations: tuple[Lookup, ...] | None, agent: int, state: Lanes) -> Lanes:
+    """Return what an agent is told of a state."""
+    if observations is None:
+        return state
+    return look_up(observations[agent], state)
+
+
+@inlined
+def _received(
+    world: World, ending: Ending | None, noise: Floats | None, stage: _Stage, agent: int
+) -> Lanes:
+    """Return an agent's reward, with its noise. Each stage owns 2N draws of the noise's stream."""
+    reward = reward_of(world, stage.joint, agent)
+    if noise is None:
+        return reward
+    counter = 2 * (stage.number * len(world.counts) + agent)
+    first_draw = uniform(stage.noise_key, counter)
+    second_draw = uniform(stage.noise_key, counter + 1)
+    noisy_reward = reward + noise[agent] * normal(first_draw, second_draw)
+    if ending is None:
+        return noisy_reward
+    return where(stage.state == ending.end, reward, noisy_reward)
 
 
 @inlined

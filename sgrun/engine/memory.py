@@ -70,24 +70,30 @@ class Memory(NamedTuple):
         return normalised(self.read(region, layers), self.actions.values)
 
     def fill(self, region: Region, values: Floats) -> None:
-        """Set the region in every lane from values [layers, cells], and leave any later layers."""
-        self.table[:, : len(values), self.cells_of(region)] = values
+        """Set the region from values […, layers, cells], and leave any later layers."""
+        self.table[:, : values.shape[-2], self.cells_of(region)] = values
 
     def fill_estimates(self, q: Floats) -> None:
-        """Set q from values [layers, own slots], and v to each state's largest q."""
+        """Set q from values [runs, layers, own slots], and v to each state's largest q."""
         first_slots = offsets(self.actions.values)[:-1]
         self.fill(Q, q)
-        self.fill(V, np.maximum.reduceat(q, first_slots, axis=1))
+        self.fill(V, np.maximum.reduceat(q, first_slots, axis=-1))
 
     def fill_joint(self, region: Region, q: Floats) -> None:
         """Set a region of values Q(a, b) to q(a), whatever the others' action b."""
         others_by_slot = np.repeat(self.others.values, self.actions.values)
-        self.fill(region, np.repeat(q, others_by_slot, axis=1))
+        self.fill(region, np.repeat(q, others_by_slot, axis=-1))
 
     def fill_uniform(self, region: Region) -> None:
         """Set the region to a uniform distribution, in every row."""
         sizes = self.sizes_of(region)
         self.table[:, :, self.cells_of(region)] = np.repeat(1 / sizes, sizes)
+
+    def fill_strategy(self, region: Region, prob: Floats | None) -> None:
+        """Set the region to a strategy [runs, layers, own slots], or else to uniform play."""
+        self.fill_uniform(region)
+        if prob is not None:
+            self.fill(region, prob)
 
     def run_wide(self, layout: Layout, name: str) -> Floats:
         """Return a view [width] of a cell that belongs to no state."""

@@ -1,4 +1,4 @@
-"""Schedules, scale · (offset / (offset + c))**power, and the values that learning starts from."""
+"""Schedules, scale · (offset / (offset + c))**power, as the stage loop reads them."""
 
 import functools
 from collections.abc import Mapping
@@ -8,8 +8,7 @@ import numpy as np
 
 from sgrun.engine.exponential import exp
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import OPTIMISTIC
-from sgrun.game.arrays import NO_END, Floats, horizons
+from sgrun.game.arrays import Floats
 from sgrun.runtime.access import gather
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, from_tuple, highest, largest, power, spread, to_int, where
@@ -23,13 +22,13 @@ class Schedule(NamedTuple):
     scale: float
     offset: float
     power: float
-    rate: float  # of a further factor exp(-rate · the stages played), for a chance
+    rate: float  # of a further factor exp(-rate · the stages played), if it fades
     is_complete: bool  # whether the table covers every count that the budget allows
     table: Floats  # the first values, with the bits that the formula gives
 
 
 def make_schedule(setting: Mapping[str, float], seat: Seat, stationary: bool = False) -> Schedule:
-    """Prepare a `Decay` or `Chance` setting for `value_at` or `chance_at`."""
+    """Prepare a `Decay` setting of any kind for `value_at` or `chance_at`."""
     scale = float(setting["scale"])
     offset = float(setting["offset"])
     exponent = float(setting["power"])
@@ -72,7 +71,7 @@ def value_at(schedule: Schedule, count: Lanes) -> Lanes:
 
 @inlined
 def chance_at(schedule: Schedule, visits: Lanes, stage: int) -> Lanes:
-    """Return the chance of exploring, after so many visits to the state and stages in all."""
+    """Return a schedule that fades, after so many visits to the state and stages in all."""
     chance = value_at(schedule, visits)
     if schedule.rate > 0:
         exponent = from_tuple((-schedule.rate * stage,))  # the same in all lanes, so one is enough
@@ -84,32 +83,3 @@ def chance_at(schedule: Schedule, visits: Lanes, stage: int) -> Lanes:
 def at_most_one(step: Lanes) -> Lanes:
     """Return min(step, 1), so that an estimate never moves past its target."""
     return where(step < 1.0, step, 1.0)
-
-
-def initial_values(init: float | str, seat: Seat, stationary: bool = False) -> Floats:
-    """Return the q that an `init` setting asks for, as [substages, own slots].
-
-    A word stands for a reward that is had at every stage that is left. The end is worth 0.
-    """
-    q = np.empty((1 if stationary else seat.M, int(seat.actions.sum())))
-    if not isinstance(init, str):
-        q[:] = init
-    elif stationary:
-        q[:] = _endless_worth(init, seat)
-    else:
-        reward = seat.best_reward if init == OPTIMISTIC else seat.mean_rewards
-        q[:] = discounted_stages_left(seat.discount, seat.M)[:, None] * reward
-    if seat.end != NO_END:
-        q[:, -1] = 0  # its one slot
-    return q
-
-
-def _endless_worth(init: str, seat: Seat) -> float | Floats:
-    if init == OPTIMISTIC:
-        return seat.best_value
-    return seat.mean_rewards * (1 / (1 - seat.discount))
-
-
-def discounted_stages_left(discount: float, M: int) -> Floats:
-    """Return what a reward of 1 at every stage is worth from each substage to the episode's end."""
-    return horizons(discount, M)[:0:-1]

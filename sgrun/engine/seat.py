@@ -1,33 +1,64 @@
 """What an agent is told of the game before play."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
+from sgrun.engine.world import World, world_of
 from sgrun.evaluation.endless_play import has_unpaid_loop, highest_total
+from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import NO_END, Floats, Ints, stage_rewards
-from sgrun.game.internal import arrays_of, end_of, ending_chances
+from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.model import Game
+from sgrun.game.sight import Sight
 
 
 class Seat:
-    """One agent's place in a game, in a block of runs."""
+    """One agent's place in a game, in a block of runs. Its states are the agent's observations."""
 
-    def __init__(self, game: Game, agent: int, M: int, stages: int, width: int) -> None:
+    def __init__(
+        self,
+        game: Game,
+        agent: int,
+        M: int,
+        stages: int,
+        seeds: Sequence[int],
+        sight: Sight | None = None,
+    ) -> None:
         arrays = arrays_of(game)
         self._game = game
         self._arrays = arrays
         self._rewards = arrays.rewards[agent]
+        self._sight = sight
+
         self.agent = agent
         self.M = M
         self.stages = stages  # the budget
-        self.width = width  # the number of lanes
-        self.end = end_of(game)  # the last state, or NO_END
+        self.seeds = seeds  # one for each lane
+        self.width = len(seeds)
         self.discount = float(arrays.discounts[agent])
         self.is_total = bool(arrays.is_total[agent])  # its discount is then 1
-        self.actions: Ints = arrays.counts[agent]  # [S] the number of its own actions
+
+        all_states = np.arange(len(game.states))
+        shown_states = all_states if sight is None else sight.first_states
+        self.observations: Ints = all_states if sight is None else sight.of_state  # [the game's S]
+        self.end = len(shown_states) - 1 if has_end(game) else NO_END
+        self.actions: Ints = arrays.counts[agent, shown_states]  # [S] the number of its own
         # [S] the number of joint actions of all the other agents
-        self.others: Ints = np.diff(arrays.joint_start) // self.actions
+        self.others: Ints = np.diff(arrays.joint_start)[shown_states] // self.actions
+
+    @property
+    def world(self) -> World:
+        """The game's rewards and moves, for a learner that knows them."""
+        return world_of(self._game)
+
+    def own_part(self, values: Floats) -> Floats:
+        """Return values […, K] on the seat's own slots, averaged over states that look alike."""
+        return self._averaged(values[..., slots_of(self._arrays, self.agent)])
+
+    def _averaged(self, by_state: Floats) -> Floats:
+        return by_state if self._sight is None else self._sight.means(by_state)
 
     @property
     def best_reward(self) -> float:
@@ -57,15 +88,16 @@ class Seat:
     def mean_rewards(self) -> Floats:
         """The reward of each of its own slots, against others who play uniformly."""
         means = []
-        for state, actions in enumerate(self.actions):
+        for state, actions in enumerate(self._arrays.counts[self.agent]):
             rewards = stage_rewards(self._arrays, state)[self.agent]
             by_own_action = np.moveaxis(rewards, self.agent, 0).reshape(actions, -1)
             means.append(np.ascontiguousarray(by_own_action).mean(axis=1))
-        return np.concatenate(means)
+        return self._averaged(np.concatenate(means))
 
     def of(self, agent: int) -> "Seat":
-        """Return another agent's seat, for a learner that may see that agent's rewards."""
-        return Seat(self._game, agent, self.M, self.stages, self.width)
+        """Return another agent's seat as this one sees it, for a learner that sees its rewards."""
+        sight = self._sight and self._sight.on_actions(self._arrays.counts[agent])
+        return Seat(self._game, agent, self.M, self.stages, self.seeds, sight)
 
 
 @functools.lru_cache(maxsize=16)

@@ -4,10 +4,13 @@ A learner lists its settings by name, each as one of these with its default. Fil
 arguments then accept and check them, with nothing more to declare.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 from sgrun.game.arrays import Floats
+from sgrun.game.building.limits import LARGEST_REWARD
+from sgrun.game.building.observations import STATE
 
 OPTIMISTIC = "optimistic"
 MEAN_REWARD = "mean-reward"
@@ -15,6 +18,7 @@ RANDOM = "random"
 UNIFORM = "uniform"
 ESTIMATE_WORDS = (OPTIMISTIC, MEAN_REWARD)
 STRATEGY_WORDS = (RANDOM, UNIFORM)
+FROM = "from"
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,17 @@ class Temperature:
 
 @dataclass(frozen=True)
 class Start:
-    """Where estimates start: OPTIMISTIC, MEAN_REWARD or a number."""
+    """Where estimates start.
+
+    That is OPTIMISTIC, MEAN_REWARD, a number, {UNIFORM: [low, high]} or {FROM: a `WarmStart`}.
+    """
 
     default: str = OPTIMISTIC
 
 
 @dataclass(frozen=True)
 class FirstStrategy:
-    """Where a strategy starts: RANDOM, UNIFORM, or a `Policy` under the key "policy"."""
+    """Where a strategy starts: RANDOM, UNIFORM, {"policy": a `Policy`} or {FROM: a `WarmStart`}."""
 
     default: str = RANDOM
 
@@ -61,13 +68,28 @@ class Decay:
         return {key: None if value is None else float(value) for key, value in vars(self).items()}
 
 
-class Chance(Decay):
-    """A schedule within [0, 1], times exp(-rate · t) after t stages."""
+class _Fading(Decay):
+    """A schedule that is also multiplied by exp(-rate · t) after t stages."""
 
     @property
     def default(self) -> dict[str, float | None]:
         """The three numbers by name, and a rate of 0."""
         return super().default | {"rate": 0.0}
+
+
+class Chance(_Fading):
+    """A fading schedule within [0, 1]."""
+
+
+class Cooling(_Fading):
+    """A fading schedule by which the temperature is multiplied."""
+
+
+@dataclass(frozen=True)
+class ViewName:
+    """The name of one of the game's views."""
+
+    default: str = STATE
 
 
 @dataclass(frozen=True)
@@ -84,6 +106,36 @@ class Policy(NamedTuple):
     origin: str  # the file's name
 
 
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """The final estimates and strategies of some stored runs, on the slots of the game at hand."""
+
+    origin: str  # words for where they came from
+    source: str  # the id of their cell, or of the one run, which stands for all their content
+    seeds: tuple[int, ...] | None  # of the runs; None if there is one, for every seed
+    prob: Floats  # [runs, substages, K]
+    q: Floats  # the same, with NaN where an agent had none
+
+    @property
+    def substages(self) -> int:
+        """The length of their episodes."""
+        return int(self.prob.shape[1])
+
+    def positions_of(self, seeds: Sequence[int]) -> list[int]:
+        """Return the place, along the first axis, of the run that each seed starts from."""
+        if self.seeds is None:
+            return [0] * len(seeds)
+        position_of = {seed: position for position, seed in enumerate(self.seeds)}
+        return [position_of[seed] for seed in seeds]
+
+    def for_seeds(self, seeds: Sequence[int]) -> "WarmStart":
+        """Return only as much as these seeds need."""
+        if self.seeds is None or self.seeds == tuple(seeds):
+            return self
+        positions = self.positions_of(seeds)
+        return replace(self, seeds=tuple(seeds), prob=self.prob[positions], q=self.q[positions])
+
+
 @dataclass(frozen=True)
 class Options:
     """A plugin's own numbers."""
@@ -91,4 +143,11 @@ class Options:
     default: dict[str, float]
 
 
-Setting: TypeAlias = Number | Temperature | Start | FirstStrategy | Decay | Strategy | Options
+Setting: TypeAlias = (
+    Number | Temperature | Start | FirstStrategy | Decay | Strategy | Options | ViewName
+)
+
+# The settings of an agent's seat, and not of its rule, which any learner therefore has.
+SEES = "sees"
+NOISE = "noise"
+SEAT_SETTINGS: dict[str, Setting] = {SEES: ViewName(), NOISE: Number(0.0, 0, LARGEST_REWARD)}

@@ -131,20 +131,32 @@ def draw_successor(world: World, joint: Lanes, key: Lanes, counter: int) -> Lane
     """Draw the state after a joint action. The random number is made only if it is needed."""
     if world.is_deterministic:
         return gather(world.columns, joint * _COLUMN_SIZE, _STATES) >> _HALF
-    first = look_up(world.first_column, joint)
-    count = look_up(world.first_column, joint + 1) - first
+    first, count = columns_of(world, joint)
     return _draw_state(world, first, count, uniform(key, counter))
+
+
+@inlined
+def columns_of(world: World, joint: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the first column of a joint action's distribution, and their number."""
+    first = look_up(world.first_column, joint)
+    return first, look_up(world.first_column, joint + 1) - first
+
+
+@inlined
+def column_at(world: World, column: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the chance that a column gives its own state, that state, and its alias."""
+    chance = from_bits(gather(world.columns, column * _COLUMN_SIZE, _CHANCE))
+    states = gather(world.columns, column * _COLUMN_SIZE, _STATES)
+    return chance, states & _LOWER_HALF, states >> _HALF
 
 
 @inlined
 def _draw_state(world: World, first: Lanes, count: Lanes, draw: Lanes) -> Lanes:
     """Let one uniform number pick a column, and its fractional part one of that one's states."""
     place = draw * to_float(count)
-    column = (first + to_int(place)) * _COLUMN_SIZE
     fraction = place - to_float(to_int(place))
-    gives_own = fraction < from_bits(gather(world.columns, column, _CHANCE))
-    states = gather(world.columns, column, _STATES)
-    return where(gives_own, states & _LOWER_HALF, states >> _HALF)
+    chance, state, alias = column_at(world, first + to_int(place))
+    return where(fraction < chance, state, alias)
 
 
 @compiled

@@ -41,6 +41,7 @@ class AgentValues:
         self.is_time_average = self.discount == 1 and not self.is_total
         self.horizon = float(horizons(self.discount, play.M)[-1])  # Σ_{k<M} γ^k
         self.stationary = agent in play.circumstances.stationary
+        self.has_view = play.circumstances.sight_of(agent) is not None
         self._scaled = play.values[agent]
         self._shift, self._scale, self._unit = self._scaled.units
         self._slots = slots_of(self.arrays, agent)
@@ -118,8 +119,11 @@ class AgentValues:
 
     @property
     def residual(self) -> Floats:
-        """Return the largest gap between a learner's q and the true one, or NaN if it has none."""
-        if self.play.profiles.q is None:
+        """Return the largest gap between a learner's q and the true one, or NaN if it has none.
+
+        Under a view there is no one true q for it to approach, so that is NaN too.
+        """
+        if self.play.profiles.q is None or self.has_view:
             return np.full(self.play.B, np.nan)
         q = self.play.profiles.q[..., self._slots]
         true_q = self._true_q(q)

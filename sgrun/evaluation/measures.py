@@ -129,7 +129,7 @@ def bound(values: AgentValues) -> Floats:
 def limit_bound(values: AgentValues) -> Floats:
     """Return `bound` with ε̂ = 0, plus τ log(the agent's largest number of actions)."""
     taus = values.play.circumstances.taus
-    if taus is None or values.stationary:
+    if taus is None or values.stationary or values.has_view:
         return _empty(values)
     most_actions = values.arrays.counts[values.agent].max()
     return values.bound(0.0) + float(taus[values.agent] * np.log(most_actions))

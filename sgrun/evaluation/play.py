@@ -22,6 +22,7 @@ from sgrun.game.arrays import Floats, Ints, normalisers, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
+from sgrun.game.sight import Sight, Sights
 from sgrun.runtime.lazy import lazy
 
 
@@ -35,6 +36,11 @@ class Circumstances(NamedTuple):
     stopped_at: Floats | None = None  # [B] NaN for a run that has not stopped early
     joint: Floats | None = None  # [M, J] a joint strategy, whose marginals are the one profile
     told: bool = False  # whether an agent learns its own part of that before it deviates
+    sights: Sights = ()  # if any agent has a view
+
+    def sight_of(self, agent: int) -> Sight | None:
+        """Return what the agent sees, or None if that is the state."""
+        return self.sights[agent] if self.sights else None
 
 
 class Play:
@@ -110,9 +116,13 @@ class Play:
         """Return (1 - γ)(max_a Q - V) in the agent's units, as [B, M, S].
 
         It is summed from each action's regret, so that it is exactly 0 where only best actions
-        are played. A total has no factor 1 - γ.
+        are played. A total has no factor 1 - γ. An agent with a view must deviate alike in the
+        states that look alike, so its Q is their mean on the path.
         """
         q = self.endless[agent].action
+        sight = self.circumstances.sight_of(agent)
+        if sight is not None:
+            q = sight.by_state(sight.sums(weighted(sight.shares(self.path), q)))
         counts = self.arrays.counts[agent]
         first_slots = offsets(counts)[:-1]
         best = np.repeat(np.maximum.reduceat(q, first_slots, axis=2), counts, axis=2)

@@ -17,6 +17,7 @@ from typing import Any
 
 from sgrun._errors import InputError, RunError
 from sgrun._wording import option
+from sgrun.engine.settings import WarmStart
 from sgrun.execution.playing import SliceResult, Task, Tick, work
 from sgrun.execution.threads import Workers, WorkersLost, failure_words
 from sgrun.game.model import Game
@@ -89,7 +90,9 @@ class _Cluster:
 
     def submit(self, task: Task, tick: Tick) -> Future[SliceResult]:
         packed_task = io.BytesIO()
-        _WithoutGame(packed_task, protocol=5).dump(task)
+        packer = _WithoutGame(packed_task, protocol=5)
+        packer.seeds = task.seeds
+        packer.dump(task)
         with _as_workers_lost(), warnings.catch_warnings(action="ignore"):
             game = self._send_game_once(task.cell.game)
             remote = self._client.submit(
@@ -159,7 +162,14 @@ def _mismatch(worker: str, theirs: object, ours: str) -> str:
 
 
 class _WithoutGame(pickle.Pickler):
-    """Packs a task without its game, which is sent apart, and once."""
+    """Packs a task without its game, which is sent apart and once, or other tasks' warm starts."""
+
+    seeds: tuple[int, ...]
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, WarmStart):
+            return WarmStart, tuple(vars(value.for_seeds(self.seeds)).values())
+        return NotImplemented
 
     def persistent_id(self, value: Any) -> str | None:
         return "game" if isinstance(value, Game) else None

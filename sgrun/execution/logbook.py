@@ -172,6 +172,7 @@ class Logbook:
                 origins=snapshot.origins[batch],
                 received=snapshot.received[batch],
                 stopped_at=snapshot.stopped_at[batch],
+                sights=[rule.sight for rule in series.rules],
             )
             profiles = Profiles(snapshot.prob[batch], snapshot.q[batch])
             yield Assessment(series.game, profiles, circumstances)

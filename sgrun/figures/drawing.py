@@ -11,7 +11,7 @@ import pandas as pd
 from sgrun._errors import InputError, RunError, unknown
 from sgrun._wording import option
 from sgrun.analysis.choosing import NotInExperiment
-from sgrun.analysis.summary import error_table, missing_words, study_table
+from sgrun.analysis.summary import error_table, missing_words, study_table, view_caveat
 from sgrun.figures.catalogue import claim_file_name, figures_of
 from sgrun.figures.kinds.outcomes import outcome_table
 from sgrun.figures.output.exports import write_csv, write_latex
@@ -189,12 +189,16 @@ def _write_tables(
     experiment: Experiment, errors: pd.DataFrame, outcomes: pd.DataFrame, folder: Path
 ) -> list[Path]:
     """Write the error table, and those of the study and the outcomes if any; return the files."""
-    paths = [
-        write_csv(errors.drop(columns="series"), folder / "errors.csv"),
-        write_latex(errors, folder / "errors.tex"),
-    ]
+    caveat = view_caveat(experiment.series)
+    tables = {"errors": errors.drop(columns="series")}
     if experiment.keys:
-        paths.append(write_csv(study_table(experiment), folder / "study.csv"))
+        tables["study"] = study_table(experiment)
     if not outcomes.empty:
-        paths.append(write_csv(outcomes, folder / "outcomes.csv"))
-    return paths
+        tables["outcomes"] = outcomes
+    if caveat:
+        tables = {name: table.assign(epsilon_note=caveat) for name, table in tables.items()}
+
+    first_path, *other_paths = [
+        write_csv(table, folder / f"{name}.csv") for name, table in tables.items()
+    ]
+    return [first_path, write_latex(errors, folder / "errors.tex", caveat), *other_paths]

@@ -28,8 +28,9 @@ from sgrun.engine.rows import (
     visit,
     visited,
 )
-from sgrun.engine.schedules import at_most_one, discounted_stages_left
+from sgrun.engine.schedules import at_most_one
 from sgrun.engine.seat import Seat
+from sgrun.engine.starts import discounted_stages_left
 from sgrun.game.arrays import NO_END, Floats
 from sgrun.game.profile import Profiles
 from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor

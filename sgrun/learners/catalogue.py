@@ -7,6 +7,7 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners import (
     anytime_q,
+    counterfactual_q,
     dec_q,
     episodic_fp,
     episodic_q,
@@ -16,6 +17,7 @@ from sgrun.learners import (
     independent_q,
     minimax_q,
     nash_q,
+    softmax_q,
     two_timescale_fp,
     wolf_phc,
 )
@@ -27,6 +29,8 @@ _BUILT_IN = (
     anytime_q.EPISODIC_LEARNER,
     dec_q.LEARNER,
     independent_q.LEARNER,
+    softmax_q.LEARNER,
+    counterfactual_q.LEARNER,
     wolf_phc.LEARNER,
     episodic_fp.LEARNER,
     two_timescale_fp.LEARNER,
@@ -35,7 +39,14 @@ _BUILT_IN = (
     fixed.LEARNER,
     *exact.LEARNERS,
 )
-LEARNERS: dict[str, LearnerSpec] = {learner.name: learner for learner in _BUILT_IN}
+LEARNERS: dict[str, LearnerSpec] = {
+    learner.name: learner if learner is fixed.LEARNER else learner.with_seat_settings()
+    for learner in _BUILT_IN
+}
+# Plugins may have had these names before sgrun did, and so may keep them.
+YIELDING_NAMES = {
+    learner.name for learner in (softmax_q.LEARNER, counterfactual_q.LEARNER, *exact.LEARNERS)
+}
 DEFAULT = "episodic-q"
 
 

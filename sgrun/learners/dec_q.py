@@ -10,20 +10,19 @@ from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
 from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q, V
 from sgrun.engine.memory import Memory, allocate
 from sgrun.engine.rows import count_visit, move, note, noted, value_of, visit, visited
-from sgrun.engine.schedules import Schedule, at_most_one, initial_values, make_schedule, value_at
+from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_at
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Decay, Start, Temperature
+from sgrun.engine.settings import Cooling, Decay, Start, Temperature
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
-from sgrun.learners.pieces.smoothing import average_softmax
-from sgrun.runtime.lanes import Lanes, where
+from sgrun.learners.pieces.smoothing import average_softmax, cooled
+from sgrun.runtime.lanes import Lanes
 
 LAYOUT = Layout(ESTIMATES)
 AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best responses
 Q_STEP = LAYOUT.add_note()
 V_STEP = LAYOUT.add_note()
 V_TARGET = LAYOUT.add_note()
-
-_COLDEST = 1e-100  # cooling stops here, so that 1 / τ stays finite
 
 
 class DecQ(NamedTuple):
@@ -39,8 +38,7 @@ class DecQ(NamedTuple):
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
         row = visit(self.memory, state, 0)
         visits = count_visit(row)
-        tau = self.tau * value_at(self.cooling, visits)
-        tau = where(tau > _COLDEST, tau, _COLDEST)
+        tau = cooled(self.tau, self.cooling, visits, row.stage)
         total, value = softmax_weights(row, 1 / tau)
         action, weight = pick(row, draw * total)
         average_softmax(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
@@ -61,10 +59,10 @@ class DecQ(NamedTuple):
 
 
 def create(seat: Seat, settings: Settings) -> DecQ:
-    """Return an agent whose estimates start as `init` says, and whose average starts uniform."""
+    """Return an agent whose estimates and average start as `init` says."""
     memory = allocate(seat, LAYOUT, layers=1)
     memory.fill_estimates(initial_values(settings["init"], seat, stationary=True))
-    memory.fill_uniform(AVERAGE)
+    memory.fill_strategy(AVERAGE, initial_strategy(settings["init"], seat, stationary=True))
     return DecQ(
         memory,
         tau=settings["tau"],
@@ -83,7 +81,7 @@ LEARNER = LearnerSpec(
         "init": Start(),
         "step": Decay(0.1, 100, 0.8),
         "value_step": Decay(0.05, 400, 1),
-        "cooling": Decay(1, 1000, 0),
+        "cooling": Cooling(1, 1000, 0),
     },
     LAYOUT,
     needs=(DISCOUNTED,),

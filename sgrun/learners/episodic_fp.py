@@ -15,9 +15,10 @@ from sgrun.engine.rows import (
     visit,
     visited,
 )
-from sgrun.engine.schedules import Schedule, at_most_one, initial_values, make_schedule, value_at
+from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_at
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Decay, Start, Temperature
+from sgrun.engine.starts import initial_values
 from sgrun.game.profile import Profiles, softmax
 from sgrun.learners.pieces.beliefs import (
     BELIEF_STEP,

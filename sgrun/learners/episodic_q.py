@@ -13,9 +13,10 @@ from sgrun.engine.agent import LearnerSpec, Settings
 from sgrun.engine.layout import ESTIMATES, Layout, Q
 from sgrun.engine.memory import Memory, allocate
 from sgrun.engine.rows import count_visit, move, note, noted, set_value, value_of, visit, visited
-from sgrun.engine.schedules import Schedule, at_most_one, initial_values, make_schedule, value_at
+from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_at
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Decay, Start, Temperature
+from sgrun.engine.starts import initial_values
 from sgrun.game.profile import Profiles, softmax
 from sgrun.runtime.lanes import Lanes
 

@@ -15,12 +15,12 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start, Temperature
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
 from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
 from sgrun.runtime.lanes import Lanes, to_float
@@ -63,10 +63,10 @@ class EpisodicQPlus(NamedTuple):
 
 
 def create(seat: Seat, settings: Settings) -> EpisodicQPlus:
-    """Return an agent whose estimates start as `init` says, and whose average starts uniform."""
+    """Return an agent whose estimates and average start as `init` says."""
     memory = allocate(seat, LAYOUT, layers=seat.M + 1)
     memory.fill_estimates(initial_values(settings["init"], seat))
-    memory.fill_uniform(AVERAGE)
+    memory.fill_strategy(AVERAGE, initial_strategy(settings["init"], seat))
     return EpisodicQPlus(
         memory,
         tau=settings["tau"],

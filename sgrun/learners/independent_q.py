@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.engine.actions import pick_greedy
+from sgrun.engine.actions import greedy_strategy, pick_greedy
 from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
 from sgrun.engine.layout import EACH_ACTION, ESTIMATES, VISITS, Layout, Q, V
 from sgrun.engine.memory import ROW_START, STATE, Memory, allocate, scratch
@@ -20,14 +20,14 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
+from sgrun.engine.starts import initial_values
 from sgrun.game.arrays import Floats, offsets
-from sgrun.game.profile import Profiles, normalised
+from sgrun.game.profile import Profiles
 from sgrun.runtime.access import gather, gather_four, load, poke, scatter_four, stretch
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.interpreted import STRETCH
@@ -124,10 +124,8 @@ class IndependentQ(NamedTuple):
 
     def report(self) -> Profiles:
         """Report the greedy strategy, uniform over ties."""
-        actions = self.memory.actions.values
         q, v, visits = self.memory.estimates(layers=1)
-        is_greedy = q == np.repeat(v, actions, axis=2)
-        return Profiles(normalised(is_greedy.astype(float), actions), q, v, visits)
+        return Profiles(greedy_strategy(q, v, self.memory.actions.values), q, v, visits)
 
 
 @inlined

@@ -26,12 +26,12 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.profile import Profiles
@@ -108,11 +108,11 @@ def _solve_stage_game(memory: Memory, lane: int, simplex: _Simplex) -> None:
 
 
 def create(seat: Seat, settings: Settings) -> MinimaxQ:
-    """Return an agent whose estimates start as `init` says, and whose strategy starts uniform."""
+    """Return an agent whose estimates and strategy start as `init` says."""
     q = initial_values(settings["init"], seat, stationary=True)
     memory = allocate(seat, LAYOUT, layers=1)
     memory.fill_estimates(q)
-    memory.fill_uniform(STRATEGY)
+    memory.fill_strategy(STRATEGY, initial_strategy(settings["init"], seat, stationary=True))
     memory.fill_joint(JOINT_Q, q)
     rows = seat.actions.max()
     columns = seat.others.max()

@@ -32,12 +32,12 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.game.profile import Profiles
 from sgrun.runtime.compiling import inlined
@@ -139,14 +139,13 @@ def _solve_stage_game(memory: Memory, lane: int, is_first: bool, pivoting: _Pivo
 
 
 def _on_joint_actions(q: Floats, seat: Seat) -> Floats:
-    """Return [1, J], in which each joint action has the q of this seat's part in it."""
+    """Return [runs, 1, J], in which each joint action has the q of this seat's part in it."""
     spread_out = np.repeat if seat.agent == 0 else np.tile
-    q_by_state = np.split(q[0], offsets(seat.actions)[1:-1])
-    joint_q = [
-        spread_out(in_state, others)
-        for in_state, others in zip(q_by_state, seat.others, strict=True)
+    slots_by_state = np.split(np.arange(q.shape[-1]), offsets(seat.actions)[1:-1])
+    slot_of_joint = [
+        spread_out(slots, others) for slots, others in zip(slots_by_state, seat.others, strict=True)
     ]
-    return np.concatenate(joint_q)[None]
+    return q[..., np.concatenate(slot_of_joint)]
 
 
 def create(seat: Seat, settings: Settings) -> NashQ:
@@ -157,8 +156,8 @@ def create(seat: Seat, settings: Settings) -> NashQ:
 
     memory = allocate(seat, LAYOUT, layers=1)
     memory.fill_estimates(q)
-    memory.fill_uniform(STRATEGY)
-    memory.fill(OTHERS_V, np.maximum.reduceat(others_q, offsets(seat.others)[:-1], axis=1))
+    memory.fill_strategy(STRATEGY, initial_strategy(settings["init"], seat, stationary=True))
+    memory.fill(OTHERS_V, np.maximum.reduceat(others_q, offsets(seat.others)[:-1], axis=-1))
     memory.fill(JOINT_Q, _on_joint_actions(q, seat))
     memory.fill(OTHERS_JOINT_Q, _on_joint_actions(others_q, others_seat))
 

@@ -26,12 +26,12 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
 from sgrun.learners.pieces.beliefs import (
     BELIEF_STEP,
@@ -85,7 +85,7 @@ def create(seat: Seat, settings: Settings) -> TwoTimescaleFP:
     """Return an agent with uniform beliefs, whose estimates start as `init` says."""
     q = initial_values(settings["init"], seat, stationary=True)
     memory = believing_memory(seat, LAYOUT, 1, q)
-    memory.fill_uniform(FREQUENCIES)
+    memory.fill_strategy(FREQUENCIES, initial_strategy(settings["init"], seat, stationary=True))
     return TwoTimescaleFP(
         memory,
         discount=seat.discount,

@@ -32,12 +32,12 @@ from sgrun.engine.schedules import (
     Schedule,
     at_most_one,
     chance_at,
-    initial_values,
     make_schedule,
     value_at,
 )
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Number, Start
+from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, spread, to_float, where
@@ -113,11 +113,12 @@ def _climb(row: Row, best: Lanes, step: Lanes) -> None:
 
 
 def create(seat: Seat, settings: Settings) -> WolfPHC:
-    """Return an agent whose estimates start as `init` says, and whose strategy starts uniform."""
+    """Return an agent whose estimates and strategy start as `init` says."""
     memory = allocate(seat, LAYOUT, layers=1)
     memory.fill_estimates(initial_values(settings["init"], seat, stationary=True))
-    memory.fill_uniform(STRATEGY)
-    memory.fill_uniform(AVERAGE)
+    strategy = initial_strategy(settings["init"], seat, stationary=True)
+    memory.fill_strategy(STRATEGY, strategy)
+    memory.fill_strategy(AVERAGE, strategy)
     return WolfPHC(
         memory,
         discount=seat.discount,

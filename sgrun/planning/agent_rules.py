@@ -11,31 +11,37 @@ from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule, are_exact
-from sgrun.engine.settings import MEAN_REWARD, OPTIMISTIC, Policy
+from sgrun.engine.settings import FROM, MEAN_REWARD, OPTIMISTIC, SEES, Policy, WarmStart
 from sgrun.evaluation.endless_play import has_unpaid_loop
 from sgrun.formats.text.document import locate
+from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import TOTAL, Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
+from sgrun.game.sight import Sight, check_same_actions, sight_of, view_names
 from sgrun.learners.catalogue import DEFAULT, objection
 from sgrun.planning.runs.plan import follows_tau, with_tau
-from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, Assignment
+from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, VIEW, Assignment
 from sgrun.planning.settings.overrides import learner_takes
 from sgrun.planning.settings.precedence import ResolvedSettings, Winners
-from sgrun.planning.settings.schema import PolicyFile
+from sgrun.planning.settings.schema import PolicyFile, StoredRuns
+from sgrun.planning.warm_starts import check_warm_start
 
 log = logging.getLogger("sgrun")
 
 # Takes a file or a folder, the game, a run in that file or None, and the agent whose rows are
 # needed, and returns a profile as [M, K]. It is passed in, since planning cannot import storage.
 PolicyReader = Callable[[Path, Game, str | None, int], Floats]
+# Takes an experiment, the choice among its runs, the game, and the seeds that are to start from it.
+StartReader = Callable[[Path, StoredRuns, Game, range], WarmStart]
 
 
 class LearnerLibrary(NamedTuple):
-    """Holds what the names in the settings can stand for: learners, and stored policies."""
+    """Holds what the names in the settings can stand for: learners, stored policies and runs."""
 
     learners: Mapping[str, LearnerSpec]  # the bundled ones and the plugins, by name
     read_policy: PolicyReader
+    read_start: StartReader
 
 
 def default_settings(learner: LearnerSpec) -> dict[str, Any]:
@@ -43,13 +49,17 @@ def default_settings(learner: LearnerSpec) -> dict[str, Any]:
     return {key: None if key == "tau" else value for key, value in learner.defaults.items()}
 
 
-def make_rules(game: Game, settings: ResolvedSettings, library: LearnerLibrary) -> tuple[Rule, ...]:
+def make_rules(
+    game: Game, settings: ResolvedSettings, library: LearnerLibrary, seeds: range
+) -> tuple[Rule, ...]:
     """Return each agent's rule: its learner, with a value for each of that learner's settings."""
     for assignment in settings.assignments:  # even a name that is overridden must be known
         if assignment.path == NAME and assignment.value not in library.learners:
             fault = unknown("learner", assignment.value, library.learners)
             raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
-    rules = tuple(_make_rule(game, agent, settings, library) for agent in range(len(game.agents)))
+    rules = tuple(
+        _make_rule(game, agent, settings, library, seeds) for agent in range(len(game.agents))
+    )
     if are_exact(rules):
         _check_exact_lineup(rules)
     if TAU in settings.shared:
@@ -79,7 +89,9 @@ def _check_exact_lineup(rules: tuple[Rule, ...]) -> None:
             )
 
 
-def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: LearnerLibrary) -> Rule:
+def _make_rule(
+    game: Game, agent: int, resolved: ResolvedSettings, library: LearnerLibrary, seeds: range
+) -> Rule:
     name = game.agents[agent]
     learner = _chosen_learner(game, agent, resolved.of_agent[name], library)
     resolved.narrow(name, INIT, functools.partial(learner_takes, learner))
@@ -96,6 +108,9 @@ def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: Lear
             settings[key] = _read_agents_policy(game, agent, assignment, library)
         elif isinstance(assignment.value, PolicyFile):
             settings[key] = {"policy": _read_agents_policy(game, agent, assignment, library)}
+        elif isinstance(assignment.value, StoredRuns):
+            arguments = (policy_path(assignment), assignment.value, game, seeds)
+            settings[key] = {FROM: assignment.place.parse(library.read_start, *arguments)}
         elif len(path) > 1:
             parts_by_key.setdefault(key, []).append(assignment)
         else:
@@ -108,7 +123,23 @@ def _make_rule(game: Game, agent: int, resolved: ResolvedSettings, library: Lear
         raise winners["step", "scale"].place.error(
             f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"
         )
-    return Rule(learner, settings)
+
+    rule = Rule(learner, settings)
+    if VIEW in winners and SEES in settings:
+        settings[SEES] = as_spelled_in(view_names(game), settings[SEES])
+        rule = rule._replace(sight=winners[VIEW].place.parse(_checked_sight, game, agent, rule))
+    if INIT in winners:
+        winners[INIT].place.parse(check_warm_start, game, agent, rule)
+    return rule
+
+
+def _checked_sight(game: Game, agent: int, rule: Rule) -> Sight | None:
+    """Return what the agent sees, and refuse a view under which its rows could not be laid out."""
+    sight = sight_of(game, agent, rule.settings[SEES])
+    if sight is not None and rule.learner.watches_actions:
+        for other in range(len(game.agents)):
+            check_same_actions(game, sight.view, sight.of_state, agent, actor=other)
+    return sight
 
 
 def _check_init_of_total(game: Game, agent: int, init: Assignment) -> None:
@@ -160,14 +191,14 @@ def _merge_parts(
 
 
 def policy_path(assignment: Assignment) -> Path:
-    """Return the file or the folder that an assignment of a policy names."""
+    """Return the file or the folder that an assignment of a policy or a warm start names."""
     file = assignment.value.file
     folders = assignment.place.folders
     path = locate(file, folders)
     if path is None:  # `locate` finds only files, and a folder of results will do too
         path = folders[0] / os.path.expanduser(file)
     if not os.path.exists(path):
-        raise assignment.place.error(f"there is no file {path}; check the path")
+        raise assignment.place.error(f"there is no file or folder {path}; check the path")
     return path
 
 

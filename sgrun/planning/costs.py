@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError
 from sgrun.dynamics.workspace import Model, cells_per_run, make_model, terms_per_iteration
-from sgrun.engine.agent import OWN_PLAY
 from sgrun.engine.block import WIDTHS
 from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import LARGE
@@ -97,7 +96,7 @@ def _history_bytes(cell: Cell) -> int:
 
 def _joint_action_learners(cell: Cell) -> int:
     """Count the agents that see the others' play, and so keep a table over joint actions."""
-    return len([rule for rule in cell.series.rules if rule.learner.observes != OWN_PLAY])
+    return len([rule for rule in cell.series.rules if rule.learner.watches_actions])
 
 
 def widest_block(cell: Cell) -> int:

@@ -58,6 +58,11 @@ def _value_or_default(shared: Winners, path: SettingPath) -> Any:
     return _DEFAULTS.get(path)
 
 
+def _asked_seeds(shared: Winners) -> range:
+    first_seed = _value_or_default(shared, FIRST_SEED)
+    return range(first_seed, first_seed + _value_or_default(shared, SEED_COUNT))
+
+
 def chosen_lengths(layers: Sequence[Layer]) -> tuple[int, ...]:
     """Return the values of M that are set outside any entry of `learners`."""
     winners = pick_winners(top_level_assignments(layers))
@@ -68,7 +73,7 @@ def make_setup(game: Game, settings: ResolvedSettings, library: LearnerLibrary) 
     """Return how the agents of this entry learn, and what is recorded of them."""
     shared = settings.shared
     record = _record_settings(game, shared)
-    rules = make_rules(game, settings, library)
+    rules = make_rules(game, settings, library, _asked_seeds(shared))
     label = _value_or_default(shared, LABEL)
     if are_exact(rules):
         return Setup(
@@ -115,8 +120,6 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
         _refuse_several_values(shared)
     lengths = _value_or_default(shared, LENGTHS)
     _check_policies_fit(setup.rules, lengths)
-    first_seed = _value_or_default(shared, FIRST_SEED)
-    asked_seeds = range(first_seed, first_seed + _value_or_default(shared, SEED_COUNT))
     budget = _value_or_default(shared, BUDGET)
     if setup.is_exact:
         budget = Budget(_value_or_default(shared, ITERATIONS), "iterations")
@@ -129,7 +132,7 @@ def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: s
             budget=budget,
             given_budget=budget,
             asked_lengths=lengths,
-            asked_seeds=asked_seeds,
+            asked_seeds=_asked_seeds(shared),
             command=command,
             followers=followers,
         )
@@ -147,16 +150,16 @@ def _refuse_several_values(shared: Winners) -> None:
 
 
 def _check_policies_fit(rules: Sequence[Rule], lengths: Sequence[int]) -> None:
-    """Refuse an M that is no multiple of the substages of some agent's given policy."""
+    """Refuse an M that is no multiple of the substages of an agent's policy or warm start."""
     for rule in rules:
-        policy = rule.given_policy
-        if policy is None:
+        given = rule.given_policy or rule.warm_start
+        if given is None:
             continue
-        substages = len(policy.prob)
+        substages = given.prob.shape[-2]
         for M in lengths:
             if M % substages != 0:
                 raise InputError(
-                    f"{policy.origin} has {substages} substages, which do not fit M = {M}; "
+                    f"{given.origin} has {substages} substages, which do not fit M = {M}; "
                     f"use {option('M', substages)} or a multiple of it"
                 )
 

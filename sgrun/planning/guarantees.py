@@ -1,7 +1,7 @@
 """Which of Theorem 3's assumptions a plan meets, in words.
 
-The theorem is about the default learner in self-play, with one temperature and one step size. It
-assumes that:
+The theorem is about the default learner in self-play, with one temperature and one step size,
+where all see the state and get their rewards without noise. It assumes that:
 
 1. the step sizes have a `power` in (0.5, 1], so that they sum to infinity and their squares do not;
 2. every (state, substage) recurs;
@@ -21,7 +21,7 @@ from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
-from sgrun.planning.runs.plan import Plan, Series
+from sgrun.planning.runs.plan import Cell, Plan, Series
 
 log = logging.getLogger("sgrun")
 
@@ -44,6 +44,7 @@ class Guarantee(NamedTuple):
     covers_any: bool  # whether it is about any of the plan's series
     restarts: str = ""  # the values of M at which episodes restart
     plays_through: bool = False  # whether some runs restart only once the game has ended
+    blurs_views: bool = False  # whether an agent with a view is ever moved to a drawn state
     where: str = ""  # in which of a study's games this is so, if not in all
 
     @property
@@ -97,6 +98,11 @@ class Guarantee(NamedTuple):
                 "Stationary learners play each game to its end, and begin the next in a uniformly "
                 f"drawn state ({switch} begins it at `start`)."
             )
+        if self.blurs_views:
+            notices.append(
+                "Drawn states also change how likely each state is behind an observation, so an "
+                f"agent with a view learns of another game. You probably want {switch}."
+            )
         return notices
 
 
@@ -114,13 +120,19 @@ def guarantee_of(plan: Plan) -> Guarantee:
     return reported._replace(
         restarts=as_ranges(restarting_lengths),
         plays_through=any(series.plays_games_through for series in plan.series),
+        blurs_views=any(map(_draws_states_for_a_view, plan.cells())),
         where=where,
     )
 
 
+def _draws_states_for_a_view(cell: Cell) -> bool:
+    has_view = any(rule.sight for rule in cell.series.rules)
+    return has_view and (cell.restart or cell.exploring_starts)
+
+
 def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
     game_class = classify(game)
-    uncovered = [series.setup.name for series in plan.series if not _is_covered(series)]
+    uncovered = [_uncovered_name(series) for series in plan.series if not _is_covered(series)]
     return Guarantee(
         game_class=game_class,
         step_size=_judge_step_size(plan),
@@ -131,11 +143,20 @@ def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
     )
 
 
+def _uncovered_name(series: Series) -> str:
+    """Name a series, with anything about its seats that the theorem does not allow for."""
+    if any(rule.sight for rule in series.rules):
+        return f"{series.setup.name} with a view"
+    if any(rule.noise for rule in series.rules):
+        return f"{series.setup.name} with noise"
+    return series.setup.name
+
+
 def _is_covered(series: Series) -> bool:
     """Say whether every agent has the default learner, with the same tau and the same step."""
     first_settings = series.rules[0].settings
     for rule in series.rules:
-        if rule.learner.name != DEFAULT:
+        if rule.learner.name != DEFAULT or rule.sight or rule.noise:
             return False
         if any(rule.settings[key] != first_settings[key] for key in ("tau", "step")):
             return False

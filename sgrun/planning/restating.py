@@ -8,10 +8,10 @@ A setting that only some of the varied values give, as `scale` in `step: [0.1, {
 to the top level, where those values win over it and the others leave it.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeGuard
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, TypeGuard
 
-from sgrun.engine.settings import Policy
+from sgrun.engine.settings import FROM, Policy, WarmStart
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
@@ -37,12 +37,21 @@ from sgrun.planning.settings.layers import (
     SettingPath,
 )
 
-# Keeps a copy of one agent's policy, and returns the file's name.
-PolicyKeeper = Callable[[Policy, Game, int], str]
+
+class Copies(Protocol):
+    """Keeps what the settings name by a file, and returns the name of each copy."""
+
+    def of_policy(self, policy: Policy, game: Game, agent: int) -> str:
+        """Keep one agent's policy."""
+
+    def of_start(self, start: WarmStart, game: Game) -> str:
+        """Keep a warm start."""
+
+
 Tree = dict[str, Any]  # nested settings, as a file has them
 
 
-def restate_settings(all_planned: Sequence[PlannedSeries], keep_policy: PolicyKeeper) -> Tree:
+def restate_settings(all_planned: Sequence[PlannedSeries], copies: Copies) -> Tree:
     """Return the top-level settings and the `learners` of a file that makes these series."""
     by_entry: dict[int, list[PlannedSeries]] = {}
     for planned in all_planned:
@@ -50,7 +59,7 @@ def restate_settings(all_planned: Sequence[PlannedSeries], keep_policy: PolicyKe
     top: Tree = {}
     entries = []
     for of_entry in by_entry.values():
-        entries.append(_EntryWriter(of_entry, top, keep_policy).write())
+        entries.append(_EntryWriter(of_entry, top, copies).write())
     return top | {"learners": entries}
 
 
@@ -64,10 +73,10 @@ class _UsedValue(NamedTuple):
 class _EntryWriter:
     """Restates one entry of `learners` from its series, and adds what it shares to `top`."""
 
-    def __init__(self, planned: list[PlannedSeries], top: Tree, keep_policy: PolicyKeeper) -> None:
+    def __init__(self, planned: list[PlannedSeries], top: Tree, copies: Copies) -> None:
         self._planned = planned
         self._top = top
-        self._keep_policy = keep_policy
+        self._copies = copies
         self._entry: Tree = {"name": DEFAULT}
         # The top-level keys, such as `step` or `name`, of which an axis sets any part.
         assignments = planned[0].settings.assignments
@@ -127,7 +136,7 @@ class _EntryWriter:
         return uses
 
     def _agent_leaves(self, series: Series, agent: str) -> Leaves:
-        """Return the agent's learner and settings, with a copy's name in the place of a policy."""
+        """Return the agent's learner and settings, with a copy's name in the place of a file."""
         index = series.game.agents.index(agent)
         rule = series.setup.rules[index]
         leaves = {NAME: rule.learner.name, **leaves_of(rule.settings)}
@@ -135,13 +144,14 @@ class _EntryWriter:
             leaves[TAU] = rule.settings["tau"]  # even None, so an own default is seen to differ
         if rule.learner.exact:  # and so is a step that follows from the game
             leaves["step", "scale"] = rule.settings["step"]["scale"]
+        if "init" in rule.settings:  # which is set as a whole, and never by its parts
+            leaves = {path: value for path, value in leaves.items() if path[:1] != INIT}
+            leaves[INIT] = rule.settings["init"]
+        if rule.warm_start is not None:
+            leaves[INIT] = {FROM: self._copies.of_start(rule.warm_start, series.game)}
         if rule.given_policy is not None:
-            file = self._keep_policy(rule.given_policy, series.game, index)
-            if POLICY in leaves:
-                leaves[POLICY] = file
-            else:
-                del leaves[INIT + POLICY]
-                leaves[INIT] = {"policy": file}
+            file = self._copies.of_policy(rule.given_policy, series.game, index)
+            leaves |= {POLICY: file} if rule.is_fixed else {INIT: {"policy": file}}
         return leaves
 
     def _write_agent_setting(

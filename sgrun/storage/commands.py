@@ -1,13 +1,13 @@
 """The commands that a folder was given: each one's request in the manifest, and what repeats it.
 
 A command can be repeated from inside its folder. So the folder keeps `settings-N.yaml`, a sweep
-file with every setting, and copies of the policies, plugins and family of games that it names.
+file with every setting, and copies of the policies, stored runs, plugins and games that it names.
 """
 
 import functools
 import json
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ import yaml
 
 from sgrun._version import __version__
 from sgrun.engine.agent import LearnerSpec
-from sgrun.engine.settings import Policy
+from sgrun.engine.settings import Policy, WarmStart
 from sgrun.formats.policy import write_policy
 from sgrun.formats.text.files import atomically, write_text
 from sgrun.game.internal import fingerprint_of, parameters_of
@@ -29,6 +29,7 @@ from sgrun.planning.runs.coordinates import game_coordinates
 from sgrun.planning.runs.identity import digest, policy_digest
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.runs.solve_request import SolveRequest
+from sgrun.planning.settings.layers import INIT, Assignment
 from sgrun.planning.settings.schema import PolicyFile
 from sgrun.runtime.release import library_versions, release
 from sgrun.storage.folder import RECOVERED
@@ -36,6 +37,7 @@ from sgrun.storage.labels import label_series, share_followers, warn_of_shared_r
 from sgrun.storage.manifest import Manifest, Request, StoredSeries
 from sgrun.storage.parts import checksum
 from sgrun.storage.store import Store
+from sgrun.storage.warm_starts import write_start
 
 
 class _Recipe(NamedTuple):
@@ -68,7 +70,7 @@ def _learned_series(series: Series) -> StoredSeries:
         taus=[None if np.isnan(tau) else tau for tau in series.taus],
         budget=str(series.budget),
         stationary=series.stationary,
-        logit=has_one_tau and all(rule.learner.logit for rule in series.rules),
+        logit=has_one_tau and all(rule.learner.logit and not rule.sight for rule in series.rules),
         cells={cell.M: cell.id for cell in series.cells()},
         seeds=[(series.seeds.start, series.seeds.stop)],
         game=fingerprint_of(series.game),
@@ -205,10 +207,14 @@ def _make_recipe(
 ) -> _Recipe:
     """Say how to repeat a study, and copy what that needs. For `solve`, nothing is planned."""
     settings, game_plugins = _game_recipe(store, study, first_game)
+    copies = _Copies(store)
     if study.axes:
-        settings["vary"] = {key: _varied_values(store, axis) for key, axis in study.axes.items()}
+        starts = _copy_starts(planned, copies)
+        settings["vary"] = {
+            key: _varied_values(store, axis, starts) for key, axis in study.axes.items()
+        }
     if planned:
-        settings |= restate_settings(planned, _PolicyCopies(store))
+        settings |= restate_settings(planned, copies)
     plugins = _copy_learner_plugins(store, planned) + game_plugins
     # A trip through JSON leaves only lists, mappings, numbers and text, as YAML needs.
     plain_settings = json.loads(json.dumps(settings, default=str))
@@ -254,14 +260,28 @@ def _family_recipe(store: Store, study: Study) -> _Recipe:
     return _Recipe({"game": {"name": name, **parameters}}, plugins)
 
 
-def _varied_values(store: Store, axis: Axis) -> list[Any]:
-    """List a key's values as a file must say them, with copies in the place of policy files."""
+def _copy_starts(planned: Sequence[PlannedSeries], copies: "_Copies") -> dict[Assignment, str]:
+    """Keep each warm start, and return the copy's name by the assignment that asked for it."""
+    names = {}
+    for series, settings in sorted(planned, key=lambda entry: len(entry.series.asked_seeds)):
+        for agent, rule in zip(series.game.agents, series.rules, strict=True):
+            if rule.warm_start is not None:
+                names[settings.of_agent[agent][INIT]] = copies.of_start(
+                    rule.warm_start, series.game
+                )
+    return names
+
+
+def _varied_values(store: Store, axis: Axis, starts: dict[Assignment, str]) -> list[Any]:
+    """List a key's values as a file must say them, with copies in the place of the user's files."""
     values = []
     for value, layer in zip(axis.values, axis.layers, strict=True):
         copies = {}
         for assignment in layer.assignments:
             if isinstance(assignment.value, PolicyFile):
                 copies[assignment.value.file] = _copy_policy_file(store, policy_path(assignment))
+            elif assignment in starts:
+                copies[assignment.value.file] = starts[assignment]
         values.append(_spell_for_file(value, copies))
     return values
 
@@ -319,16 +339,23 @@ def _plugin_placeholder(name: str | None) -> str:
     return f"FILE-WITH-{name}.py"
 
 
-class _PolicyCopies:
-    """Keeps each agent's policy in the folder, once, and gives the name of its file."""
+class _Copies:
+    """Keeps each policy and warm start in the folder, once, and gives the name of its file."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._copied: set[str] = set()
 
-    def __call__(self, policy: Policy, game: Game, agent: int) -> str:
+    def of_policy(self, policy: Policy, game: Game, agent: int) -> str:
         name = f"policy-{agent}-{policy_digest(policy)}.parquet"
+        return self._keep(name, lambda path: write_policy(path, game, agent, policy.prob))
+
+    def of_start(self, start: WarmStart, game: Game) -> str:
+        name = f"start-{digest(start.origin, start.source, start.seeds)}.npz"
+        return self._keep(name, lambda path: write_start(path, start, game))
+
+    def _keep(self, name: str, write: Callable[[Path], None]) -> str:
         if name not in self._copied:
-            self._store.keep_copy(name, lambda path: write_policy(path, game, agent, policy.prob))
+            self._store.keep_copy(name, write)
             self._copied.add(name)
         return name

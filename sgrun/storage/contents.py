@@ -254,7 +254,7 @@ class _Remeasurement:
         step = profiles_at_once(arrays_of(game), M)
         for first in range(0, len(strategies), step):
             some = slice(first, first + step)
-            circumstances = Circumstances(origins=origins[some])
+            circumstances = Circumstances(origins=origins[some], sights=series.sights(game))
             assessment = Assessment(game, Profiles(strategies[some]), circumstances)
             runs = CellRuns(series, M, batch.seeds[some], stages)
             self._add("errors", tabulator.errors(runs, assessment.take(measures)))

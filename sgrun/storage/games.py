@@ -22,6 +22,7 @@ from sgrun.game.internal import (
     play_digest,
     repetition_of,
     twin_number,
+    views_of,
     with_discount,
 )
 from sgrun.game.model import Game
@@ -70,6 +71,16 @@ def measure_revisions(game: Game) -> dict[str, str]:
     return {name: measure.revision for name, measure in further_measures(game).items()}
 
 
+def view_revisions(game: Game) -> dict[str, str]:
+    """Return the revision of each view that the game's author wrote, as "LIKENESS-NAMES"."""
+    base, _ = split_off_memory(game)
+    revisions = {}
+    for name, view in views_of(base).items():
+        likeness = digest([observations.digest for observations in view])
+        revisions[name] = f"{likeness}-{digest([observations.names for observations in view])}"
+    return revisions
+
+
 def new_manifest(game: Game) -> Manifest:
     """Return the manifest of a folder that begins with this game, and has no runs yet."""
     file = f"game.{_suffix_by_size(game)}"
@@ -83,7 +94,7 @@ def new_manifest(game: Game) -> Manifest:
 
 
 def _suffix_by_size(game: Game) -> str:
-    """Choose the format of a game's copy. A repeated game is written as the one it repeats."""
+    """Choose the format of a game's copy. A game with memory is written as its base game."""
     as_written, _ = split_off_memory(game)
     transitions = len(arrays_of(as_written).probs)
     return "yaml" if transitions <= _MOST_YAML_TRANSITIONS else "npz"
@@ -137,13 +148,18 @@ def _note_group(manifest: Manifest, group: list[Game], new_file: str) -> dict[st
 
 
 def _copy_game(folder: Path, manifest: Manifest, game: Game, keep_copy: KeepCopy) -> None:
-    """Write a game's file if it is lost or harmed, or if the game's own measures have changed."""
+    """Write a game's file if it is lost or harmed, or if its measures or views have changed."""
     fingerprint = fingerprint_of(game)
     file = manifest.games[fingerprint].file
     stored_revisions = manifest.measures.get(file, {})
     present_revisions = measure_revisions(game)
     revisions = stored_revisions | present_revisions
-    rewrite = revisions != stored_revisions
+    stored_views = manifest.views.get(file, {})
+    views = stored_views | view_revisions(game)
+    rewrite = revisions != stored_revisions or views != stored_views
+    if rewrite and views.keys() - views_of(game).keys():
+        with contextlib.suppress(InputError):
+            game = _with_views_of(load_stored_game(folder, manifest, fingerprint), game)
     if not rewrite and file not in manifest.copies:
         # With no checksum to go by, only reading the file can tell whether it is harmed.
         rewrite = not _can_be_loaded(folder, manifest, fingerprint)
@@ -155,6 +171,20 @@ def _copy_game(folder: Path, manifest: Manifest, game: Game, keep_copy: KeepCopy
     keep_copy(file, write, rewrite)
     if present_revisions:
         manifest.measures[file] = revisions
+    if views:
+        manifest.views[file] = views
+
+
+def _with_views_of(earlier: Game, game: Game) -> Game:
+    """Add the views that only the earlier copy has, since stored runs may have used them."""
+    game = changed_game(game, views={**views_of(earlier), **views_of(game)})
+    repetition = repetition_of(game)
+    earlier_repetition = repetition_of(earlier)
+    if repetition is None or earlier_repetition is None:
+        return changed_game(game, repeats=None)
+    base, remembering = repetition
+    earlier_base, _ = earlier_repetition
+    return changed_game(game, repeats=(_with_views_of(earlier_base, base), remembering))
 
 
 def _can_be_loaded(folder: Path, manifest: Manifest, fingerprint: str) -> bool:

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from sgrun.engine.agent import LearnerSpec
+from sgrun.engine.settings import FROM
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
 from sgrun.planning.runs.coordinates import Followers, policy_file
@@ -188,7 +189,8 @@ def changed_settings(
 
 
 def _assignment(path: SettingPath, value: Any) -> str:
-    text = policy_file(value) if path[-1:] == POLICY else as_text(as_column_value(value))
+    names_a_file = path[-1:] in (POLICY, (FROM,))
+    text = policy_file(value) if names_a_file else as_text(as_column_value(value))
     return f"{'.'.join(path)}={text}"
 
 

@@ -10,13 +10,17 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from sgrun.engine.settings import SEES
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Discount
+from sgrun.game.building.observations import STATE
+from sgrun.game.model import Game
+from sgrun.game.sight import Sights, sight_of
 from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.planning.runs.coordinates import Coordinates, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
 
-FORMAT = 4
+FORMAT = 5
 MANIFEST = "experiment.json"
 RECEIPTS = "receipts"  # the folder of the parts' receipts
 SPARE_MANIFEST = f"{RECEIPTS}/manifest.json"
@@ -65,6 +69,17 @@ class StoredSeries(BaseModel):
     def is_exact(self) -> bool:
         """Tell whether these are runs of exact dynamics, whose time is in iterations."""
         return self.coordinates.iterations is not None
+
+    @property
+    def views(self) -> dict[str, str]:
+        """Return by agent the view of each one that does not see the state."""
+        seen = {agent: own.get(SEES, STATE) for agent, own in self.coordinates.agents.items()}
+        return {agent: view for agent, view in seen.items() if view != STATE}
+
+    def sights(self, game: Game) -> Sights:
+        """Return what each agent sees of the series' game."""
+        views = self.views
+        return [sight_of(game, i, views.get(agent, STATE)) for i, agent in enumerate(game.agents)]
 
     @property
     def is_joint(self) -> bool:
@@ -142,6 +157,7 @@ class Manifest(BaseModel):
     fingerprint: str  # of the first game
     games: dict[str, StoredGame] = {}  # by fingerprint
     measures: dict[str, dict[str, str]] = {}  # by game file, each further one's revision
+    views: dict[str, dict[str, str]] = {}  # by game file, the revision of each that it holds
     keys: list[str] = []  # all that were ever varied
     requests: list[Request] = []
     failures: dict[str, str] = {}  # by run id, the cause

@@ -30,7 +30,7 @@ from sgrun.planning.runs.column_values import ColumnValue, as_column_value, as_t
 from sgrun.planning.runs.coordinates import Coordinates, game_coordinates, is_game_key
 from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
-from sgrun.storage.games import load_stored_game, measure_revisions, read_game_copy
+from sgrun.storage.games import load_stored_game, measure_revisions, read_game_copy, view_revisions
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.workflows.twins import TwinNumbers
 
@@ -66,6 +66,15 @@ def admit_games(study: Study, folder: Path, manifest: Manifest | None) -> Admiss
         return Admission(as_stored, study_keys)
 
     keys = list(dict.fromkeys([*manifest.game_keys, *study_keys]))
+    admission = _with_columns_for_changes(study, folder, manifest, keys)
+    for game in [*admission.as_stored.values(), *admission.rebuilt]:
+        _check_views_in_use(game, folder, manifest)
+    return admission
+
+
+def _with_columns_for_changes(
+    study: Study, folder: Path, manifest: Manifest, keys: list[str]
+) -> Admission:
     comparison = _FolderComparison(study, folder, manifest, keys)
     admission = comparison.admit()
     # A parameter that was changed, with no effect on the stored play, gets a column.
@@ -76,6 +85,26 @@ def admit_games(study: Study, folder: Path, manifest: Manifest | None) -> Admiss
             if len(with_columns.unchecked) == len(admission.unchecked):
                 return with_columns
     return admission
+
+
+def _check_views_in_use(game: Game, folder: Path, manifest: Manifest) -> None:
+    """Refuse a game in which a view shows something else than it did to the folder's runs."""
+    stored = manifest.games.get(fingerprint_of(game))
+    if stored is None or stored.file not in manifest.views:
+        return
+    used: set[str] = set()
+    for series in manifest.series:
+        if manifest.games[series.game].file == stored.file:
+            used.update(series.views.values())
+    for name, revision in view_revisions(game).items():
+        likeness, _ = revision.split("-")
+        if name in used and not manifest.views[stored.file].get(name, revision).startswith(
+            likeness
+        ):
+            raise AnotherGame(
+                f"{folder} holds runs under another definition of the view '{name}'; give the new "
+                f"one another name, or give another {option('out')}"
+            )
 
 
 class _FolderComparison:
@@ -115,8 +144,8 @@ class _FolderComparison:
         as_stored = {}
         for game in self._study.games.values():
             ordered = self._in_stored_order(game)
-            has_its_measures = functools.partial(self._measures_are_stored, ordered)
-            numbered = twins.numbered(ordered, is_likely=has_its_measures)
+            has_its_extras = functools.partial(self._extras_are_stored, ordered)
+            numbered = twins.numbered(ordered, is_likely=has_its_extras)
             as_stored[game] = self._with_earlier_measures(numbered)
         return self._with_stored_parameters(as_stored)
 
@@ -215,13 +244,19 @@ class _FolderComparison:
             return {}
         return self._manifest.measures.get(stored.file, {})
 
-    def _measures_are_stored(self, game: Game, fingerprint: str) -> bool:
-        """Tell whether a stored game has every measure of this game, defined in the same way."""
-        return measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
+    def _extras_are_stored(self, game: Game, fingerprint: str) -> bool:
+        """Tell whether a stored game has every measure and view of this game, defined alike."""
+        stored = self._manifest.games.get(fingerprint)
+        stored_views = self._manifest.views.get(stored.file, {}) if stored else {}
+        has_views = view_revisions(game).items() <= stored_views.items()
+        return (
+            has_views
+            and measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
+        )
 
     def _is_stored_unchanged(self, game: Game) -> bool:
         fingerprint = fingerprint_of(game)
-        return fingerprint in self._manifest.games and self._measures_are_stored(game, fingerprint)
+        return fingerprint in self._manifest.games and self._extras_are_stored(game, fingerprint)
 
     def _edited_measures(self, game: Game) -> list[str]:
         """List the game's measures that the folder has under another definition."""

@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.analysis.choosing import Choice, narrowed, require_known
 from sgrun.analysis.naming import series_texts
+from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import profiles_at_once
@@ -48,6 +50,7 @@ class CrossPlay(NamedTuple):
     point: dict[str, ColumnValue]  # the values of the keys that tell it from a study's other games
     groups: dict[str, str]  # by run: its series and M, in words
     rows: pd.DataFrame  # one for each pairing and agent
+    caveat: str  # on epsilon_start, if some agent has a view
 
 
 class _PairedRun(NamedTuple):
@@ -282,4 +285,7 @@ def _gather(game: Game, runs: list[_PairedRun], tables: list[pd.DataFrame]) -> C
     point = experiment.series_of(runs[0].id).point(experiment.manifest.game_keys)
     rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     groups = {run.id: run.group for run in runs}
-    return CrossPlay(game, point, groups, rows.assign(**point))
+    caveat = view_caveat(run.experiment.series_of(run.id) for run in runs)
+    if caveat:
+        log.warning(caveat, extra=STANDING)
+    return CrossPlay(game, point, groups, rows.assign(**point), caveat)

@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
+from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.play import Circumstances
@@ -123,8 +125,16 @@ def _read_play(
         joint = read_joint(stored.rows("joint"), game)
         return _joint_play(game, joint, joint_concept or series.label)
     profile = stored.profile_in(game)
+    if series.views:
+        log.warning(view_caveat([series]), extra=STANDING)
     if joint_concept is None:
-        return profile, Circumstances()
+        made_in = stored.experiment.game_of(stored.run)
+        has_its_states = (made_in.agents, made_in.states, made_in.actions) == (
+            game.agents,
+            game.states,
+            game.actions,
+        )
+        return profile, Circumstances(sights=series.sights(made_in) if has_its_states else ())
     return _joint_play(game, independent_play(arrays_of(game), profile), joint_concept)
 
 

@@ -24,6 +24,7 @@ from sgrun.planning.user_code.plugins import available_learners, try_plugins
 from sgrun.workflows.destination import Destination
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.stored_runs import read_profile
+from sgrun.workflows.warm_starts import WarmStartReader
 
 log = logging.getLogger("sgrun")
 
@@ -67,8 +68,8 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
 
 
 def learner_library(options: ExecutionOptions) -> LearnerLibrary:
-    """Return what planning needs to turn the names in settings into learners and fixed policies."""
-    return LearnerLibrary(available_learners(options.plugins), read_profile)
+    """Return what planning needs to turn the names in settings into learners and their starts."""
+    return LearnerLibrary(available_learners(options.plugins), read_profile, WarmStartReader())
 
 
 def _jobs_within_memory(plan: Plan, options: ExecutionOptions) -> int:

@@ -103,7 +103,8 @@ class DecQ(Stationary):
 
     def act(self, s, m, draw):
         self.pi = softmax(
-            self.q[s], self.settings["tau"] * alpha(self.settings["cooling"], self.visits[s])
+            self.q[s],
+            self.settings["tau"] * alpha(self.settings["cooling"], self.visits[s], self.stage),
         )
         self.sums[s] += (self.visits[s] + 1) * self.pi
         return sample(self.pi, draw)
@@ -126,6 +127,31 @@ class IndependentQ(Stationary):
     def learn(self, s, m, a, reward, successor, others):
         target = reward + self.gamma * self.q[successor].max()
         self.q[s][a] += self.step((s, a)) * (target - self.q[s][a])
+        self.v[s] = self.q[s].max()
+
+
+class SoftmaxQ(IndependentQ):
+    def strategy(self, s):
+        cooling = alpha(self.settings["cooling"], self.visits[s], self.stage)
+        return softmax(self.q[s], self.settings["tau"] * cooling)
+
+    def act(self, s, m, draw):
+        action = sample(self.strategy(s), draw)
+        self.visits[s] += 1
+        return action
+
+
+class CounterfactualQ(IndependentQ):
+    def __init__(self, game, agent, M, settings):
+        super().__init__(game, agent, M, settings)
+        self.game, self.agent = game, agent
+
+    def learn(self, s, m, a, reward, successor, others):
+        i, step = self.agent, self.step(s)
+        for joint, rewards, moves in outcomes(self.game, s):
+            if joint[:i] + joint[i + 1 :] == others:
+                target = rewards[i] + self.gamma * sum(p * self.v[t] for t, p in moves.items())
+                self.q[s][joint[i]] += step * (target - self.q[s][joint[i]])
         self.v[s] = self.q[s].max()
 
 
@@ -332,6 +358,8 @@ PLAIN = {
     "episodic-fp": EpisodicFP,
     "dec-q": DecQ,
     "independent-q": IndependentQ,
+    "softmax-q": SoftmaxQ,
+    "counterfactual-q": CounterfactualQ,
     "minimax-q": MinimaxQ,
     "anytime-q": AnytimeQ,
     "anytime-episodic-q": AnytimeEpisodicQ,

@@ -25,6 +25,7 @@ def ragged_zero_sum():
     [
         *([name] * 2 for name in PLAIN if name != "episodic-q"),
         ["fixed", "episodic-fp", "dec-q"],
+        ["fixed", "fixed", "counterfactual-q"],
     ],
     ids="+".join,
 )
@@ -129,14 +130,18 @@ def test_a_constant_in_the_rewards_does_not_matter_to_plus():
     "learner", [name for name, one in SAMPLED.items() if "init" in one.settings]
 )
 def test_each_setting_changes_the_result(learner):
-    changes = {"tau": 0.5, "init": -3, "lose_factor": 9}
+    changes = {"tau": 0.5, "init": -3, "lose_factor": 9, "noise": 0.5}
     results = [
         sgrun.train(
             PATROL, learner={"name": learner, **change}, stages=3000, seeds=8, reference=False
         )
         for change in [
             {},
-            *({key: changes.get(key, {"scale": 0.7})} for key in SAMPLED[learner].defaults),
+            *(
+                {key: changes.get(key, {"scale": 0.7})}
+                for key in SAMPLED[learner].defaults
+                if key != "sees"
+            ),
         ]
     ]
     assert len({result.policies["q"].sum() for result in results}) == len(results)

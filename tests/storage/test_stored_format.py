@@ -136,6 +136,29 @@ def test_exact_dynamics_in_format_4_open_repeat_and_extend():
     assert "flow.png" in cli("plot", "old").stdout
 
 
+@pytest.mark.slow
+def test_views_noise_and_starts_in_format_5_open_repeat_and_extend():
+    copy("format-5")
+    assert_read_as_stored(sgrun.load_results("old"))
+    assert cli_json(*AGAIN)["computed"] == 0
+
+    words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--iterations", 9, "--out")
+    assert cli_json(*words, "old")["stages_played"] == 2 * (2 * 30 + 4)
+    cli(*words, "new")
+    old, new = (read_table(out, "policies").query("stages in (9, 90)") for out in ("old", "new"))
+    np.testing.assert_allclose(old[["prob", "q", "v"]], new[["prob", "q", "v"]], atol=1e-13)
+    assert "strategy.png" in cli("plot", "old").stdout
+
+
+def test_runs_from_before_there_were_views_take_their_place_in_a_study_of_them():
+    copy("format-3")
+    words = ("sweep", "old/settings-1.yaml", "--vary", "noise=0,1", "--out", "old")
+    assert cli_json(*words)["computed"] == 3 * 2 * 2
+    assert rows_of(read_table("old", "errors"), "learner", "noise") == [
+        [learner, noise] for learner in ("baseline", "episodic-q") for noise in (0, 1)
+    ]
+
+
 def test_a_study_in_format_3_opens_repeats_and_extends():
     """It has a baseline, an agent with a setting of its own, and twin games."""
     copy("format-3")

@@ -35,6 +35,8 @@ def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
         f"{heading}.",
         "Each cell is one pairing, evaluated exactly. On the diagonal they learned together.",
     ]
+    if is_error(measure):
+        notes.append(crossed.caveat)
     maps = _pairing_tables(crossed, measure)
     rest = game.agents[1] if len(game.agents) == 2 else "the others"
     figure = heat_map_figure(

@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 from sgrun.analysis.summary import middle_and_band
 from sgrun.figures.pieces import canvas, state_grid
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.state_grid import Painter
+from sgrun.figures.pieces.state_grid import GridColumn, Painter
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import arrays_of
@@ -97,7 +97,8 @@ def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, P
     )
     if recorded.empty:
         return {}
-    states = state_grid.chosen_states(view, cell, recorded["state"].unique().tolist())
+    panels = state_grid.grid_columns(view, line, cell, recorded["state"].unique().tolist())
+    states = state_grid.states_in(panels)
     substages = state_grid.chosen_substages(view, line, M, recorded["substage"])
     rows = view.experiment.read("trajectories", [cell], {"state": states, "substage": substages})
     rows = line.until_stopped(M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
@@ -111,23 +112,22 @@ def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, P
         _Estimate("v", rows, _draw_v, "State values", " by substage m"),
     ]
     return {
-        f"{estimate.column}_vs_stage": _estimate_figure(view, line, length, states, estimate)
+        f"{estimate.column}_vs_stage": _estimate_figure(view, line, length, panels, estimate)
         for estimate in estimates
         if estimate.rows[estimate.column].notna().any()
     }
 
 
 def _estimate_figure(
-    view: View, line: Line, length: ShownLength, states: list[str], estimate: _Estimate
+    view: View, line: Line, length: ShownLength, panels: list[GridColumn], estimate: _Estimate
 ) -> PaperFigure:
     subject = estimate.subject
     if length.M > 1:
         subject += estimate.substage_words
     has_limit = estimate.rows[f"{estimate.column}_limit"].notna().any()
     figure = state_grid.state_grid_figure(
-        view,
         estimate.rows,
-        states,
+        panels,
         estimate.paint,
         heading=view.cell_heading(line, length.M),
         subject=subject,

@@ -59,7 +59,11 @@ def flow_figure(view: View, line: Line, outcomes: pd.DataFrame) -> PaperFigure |
     typical_run = outcome_of_run.index[0]
     flow, field_note = _flow_of(view, line, place, typical_run)
 
-    notes = [view.cell_heading(line, place.M), _place_words(place, line, typical_run), field_note]
+    notes = [
+        view.cell_heading(line, place.M),
+        _place_words(view, place, line, typical_run),
+        field_note,
+    ]
     rest_points = flow.rest_points() if flow is not None else np.empty((0, 2))
     if rest_points is None:
         notes.append("Rest points are left out: they form a line, or lie too close to tell apart.")
@@ -127,7 +131,7 @@ def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
 
 def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[Flow | None, str]:
     """Return the field, with a note on how to read it; or None, with the reason."""
-    rules = bundled_rules(line.series)
+    rules = bundled_rules(line.series, place.game)
     if rules is None:
         return None, "There is no field, since drawing never runs a plugin."
     if not _has_choice(place.game, place.state):
@@ -145,12 +149,12 @@ def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[F
     return flow, f"The field is for agents who play alike. {whose}"
 
 
-def _place_words(place: _Place, line: Line, typical_run: str) -> str:
+def _place_words(view: View, place: _Place, line: Line, typical_run: str) -> str:
     """Say where the flow is, and what the strategies everywhere else are held at."""
     where = []
     others = []
     if len(own_states(place.game)) > 1:
-        where.append(f"in {shorten(place.state)}")
+        where.append(view.shared_place_words(line, place.state))
         others.append("states")
     if place.M > 1:
         where.append(f"at substage {place.substage}")

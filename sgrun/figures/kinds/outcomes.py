@@ -13,7 +13,7 @@ from sgrun.analysis.outcomes import (
     find_outcomes,
     unsettled_runs,
 )
-from sgrun.analysis.summary import for_whole_run
+from sgrun.analysis.summary import for_whole_run, view_caveat
 from sgrun.evaluation.measures import JOINT
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -100,6 +100,7 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
         f"{table['run'].nunique():,} runs, grouped by their long-run play.",
         "Each group is named after its most central run, with its median gap.",
         unsettled_note(view, lines),
+        view_caveat(line.series for line in lines),
     ]
     height = 0.15 + 0.22 * len(lines)
     if len(lines) > 1:

@@ -30,7 +30,8 @@ def strategy_figure(view: View, line: Line) -> PaperFigure | None:
     """
     M = line.longest
     cell = line.series.cells[M]
-    states = state_grid.chosen_states(view, cell, view.game.states)
+    panels = state_grid.grid_columns(view, line, cell, view.game.states)
+    states = state_grid.states_in(panels)
     columns = ["run", "agent", "state", "substage", "action", "prob"]
     rows = view.experiment.read("policies", [cell], {"state": states}, columns)
     if rows.empty:
@@ -39,9 +40,8 @@ def strategy_figure(view: View, line: Line) -> PaperFigure | None:
     alike = _runs_of_commonest_outcome(view, cell, runs)
     draw = _draw_lines if M > 1 else _draw_bars
     figure = state_grid.state_grid_figure(
-        view,
         rows[rows["run"].isin(alike)],
-        states,
+        panels,
         functools.partial(draw, run=alike[0]),
         heading=view.cell_heading(line, M),
         subject="Action probabilities",

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from sgrun.figures.pieces import canvas
-from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.state_grid import chosen_states, chosen_substages
 from sgrun.figures.pieces.strategy_plane import CORNERS, draw_simplex, draw_square, strategies_of
 from sgrun.figures.pieces.style import PaperFigure, colour
@@ -28,7 +27,7 @@ def strategy_path_figure(view: View, line: Line, M: int) -> PaperFigure | None:
     seed = first_row["seed"]
     place = ""
     if len(view.game.states) > 1:
-        place += f" in {shorten(first_row['state'])}"
+        place += f" {view.shared_place_words(line, first_row['state'])}"
     if M > 1:
         place += f" at substage {first_row['substage']}"
     notes = [

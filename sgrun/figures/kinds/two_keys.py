@@ -2,7 +2,7 @@
 
 from sgrun._errors import listing
 from sgrun.analysis.naming import text_of
-from sgrun.analysis.summary import is_error, statistic_for
+from sgrun.analysis.summary import is_error, statistic_for, view_caveat
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.measure_panels import measure_label, measure_words, panels_of
@@ -39,6 +39,8 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
         notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
     if view.learned_lines:
         notes.append(canvas.seeds_note(run_counts(view.learned_lines), statistic, banded=False))
+    if is_error(measure):
+        notes.append(view_caveat(line.series for line in view.lines))
     figure = heat_map_figure(
         maps,
         notes,

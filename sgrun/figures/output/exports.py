@@ -36,7 +36,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> Path:
     return path
 
 
-def write_latex(errors: pd.DataFrame, path: Path) -> Path:
+def write_latex(errors: pd.DataFrame, path: Path, footnote: str = "") -> Path:
     """Write the main columns of the error table as a `tabular`, and return the path."""
     lines = [
         rf"% Medians over seeds, and the {BAND_WORDS} of epsilon. Needs \usepackage{{booktabs}}.",
@@ -48,6 +48,10 @@ def write_latex(errors: pd.DataFrame, path: Path) -> Path:
     for row in errors[list(_LATEX_HEADINGS)].to_numpy().tolist():
         lines.append(_latex_row(_latex_cell(value) for value in row))
     lines.append(r"\bottomrule")
+    if footnote:
+        lines.append(
+            _latex_row([rf"\multicolumn{{7}}{{p{{8cm}}}}{{\footnotesize {escaped(footnote)}}}"])
+        )
     lines.append(r"\end{tabular}")
     write_text(path, "\n".join(lines) + "\n")
     return path

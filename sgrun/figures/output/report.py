@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sgrun._errors import listing, printable
-from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table
+from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table, view_caveat
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.measures import JOINT
 from sgrun.figures.output.exports import plain_rows
@@ -75,6 +75,7 @@ def write_report(
         pictures=pictures,
         is_study=bool(experiment.keys),
         band_words=BAND_WORDS,
+        view_caveat=view_caveat(experiment.series),
         tables=tables,
         measures={name: measure.words for name, measure in measures.items() if name in results},
         commands=list(dict.fromkeys(request.command for request in requests)),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import Statistic, for_whole_run, is_error, source_column
+from sgrun.analysis.summary import Statistic, for_whole_run, is_error, source_column, view_caveat
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import JOINT
 from sgrun.figures.pieces import canvas
@@ -68,6 +68,8 @@ def measure_figure(
             panels.append(Panel("nash_gap"))
 
     notes = [view.heading(lines, details), *_learner_notes(lines, statistic)]
+    if any(map(is_error, measures)):
+        notes.append(view_caveat(line.series for line in lines))
     height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
     figure, grid = canvas.new_figure(len(panels), 1, height, notes)
     column = grid[:, 0]

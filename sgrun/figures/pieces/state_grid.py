@@ -1,6 +1,7 @@
 """Figures with one panel per state and agent, and the choice of states and actions for them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import COLOURS, PaperFigure
 from sgrun.figures.pieces.view import Line, View, thinned
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.internal import arrays_of, own_states
+from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of, has_end, own_states
+from sgrun.game.sight import Sight
 
 # Draws one agent's rows for one state, and returns the entries of the panel's legend.
 Painter = Callable[[Axes, pd.DataFrame], Entries]
@@ -38,17 +41,83 @@ def chosen_states(
         return list(view.selection.states)
 
     states = view.game.states
-    arrays = arrays_of(view.game)
-    occupancy = view.experiment.read("occupancy", [cell], columns=["state", "share"])
-    visits = occupancy.groupby("state")["share"].sum().reindex(states).fillna(0).to_numpy()
-    has_no_choice = arrays.counts.max(axis=0) == 1
-    ranking = np.lexsort((-arrays.start, -visits, has_no_choice))  # the last key counts most
+    best = _ranked_states(view, _path_shares(view, cell), available)[:most]
+    return [states[state] for state in sorted(best)]
 
+
+def _path_shares(view: View, cell: str) -> Floats:
+    """Return how much of the cell's play is in each state, as [S]."""
+    occupancy = view.experiment.read("occupancy", [cell], columns=["state", "share"])
+    shares: Floats = (
+        occupancy.groupby("state")["share"].sum().reindex(view.game.states).fillna(0).to_numpy()
+    )
+    return shares
+
+
+def _ranked_states(view: View, shares: Floats, available: Sequence[str]) -> list[int]:
+    """List the available states: those with a choice first, and then by their shares."""
+    arrays = arrays_of(view.game)
+    has_no_choice = arrays.counts.max(axis=0) == 1
+    ranking = np.lexsort((-arrays.start, -shares, has_no_choice))  # the last key counts most
     candidates = set(available) & set(own_states(view.game))
     if not candidates:  # only the end of the game is available
         candidates = set(available)
-    best = [state for state in ranking if states[state] in candidates][:most]
-    return [states[state] for state in sorted(best)]
+    return [state for state in ranking.tolist() if view.game.states[state] in candidates]
+
+
+class GridColumn(NamedTuple):
+    """One agent's panels: one for each of some states, or of some observations if it has a view."""
+
+    agent: str
+    states: list[str]  # whose rows are drawn; under a view, one behind each observation
+    places: list[str]  # such as "in calm" or "seeing high"
+    share_words: str  # such as "2 of 9 states", or "" if all are shown
+
+
+def grid_columns(view: View, line: Line, cell: str, available: Sequence[str]) -> list[GridColumn]:
+    """Choose each agent's panels, among the states that have rows."""
+    game = view.game_of(line)
+    states = chosen_states(view, cell, available)
+    columns = []
+    for agent in view.agents:
+        sight = view.sight_of(line, agent)
+        if sight is None:
+            shown = states
+            share_words = _share_words(len(shown), len(own_states(view.game)), "states")
+        else:
+            shown = _one_for_each_observation(view, cell, sight, available)
+            share_words = _share_words(len(shown), len(sight.names) - has_end(game), "observations")
+        places = [view.place_words(line, agent, state) for state in shown]
+        columns.append(GridColumn(agent, shown, places, share_words))
+    return columns
+
+
+def _one_for_each_observation(
+    view: View, cell: str, sight: Sight, available: Sequence[str]
+) -> list[str]:
+    """Return a state behind each of the user's states' observations, or of the commonest."""
+    states = view.game.states
+    if view.selection.states:
+        ranked = [states.index(state) for state in view.selection.states]
+    else:
+        observation_shares = np.bincount(sight.of_state, _path_shares(view, cell)).astype(float)
+        ranked = _ranked_states(view, observation_shares[sight.of_state], available)
+    state_behind: dict[int, int] = {}
+    for state in ranked:
+        state_behind.setdefault(sight.of_state[state], state)
+    observations = list(state_behind)
+    if not view.selection.states:
+        observations = sorted(observations[:_MOST_STATES])
+    return [states[state_behind[observation]] for observation in observations]
+
+
+def _share_words(shown: int, count: int, kind: str) -> str:
+    return f"{shown} of {count:,} {kind}" if shown < count else ""
+
+
+def states_in(columns: Sequence[GridColumn]) -> list[str]:
+    """List the states whose rows these columns need."""
+    return list(dict.fromkeys(state for column in columns for state in column.states))
 
 
 def chosen_substages(view: View, line: Line, M: int, recorded: pd.Series) -> list[int]:
@@ -83,9 +152,8 @@ def other_actions_entry(axes: Axes, rows: pd.DataFrame) -> Entries:
 
 
 def state_grid_figure(
-    view: View,
     rows: pd.DataFrame,
-    states: list[str],
+    columns: Sequence[GridColumn],
     paint: Painter,
     *,
     heading: str,
@@ -94,34 +162,41 @@ def state_grid_figure(
     x_label: str,
     y_label: str,
 ) -> PaperFigure:
-    """Return a figure with a row of panels for each state, and a column for each agent."""
-    S = len(own_states(view.game))
-    if len(states) < S:
-        subject += f", in {len(states)} of {S:,} states"
+    """Return a figure with a column of panels for each agent."""
+    shares = dict.fromkeys(column.share_words for column in columns if column.share_words)
+    if shares:
+        subject += f", in {' and '.join(shares)}"
     paragraphs = [heading, f"{subject}.", *notes]
-    figure, grid = canvas.new_figure(len(states), len(view.agents), height=1.15, notes=paragraphs)
+    row_count = max(len(column.states) for column in columns)
+    figure, grid = canvas.new_figure(row_count, len(columns), height=1.15, notes=paragraphs)
 
     # A legend is repeated only where it differs from that of the panel above.
     labels_above: dict[str, list[str]] = {}
-    for state, panel_row in zip(states, grid, strict=True):
+    for position, panel_row in enumerate(grid):
         legend_height = 0.0
-        for agent, axes in zip(view.agents, panel_row, strict=True):
-            entries = paint(axes, rows[(rows["state"] == state) & (rows["agent"] == agent)])
-            title = _panel_title(agent, state)
+        for (agent, states, places, _), axes in zip(columns, panel_row, strict=True):
+            if position >= len(states):
+                axes.set_axis_off()
+                continue
+            is_in_panel = (rows["state"] == states[position]) & (rows["agent"] == agent)
+            entries = paint(axes, rows[is_in_panel])
+            title = _panel_title(agent, places[position])
             if labels_above.get(agent) == list(entries):
                 axes.set_title(title)
             else:
                 legend_height = max(legend_height, canvas.add_legend_above(axes, title, entries))
             labels_above[agent] = list(entries)
         figure.set_figheight(figure.get_figheight() + legend_height)
-        panel_row[0].set_ylabel(y_label)
-    for axes in grid[-1]:
-        axes.set_xlabel(x_label)
+        next(axes for axes in panel_row if axes.axison).set_ylabel(y_label)
+    for column, panel_column in zip(columns, grid.T, strict=True):
+        lowest = panel_column[len(column.states) - 1]
+        lowest.set_xlabel(x_label)
+        lowest.tick_params(labelbottom=True)
     return figure
 
 
-def _panel_title(agent: str, state: str) -> str:
-    title = f"{shorten(agent, 20)} in {shorten(state)}"
-    if len(title) > _LONGEST_TITLE:
-        return title.replace(" in ", " in\n", 1)
-    return title
+def _panel_title(agent: str, place: str) -> str:
+    """Write the agent and its place, and break a long title after the place's first word."""
+    if len(f"{shorten(agent, 20)} {place}") > _LONGEST_TITLE:
+        place = place.replace(" ", "\n", 1)
+    return f"{shorten(agent, 20)} {place}"

@@ -13,6 +13,7 @@ from sgrun.figures.pieces.shortening import shorten
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
+from sgrun.game.sight import Sight
 from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
@@ -132,6 +133,26 @@ class View:
         """Return the line's own game, which in a study may differ from the first."""
         return self.experiment.contents.game(line.series.game)
 
+    def sight_of(self, line: Line, agent: str) -> Sight | None:
+        """Return what an agent saw in a line's runs, or None if that was the state."""
+        game = self.game_of(line)
+        return line.series.sights(game)[game.agents.index(agent)]
+
+    def place_words(self, line: Line, agent: str, state: str) -> str:
+        """Say where an agent's strategy in a state applies: "in calm", or "seeing high"."""
+        sight = self.sight_of(line, agent)
+        if sight is None:
+            return f"in {shorten(state)}"
+        observation = sight.of_state[self.game_of(line).states.index(state)]
+        return f"seeing {shorten(sight.names[observation])}"
+
+    def shared_place_words(self, line: Line, state: str) -> str:
+        """Say that for all the agents at once."""
+        places = {agent: self.place_words(line, agent, state) for agent in self.agents}
+        if len(set(places.values())) == 1:
+            return places[self.agents[0]]
+        return "of " + " and ".join(f"{shorten(agent)} {place}" for agent, place in places.items())
+
     def heading(self, lines: Iterable[Line], details: Sequence[str]) -> str:
         """Say the game, the keys that have one value, the details, and the lines' settings."""
         point = {}
@@ -151,7 +172,8 @@ class View:
     def cell_heading(self, line: Line, M: int) -> str:
         """Say the game, and the learner and settings of one line at one episode length."""
         length = "" if line.stationary else f"M = {M}"
-        return self.line_heading(line, [line.series.label, length, *settings_words([line.series])])
+        details = [line.series.label, length, *settings_words([line.series])]
+        return self.line_heading(line, details)
 
     def _heading(self, point: dict[str, ColumnValue], details: Sequence[str]) -> str:
         """Write a heading such as "patrol, γ = 0.9; episodic-q; M = 3.", without empty details."""

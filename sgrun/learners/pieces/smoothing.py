@@ -1,13 +1,33 @@
-"""What learners do with a smoothed best response, once `softmax_weights` has made it."""
+"""The temperature of a smoothed best response, and what learners do with that response."""
+
+import numpy as np
 
 from sgrun.engine.layout import Region
 from sgrun.engine.rows import Row, move_entry
+from sgrun.engine.schedules import Schedule, chance_at
+from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, spread, where
 
 HALVING = 3.0  # the floor is halved for an action that is this many τ below v,
 _DEEPEST = 10.0  # and falls no further beyond this many times that gap
+_COLDEST = 1e-100  # cooling stops here, so that 1 / τ stays finite
+
+
+@inlined
+def cooled(tau: float, cooling: Schedule, visits: Lanes, stage: int) -> Lanes:
+    """Return the temperature after so many visits to the state, and so many stages in all."""
+    temperature = tau * chance_at(cooling, visits, stage)
+    return where(temperature > _COLDEST, temperature, _COLDEST)
+
+
+def cooled_in_states(tau: float, cooling: Schedule, visits: Floats) -> Floats:
+    """Return `cooled` for the next stage in every state, given the visits […, S] of all stages."""
+    stages = visits.sum(axis=-1, keepdims=True)
+    by_visits = cooling.scale * (cooling.offset / (cooling.offset + visits)) ** cooling.power
+    temperatures: Floats = np.maximum(tau * by_visits * np.exp(-cooling.rate * stages), _COLDEST)
+    return temperatures
 
 
 @inlined

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from sgrun.engine.agent import Rule
+from sgrun.engine.settings import FROM
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Discount
 from sgrun.game.internal import parameters_of
@@ -206,7 +207,7 @@ def game_coordinates(game: Game) -> Coordinates:
 
 
 def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]:
-    """Return one agent's coordinates. A policy and a learner's code count by their digests.
+    """Return one agent's coordinates. Policies, stored runs and code count by their digests.
 
     Agents of the lineup who read one file share its digest, so that a column can show it for all.
     """
@@ -219,6 +220,11 @@ def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]
         of_file = digest(digests) if len(digests) > 1 else policy_digest(policy)
         named = {"policy": f"{policy.origin} ({of_file[:_POLICY_DIGEST_LENGTH]})"}
         settings |= named if rule.is_fixed else {"init": named}
+    start = rule.warm_start
+    if start is not None:
+        settings["init"] = {
+            FROM: f"{start.origin} ({digest(start.source)[:_POLICY_DIGEST_LENGTH]})"
+        }
     if learner.source or learner.revision > 1:
         settings["code"] = digest(learner.source, learner.revision)
     # A tau of None stays, since it says that the agent takes the series' temperature.
@@ -226,6 +232,6 @@ def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]
 
 
 def policy_file(coordinate: str) -> str:
-    """Return a policy's coordinate without the digest: the name of its file."""
+    """Return the coordinate of a policy or a warm start without the digest: its file's name."""
     file, _, _ = coordinate.rpartition(" (")
     return file or coordinate

@@ -17,7 +17,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sgrun.engine.agent import Rule
-from sgrun.engine.settings import Policy
+from sgrun.engine.settings import FROM, SEAT_SETTINGS, SEES, Policy
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 
@@ -135,20 +135,26 @@ def _rule_parts(rule: Rule) -> list[Any]:
 
 
 def _settings_that_count(rule: Rule) -> dict[str, Any]:
-    """Return those of an agent's settings that enter an id. All of a plugin's do."""
+    """Return those of an agent's settings that enter an id. All of a plugin's own do."""
     learner = rule.learner
     is_plugin = bool(learner.source)
     first_settings = _FIRST_SETTINGS.get(learner.name, set())
     counted: dict[str, Any] = {}
     for key, default in learner.defaults.items():
         value = rule.settings[key]
-        always_counts = is_plugin or key == "tau" or key in first_settings
+        always_counts = (
+            key == "tau" or key in first_settings or (is_plugin and key not in SEAT_SETTINGS)
+        )
         if isinstance(value, Policy):
             counted[key] = policy_digest(value)
         elif key == "init" and rule.given_policy:
             counted[key] = policy_digest(rule.given_policy)
+        elif key == "init" and rule.warm_start:
+            counted[key] = {FROM: rule.warm_start.source}
+        elif key == SEES and rule.sight:
+            counted[key] = [value, rule.sight.digest]
         elif always_counts or value != default:
-            is_schedule = isinstance(value, dict) and not is_plugin
+            is_schedule = isinstance(default, dict) and not is_plugin
             counted[key] = _schedule_parts_that_count(value, default) if is_schedule else value
     return counted
 

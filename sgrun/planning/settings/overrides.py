@@ -23,7 +23,12 @@ from sgrun.planning.settings.layers import (
     SettingsSource,
 )
 from sgrun.planning.settings.precedence import ResolvedSettings
-from sgrun.planning.settings.schema import INIT_WORDS, LEARNER_SETTING_KEYS, kind_of_init
+from sgrun.planning.settings.schema import (
+    INIT_WORDS,
+    LEARNER_SETTING_KEYS,
+    StoredRuns,
+    kinds_of_init,
+)
 
 log = logging.getLogger("sgrun")
 
@@ -37,7 +42,7 @@ def learner_takes(learner: LearnerSpec, assignment: Assignment) -> bool:
     """Say whether the assignment is none of a learner's settings, or one that this learner has."""
     key = assignment.path[0]
     if assignment.path == INIT:
-        return isinstance(learner.settings.get(key), kind_of_init(assignment.value))
+        return isinstance(learner.settings.get(key), kinds_of_init(assignment.value))
     return key in learner.settings or key not in LEARNER_SETTING_KEYS
 
 
@@ -82,7 +87,8 @@ class OverrideAudit:
                 continue
             _check_other_kind_of_init(assignment, learners.values())
             fault = f"this is not a setting of {listing(learners)}"
-            if assignment.in_entry or assignment.agent is not None:
+            is_warm_start = isinstance(assignment.value, StoredRuns)
+            if assignment.in_entry or assignment.agent is not None or is_warm_start:
                 raise assignment.place.error(f"{fault}; remove it")
             if assignment.source is SettingsSource.COMMAND:
                 log.warning(f"{assignment.place}: {fault}, so it has no effect.{_hint(assignment)}")

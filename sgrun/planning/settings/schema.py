@@ -20,11 +20,12 @@ from sgrun.formats.text import numbers
 from sgrun.formats.text.schema import Schema, number_between, whole_between
 from sgrun.game.building.limits import LARGEST_REWARD
 from sgrun.learners.catalogue import LEARNERS
+from sgrun.planning.runs.column_values import as_column_value, as_text
 
 _LARGEST_BUDGET = 10**15
 INIT_WORDS: dict[type, str] = {
-    kinds.Start: "'optimistic', 'mean-reward' or a number",
-    kinds.FirstStrategy: "'random', 'uniform' or {policy: FILE}",
+    kinds.Start: "'optimistic', 'mean-reward', a number, {uniform: [LOW, HIGH]} or {from: DIR}",
+    kinds.FirstStrategy: "'random', 'uniform', {policy: FILE} or {from: DIR}",
 }
 _SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
@@ -48,26 +49,57 @@ def _parse_lengths(value: object) -> tuple[int, ...]:
     return numbers.whole_numbers(value, 1)
 
 
-def _parse_init(value: object) -> "float | str | PolicyFile":
-    """Read where learning starts: a word, a number that a reward could be, or a policy."""
+def _parse_init(value: object) -> object:
+    """Read where learning starts: a word, a number, a range of numbers, a policy or stored runs."""
     if isinstance(value, str) and value in (*kinds.ESTIMATE_WORDS, *kinds.STRATEGY_WORDS):
         return value
     if isinstance(value, dict) and value.keys() == {"policy"}:
         return PolicyFile.model_validate(value["policy"])
+    if isinstance(value, dict) and value.keys() == {kinds.UNIFORM}:
+        return {kinds.UNIFORM: _parse_range(value[kinds.UNIFORM])}
+    if isinstance(value, dict) and kinds.FROM in value:
+        return StoredRuns.model_validate(value)
     with contextlib.suppress(ValueError):
-        start = numbers.number(value)
-        if abs(start) <= LARGEST_REWARD:
-            return start + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
+        return _parse_estimate(value)
     raise ValueError(
         f"expected {INIT_WORDS[kinds.Start]}; or for exact dynamics "
         f"{INIT_WORDS[kinds.FirstStrategy]}; found {numbers.describe(value)}"
     )
 
 
-def kind_of_init(value: object) -> type:
-    """Return the kind of setting that a value of `init` is meant for."""
+def _parse_estimate(value: object) -> float:
+    estimate = numbers.number(value)
+    if abs(estimate) > LARGEST_REWARD:
+        raise ValueError(f"{estimate:g} is larger than any reward may be")
+    return estimate + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
+
+
+def _parse_range(value: object) -> list[float]:
+    bounds = [_parse_estimate(item) for item in numbers.as_list(value)]
+    if len(bounds) != 2 or bounds[0] > bounds[1]:
+        raise ValueError("write the range as {uniform: [LOW, HIGH]}, with the lower end first")
+    return bounds
+
+
+def kinds_of_init(value: object) -> tuple[type, ...]:
+    """Return the kinds of setting that can take a value of `init`."""
+    if isinstance(value, StoredRuns):
+        return (kinds.Start, kinds.FirstStrategy)
     is_strategy = isinstance(value, PolicyFile) or value in kinds.STRATEGY_WORDS
-    return kinds.FirstStrategy if is_strategy else kinds.Start
+    return (kinds.FirstStrategy,) if is_strategy else (kinds.Start,)
+
+
+def _parse_point(value: object, prefix: str = "") -> tuple[tuple[str, str], ...]:
+    """Read a value for some varied keys. A flag nests a key such as `game.T`, so that is undone."""
+    if not isinstance(value, dict):
+        raise ValueError(f"expected {{KEY: VALUE}}, found {numbers.describe(value)}")
+    pairs: list[tuple[str, str]] = []
+    for key, part in value.items():
+        if isinstance(part, dict):
+            pairs += _parse_point(part, prefix=f"{prefix}{key}.")
+        else:
+            pairs.append((f"{prefix}{key}", as_text(as_column_value(part))))
+    return tuple(pairs)
 
 
 def _parse_restart(value: object) -> bool | str:
@@ -121,6 +153,12 @@ class Explore(Step):
     rate: Annotated[float, number_between(0, 100)] | None = None
 
 
+class Cooling(Step):
+    """Sets parts of a factor on τ, which is also multiplied by exp(-rate · stages)."""
+
+    rate: Annotated[float, number_between(0, 100)] | None = None
+
+
 class Stop(Schema):
     """Ends a run early: sampled play by `stable`, and exact dynamics by `move`."""
 
@@ -146,6 +184,35 @@ class PolicyFile(Schema):
         if isinstance(data, str | os.PathLike):
             return {"file": os.fspath(data)}
         return data
+
+
+_PathText = Annotated[
+    str, BeforeValidator(lambda path: os.fspath(path) if isinstance(path, os.PathLike) else path)
+]
+_from_field: dict[str, Any] = {kinds.FROM: (_PathText, ...)}  # no attribute can have that name
+_From: Any = create_model("_From", __base__=Schema, **_from_field)
+
+
+class StoredRuns(_From):
+    """Names an experiment to start from, and chooses among its runs."""
+
+    run: str | None = None
+    learner: str | None = None
+    at: Annotated[tuple[tuple[str, str], ...], PlainValidator(_parse_point)] | None = None
+    M: Duration | None = None
+    stages: Duration | None = None
+
+    @property
+    def file(self) -> str:
+        """Return the experiment's folder, or a folder's copy of its runs."""
+        return str(getattr(self, kinds.FROM))
+
+    @property
+    def choice_words(self) -> list[str]:
+        """Say what was chosen."""
+        pairs = [*(self.at or ()), ("M", self.M), ("stages", self.stages), ("run", self.run)]
+        words = [f"{key}={value}" for key, value in pairs if value is not None]
+        return [self.learner, *words] if self.learner else words
 
 
 class Record(Schema):
@@ -176,7 +243,9 @@ def _field_type(setting: kinds.Setting) -> Any:
         kinds.FirstStrategy: init,
         kinds.Decay: Step,
         kinds.Chance: Explore,
+        kinds.Cooling: Cooling,
         kinds.Strategy: PolicyFile,
+        kinds.ViewName: str,
     }
     return type_of_kind[type(setting)]
 

@@ -20,7 +20,7 @@ from sgrun.formats.text.numbers import number
 from sgrun.game.arrays import Floats
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.internal import has_end
-from sgrun.learners.catalogue import LEARNERS
+from sgrun.learners.catalogue import LEARNERS, YIELDING_NAMES
 from sgrun.learners.exact import SCALED_STEP
 from sgrun.learners.plugin.class_text import class_text
 from sgrun.learners.plugin.compilation import has_begin_hook
@@ -84,11 +84,11 @@ def _empty_plugin_error(origin: str) -> InputError:
 
 
 def _add_learner(learners: dict[str, LearnerSpec], spec: LearnerSpec, origin: str) -> None:
-    """Add a user's learner. It may take the name of a bundled rule, which it may well predate."""
+    """Add a user's learner. It may take the name of a bundled one that it may predate."""
     taken = learners.get(spec.name)
-    if taken is not None and (taken.source or not taken.exact):
+    if taken is not None and (taken.source or spec.name not in YIELDING_NAMES):
         raise InputError(f"{origin}: the name '{spec.name}' is taken; choose another")
-    learners[spec.name] = spec
+    learners[spec.name] = spec.with_seat_settings()
 
 
 def _describe_file(script: Script) -> list[LearnerSpec]:
@@ -224,7 +224,7 @@ def _compile_learners(series: Series) -> None:
     conditions = Conditions(series.game, series.rules, series.lengths[0], budget=1)
 
     def trial() -> Floats:
-        process = series.setup.process(conditions, [0])
+        process = series.setup.process(conditions, series.seeds[:1])
         process.report()
         process.advance(iterations)
         return process.report().prob

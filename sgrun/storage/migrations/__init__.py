@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from sgrun.storage.manifest import Manifest
-from sgrun.storage.migrations import format_1, format_2, format_3
+from sgrun.storage.migrations import format_1, format_2, format_3, format_4
 from sgrun.storage.migrations.format_1 import (
     correct_measures,
     infer_origins,
@@ -59,3 +59,5 @@ def upgrade_manifest(manifest: Manifest, folder: Path) -> None:
         format_2.upgrade_manifest(manifest)
     if manifest.format_version == 3:
         format_3.upgrade_manifest(manifest, folder)
+    if manifest.format_version == 4:
+        format_4.upgrade_manifest(manifest)
