@@ -1,4 +1,4 @@
-"""`make replicate`: run the pricing experiment, and draw docs/pricing.md.
+"""`make replicate`: run the published experiments, and write docs/replications.md.
 
 It uses only sgrun's public commands and functions. With --small it uses few runs, and writes the
 page into results/ instead.
@@ -14,11 +14,11 @@ import pandas as pd
 
 import sgrun
 
-Fields = dict[str, str]  # the text for some placeholders of pricing-page.md, by their names
+Fields = dict[str, str]  # the text for some placeholders of replications/page.md, by their names
 
 HERE = Path(__file__).parent
 if "--small" in sys.argv:
-    RESULTS = HERE.parent / "results" / "pricing-small"
+    RESULTS = HERE.parent / "results" / "replications-small"
     DOCS = RESULTS
     BASELINE_RUNS = 32
     CROSSED_RUNS = 4
@@ -26,8 +26,9 @@ if "--small" in sys.argv:
     RUNS_PER_CELL = 3
     THREE_FIRM_RUNS = 3
     THREE_FIRM_PRICES = 6
+    OTHER_RUNS: int | None = 16
 else:
-    RESULTS = HERE.parent / "results" / "pricing"
+    RESULTS = HERE.parent / "results" / "replications"
     DOCS = HERE.parent / "docs"
     BASELINE_RUNS = 1000
     CROSSED_RUNS = 32
@@ -35,6 +36,7 @@ else:
     RUNS_PER_CELL = 32
     THREE_FIRM_RUNS = 96
     THREE_FIRM_PRICES = 15
+    OTHER_RUNS = None  # as many as each sweep file says
 
 
 def learn(name: str, seeds: int, **settings: object) -> sgrun.Results:
@@ -42,6 +44,17 @@ def learn(name: str, seeds: int, **settings: object) -> sgrun.Results:
     return sgrun.sweep(
         HERE / "pricing.yaml", seeds=seeds, out=RESULTS / name, reference=False, **settings
     )
+
+
+def errors_of(name: str) -> pd.DataFrame:
+    """Run one of the sweep files in replications/, and return its errors."""
+    file = HERE / "replications" / f"{name}.yaml"
+    return sgrun.sweep(file, seeds=OTHER_RUNS, out=RESULTS / name, reference=False).errors
+
+
+def by_run(errors: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each run, with the mean of its agents' measures."""
+    return errors.groupby("run").mean(numeric_only=True)
 
 
 def run_sgrun(*arguments: object) -> None:
@@ -52,7 +65,7 @@ def run_sgrun(*arguments: object) -> None:
 
 def copy_to_docs(figure: Path, name: str) -> None:
     """Copy a figure to where the page looks for it."""
-    folder = DOCS / "pricing"
+    folder = DOCS / "replications"
     folder.mkdir(exist_ok=True)
     shutil.copy(figure, folder / f"{name}.png")
 
@@ -136,6 +149,85 @@ def three_firms() -> Fields:
     return {"three": mean_and_error(profit_gains), "runs_of_three": str(THREE_FIRM_RUNS)}
 
 
+def tipping_point() -> Fields:
+    """Say where each start leads, and between which two the outcome changes."""
+    errors = sgrun.sweep(HERE / "paper" / "tipping.yaml", out=RESULTS / "tipping").errors
+    runs = errors.groupby("learner").max(numeric_only=True)
+    runs.index = [float(label.removeprefix("p = ")) for label in runs.index]
+    cooperates = runs["cooperation"] > 0.5
+    published = [0.15, 0.175, 0.2]
+    outcomes = cooperates[published].map({True: "cooperate", False: "defect"})
+    below = runs.index[~cooperates].max()
+    above = runs.index[cooperates].min()
+    return {
+        "tipping_iterations": ", ".join(
+            f"{stop:.0f}" for stop in runs.loc[published, "stopped_at"]
+        ),
+        "tipping_outcomes": ", ".join(outcomes),
+        "tipping_point": f"between {below:.6f} and {above:.6f}",
+        "tipping_error": f"{runs['epsilon_start'].max():.1g}",
+    }
+
+
+def noisy_dilemma() -> Fields:
+    """Summarise the runs that come to cooperate, without and with noise."""
+    all_runs = by_run(errors_of("noisy-dilemma"))
+    fields = {}
+    for name, (_, runs) in zip(("clear", "noisy"), all_runs.groupby("game.error"), strict=True):
+        cooperates = runs["average_reward"] > 1
+        cooperating = runs[cooperates]
+        fields |= {
+            "dilemma_runs": f"{len(runs):,}",
+            f"{name}_reward": mean_and_error(cooperating["average_reward"]),
+            f"{name}_share": mean_and_error(cooperates, ".2f"),
+            f"{name}_step": f"{cooperating['epsilon_step'].mean():.3f}",
+            f"{name}_path": f"{cooperating['epsilon_path'].mean():.3f}",
+        }
+    return fields
+
+
+def bertrand() -> Fields:
+    """Compare the final prices of the two learners."""
+    errors = errors_of("bertrand")
+    blind = by_run(errors[errors["learner"] == "independent-q"])
+    informed = by_run(errors[errors["learner"] == "counterfactual-q"])
+    quartiles = blind["price"].quantile([0.25, 0.5, 0.75], interpolation="nearest")
+    quiet_spell = 1000  # the file's `stop`
+    return {
+        "bertrand_runs": f"{len(blind):,}",
+        "quartiles": ", ".join(f"{price:.2f}" for price in quartiles),
+        "blind_price": mean_and_error(blind["price"], ".2f"),
+        "blind_error": mean_and_error(blind["epsilon"], ".2f"),
+        "informed_price": mean_and_error(informed["price"], ".4f"),
+        "informed_stage": f"{informed['stopped_at'].max() - quiet_spell:.0f}",
+        "informed_error": f"{informed['epsilon'].max():.2g}",
+    }
+
+
+def cournot() -> Fields:
+    """Summarise the final outputs and profits."""
+    runs = by_run(errors_of("cournot"))
+    return {
+        "cournot_runs": f"{len(runs):,}",
+        "total_output": mean_and_error(runs["total_output"], ".2f"),
+        "total_profit": mean_and_error(runs["total_profit"], ".1f"),
+        "cournot_error": mean_and_error(runs["epsilon"], ".1f"),
+    }
+
+
+def imperfect_monitoring() -> Fields:
+    """Summarise the profit gain, and what deviations with and without the view would add."""
+    runs = by_run(errors_of("imperfect-monitoring"))
+    return {
+        "monitoring_runs": f"{len(runs):,}",
+        "monitoring_gain": mean_and_error(runs["profit_gain"]),
+        "monitoring_sd": f"{runs['profit_gain'].std():.3f}",
+        "monitoring_step": mean_and_error(runs["epsilon_step"] / runs["average_reward"], ".2%"),
+        "monitoring_passing": mean_and_error(runs["epsilon_step"] == 0),
+        "monitoring_addition": mean_and_error(runs["epsilon_path"] / runs["average_reward"], ".1%"),
+    }
+
+
 def main() -> None:
     """Run every experiment, and fill in the page."""
     results = learn("baseline", seeds=BASELINE_RUNS)
@@ -144,9 +236,11 @@ def main() -> None:
     fields |= cross_play(results.path)
     fields |= heat_map()
     fields |= three_firms()
+    for experiment in (tipping_point, noisy_dilemma, bertrand, cournot, imperfect_monitoring):
+        fields |= experiment()
 
-    template = Template((HERE / "pricing-page.md").read_text(encoding="utf-8"))
-    page = DOCS / "pricing.md"
+    template = Template((HERE / "replications" / "page.md").read_text(encoding="utf-8"))
+    page = DOCS / "replications.md"
     page.write_text(template.substitute(fields), encoding="utf-8")
     print(f"Wrote {page}: a profit gain of {fields['gain']}")
 
