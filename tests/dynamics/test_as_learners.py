@@ -124,7 +124,7 @@ def test_the_runs_can_be_crossed_played_and_evaluated():
         ("--set agents.col=episodic-q", "would have no rewards to learn from"),
         ("--set agents.col=episodic-expected-q", "give all agents the same form"),
         ("--discount 1", "or use episodic-natural-gradient"),
-        ("--set init=0", "starts from 'random', 'uniform' or {policy: FILE}"),
+        ("--set init=0", "starts from 'random', 'uniform', {policy: FILE} or {from: DIR}"),
         ("--set init.policy=lost.csv", "there is no file"),
         ("--set init.policy=long.csv", "has substages"),
         ("--set init={policy:{fil:a}}", "init"),

@@ -16,7 +16,7 @@ def flow_of(game, learner, **settings):
     results = sgrun.train(game, learner=learner, iterations=1, init="uniform", **settings)
     experiment = results._experiment
     held = experiment.strategy(results.errors["run"][0])
-    return Flow(results.game, bundled_rules(experiment.series[0]), Plane(0, 0, held))
+    return Flow(results.game, bundled_rules(experiment.series[0], results.game), Plane(0, 0, held))
 
 
 def assert_same_points(found, expected):
