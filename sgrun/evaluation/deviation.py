@@ -11,10 +11,14 @@ from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import Floats, Ints, kernel_of, offsets, spans
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
+from sgrun.game.sight import Sight
 
 
-def best_replies(game: Game, profile: Floats, agent: int) -> Ints:
-    """Return the action that pays most in one stage alone, the first among equals, as [M, S]."""
+def best_replies(game: Game, profile: Floats, agent: int, origin: int, sight: Sight | None) -> Ints:
+    """Return the action that pays most in one stage alone, the first among equals, as [M, S].
+
+    An agent with a view replies alike in the states that look alike, by their mean on the path.
+    """
     arrays = arrays_of(game)
     slots = restarting_game(game).slots
     others_chances = np.ones((len(profile), slots.shape[1]))
@@ -24,6 +28,9 @@ def best_replies(game: Game, profile: Floats, agent: int) -> Ints:
     own_slots = slots[agent] - arrays.slot_start[agent, 0]
     paid = others_chances * arrays.rewards[agent]
     payoffs = np.array([np.bincount(own_slots, row) for row in paid])  # [M, the agent's slots]
+    if sight is not None:
+        path = paths(game, profile[None], np.array([origin]))[0]
+        payoffs = sight.by_state(sight.sums(sight.shares(path) * payoffs))
 
     counts = arrays.counts[agent]
     first_slots = offsets(counts)[:-1]

@@ -103,7 +103,7 @@ def _observations(game: Game, agent: int, view: str) -> Observations:
     if view not in views_of(game):
         fault = unknown("view", view, view_names(game))
         if view in ("own", "others") or view.startswith("last-"):
-            fault += ". This one needs a game with enough `memory`"
+            fault = f"the view '{view}' needs a game with enough `memory`; give it more"
         raise InputError(fault)
     return views_of(game)[view][agent]
 

@@ -4,6 +4,7 @@ A command can be repeated from inside its folder. So the folder keeps `settings-
 file with every setting, and copies of the policies, stored runs, plugins and games that it names.
 """
 
+import contextlib
 import functools
 import json
 import shlex
@@ -16,7 +17,7 @@ import yaml
 
 from sgrun._version import __version__
 from sgrun.engine.agent import LearnerSpec
-from sgrun.engine.settings import Policy, WarmStart
+from sgrun.engine.settings import FROM, Policy, WarmStart
 from sgrun.formats.policy import write_policy
 from sgrun.formats.text.files import atomically, write_text
 from sgrun.game.internal import fingerprint_of, parameters_of
@@ -30,7 +31,7 @@ from sgrun.planning.runs.identity import digest, policy_digest
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.runs.solve_request import SolveRequest
 from sgrun.planning.settings.layers import INIT, Assignment
-from sgrun.planning.settings.schema import PolicyFile
+from sgrun.planning.settings.schema import PolicyFile, StoredRuns
 from sgrun.runtime.release import library_versions, release
 from sgrun.storage.folder import RECOVERED
 from sgrun.storage.labels import label_series, share_followers, warn_of_shared_runs
@@ -276,18 +277,22 @@ def _varied_values(store: Store, axis: Axis, starts: dict[Assignment, str]) -> l
     """List a key's values as a file must say them, with copies in the place of the user's files."""
     values = []
     for value, layer in zip(axis.values, axis.layers, strict=True):
-        copies = {}
+        copies: dict[str | StoredRuns, str] = {}
         for assignment in layer.assignments:
             if isinstance(assignment.value, PolicyFile):
                 copies[assignment.value.file] = _copy_policy_file(store, policy_path(assignment))
             elif assignment in starts:
-                copies[assignment.value.file] = starts[assignment]
+                copies[assignment.value] = starts[assignment]
+                copies[assignment.value.file] = starts[assignment]  # for a varied `init.from`
         values.append(_spell_for_file(value, copies))
     return values
 
 
-def _spell_for_file(value: Any, copies: dict[str, str]) -> Any:
+def _spell_for_file(value: Any, copies: dict[str | StoredRuns, str]) -> Any:
     """Return a value without its unset parts, and with each path replaced by that of its copy."""
+    if isinstance(value, dict) and FROM in value:
+        with contextlib.suppress(ValueError, KeyError):  # a parameter may be called `from` too
+            return {FROM: copies[StoredRuns.model_validate(value)]}  # which is of the chosen runs
     if isinstance(value, dict):
         parts = {key: part for key, part in value.items() if part is not None}
         return {key: _spell_for_file(part, copies) for key, part in parts.items()}

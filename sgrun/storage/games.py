@@ -81,6 +81,11 @@ def view_revisions(game: Game) -> dict[str, str]:
     return revisions
 
 
+def have_same_likeness(revision: str, other_revision: str) -> bool:
+    """Tell whether two revisions of a view make the same states look alike, by whatever names."""
+    return revision.partition("-")[0] == other_revision.partition("-")[0]
+
+
 def new_manifest(game: Game) -> Manifest:
     """Return the manifest of a folder that begins with this game, and has no runs yet."""
     file = f"game.{_suffix_by_size(game)}"

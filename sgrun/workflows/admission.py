@@ -30,7 +30,13 @@ from sgrun.planning.runs.column_values import ColumnValue, as_column_value, as_t
 from sgrun.planning.runs.coordinates import Coordinates, game_coordinates, is_game_key
 from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
-from sgrun.storage.games import load_stored_game, measure_revisions, read_game_copy, view_revisions
+from sgrun.storage.games import (
+    have_same_likeness,
+    load_stored_game,
+    measure_revisions,
+    read_game_copy,
+    view_revisions,
+)
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.workflows.twins import TwinNumbers
 
@@ -97,10 +103,8 @@ def _check_views_in_use(game: Game, folder: Path, manifest: Manifest) -> None:
         if manifest.games[series.game].file == stored.file:
             used.update(series.views.values())
     for name, revision in view_revisions(game).items():
-        likeness, _ = revision.split("-")
-        if name in used and not manifest.views[stored.file].get(name, revision).startswith(
-            likeness
-        ):
+        stored_revision = manifest.views[stored.file].get(name, revision)
+        if name in used and not have_same_likeness(stored_revision, revision):
             raise AnotherGame(
                 f"{folder} holds runs under another definition of the view '{name}'; give the new "
                 f"one another name, or give another {option('out')}"

@@ -21,6 +21,7 @@ from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of, own_measures, own_states
 from sgrun.game.model import Game
+from sgrun.game.sight import Sights
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
 from sgrun.workflows.stored_runs import finished_runs, path_origin
@@ -59,7 +60,8 @@ def deviation_responses(
             if deviation is None or deviation.game is not game:
                 deviation = _Deviation(game, deviate)
             origin = path_origin(experiment, run)
-            tables.append(deviation.response(experiment.strategy(run), origin, stages))
+            sights = experiment.series_of(run).sights(game)
+            tables.append(deviation.response(experiment.strategy(run), sights, origin, stages))
 
     responses = pd.concat(tables, keys=runs, names=["run", None]).reset_index("run")
     return run_columns.merge(responses, on=["run", "agent"], how="right")
@@ -131,13 +133,13 @@ class _Deviation:
             self._named_actions = _action_indices(game, self._agent, action_name.strip())
         self._action_numbers = _actions_as_numbers(game)
 
-    def response(self, profile: Floats, origin: int, stages: int) -> pd.DataFrame:
+    def response(self, profile: Floats, sights: Sights, origin: int, stages: int) -> pd.DataFrame:
         """Return a row for each stage and agent: its expected reward and action, and measures."""
         game = self.game
         N = len(game.agents)
         measures = own_measures(game)
         if self._named_actions is None:
-            actions = best_replies(game, profile, self._agent)
+            actions = best_replies(game, profile, self._agent, origin, sights[self._agent])
         else:
             actions = np.tile(self._named_actions, (len(profile), 1))
         deviating = forced_profile(game, profile, self._agent, actions)

@@ -27,7 +27,7 @@ from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.solve_options import NASH
 from sgrun.solvers.concepts import CONCEPTS
 from sgrun.workflows.diagnostics import warn_if_uncertain
-from sgrun.workflows.stored_runs import find_stored_run
+from sgrun.workflows.stored_runs import StoredRun, find_stored_run
 
 log = logging.getLogger("sgrun")
 
@@ -58,6 +58,7 @@ class Evaluation:
 
     M: int
     agents: dict[str, AgentEvaluation]
+    epsilon_note: str = ""  # what the error means, if some agent has a view
 
 
 def evaluate_policy(
@@ -69,7 +70,11 @@ def evaluate_policy(
     """Measure the profile in a table or an experiment. `run` picks one run out of several."""
     joint_concept = _joint_concept(concept)
     source = policy if isinstance(policy, pd.DataFrame) else _locate_policy(policy)
-    profile, circumstances = _read_play(game, source, run, joint_concept)
+    stored = find_stored_run(source, game, run) if isinstance(source, Path) else None
+    profile, circumstances = _read_play(game, stored or source, run, joint_concept)
+    caveat = view_caveat([stored.experiment.series_of(stored.run)]) if stored else ""
+    if caveat:
+        log.warning(caveat, extra=STANDING)
     M = len(profile)
     costs.check_memory(costs.evaluation_bytes(game, M), "use fewer substages")
     warn_of_time_average(game)
@@ -77,7 +82,7 @@ def evaluate_policy(
     assessment = Assessment(game, Profiles(profile[None]), circumstances)  # a batch of one
     errors = _measures_table(game, assessment)
     warn_if_uncertain(errors, [game])
-    return Evaluation(M, _agent_evaluations(game, assessment, errors))
+    return Evaluation(M, _agent_evaluations(game, assessment, errors), caveat)
 
 
 def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
@@ -86,7 +91,8 @@ def evaluation_json(evaluation: Evaluation) -> dict[str, Any]:
     for agent, result in evaluation.agents.items():
         fields = {name: value for name, value in vars(result).items() if name != "measures"}
         agents[agent] = fields | result.measures
-    return {"M": evaluation.M, "agents": agents}
+    note = {"epsilon_note": evaluation.epsilon_note} if evaluation.epsilon_note else {}
+    return {"M": evaluation.M, "agents": agents, **note}
 
 
 def _joint_concept(concept: str | None) -> str | None:
@@ -108,25 +114,23 @@ def _locate_policy(policy: str | os.PathLike[str]) -> Path:
 
 
 def _read_play(
-    game: Game, source: Path | pd.DataFrame, run: str | None, joint_concept: str | None
+    game: Game, source: StoredRun | Path | pd.DataFrame, run: str | None, joint_concept: str | None
 ) -> tuple[Floats, Circumstances]:
     """Return the profile [M, K], and the circumstances in which it is to be judged.
 
     A stored correlated solution is judged by its own concept, unless another joint one is named.
     """
-    stored = find_stored_run(source, game, run) if isinstance(source, Path) else None
-    if stored is None:
+    if not isinstance(source, StoredRun):
         if joint_concept is None:
             return read_policy(source, game, run), Circumstances()
         return _joint_play(game, read_joint(source, game, run), joint_concept)
 
+    stored = source
     series = stored.experiment.series_of(stored.run)
     if series.is_joint:
         joint = read_joint(stored.rows("joint"), game)
         return _joint_play(game, joint, joint_concept or series.label)
     profile = stored.profile_in(game)
-    if series.views:
-        log.warning(view_caveat([series]), extra=STANDING)
     if joint_concept is None:
         made_in = stored.experiment.game_of(stored.run)
         has_its_states = (made_in.agents, made_in.states, made_in.actions) == (

@@ -10,10 +10,11 @@ import numpy as np
 from sgrun._errors import InputError, listing
 from sgrun.analysis.choosing import Choice, narrowed
 from sgrun.analysis.naming import series_texts
-from sgrun.engine.settings import RANDOM, WarmStart
+from sgrun.engine.settings import FROM, RANDOM, WarmStart
 from sgrun.formats.policy_rows import SlotName, slot_names
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
+from sgrun.planning.runs.coordinates import nested_value
 from sgrun.planning.runs.identity import run_id, split_run_id
 from sgrun.planning.settings.schema import StoredRuns
 from sgrun.storage.experiment import Experiment, open_experiment
@@ -45,9 +46,12 @@ class WarmStartReader:
 def _read(path: Path, wanted: StoredRuns, seeds: range) -> NamedStart:
     if path.is_dir():
         return _read_experiment(open_experiment(path), wanted, seeds)
-    start, slots = read_start(path)  # a folder's copy, whose runs have been chosen already
-    if wanted.run not in (None, start.source):
-        raise InputError(f"{path} is a copy that was made without this `run`; give its source")
+    start, slots = read_start(path)
+    if wanted.choice_words:
+        raise InputError(
+            f"{path} is a copy of runs that are chosen already; give only `from`, or else their "
+            "own folder"
+        )
     if start.seeds is not None:
         _check_seeds(path, start.seeds, seeds)
     return NamedStart(start.for_seeds(seeds), slots)
@@ -81,7 +85,8 @@ def _ignores_seeds(series: StoredSeries) -> bool:
     """Tell whether these are exact dynamics from a given start, whose one run stands for all."""
     inits = [settings.get("init") for settings in series.coordinates.agents.values()]
     has_one_run = all(stop - first == 1 for first, stop in series.seeds)
-    return series.is_exact and has_one_run and RANDOM not in inits
+    may_follow_seed = any(init == RANDOM or nested_value(init, [FROM]) for init in inits)
+    return series.is_exact and has_one_run and not may_follow_seed
 
 
 def _only_cell(experiment: Experiment, stages: int | None) -> str:

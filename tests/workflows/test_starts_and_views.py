@@ -229,3 +229,28 @@ def test_a_plugin_may_keep_the_name_of_a_newer_learner():
     plugin = write("mine.py", text)
     words = ("check", PATROL, "--plugin", plugin, "--learner", "softmax-q")
     assert "not a setting of softmax-q" in cli(*words, "--set", "cooling=0.5").stderr
+
+
+def test_a_folder_repeats_two_warm_starts_from_one_source():
+    shared = {"learner": "independent-q", "stages": 2000, "seeds": 2, "step": 0.1}
+    sgrun.sweep("prisoners-dilemma", vary={"game.T": [4, 6]}, out="source", **shared)
+    row, col = ({"init": {"from": "source", "at": {"game.T": T}}} for T in (4, 6))
+    lineups = [{"row": row, "col": col}, {"row": {"init": 0}}]
+    first = sgrun.sweep("prisoners-dilemma", vary={"agents": lineups}, out="first", **shared)
+    again = sgrun.sweep("first/settings-1.yaml", out="again")
+    assert again.errors["run"].tolist() == first.errors["run"].tolist()
+
+    copy = next(first.path.glob("start-*.npz"))
+    with pytest.raises(sgrun.InputError, match="chosen already"):
+        sgrun.train("prisoners-dilemma", init={"from": copy, "at": {"game.T": 6}}, **shared)
+    with pytest.raises(sgrun.InputError, match="needs its own `from`"):
+        sgrun.sweep("prisoners-dilemma", vary={"init.at.game.T": [4, 6]}, **shared)
+
+
+def test_a_forced_best_reply_knows_only_what_the_agent_sees():
+    """The signal says nothing, and against C the mean rewards are 5 for C and 4 for D."""
+    blind = {"parameters": {"error": 0.5}, "sees": "signal", "iterations": 200, "seeds": 1}
+    results = sgrun.train("noisy-dilemma", learner="natural-gradient", out="o", **blind)
+    rows = sgrun.play(results, deviate="row", stages=1).query("agent == 'row'")
+    assert rows["reward"].tolist() == pytest.approx([5, 5], abs=1e-6)
+    assert "upper bound" in sgrun.evaluate(results.game, "o").epsilon_note

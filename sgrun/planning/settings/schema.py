@@ -59,6 +59,11 @@ def _parse_init(value: object) -> object:
         return {kinds.UNIFORM: _parse_range(value[kinds.UNIFORM])}
     if isinstance(value, dict) and kinds.FROM in value:
         return StoredRuns.model_validate(value)
+    if isinstance(value, dict) and value and value.keys() <= StoredRuns.model_fields.keys():
+        raise ValueError(
+            "a warm start is one value, so each needs its own `from`, as in "
+            "init={from: DIR, at: {game.T: 4}}"
+        )
     with contextlib.suppress(ValueError):
         return _parse_estimate(value)
     raise ValueError(
