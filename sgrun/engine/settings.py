@@ -103,7 +103,8 @@ class Policy(NamedTuple):
     """One agent's strategy, as read from a file."""
 
     prob: Floats  # [substages, the agent's slots]; the episode's length is a multiple of theirs
-    origin: str  # the file's name
+    origin: str  # the file's name, or the strategy's
+    is_classic: bool = False  # whether that name says all of it, as `tit-for-tat` does
 
 
 @dataclass(frozen=True, eq=False)

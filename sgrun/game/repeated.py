@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun._errors import InputError
-from sgrun.game.arrays import Floats, Ints, spans, with_discounts
+from sgrun.game.arrays import Floats, Ints, Names, spans, with_discounts
 from sgrun.game.building.limits import MOST_ENTRIES, check_size
 from sgrun.game.building.parts import Edges
 from sgrun.game.histories import EMPTY_HISTORY, Histories, situation_name
@@ -57,13 +57,9 @@ def with_memory(game: Game, remembering: Remembering) -> Game:
     if remembering.length == 0:
         return game
     histories = _checked_histories(game, remembering.length)
-    full = _full_situations(game, histories)
-    first, first_probs = _first_situations(game, histories, remembering, full)
-    situations = _with_what_follows(game, histories, full, first)
-
+    situations, start = _situations_and_start(game, histories, remembering)
     states, pasts = np.divmod(situations, histories.count)
     joints = _base_joints(game, states)
-    start = np.bincount(np.searchsorted(situations, first), first_probs, len(situations))
     actions = [game.actions[state] for state in states.tolist()]
     remembered = assemble(
         name=game.name,
@@ -83,6 +79,28 @@ def with_memory(game: Game, remembering: Remembering) -> Game:
         views=RememberedViews(game, histories, states, pasts),
         repeats=(game, remembering),
     )
+
+
+def last_moves(game: Game) -> list[Names] | None:
+    """List the joint action just before each state, or () at an opening. None without memory."""
+    base, remembering = split_off_memory(game)
+    if remembering.length == 0:
+        return None
+    histories = Histories(base, remembering.length)
+    situations, _ = _situations_and_start(base, histories, remembering)
+    pasts = map(histories.moves_of, (situations % histories.count).tolist())
+    return [histories.moves[past[-1]] if past else () for past in pasts]
+
+
+def _situations_and_start(
+    game: Game, histories: Histories, remembering: Remembering
+) -> tuple[Ints, Floats]:
+    """Return all the situations in order, and the chance of starting in each."""
+    full = _full_situations(game, histories)
+    first, first_probs = _first_situations(game, histories, remembering, full)
+    situations = _with_what_follows(game, histories, full, first)
+    start = np.bincount(np.searchsorted(situations, first), first_probs, len(situations))
+    return situations, start.astype(float)
 
 
 def _checked_histories(game: Game, length: int) -> Histories:

@@ -1,5 +1,6 @@
 """From the assignments that count for an agent to the rule that it learns by."""
 
+import dataclasses
 import functools
 import logging
 import os
@@ -19,7 +20,9 @@ from sgrun.game.arrays import TOTAL, Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sight import Sight, check_same_actions, sight_of, view_names
+from sgrun.learners import fixed
 from sgrun.learners.catalogue import DEFAULT, objection
+from sgrun.planning.classic_strategies import CLASSIC_NAMES, classic_policy, is_classic
 from sgrun.planning.runs.plan import follows_tau, with_tau
 from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, VIEW, Assignment
 from sgrun.planning.settings.overrides import learner_takes
@@ -54,8 +57,9 @@ def make_rules(
 ) -> tuple[Rule, ...]:
     """Return each agent's rule: its learner, with a value for each of that learner's settings."""
     for assignment in settings.assignments:  # even a name that is overridden must be known
-        if assignment.path == NAME and assignment.value not in library.learners:
-            fault = unknown("learner", assignment.value, library.learners)
+        name = assignment.value
+        if assignment.path == NAME and name not in library.learners and not is_classic(name):
+            fault = unknown("learner", name, [*library.learners, *CLASSIC_NAMES])
             raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
     rules = tuple(
         _make_rule(game, agent, settings, library, seeds) for agent in range(len(game.agents))
@@ -93,6 +97,9 @@ def _make_rule(
     game: Game, agent: int, resolved: ResolvedSettings, library: LearnerLibrary, seeds: range
 ) -> Rule:
     name = game.agents[agent]
+    naming = resolved.of_agent[name].get(NAME)
+    if naming is not None and naming.value not in library.learners:
+        return _classic_rule(game, agent, naming)
     learner = _chosen_learner(game, agent, resolved.of_agent[name], library)
     resolved.narrow(name, INIT, functools.partial(learner_takes, learner))
     winners = resolved.of_agent[name]
@@ -131,6 +138,13 @@ def _make_rule(
     if INIT in winners:
         winners[INIT].place.parse(check_warm_start, game, agent, rule)
     return rule
+
+
+def _classic_rule(game: Game, agent: int, naming: Assignment) -> Rule:
+    """Return `fixed` under the name of a classic strategy, with that policy and nothing to set."""
+    policy = naming.place.parse(classic_policy, naming.value, game, agent)
+    learner = dataclasses.replace(fixed.LEARNER, name=naming.value, settings={})
+    return Rule(learner, {"policy": policy})
 
 
 def _checked_sight(game: Game, agent: int, rule: Rule) -> Sight | None:
@@ -190,15 +204,25 @@ def _merge_parts(
     return defaults | parts
 
 
+def names_classic_policy(assignment: Assignment) -> bool:
+    """Tell whether an assignment of a policy names a classic strategy, and no file of that name."""
+    return is_classic(assignment.value.file) and not os.path.exists(_sought_path(assignment))
+
+
 def policy_path(assignment: Assignment) -> Path:
     """Return the file or the folder that an assignment of a policy or a warm start names."""
+    path = _sought_path(assignment)
+    if not os.path.exists(path):
+        raise assignment.place.error(f"there is no file or folder {path}; check the path")
+    return path
+
+
+def _sought_path(assignment: Assignment) -> Path:
     file = assignment.value.file
     folders = assignment.place.folders
     path = locate(file, folders)
     if path is None:  # `locate` finds only files, and a folder of results will do too
         path = folders[0] / os.path.expanduser(file)
-    if not os.path.exists(path):
-        raise assignment.place.error(f"there is no file or folder {path}; check the path")
     return path
 
 
@@ -206,6 +230,8 @@ def _read_agents_policy(
     game: Game, agent: int, assignment: Assignment, library: LearnerLibrary
 ) -> Policy:
     """Read the profile that an assignment of a policy names, and keep this agent's slots of it."""
+    if names_classic_policy(assignment):
+        return assignment.place.parse(classic_policy, assignment.value.file, game, agent)
     path = policy_path(assignment)
     profile = library.read_policy(path, game, assignment.value.run, agent)
     slot_start = arrays_of(game).slot_start[agent]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from sgrun._errors import InputError, printable
 from sgrun.evaluation.endless_play import check_totals
-from sgrun.evaluation.measures import MEASURES
+from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.games import YAML_SUFFIXES
 from sgrun.formats.text.document import Place, locate, read_document
 from sgrun.formats.yaml.reader import read_discount
@@ -43,8 +43,7 @@ _RESERVED_COLUMNS = {
     "action",
     "series",
     "runs",
-    "nash_gap",
-    "welfare",
+    *JOINT,
     "measures",
     "best_response",
     "reward",

@@ -212,13 +212,16 @@ def agent_coordinates(rule: Rule, lineup: Sequence[Rule] = ()) -> dict[str, Any]
     Agents of the lineup who read one file share its digest, so that a column can show it for all.
     """
     learner = rule.learner
+    if rule.is_named_for_policy:
+        return {"name": learner.name}
     settings = {"name": learner.name, **rule.settings}
     policy = rule.given_policy
     if policy is not None:
         policies = [other.given_policy for other in lineup]
         digests = [policy_digest(one) for one in policies if one and one.origin == policy.origin]
         of_file = digest(digests) if len(digests) > 1 else policy_digest(policy)
-        named = {"policy": f"{policy.origin} ({of_file[:_POLICY_DIGEST_LENGTH]})"}
+        suffix = "" if policy.is_classic else f" ({of_file[:_POLICY_DIGEST_LENGTH]})"
+        named = {"policy": policy.origin + suffix}
         settings |= named if rule.is_fixed else {"init": named}
     start = rule.warm_start
     if start is not None:
