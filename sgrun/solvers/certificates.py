@@ -36,11 +36,17 @@ def certified_epsilon(game: Game, utility: Floats) -> Floats:
 
 def stationary_error_ratio(assessment: Assessment) -> float:
     """Return a stationary profile's largest error over what is allowed. Up to 1 passes."""
+    return float(stationary_error_ratios(assessment).max())
+
+
+def stationary_error_ratios(assessment: Assessment) -> Floats:
+    """Return that ratio for each profile of a batch."""
     game = assessment.play.game
     lenience = np.where(arrays_of(game).discounts < 1, 1, _UNDISCOUNTED_LENIENCE)
     allowed = certified_epsilon(game, assessment.utilities) * lenience[:, None]
     gains = excess(assessment.best_responses, assessment.utilities)
-    return float((gains / allowed).max())
+    ratios: Floats = (gains / allowed).max(axis=(1, 2))
+    return ratios
 
 
 def has_rare_actions(prob: Floats) -> bool:

@@ -1,13 +1,17 @@
 """The kinds of solution. To add one, make a `Concept` and list it in `CONCEPTS`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 from sgrun.evaluation.assessment import Assessment
 from sgrun.game.model import Game
+from sgrun.game.profile import Profiles
 from sgrun.solvers import certificates
 from sgrun.solvers.backward import Equilibrium, backward_induction
+from sgrun.solvers.listing.extreme import extreme_equilibria
+from sgrun.solvers.listing.pure import pure_equilibria
 from sgrun.solvers.programs.equilibria import correlated_equilibrium, stackelberg_equilibrium
 from sgrun.solvers.stationary.search import stationary_equilibrium
 from sgrun.solvers.tick import Tick
@@ -45,16 +49,42 @@ class Concept:
     led_by: Callable[[int], "Concept"] | None = None
     leader: int = 0
 
+    # For one of a list of all equilibria: its place there from 1, and a digest of its strategies.
+    number: int = 0
+    content: str = ""
+
     @property
     def name_in_ids(self) -> str:
-        """Return the name, followed by the leader's number if that is not the first agent."""
+        """Return the name, followed by any content, or a leader other than the first agent."""
+        if self.content:
+            return f"{self.name} {self.content}"
         return f"{self.name} {self.leader}" if self.leader else self.name
 
 
 def _solve_stationary(game: Game, M: int, tau: float, tick: Tick) -> Equilibrium:
-    profile = stationary_equilibrium(game, tick)
+    return _as_equilibrium(stationary_equilibrium(game, tick))
+
+
+def _as_equilibrium(profile: Profiles) -> Equilibrium:
     assert profile.v is not None
     return Equilibrium(prob=profile.prob, q=profile.q, v=profile.v)
+
+
+def all_equilibria(game: Game, kind: Concept, tick: Tick) -> Iterator[Concept]:
+    """Yield a concept for each extreme equilibrium if the kind is episodic, or each pure one."""
+    search = extreme_equilibria if kind.episodic else pure_equilibria
+    for number, profile in enumerate(search(game, tick), start=1):
+        yield _listed(kind, number, _as_equilibrium(profile))
+
+
+def _listed(kind: Concept, number: int, equilibrium: Equilibrium) -> Concept:
+    return replace(
+        kind,
+        name=f"{'extreme' if kind.episodic else 'pure'} equilibrium {number}",
+        solve=lambda game, M, tau, tick: equilibrium,
+        number=number,
+        content=hashlib.sha256(equilibrium.prob.astype("<f8").tobytes()).hexdigest(),
+    )
 
 
 def _correlated(name: str, told: bool) -> Concept:

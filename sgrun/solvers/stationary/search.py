@@ -55,6 +55,19 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
         solution = _solve_despite_time_averages(game, tick)
     else:
         solution = _solve_for_time_averages(game, tick)
+    return _as_profile(solution)
+
+
+def with_stationary_values(game: Game, prob: Floats) -> Profiles:
+    """Return a stationary profile [K] with the q and v that `stationary_equilibrium` gives."""
+    if TOTAL in game.discount:
+        return _as_profile(_with_totals(game, prob))
+    if 1 in game.discount:
+        return _as_profile(_with_relative_values(game, prob))
+    return _as_profile(_with_values(game, prob))
+
+
+def _as_profile(solution: StageSolutions) -> Profiles:
     prob, q, v = solution
     return Profiles(prob=prob[None, None], q=q[None, None], v=v[None, None])
 
@@ -81,10 +94,13 @@ def _surely_ends(game: Game) -> bool:
 
 
 def _solve_for_totals(game: Game, tick: Tick) -> StageSolutions:
-    """Solve a game in which some agent has a total. That agent's q and v are totals too."""
+    """Solve a game in which some agent has a total."""
     why_not = " With total rewards there need not be one, unless the game surely ends."
-    prob = _first_certified(game, _total_candidates(game, tick), why_not)
+    return _with_totals(game, _first_certified(game, _total_candidates(game, tick), why_not))
 
+
+def _with_totals(game: Game, prob: Floats) -> StageSolutions:
+    """Return a profile with its q and v, which are totals for an agent who has a total."""
     arrays = arrays_of(game)
     # The others' q and v do not depend on this agent's discount, so any will do until its own come.
     stand_ins = [0 if discount == TOTAL else discount for discount in game.discount]
