@@ -11,7 +11,7 @@ import pandas as pd
 from sgrun import _arguments as arguments
 from sgrun._arguments import public
 from sgrun._results import Results, experiment_of, locate_experiments
-from sgrun.analysis.choosing import narrowed
+from sgrun.analysis.choosing import narrowed, narrowed_all
 from sgrun.formats.text.document import Place
 from sgrun.game.arrays import Discount
 from sgrun.game.model import Game
@@ -20,7 +20,8 @@ from sgrun.planning.inputs.spec import GameSource, open_spec
 from sgrun.planning.settings.layers import Layer
 from sgrun.planning.solve_options import SolveOptions
 from sgrun.storage.experiment import open_experiment
-from sgrun.workflows.cross import all_pairings, choose_runs, cross_play
+from sgrun.workflows import compare as comparing
+from sgrun.workflows.cross import all_pairings, cross_play
 from sgrun.workflows.deviation import deviation_responses
 from sgrun.workflows.evaluate import Evaluation, evaluate_policy
 from sgrun.workflows.learn import run_plan
@@ -34,6 +35,7 @@ __all__ = [
     "Game",
     "Learner",
     "Results",
+    "compare",
     "cross",
     "evaluate",
     "load_game",
@@ -151,6 +153,7 @@ def solve(
     M: _Lengths | None = None,
     tau: float | Iterable[float] | None = None,
     stationary: bool = False,
+    all: bool = False,
     concept: str | None = None,
     leader: str | None = None,
     epsilon: float | None = None,
@@ -164,7 +167,8 @@ def solve(
     """Exact episodic equilibria; logit ones if `tau` is above 0; or a stationary one.
 
     `concept` is nash, correlated, coarse or stackelberg. With `epsilon`, only the least M whose
-    error is at most that.
+    error is at most that. With `all`, every extreme equilibrium at M = 1, or every pure stationary
+    one.
     """
     solve_options = SolveOptions(
         place=_ARGUMENTS,
@@ -173,6 +177,7 @@ def solve(
         leader=arguments.parse_optional_text("leader", leader),
         stationary=arguments.parse_switch("stationary", stationary),
         epsilon=epsilon,
+        lists_all=arguments.parse_switch("all", all),
     )
     settings = {
         "M": M,
@@ -242,6 +247,38 @@ def plot(
 
 
 @public
+def compare(
+    *experiments: Results | _Path,
+    measure: str = "nash_gap",
+    agent: str | None = None,
+    within: float | None = None,
+    learner: _Names = (),
+    M: _Lengths | None = None,
+    at: Mapping[str, Any] | None = None,
+    ranking: bool = False,
+    as_game: _Path | None = None,
+) -> pd.DataFrame:
+    """Rank the settings by a measure's mean over seeds, with intervals; the best is first.
+
+    With `ranking`, the rows are a tournament's entrants. Only the game `as_game` is ever written.
+    """
+    measure = arguments.parse_text("measure", measure)
+    agent = arguments.parse_optional_text("agent", agent)
+    gap = arguments.parse_within(within)
+    choice = arguments.parse_choice(learner=learner, M=M, at=at)
+    game_file = None if as_game is None else arguments.parse_path("as_game", as_game)
+    opened = [located.open() for located in locate_experiments(experiments or ["results"])]
+    settings = comparing.chosen_settings(opened, choice)
+    if arguments.parse_switch("ranking", ranking):
+        comparison = comparing.rank_entrants(settings, measure)
+    else:
+        comparison = comparing.compare(settings, measure, agent, gap)
+    if game_file is not None:
+        comparing.write_tournament_game(settings, game_file)
+    return comparison.table
+
+
+@public
 def cross(
     *experiments: Results | _Path,
     learner: _Names = (),
@@ -254,7 +291,7 @@ def cross(
     choice = arguments.parse_choice(learner=learner, M=M, at=at, seeds=seeds)
     jobs = arguments.parse_jobs(jobs)
     opened = [located.open() for located in locate_experiments(experiments or ["results"])]
-    chosen = choose_runs(opened, choice)
+    chosen = narrowed_all(opened, choice)
     return all_pairings(cross_play(chosen, jobs))
 
 

@@ -18,6 +18,7 @@ from sgrun._command import one_command
 from sgrun._errors import InputError, RunError
 from sgrun._wording import option
 from sgrun.analysis.choosing import Choice
+from sgrun.evaluation.measures import EQUILIBRIUM_GAP
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import DEEPEST_NESTING, Place
 from sgrun.game.model import Game
@@ -99,6 +100,17 @@ def parse_switch(name: str, value: object) -> bool:
 def parse_whole(name: str, value: object, least: int, most: int) -> int:
     """Return a whole number from `least` to `most`. It may be given as text, such as "1e5"."""
     return _place_of(name).parse(numbers.whole, value, least, most)
+
+
+def parse_within(value: object) -> float:
+    """Return the Nash gap that counts as reached, which by default is that of an equilibrium."""
+    if value is None:
+        return EQUILIBRIUM_GAP
+    place = _place_of("within")
+    gap = place.parse(numbers.number, value)
+    if gap < 0:
+        raise place.error(f"must be at least 0, not {gap:g}")
+    return gap
 
 
 def parse_jobs(value: object) -> int | None:

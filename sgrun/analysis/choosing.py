@@ -72,6 +72,33 @@ def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
     return Experiment(experiment.contents, cells)
 
 
+def narrowed_all(experiments: Sequence[Experiment], choice: Choice) -> list[Experiment]:
+    """Narrow each experiment to the chosen runs.
+
+    One that has none of the chosen learners is left out. A learner that none of them has is
+    refused.
+    """
+    all_labels = {series.label for experiment in experiments for series in experiment.series}
+    require_known(experiments[0], "learner", choice.learners, sorted(all_labels))
+    chosen = []
+    for experiment in experiments:
+        labels = {series.label for series in experiment.series}
+        learners = sorted(labels.intersection(choice.learners))
+        has_only_other_learners = choice.learners and labels and not learners
+        if not has_only_other_learners:
+            chosen.append(narrowed(experiment, choice._replace(learners=learners)))
+    return chosen
+
+
+def without_lists(experiment: Experiment, choice: Choice) -> Experiment:
+    """Leave out any list of all equilibria, unless it is all there is or learners were chosen."""
+    others = [series for series in experiment.series if not series.number]
+    if choice.learners or len(others) in (0, len(experiment.series)):
+        return experiment
+    cells = [_one_cell(experiment, series, M, None) for series in others for M in series.cells]
+    return Experiment(experiment.contents, cells)
+
+
 def _one_cell(
     experiment: Experiment, series: StoredSeries, M: int, seed_count: int | None
 ) -> StoredSeries:

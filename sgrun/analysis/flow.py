@@ -149,7 +149,8 @@ def bundled_rules(series: StoredSeries, game: Game) -> list[Rule] | None:
         series.coordinates.agents.values(), series.taus, series.sights(game), strict=True
     )
     for stored, tau, sight in by_agent:
-        learner = LEARNERS.get(stored["name"])
+        is_classic = stored.keys() == {"name"}  # any learner has more
+        learner = LEARNERS.get("fixed" if is_classic else stored["name"])
         if learner is None:
             return None
         rule = Rule(learner, learner.defaults)

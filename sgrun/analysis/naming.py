@@ -15,7 +15,7 @@ from sgrun.storage.labels import changed_settings
 from sgrun.storage.manifest import StoredSeries
 
 _SYMBOLS = {"tau": "τ"}
-_SELF_EVIDENT = ("learner", "budget")  # keys whose values need no "key =" before them
+_SELF_EVIDENT = ("learner", "budget", "folder")  # keys whose values need no "key =" before them
 _VARYING = "…"  # stands for an agent whose learner changes within a group
 
 

@@ -1,4 +1,4 @@
-"""Clustering runs by the outcome that they reached.
+"""Clustering one setting's runs by the outcome that they reached.
 
 A run's occupancy is each agent's long-run distribution over its states and actions. The distance
 between two runs is the total variation between those, for the agent in which they differ most:
@@ -6,6 +6,7 @@ between two runs is the total variation between those, for the agent in which th
     d(r, r') = max_i ½ Σ_{s, a} |share_r(i, s, a) − share_r'(i, s, a)|
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
+from sgrun.analysis.equilibria import equilibria_reached
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.joint import choice_matters
@@ -33,11 +35,12 @@ class Outcome(NamedTuple):
 
     runs: list[str]  # the most typical first: the one nearest to all the others
     shares: pd.Series  # that run's occupancy, by agent, state and action
+    equilibrium: str | None = None  # that they all reached, if the folder has a list to name it by
 
 
-def find_outcomes(experiment: Experiment, cells: Sequence[str]) -> list[Outcome]:
-    """Cluster the runs of these cells, and return the outcomes with the commonest first."""
-    rows = _occupancy(experiment, cells)
+def find_outcomes(experiment: Experiment, cell: str) -> list[Outcome]:
+    """Cluster the runs of one cell, and return the outcomes with the commonest first."""
+    rows = _occupancy(experiment, cell)
     first_runs = rows["run"].unique()[:_MOST_RUNS]
     rows = rows[rows["run"].isin(first_runs) & (rows["share"] > _NEGLIGIBLE_SHARE)]
     if rows.empty:
@@ -53,29 +56,62 @@ def find_outcomes(experiment: Experiment, cells: Sequence[str]) -> list[Outcome]
         clusters = np.ones(1)
 
     distances = distance.squareform(pair_distances)
+    reached = equilibria_reached(experiment, cell)
     outcomes = []
     for cluster in pd.unique(clusters):
         members = np.flatnonzero(clusters == cluster)
         remoteness = distances[np.ix_(members, members)].sum(axis=1)
         members = members[remoteness.argsort(kind="stable")]
-        outcomes.append(
-            Outcome(runs=shares.index[members].tolist(), shares=shares.iloc[members[0]])
-        )
+        by_equilibrium = defaultdict(list)
+        for run in shares.index[members]:
+            by_equilibrium[reached.get(run)].append(run)
+        for equilibrium, runs in by_equilibrium.items():
+            outcomes.append(Outcome(runs, shares.loc[runs[0]], equilibrium))
     return sorted(outcomes, key=lambda outcome: -len(outcome.runs))
 
 
-def _occupancy(experiment: Experiment, cells: Sequence[str]) -> pd.DataFrame:
-    """Read the cells' occupancy. Actions that make no difference in a state count as one."""
-    rows = experiment.read("occupancy", cells, columns=["run", *_SLOT, "share"])
-    idle_choices = []
-    for fingerprint in {experiment.contents.cells[cell].series.game for cell in cells}:
-        game = experiment.contents.game(fingerprint)
-        is_idle = ~choice_matters(game) & (arrays_of(game).counts > 1)
-        idle_choices.append({(game.agents[i], game.states[s]) for i, s in np.argwhere(is_idle)})
-    in_every_game = set.intersection(*idle_choices)
-    if not in_every_game:
+def number_outcomes(by_setting: Sequence[Sequence[Outcome]]) -> list[list[int]]:
+    """Number each setting's outcomes from 1, the commonest first.
+
+    Outcomes of different settings share a number if their typical runs are near each other.
+    """
+    outcomes = [outcome for of_setting in by_setting for outcome in of_setting]
+    settings = [setting for setting, of_setting in enumerate(by_setting) for _ in of_setting]
+    leaders = list(range(len(outcomes)))  # for each outcome, the first of those with its number
+    if len(by_setting) > 1 and outcomes:
+        shares = pd.concat([outcome.shares for outcome in outcomes], axis=1).T.fillna(0)
+        distances = distance.squareform(_pair_distances(shares, shares.columns.unique("agent")))
+        settings_led: dict[int, set[int]] = {}  # by leader
+        for position in sorted(leaders, key=lambda position: -len(outcomes[position].runs)):
+            near = [
+                leader
+                for leader, led in settings_led.items()
+                if distances[position, leader] < MERGING_DISTANCE
+                and outcomes[leader].equilibrium == outcomes[position].equilibrium
+                and settings[position] not in led
+            ]
+            leaders[position] = min(near, key=distances[position].__getitem__, default=position)
+            settings_led.setdefault(leaders[position], set()).add(settings[position])
+
+    run_counts: Counter[int] = Counter()
+    for leader, outcome in zip(leaders, outcomes, strict=True):
+        run_counts[leader] += len(outcome.runs)
+    number_of = {leader: rank for rank, (leader, _) in enumerate(run_counts.most_common(), start=1)}
+    numbers: list[list[int]] = [[] for _ in by_setting]
+    for setting, leader in zip(settings, leaders, strict=True):
+        numbers[setting].append(number_of[leader])
+    return numbers
+
+
+def _occupancy(experiment: Experiment, cell: str) -> pd.DataFrame:
+    """Read a cell's occupancy. Actions that make no difference in a state count as one."""
+    rows = experiment.read("occupancy", [cell], columns=["run", *_SLOT, "share"])
+    game = experiment.contents.game(experiment.contents.cells[cell].series.game)
+    is_idle = ~choice_matters(game) & (arrays_of(game).counts > 1)
+    idle_choices = {(game.agents[i], game.states[s]) for i, s in np.argwhere(is_idle)}
+    if not idle_choices:
         return rows
-    is_merged = pd.MultiIndex.from_frame(rows[["agent", "state"]]).isin(in_every_game)
+    is_merged = pd.MultiIndex.from_frame(rows[["agent", "state"]]).isin(idle_choices)
     rows["action"] = rows["action"].mask(is_merged, ANY_ACTION)
     return rows.groupby(["run", *_SLOT], sort=False, as_index=False)["share"].sum()
 

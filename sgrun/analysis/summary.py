@@ -1,16 +1,17 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
+from scipy import special
 
 from sgrun._errors import counted
 from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.game_measures import measure_named
-from sgrun.evaluation.measures import JOINT, MEASURES
+from sgrun.evaluation.measures import AT_EQUILIBRIUM, JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.arrays import TOTAL
 from sgrun.storage.experiment import Experiment
@@ -18,10 +19,12 @@ from sgrun.storage.manifest import StoredSeries
 
 Statistic = Literal["median", "mean"]
 
-BAND_WORDS = "10th to 90th percentile"
-_BAND_LOW = 0.1
-_BAND_HIGH = 0.9
-_ROUNDING = 1e-12  # of a utility, as a share of it
+CONFIDENCE = 0.95
+SPREAD_WORDS = "spread over seeds (10th to 90th percentile)"
+BAND_WORDS = {"median": SPREAD_WORDS, "mean": f"its {CONFIDENCE:.0%} interval"}  # by statistic
+RULE_WORDS = "errors are medians, and the rest are means"
+_SPREAD_LOW = 0.1
+_SPREAD_HIGH = 0.9
 
 _LEADING_COLUMNS = (  # of the error table
     "series",
@@ -50,8 +53,12 @@ def source_column(measure: str) -> str:
 
 def is_error(measure: str) -> bool:
     """Tell whether a measure is an error, which is best at 0."""
-    source = source_column(measure)
-    return source in MEASURES and MEASURES[source].kind == "error"
+    return (JOINT.get(measure) or measure_named(measure)).kind == "error"
+
+
+def is_of_whole_run(measure: str) -> bool:
+    """Tell whether a measure is no one agent's."""
+    return measure in JOINT or measure_named(measure).shared
 
 
 def statistic_for(measure: str) -> Statistic:
@@ -60,6 +67,11 @@ def statistic_for(measure: str) -> Statistic:
     A median of rewards would hide that some seeds cooperate and others do not.
     """
     return "median" if is_error(measure) else "mean"
+
+
+def all_measures(experiment: Experiment) -> list[str]:
+    """List every measure that can be asked of an experiment's runs."""
+    return [*MEASURES, *JOINT, *experiment.contents.columns.further_measures]
 
 
 def whole_run_measures(experiment: Experiment) -> list[str]:
@@ -74,28 +86,35 @@ def for_whole_run(rows: pd.DataFrame, keys: list[str], measure: str) -> pd.Serie
     A joint measure combines the agents' rows. Any other is the same in each of them.
     """
     column = rows[source_column(measure)]
-    runs = [rows[key] for key in keys]
-    combination = JOINT[measure].combination if measure in JOINT else "first"
-    combined = column.groupby(runs).transform(combination)
-    if combination != "sum":
-        return combined
-    # Utilities that cancel, as in a zero-sum game, leave only their rounding.
-    sizes = column.abs().groupby(runs).transform("sum")
-    return combined.mask(combined.abs() < _ROUNDING * sizes, 0.0)
+    if measure not in JOINT:
+        return column
+    runs = rows.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    return pd.Series(JOINT[measure].combine(column.to_numpy(float), runs), rows.index)
 
 
 def middle_and_band(
     rows: pd.DataFrame, by: str, column: str, statistic: Statistic = "median"
 ) -> pd.DataFrame:
-    """Summarise a column at each value of `by`, as the columns `middle`, `low` and `high`."""
+    """Summarise a column at each value of `by`, as the columns `middle`, `low` and `high`.
+
+    A median's band is the spread over seeds. A mean's is Student's interval for it.
+    """
     groups = rows.groupby(by)[column]
-    return pd.DataFrame(
-        {
-            "middle": groups.agg(statistic),
-            "low": _quantile(groups, _BAND_LOW),
-            "high": _quantile(groups, _BAND_HIGH),
-        }
-    )
+    middle = groups.agg(statistic)
+    if statistic == "median":
+        low = _quantile(groups, _SPREAD_LOW)
+        high = _quantile(groups, _SPREAD_HIGH)
+    else:
+        # One seed has no interval, and neither has an infinite mean.
+        margin = (students_factor(groups.count()) * groups.sem()).fillna(0)
+        low = middle - margin
+        high = middle + margin
+    return pd.DataFrame({"middle": middle, "low": low, "high": high})
+
+
+def students_factor(seeds: Any) -> Any:
+    """Return how many standard errors an interval reaches from the mean of so many seeds."""
+    return special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
 
 
 def _quantile(groups: SeriesGroupBy, share: float) -> pd.Series:
@@ -107,6 +126,11 @@ def _quantile(groups: SeriesGroupBy, share: float) -> pd.Series:
     return between.mask(np.isinf(neighbours), neighbours)
 
 
+def cells_of(rows: pd.DataFrame) -> pd.Series:
+    """Return the id of each row's cell, which is that of its run without the seed."""
+    return rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)
+
+
 def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
     """Return these rows with a column `series`, which indexes `experiment.series`.
 
@@ -115,27 +139,28 @@ def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFr
     pairs: list[tuple[str, int]] = []
     for number, series in enumerate(experiment.series):
         pairs.extend((cell, number) for cell in series.cells.values())
-    cells = rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)  # an id less its seed
+    cells = cells_of(rows)
     numbers = pd.DataFrame(pairs, columns=[_CELL, "series"]).astype({_CELL: cells.dtype})
     return rows.assign(**{_CELL: cells}).merge(numbers, on=_CELL).drop(columns=_CELL)
 
 
 def error_table(experiment: Experiment) -> pd.DataFrame:
-    """Return the medians over seeds, and epsilon's band, in a row per series, M and agent."""
+    """Return each measure over seeds, and epsilon's spread, in a row per series, M and agent."""
     if experiment.errors.empty:
         return pd.DataFrame()
     keys = experiment.contents.columns.key_types
-    measures = experiment.contents.columns.measures("errors")
+    measures = [*experiment.contents.columns.measures("errors"), *JOINT]
     rows = with_series_numbers(experiment, experiment.errors)
+    rows[AT_EQUILIBRIUM.name] = for_whole_run(rows, ["series", "run"], AT_EQUILIBRIUM.name)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
     groups = rows.groupby(["series", "M", "agent"], observed=True)
 
     table = groups[["learner", "tau", "stages", *keys]].first()
     table["runs"] = groups.size()
-    table["epsilon_low"] = _quantile(groups["epsilon"], _BAND_LOW)
-    table["epsilon_high"] = _quantile(groups["epsilon"], _BAND_HIGH)
-    table = table.join(groups[measures].median()).reset_index()
+    table["epsilon_low"] = _quantile(groups["epsilon"], _SPREAD_LOW)
+    table["epsilon_high"] = _quantile(groups["epsilon"], _SPREAD_HIGH)
+    table = table.join(groups.agg({name: statistic_for(name) for name in measures})).reset_index()
     names = np.array(series_texts(experiment), object)
     table["series"] = names[table["series"]]
     columns = list(dict.fromkeys([*_LEADING_COLUMNS, *measures, *keys]))
@@ -145,7 +170,8 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
 def study_table(experiment: Experiment) -> pd.DataFrame:
     """Return the measures that are no one agent's, in a row per series and M.
 
-    The rows are in the order of the keys' values, if those are all numbers.
+    The rows are in the order of the keys' values, if those are all numbers. The index has the id
+    of each one's cell.
     """
     keys = experiment.keys
     measures = whole_run_measures(experiment)
@@ -157,6 +183,8 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
         table[key] = [experiment.series[number].value(key) for number in table["series"]]
     names = series_texts(experiment, apart_from=keys)
     table["learner"] = [names[number] for number in table["series"]]
+    cells = zip(table["series"], table["M"], strict=True)
+    table.index = [experiment.series[number].cells[M] for number, M in cells]
     table = table[[*keys, "learner", "M", "runs", *measures]]
     if all(pd.api.types.is_numeric_dtype(table[key]) for key in keys):
         return table.sort_values(keys, kind="stable")
@@ -173,11 +201,11 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     return table.drop_duplicates(keys)
 
 
-def units_caveat(experiment: Experiment) -> str:
+def units_caveat(several: Iterable[StoredSeries]) -> str:
     """Say that the settings cannot be ranked if only some have totals, or else return ""."""
     kinds = {
         tuple(discount == TOTAL for discount in series.coordinates.discount or ())
-        for series in experiment.series
+        for series in several
     }
     if len(kinds) == 1 or not any(map(any, kinds)):
         return ""

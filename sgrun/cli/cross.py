@@ -39,11 +39,11 @@ def cross(
 
     from sgrun._arguments import parse_choice, parse_formats
     from sgrun._results import locate_experiments
+    from sgrun.analysis.choosing import narrowed_all
     from sgrun.cli.saving import few_to_draw, save_table_and_figures
     from sgrun.figures.drawing import checked_formats
     from sgrun.workflows.cross import (
         all_pairings,
-        choose_runs,
         cross_play,
         mean_by_group,
         pairing_measures,
@@ -55,7 +55,7 @@ def cross(
         learner=learner, M=flags.comma_joined(M), at=flags.parse_at(at), seeds=seeds
     )
     opened = [located.open() for located in locate_experiments(paths)]
-    experiments = choose_runs(opened, choice)
+    experiments = narrowed_all(opened, choice)
     known_measures = pairing_measures(experiments[0].game)
     if measure not in known_measures:
         raise InputError(f"--measure: {unknown('measure', measure, known_measures)}")

@@ -19,7 +19,7 @@ def plot(
     caption: flags.Caption = True,
     measure: Annotated[
         list[str] | None,
-        flags.choice_flag("--measure", "NAME", "A column of errors, nash_gap or welfare."),
+        flags.choice_flag("--measure", "NAME", "A column of errors, or at_equilibrium."),
     ] = None,
     x: Annotated[
         str | None, flags.choice_flag("--x", "KEY", "A varied key, M, tau, learner or stage.")

@@ -18,6 +18,10 @@ def solve(
     stationary: Annotated[
         bool, Option("--stationary", help="A stationary equilibrium instead.")
     ] = False,
+    lists_all: Annotated[
+        bool,
+        Option("--all", help="Every extreme equilibrium at --M 1, or every pure --stationary one."),
+    ] = False,
     concept: Annotated[
         str | None,
         flags.setting_flag(
@@ -48,6 +52,7 @@ def solve(
     setting_flags = {"M": M, "discount": discount}
     spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, vary=vary)
 
+    from sgrun.cli.equilibria import show_equilibria
     from sgrun.cli.strategies import list_strategies
     from sgrun.cli.summary import results_json, show_results
     from sgrun.formats.text.document import Place
@@ -62,6 +67,7 @@ def solve(
         concept=concept,
         leader=leader,
         epsilon=epsilon,
+        lists_all=lists_all,
     )
     experiment = solve_study(spec, solve_options, ExecutionOptions(out=out, jobs=jobs))
     strategies = list_strategies(experiment)
@@ -70,5 +76,7 @@ def solve(
         if strategies:
             facts["strategies"] = [strategy._asdict() for strategy in strategies]
         terminal.say_json(results_json(spec, experiment, facts))
+    elif lists_all:
+        show_equilibria(experiment, stationary)
     else:
         show_results(experiment, strategies)

@@ -3,11 +3,15 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sgrun.analysis.comparison import best_cell, settings_of
+from sgrun.analysis.intervals import shortfalls
 from sgrun.analysis.summary import (
-    BAND_WORDS,
+    RULE_WORDS,
     error_table,
+    is_error,
     key_texts,
     study_table,
     units_caveat,
@@ -17,6 +21,7 @@ from sgrun.cli import terminal
 from sgrun.cli.strategies import StageStrategy, show_strategies
 from sgrun.evaluation.game_measures import PER_GAME
 from sgrun.evaluation.infinite import finite_size
+from sgrun.evaluation.measures import AT_EQUILIBRIUM, EQUILIBRIUM_GAP, JOINT_COLUMNS
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.storage.experiment import Experiment
 
@@ -24,12 +29,10 @@ _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and t
 _ROUND_LENGTHS = {digit * 10**power for power in range(6) for digit in (1, 2, 5)}
 _MOST_OWN_MEASURES = 2  # of the game's, beside the errors
 _MOST_PER_GAME = 6
-_BAND_COLUMN = BAND_WORDS.replace("th percentile", "%").replace("th to ", "–")  # "10–90%"
+_SPREAD_COLUMN = "spread 10–90%"
 
 _MOST_STUDY_ROWS = 40
 _ROUNDING = 1e-13  # of the largest welfare; a smaller nash_gap is shown as 0
-_TIE = 1e-9  # of the largest score, or of _LEAST_SCALE if that is larger
-_LEAST_SCALE = 1e-3
 
 
 def results_json(spec: StudySpec, experiment: Experiment, facts: dict[str, Any]) -> dict[str, Any]:
@@ -73,28 +76,27 @@ def _show_study(experiment: Experiment) -> None:
     table = study_table(experiment)
     is_rounding = table["nash_gap"] < _ROUNDING * finite_size(table["welfare"]).max()
     table["nash_gap"] = table["nash_gap"].mask(is_rounding, 0)
-    scores = {"nash_gap": -table["nash_gap"], "welfare": table["welfare"]}  # higher is better
-
-    step = math.ceil(len(table) / _MOST_STUDY_ROWS)
-    best_rows = [score.idxmax() for score in scores.values()]
-    is_shown = table.index.isin([*table.index[::step], *best_rows])
     constant_columns = [name for name in ("learner", "M", "runs") if table[name].nunique() == 1]
     heading = _study_heading(table, constant_columns)
+    dull_columns = [name for name in ("welfare", AT_EQUILIBRIUM.name) if (table[name] == 0).all()]
+    if table["runs"].max() == 1:
+        dull_columns.append(AT_EQUILIBRIUM.name)
 
-    caveat = units_caveat(experiment)
-    if not caveat:
-        for name, score in scores.items():
-            table[name] = _with_stars(table[name], score)
+    best_cells = {name: best_cell(experiment, name) for name in JOINT_COLUMNS}
+    step = math.ceil(len(table) / _MOST_STUDY_ROWS)
+    is_sampled = np.arange(len(table)) % step == 0
+    shown = table[is_sampled | table.index.isin(best_cells.values())].copy()
+
+    footnote = units_caveat(experiment.series) or _add_stars(experiment, shown, best_cells)
     for key in experiment.keys:
-        table[key] = key_texts(experiment, table[key])
-    table = table.drop(columns=constant_columns)
-
+        shown[key] = key_texts(experiment, shown[key])
+    shown = shown.drop(columns=[*constant_columns, *dull_columns])
     terminal.say(f"\n{heading}")
-    terminal.say_table(list(table), table[is_shown].to_numpy().tolist(), left=["learner"])
-    terminal.say(caveat or "* the lowest nash_gap, and the highest welfare")
+    terminal.say_table(list(shown), shown.to_numpy().tolist(), left=["learner"])
+    terminal.say(footnote)
     if step > 1:
         terminal.say(
-            f"{is_shown.sum()} of {len(table):,} settings; `sgrun plot` draws and tabulates all."
+            f"{len(shown)} of {len(table):,} settings; `sgrun plot` draws and tabulates all."
         )
 
 
@@ -112,18 +114,21 @@ def _study_heading(table: pd.DataFrame, constant_columns: list[str]) -> str:
     return "; ".join(clauses)
 
 
-def _with_stars(values: pd.Series, score: pd.Series) -> list[str]:
-    """Write the values, with a star where the score is best. Differences within rounding are ties.
-
-    If all are tied, none has a star.
-    """
-    tolerance = _TIE * max(finite_size(score).max(), _LEAST_SCALE)
-    best = score >= score.max() - tolerance
-    star = "" if best.all() else "* "
-    return [
-        f"{star}{value:.4g}" if is_best else f"{value:.4g}"
-        for value, is_best in zip(values, best, strict=True)
-    ]
+def _add_stars(experiment: Experiment, shown: pd.DataFrame, best_cells: dict[str, str]) -> str:
+    """Star what cannot be told from the best, unless that is all; and return the footnote."""
+    settings = {setting.cell: setting for setting in settings_of([experiment], set(shown.index))}
+    has_stars = False
+    for measure, best in best_cells.items():
+        samples = {cell: setting.sample(measure) for cell, setting in settings.items()}
+        in_order = [samples[cell] for cell in shown.index]
+        is_tied = shortfalls(in_order, samples[best], is_error(measure))["tied"].to_numpy()
+        if not is_tied.all():
+            has_stars = True
+            stars = np.where(is_tied, "* ", "")
+            shown[measure] = [f"{s}{v:.4g}" for s, v in zip(stars, shown[measure], strict=True)]
+    if has_stars:
+        return "* cannot be told from the best mean; `sgrun compare` gives the intervals"
+    return "These runs cannot tell any setting from the best."
 
 
 def _show_errors(experiment: Experiment) -> None:
@@ -145,9 +150,9 @@ def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None
     heading = name
     header = ["M", "agent", "epsilon"]
     if is_learned and seeds > 1:
-        heading += f": medians of {seeds} seeds"
-        header.append(_BAND_COLUMN)
-        rows[_BAND_COLUMN] = [
+        heading += f": {seeds} seeds; {RULE_WORDS}"
+        header.append(_SPREAD_COLUMN)
+        rows[_SPREAD_COLUMN] = [
             f"{low:.3g} – {high:.3g}"
             for low, high in zip(rows["epsilon_low"], rows["epsilon_high"], strict=True)
         ]
@@ -161,6 +166,18 @@ def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None
 
     terminal.say(f"\n{heading}")
     terminal.say_table(header, rows[header].to_numpy(), left=["agent"])
+    _show_share_at_equilibrium(rows.iloc[-1], names_length=rows["M"].nunique() > 1)
+
+
+def _show_share_at_equilibrium(row: pd.Series, names_length: bool) -> None:
+    """Say so if only some seeds are at an equilibrium, which a median would hide."""
+    share = row[AT_EQUILIBRIUM.name]
+    if 0 < share < 1:
+        where = f"At M = {row['M']}, " if names_length else ""
+        terminal.say(
+            f"{where}{share * row['runs']:,.0f} of {row['runs']:,} seeds reached an equilibrium "
+            f"(a Nash gap of at most {EQUILIBRIUM_GAP:g})."
+        )
 
 
 def _show_per_game(rows: pd.DataFrame, measures: list[str]) -> None:

@@ -14,10 +14,13 @@ import numpy as np
 
 from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.infinite import excess, finite_size
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
 
 Formula = Callable[[AgentValues], Floats]  # gives one number for each profile, as [B]
 Kind = Literal["error", "reward", "other"]  # an error is best low, and a reward high
+
+EQUILIBRIUM_GAP = 1e-6  # a run whose Nash gap is at most this counts as an equilibrium
+_ROUNDING = 1e-12  # of a utility, as a share of it
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,49 @@ class JointMeasure(NamedTuple):
 
     name: str
     source: str
-    combination: Literal["max", "sum"]
+    # Takes the source in some rows and the number of each one's run, and gives each row's value.
+    combine: Callable[[Floats, Ints], Floats]
     label: str
     words: str
+    kind: Kind
 
+
+def _largest(values: Floats, runs: Ints) -> Floats:
+    largest = np.full(runs.max(initial=0) + 1, -np.inf)
+    with np.errstate(invalid="ignore"):  # an empty value makes the run's empty
+        np.maximum.at(largest, runs, values)
+    return largest[runs]
+
+
+def _sum(values: Floats, runs: Ints) -> Floats:
+    """Add up each run's values. Where they cancel, as in a zero-sum game, drop their rounding."""
+    sums = np.bincount(runs, values)
+    sizes = np.bincount(runs, np.abs(values))
+    return np.where(np.abs(sums) < _ROUNDING * sizes, 0.0, sums)[runs]
+
+
+def _is_equilibrium(errors: Floats, runs: Ints) -> Floats:
+    return (_largest(errors, runs) <= EQUILIBRIUM_GAP).astype(float)
+
+
+NASH_GAP = JointMeasure(
+    "nash_gap", "epsilon", _largest, "Nash gap", "the largest of the agents' errors", "error"
+)
+WELFARE = JointMeasure(
+    "welfare", "utility", _sum, "welfare", "the sum of the agents' utilities", "reward"
+)
+AT_EQUILIBRIUM = JointMeasure(
+    "at_equilibrium",
+    "epsilon",
+    _is_equilibrium,
+    "share at an equilibrium",
+    f"the share of seeds whose Nash gap is at most {EQUILIBRIUM_GAP:g}",
+    "other",
+)
 
 MEASURES: dict[str, Measure] = {}
-JOINT = {
-    joint.name: joint
-    for joint in (
-        JointMeasure("nash_gap", "epsilon", "max", "Nash gap", "the largest of the agents' errors"),
-        JointMeasure("welfare", "utility", "sum", "welfare", "the sum of the agents' utilities"),
-    )
-}
+JOINT_COLUMNS = {joint.name: joint for joint in (NASH_GAP, WELFARE)}  # those that `errors` has
+JOINT = JOINT_COLUMNS | {AT_EQUILIBRIUM.name: AT_EQUILIBRIUM}
 
 
 def _measure(

@@ -12,6 +12,7 @@ from sgrun.figures.kinds.epsilon import epsilon_against_M
 from sgrun.figures.kinds.estimates import converged_length, estimate_figures
 from sgrun.figures.kinds.flow import flow_figure
 from sgrun.figures.kinds.outcomes import outcome_figure
+from sgrun.figures.kinds.policy_map import policy_map_figure
 from sgrun.figures.kinds.strategy import joint_strategy_figure, strategy_figure
 from sgrun.figures.kinds.strategy_path import strategy_path_figure
 from sgrun.figures.kinds.study import study_figures
@@ -25,6 +26,7 @@ log = logging.getLogger("sgrun")
 _MOST_LINES = 8  # that get figures of their own, or that a study's error figures show
 _MOST_GAME_MEASURES = 3  # beside the reward
 _MOST_PER_GAME = 4
+_MOST_STATES_BESIDE_MAP = 6
 
 # Figures with their names. None stands for one that these runs have nothing to show in.
 _NamedFigures = Iterator[tuple[str, PaperFigure | None]]
@@ -101,7 +103,12 @@ def _figures_of_line(view: View, line: Line) -> _NamedFigures:
         length = converged_length(view, line)
         yield from estimate_figures(view, line, length).items()
         yield "strategy_path", strategy_path_figure(view, line, length.M)
-    yield "strategy", strategy_figure(view, line)
+    policy_map = policy_map_figure(view, line)
+    yield "policy_map", policy_map
+    # Beside the map, a strategy in a few of many states would add nothing.
+    has_many_states = len(view.game_of(line).states) > _MOST_STATES_BESIDE_MAP
+    if policy_map is None or view.selection.states or not has_many_states:
+        yield "strategy", strategy_figure(view, line)
     yield "joint_strategy", joint_strategy_figure(view, line)
 
 

@@ -11,10 +11,12 @@ import pandas as pd
 from sgrun._errors import InputError, RunError, unknown
 from sgrun._wording import option
 from sgrun.analysis.choosing import NotInExperiment
+from sgrun.analysis.comparison import Comparison
 from sgrun.analysis.summary import error_table, missing_words, study_table, view_caveat
 from sgrun.figures.catalogue import claim_file_name, figures_of
+from sgrun.figures.kinds.intervals import interval_figure
 from sgrun.figures.kinds.outcomes import outcome_table
-from sgrun.figures.output.exports import write_csv, write_latex
+from sgrun.figures.output.exports import write_comparison_latex, write_csv, write_error_latex
 from sgrun.figures.output.rendering import FORMATS, render_figures
 from sgrun.figures.output.report import Picture, write_report
 from sgrun.figures.pieces.canvas import drop_heading
@@ -185,6 +187,23 @@ def save_figures(
     return SavedFigures(paths, pngs=[contents["png"] for contents in rendered])
 
 
+def save_comparisons(
+    comparisons: Mapping[str, Comparison], folder: Path, formats: Sequence[str], captions: bool
+) -> list[Path]:
+    """Write each comparison under its name as a figure, as CSV and as LaTeX; return the files."""
+    paths = []
+    for name, comparison in comparisons.items():
+        with paper_style([comparison.shared, comparison.subject, *comparison.names]):
+            figure = interval_figure(comparison)
+        if not captions:
+            drop_heading(figure)
+        with writing_to(folder):
+            paths += save_figures({name: figure}, folder, formats).paths
+            paths.append(write_csv(comparison.noted_table, folder / f"{name}.csv"))
+            paths.append(write_comparison_latex(comparison, folder / f"{name}.tex"))
+    return paths
+
+
 def _write_tables(
     experiment: Experiment, errors: pd.DataFrame, outcomes: pd.DataFrame, folder: Path
 ) -> list[Path]:
@@ -201,4 +220,4 @@ def _write_tables(
     first_path, *other_paths = [
         write_csv(table, folder / f"{name}.csv") for name, table in tables.items()
     ]
-    return [first_path, write_latex(errors, folder / "errors.tex", caveat), *other_paths]
+    return [first_path, write_error_latex(errors, folder / "errors.tex", caveat), *other_paths]

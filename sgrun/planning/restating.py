@@ -139,6 +139,8 @@ class _EntryWriter:
         """Return the agent's learner and settings, with a copy's name in the place of a file."""
         index = series.game.agents.index(agent)
         rule = series.setup.rules[index]
+        if rule.is_named_for_policy:
+            return {NAME: rule.learner.name}
         leaves = {NAME: rule.learner.name, **leaves_of(rule.settings)}
         if "tau" in rule.settings:
             leaves[TAU] = rule.settings["tau"]  # even None, so an own default is seen to differ

@@ -1,6 +1,8 @@
 """From the options of `solve` to the solutions that are requested, and back to flags."""
 
 import logging
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sgrun._command import STANDING
@@ -9,6 +11,7 @@ from sgrun._wording import option
 from sgrun.formats.text import numbers
 from sgrun.formats.text.document import Place
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.internal import own_states, size_words
 from sgrun.game.model import Game
 from sgrun.planning.entry_series import chosen_lengths
 from sgrun.planning.inputs.spec import StudySpec
@@ -19,6 +22,7 @@ from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.schema import parse_temperature
 from sgrun.planning.settings.varied_values import read_varied_values
 from sgrun.solvers.concepts import CONCEPTS, STATIONARY, Concept
+from sgrun.solvers.listing.pure import MOST_PROFILES, count_pure_profiles
 
 log = logging.getLogger("sgrun")
 
@@ -38,6 +42,7 @@ class SolveOptions(NamedTuple):
     concept: str | None = None
     leader: str | None = None
     epsilon: object = None
+    lists_all: bool = False
 
     @property
     def target_epsilon(self) -> float | None:
@@ -82,6 +87,8 @@ def make_solve_requests(
     """Check the options, and list what is to be solved of one game: a request for each tau."""
     concept = _concept_other_than_nash(game, options)
     command_sets_M = any(layer.settings.M for layer in _command_layers(layers))
+    if options.lists_all:
+        _check_listing(game, options, chosen_lengths(layers) if command_sets_M else [1], concept)
     if options.stationary:
         sets_tau_or_epsilon = options.tau is not None or options.epsilon is not None
         if command_sets_M or sets_tau_or_epsilon or concept is not None:
@@ -89,6 +96,9 @@ def make_solve_requests(
                 "a stationary equilibrium has no M and no tau, epsilon or concept; leave them out"
             )
         return [SolveRequest(game, STATIONARY, tau=0.0, lengths=[1])]
+
+    if options.lists_all:
+        return [nash_request(game, tau=0.0, lengths=[1])]
 
     searches_freely = options.target_epsilon is not None and not command_sets_M
     lengths = _SEARCHED_LENGTHS if searches_freely else chosen_lengths(layers)
@@ -99,6 +109,30 @@ def make_solve_requests(
     if any(tau > 0 for tau in taus):
         raise tau_place.error(f"a {concept.name} equilibrium has no temperature; leave it out")
     return [SolveRequest(game, concept, tau=0.0, lengths=lengths)]
+
+
+def _check_listing(
+    game: Game, options: SolveOptions, lengths: Sequence[int], concept: Concept | None
+) -> None:
+    """Refuse to list all equilibria where they are not of a kind that can be, or are too many."""
+    place = options.place / "all"
+    taus = (options.place / "tau").parse(_parse_taus, options.tau)
+    if concept is not None or options.epsilon is not None or any(taus):
+        raise place.error("this lists exact Nash equilibria; leave out tau, epsilon and concept")
+    if options.stationary:
+        count = count_pure_profiles(game)
+        if count > MOST_PROFILES:
+            size = f"{count:,}" if count < 10**12 else f"about 1e{math.log10(count):.0f}"
+            raise place.error(
+                f"'{game.name}' has {size} pure profiles, and the limit is {MOST_PROFILES:,}; "
+                "use fewer states or actions, or leave this out for one equilibrium"
+            )
+    elif list(lengths) != [1] or len(game.agents) != 2 or len(own_states(game)) != 1:
+        raise place.error(
+            f"mixed equilibria are listed at {option('M', 1)}, for two agents and one state, and "
+            f"'{game.name}' has {size_words(game)}; {option('stationary', True)} lists any "
+            "game's pure stationary ones"
+        )
 
 
 def _parse_taus(written: object) -> list[float]:
@@ -150,6 +184,8 @@ def solve_flags(requests: list[SolveRequest], options: SolveOptions) -> list[str
     """Return the flags with which `sgrun solve` would make these requests again."""
     first = requests[0]  # the others differ from it only in their game and their tau
     concept = first.concept
+    if options.lists_all:
+        return ["--all", "--M", "1"] if concept.episodic else ["--all", "--stationary"]
     if not concept.episodic:
         return ["--stationary"]
     flags = ["--M", numbers.as_ranges(first.lengths)]

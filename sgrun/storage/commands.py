@@ -22,7 +22,7 @@ from sgrun.formats.policy import write_policy
 from sgrun.formats.text.files import atomically, write_text
 from sgrun.game.internal import fingerprint_of, parameters_of
 from sgrun.game.model import Game
-from sgrun.planning.agent_rules import policy_path
+from sgrun.planning.agent_rules import names_classic_policy, policy_path
 from sgrun.planning.inputs.study import Axis, Study
 from sgrun.planning.planner import PlannedSeries
 from sgrun.planning.restating import restate_settings
@@ -87,7 +87,7 @@ def _finished_cells(store: Store) -> set[str]:
 
 
 def enter_solutions(
-    store: Store, study: Study, solutions: list[SolveRequest], flags: list[str]
+    store: Store, study: Study, first_game: Game, solutions: list[SolveRequest], flags: list[str]
 ) -> list[StoredSeries]:
     """Note a request to solve, and return its series.
 
@@ -103,7 +103,7 @@ def enter_solutions(
         if other_leaders:
             series.label += f" ({solution.game.agents[solution.concept.leader]} leads)"
         requested.append(series)
-    recipe = _make_recipe(store, study, solutions[0].game, planned=[])
+    recipe = _make_recipe(store, study, first_game, planned=[])
     _enter_request(store, study, ["solve", *flags], recipe, requested, guarantee=None)
     return requested
 
@@ -121,6 +121,7 @@ def solution_series(solution: SolveRequest) -> StoredSeries:
         game=fingerprint_of(game),
         setup=game.agents[solution.concept.leader] if solution.concept.leader else "",
         coordinates=game_coordinates(game),
+        number=solution.concept.number,
     )
 
 
@@ -279,7 +280,7 @@ def _varied_values(store: Store, axis: Axis, starts: dict[Assignment, str]) -> l
     for value, layer in zip(axis.values, axis.layers, strict=True):
         copies: dict[str | StoredRuns, str] = {}
         for assignment in layer.assignments:
-            if isinstance(assignment.value, PolicyFile):
+            if isinstance(assignment.value, PolicyFile) and not names_classic_policy(assignment):
                 copies[assignment.value.file] = _copy_policy_file(store, policy_path(assignment))
             elif assignment in starts:
                 copies[assignment.value] = starts[assignment]
@@ -352,6 +353,8 @@ class _Copies:
         self._copied: set[str] = set()
 
     def of_policy(self, policy: Policy, game: Game, agent: int) -> str:
+        if policy.is_classic:
+            return policy.origin
         name = f"policy-{agent}-{policy_digest(policy)}.parquet"
         return self._keep(name, lambda path: write_policy(path, game, agent, policy.prob))
 

@@ -35,7 +35,14 @@ from sgrun.storage.games import load_stored_game
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.parts import STATE, Batch, Inventory, Part, part_path
 from sgrun.storage.states import RunState, StateKey, read_states
-from sgrun.storage.tables import CellRuns, Columns, Tabulator, assemble_table, with_plain_text
+from sgrun.storage.tables import (
+    CellRuns,
+    Columns,
+    Tabulator,
+    assemble_table,
+    with_joint_measures,
+    with_plain_text,
+)
 
 
 class Contents:
@@ -146,9 +153,8 @@ class Updater:
         columns: list[str] | None = None,
     ) -> pa.Table:
         """Return the rows of a part's file that meet a condition, with these columns or all."""
-        schema = self._columns.empty_table(table).schema
-        if columns:
-            schema = pa.schema([schema.field(name) for name in columns])
+        whole_schema = self._columns.empty_table(table).schema
+        schema = pa.schema([whole_schema.field(name) for name in columns or whole_schema.names])
         stale = self._contents.stale_columns(part, table).intersection(schema.names)
         if not stale:
             return self._contents.stored_rows(part, table, condition, schema.names).cast(schema)
@@ -158,7 +164,10 @@ class Updater:
         stale_measures = stale.intersection(self._columns.measures(table))
         if stale_measures:
             updated |= self._measure_columns(part, table, rows, stale_measures)
-        return assemble_table(updated, len(rows), schema)
+        if table != "errors":
+            return assemble_table(updated, len(rows), schema)
+        errors = assemble_table(updated, len(rows), whole_schema)
+        return with_joint_measures(errors).select(schema.names)
 
     def occupancy(self, part: Part) -> pa.Table:
         """Derive `occupancy` from the strategies of the part's runs whose origins are known."""

@@ -10,14 +10,14 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from sgrun.engine.settings import SEES
+from sgrun.engine.settings import FROM, RANDOM, SEES
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Discount
 from sgrun.game.building.observations import STATE
 from sgrun.game.model import Game
 from sgrun.game.sight import Sights, sight_of
 from sgrun.planning.runs.column_values import ColumnValue
-from sgrun.planning.runs.coordinates import Coordinates, is_game_key
+from sgrun.planning.runs.coordinates import Coordinates, is_game_key, nested_value
 from sgrun.solvers.concepts import CONCEPTS
 
 FORMAT = 5
@@ -59,6 +59,7 @@ class StoredSeries(BaseModel):
     setup: str = ""  # its key; of a solution, any leader but the first agent
     coordinates: Coordinates = Field(default_factory=Coordinates)
     formerly: str | None = None  # a wrong label, which its files may still hold
+    number: int = 0  # from 1, if it is in a list of all the game's equilibria
 
     @property
     def learned(self) -> bool:
@@ -69,6 +70,16 @@ class StoredSeries(BaseModel):
     def is_exact(self) -> bool:
         """Tell whether these are runs of exact dynamics, whose time is in iterations."""
         return self.coordinates.iterations is not None
+
+    @property
+    def ignores_seeds(self) -> bool:
+        """Tell whether one run stands for all: a solution, or exact dynamics from a set start."""
+        if not self.learned:
+            return True
+        inits = [settings.get("init") for settings in self.coordinates.agents.values()]
+        has_one_run = all(stop - first == 1 for first, stop in self.seeds)
+        may_follow_seed = any(init == RANDOM or nested_value(init, [FROM]) for init in inits)
+        return self.is_exact and has_one_run and not may_follow_seed
 
     @property
     def views(self) -> dict[str, str]:

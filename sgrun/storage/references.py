@@ -13,7 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sgrun.storage.contents import Contents
-from sgrun.storage.tables import assemble_table, read_parquet, with_plain_text, write_parquet
+from sgrun.storage.tables import (
+    assemble_table,
+    read_parquet,
+    with_joint_measures,
+    with_plain_text,
+    write_parquet,
+)
 
 log = logging.getLogger("sgrun")
 
@@ -34,7 +40,8 @@ def read_references(contents: Contents, name: str) -> pa.Table:
         columns = {column: rows[column] for column in rows.schema.names}
         if len(rows) > 0:
             columns |= _columns_of_games(contents, rows)
-        return assemble_table(columns, len(rows), empty.schema)
+        rows = assemble_table(columns, len(rows), empty.schema)
+        return with_joint_measures(rows) if name == "reference" else rows
     except (OSError, ValueError, LookupError, pa.ArrowException):
         path = contents.inventory.folder / file  # as the user named it
         log.warning(f"{path} is damaged, and is left out until its command is run again.")

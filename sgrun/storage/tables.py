@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sgrun.evaluation.game_measures import PER_GAME
-from sgrun.evaluation.measures import MEASURES
+from sgrun.evaluation.measures import JOINT_COLUMNS, MEASURES
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of, own_states
@@ -84,6 +84,8 @@ class Columns:
         if table not in self._schemas:
             table_columns = self._joint_columns() if table == "joint" else _TABLE_COLUMNS[table]
             measures = dict.fromkeys(self.measures(table), _FLOAT)
+            if table == "errors":
+                measures |= dict.fromkeys(JOINT_COLUMNS, _FLOAT)
             self._schemas[table] = pa.schema(
                 _RUN_COLUMNS | table_columns | measures | self.key_types
             )
@@ -118,6 +120,8 @@ class Columns:
             meanings["learner"] = digest([series.label for series in in_file])
         if table == "joint":
             meanings |= dict.fromkeys(self._joint_columns(), "")
+        if table == "errors":
+            meanings |= dict.fromkeys(JOINT_COLUMNS, "")
         fingerprints = sorted({series.game for series in in_file})
         by_game = [self.revisions(fingerprint) for fingerprint in fingerprints]
         for name in self.measures(table):
@@ -159,6 +163,16 @@ def assemble_table(columns: Mapping[str, Any], row_count: int, schema: pa.Schema
     return pa.table(arrays, names=schema.names).cast(schema)
 
 
+def with_joint_measures(errors: pa.Table) -> pa.Table:
+    """Fill in the columns of `errors` that combine a run's agents, given all their rows."""
+    runs = errors["run"].combine_chunks().dictionary_encode().indices.to_numpy()
+    for name, joint in JOINT_COLUMNS.items():
+        values = joint.combine(errors[joint.source].to_numpy(), runs)
+        column = pa.array(values, _FLOAT, from_pandas=True)
+        errors = errors.set_column(errors.schema.get_field_index(name), name, column)
+    return errors
+
+
 class CellRuns(NamedTuple):
     """Names some runs of one cell, with all that their rows' first columns need."""
 
@@ -198,9 +212,15 @@ class Tabulator:
 
     def errors(self, runs: CellRuns, measures: Mapping[str, Floats]) -> Iterator[pa.Table]:
         """Yield the rows of `errors`, from measures that are each [runs, N]."""
-        for run, agent in _index_chunks(measures["epsilon"].shape):
-            values = {name: measure[run, agent] for name, measure in measures.items()}
-            yield self._rows("errors", runs, run, agent, values)
+        shape = measures["epsilon"].shape
+        run_of_each, _ = np.indices(shape)
+        measures = dict(measures)
+        for name, joint in JOINT_COLUMNS.items():
+            values = joint.combine(measures[joint.source].ravel(), run_of_each.ravel())
+            measures[name] = values.reshape(shape)
+        for run, agent in _index_chunks(shape):
+            by_row = {name: measure[run, agent] for name, measure in measures.items()}
+            yield self._rows("errors", runs, run, agent, by_row)
 
     def curves(
         self, runs: CellRuns, recording: Recording, curves: Mapping[str, Floats]

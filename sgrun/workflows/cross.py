@@ -17,7 +17,6 @@ import pandas as pd
 from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.analysis.choosing import Choice, narrowed, require_known
 from sgrun.analysis.naming import series_texts
 from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
@@ -68,24 +67,6 @@ class _PairingBatch(NamedTuple):
     M: int  # that period
     positions: list[int]  # of the pairings, in the order of the table
     pairings: list[_Pairing]
-
-
-def choose_runs(experiments: Sequence[Experiment], choice: Choice) -> list[Experiment]:
-    """Narrow each experiment to the chosen runs.
-
-    One that has none of the chosen learners is left out. A learner that none of them has is
-    refused.
-    """
-    all_labels = {series.label for experiment in experiments for series in experiment.series}
-    require_known(experiments[0], "learner", choice.learners, sorted(all_labels))
-    chosen = []
-    for experiment in experiments:
-        labels = {series.label for series in experiment.series}
-        learners = sorted(labels.intersection(choice.learners))
-        has_only_other_learners = choice.learners and labels and not learners
-        if not has_only_other_learners:
-            chosen.append(narrowed(experiment, choice._replace(learners=learners)))
-    return chosen
 
 
 def cross_play(experiments: Sequence[Experiment], jobs: int | None) -> list[CrossPlay]:

@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import itertools
+import logging
 from pathlib import Path
 
 from sgrun._errors import RunError, counted
@@ -24,7 +26,8 @@ from sgrun.planning.solve_options import (
     study_to_solve,
 )
 from sgrun.runtime.halting import Halted, heeding
-from sgrun.runtime.progress import activity
+from sgrun.runtime.progress import LoggedProgress, activity, tracked
+from sgrun.solvers.concepts import all_equilibria
 from sgrun.storage.commands import enter_solutions
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.migrations import may_have_solved_wrongly
@@ -39,6 +42,9 @@ from sgrun.workflows.diagnostics import (
 )
 from sgrun.workflows.options import ExecutionOptions
 
+log = logging.getLogger("sgrun")
+
+_MOST_LISTED = 5000  # equilibria, each of which is a series of its own
 _DISK_BYTES_PER_SLOT = 16  # in each substage of a stored solution
 
 
@@ -57,6 +63,8 @@ def solve_study(
     flags = solve_flags(requests, solve_options)  # before the search, so that they repeat it
     if solve_options.target_epsilon is not None:
         requests = _search_least_lengths(requests, solve_options.target_epsilon)
+    if solve_options.lists_all:
+        requests = _list_equilibria(requests, study)
 
     jobs = _jobs_within_memory(requests, options.jobs)
     _check_disk(requests, destination.folder)
@@ -64,7 +72,7 @@ def solve_study(
         warn_of_time_average(game)
 
     with destination.open(games) as store:
-        series = enter_solutions(store, study, requests, flags)
+        series = enter_solutions(store, study, games[0], requests, flags)
         failures = _solve_and_store(_missing(requests, store), store, jobs)
         experiment = store.experiment(series)
 
@@ -107,11 +115,33 @@ def _search_least_lengths(
     return cut_requests
 
 
+def _list_equilibria(requests: list[SolveRequest], study: Study) -> list[SolveRequest]:
+    """Replace each request by one for each of its game's equilibria."""
+    listed: list[SolveRequest] = []
+    remarks = LoggedProgress("Still listing equilibria, at step {done:,}.")
+    steps = itertools.count(1)
+    with tracked("Listing equilibria", requests, len(requests)) as each_request:
+        for request in each_request:
+            found = all_equilibria(request.game, request.concept, lambda: remarks(next(steps), 0))
+            concepts = list(itertools.islice(found, _MOST_LISTED + 1 - len(listed)))
+            listed += [request._replace(concept=concept) for concept in concepts]
+            if len(listed) > _MOST_LISTED:
+                raise RunError(
+                    f"there are more equilibria than the limit of {_MOST_LISTED:,}; use a smaller "
+                    f"game, or leave out {option('all')} for one"
+                )
+            if not concepts:
+                point = point_words(game_coordinates(request.game).point(study.keys))
+                log.warning(
+                    f"There is no pure stationary equilibrium{f' at {point}' if point else ''}."
+                )
+    return listed
+
+
 def _jobs_within_memory(requests: list[SolveRequest], jobs_asked: int | None) -> int:
     """Return the number of threads to use, or refuse if their work would not fit in memory."""
-    bytes_per_job = max(
-        costs.evaluation_bytes(request.game, request.lengths[-1]) for request in requests
-    )
+    sizes = [costs.evaluation_bytes(request.game, request.lengths[-1]) for request in requests]
+    bytes_per_job = max(sizes, default=1)
     jobs = costs.threads_that_fit(bytes_per_job, jobs_asked)
     costs.check_memory(jobs * bytes_per_job, f"lower {option('M')}")
     return jobs

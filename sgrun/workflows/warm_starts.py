@@ -10,15 +10,13 @@ import numpy as np
 from sgrun._errors import InputError, listing
 from sgrun.analysis.choosing import Choice, narrowed
 from sgrun.analysis.naming import series_texts
-from sgrun.engine.settings import FROM, RANDOM, WarmStart
+from sgrun.engine.settings import WarmStart
 from sgrun.formats.policy_rows import SlotName, slot_names
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.model import Game
-from sgrun.planning.runs.coordinates import nested_value
 from sgrun.planning.runs.identity import run_id, split_run_id
 from sgrun.planning.settings.schema import StoredRuns
 from sgrun.storage.experiment import Experiment, open_experiment
-from sgrun.storage.manifest import StoredSeries
 from sgrun.storage.warm_starts import NamedStart, read_start
 from sgrun.workflows.stored_runs import finished_runs
 
@@ -66,7 +64,7 @@ def _read_experiment(whole: Experiment, wanted: StoredRuns, seeds: range) -> Nam
     source = experiment.one_run(wanted.run) if wanted.run else _only_cell(experiment, wanted.stages)
     cell, _ = split_run_id(source)
     series, M = experiment.contents.cells[cell]
-    if wanted.run is None and _ignores_seeds(series):
+    if wanted.run is None and series.ignores_seeds:
         source = run_id(cell, experiment.seeds(cell)[0])
 
     by_seed = source == cell and series.learned
@@ -79,14 +77,6 @@ def _read_experiment(whole: Experiment, wanted: StoredRuns, seeds: range) -> Nam
     q = np.stack([q_by_run.get_group(run).to_numpy(float).reshape(M, -1) for run in runs])
     start = WarmStart(origin, source, tuple(seeds) if by_seed else None, prob, q)
     return NamedStart(start, slot_names(experiment.game_of(runs[0])))
-
-
-def _ignores_seeds(series: StoredSeries) -> bool:
-    """Tell whether these are exact dynamics from a given start, whose one run stands for all."""
-    inits = [settings.get("init") for settings in series.coordinates.agents.values()]
-    has_one_run = all(stop - first == 1 for first, stop in series.seeds)
-    may_follow_seed = any(init == RANDOM or nested_value(init, [FROM]) for init in inits)
-    return series.is_exact and has_one_run and not may_follow_seed
 
 
 def _only_cell(experiment: Experiment, stages: int | None) -> str:

@@ -31,7 +31,7 @@ def epsilon_against_M(view: View) -> PaperFigure | None:
     """Draw each line's final error against M. Learners need two lengths, and solutions one."""
     lengths = episode_lengths(view.lines)
     fewest_lengths = 2 if view.learned_lines else 1
-    if len(lengths) < fewest_lengths:
+    if len(lengths) < fewest_lengths or all(line.series.number for line in view.lines):
         return None
     first_episodic = next(line for line in view.lines if not line.stationary)
     bound_suffix = f" ({first_episodic.name})" if len(view.lines) > 1 else ""

@@ -146,7 +146,7 @@ def _estimate_figure(
 
 def _notes(view: View, line: Line, length: ShownLength, has_limit: bool) -> list[str]:
     """Say how to read the figure, and with no limit to draw, how near q is to its true value."""
-    notes = [canvas.seeds_note([line.run_count(length.M)])]
+    notes = [canvas.seeds_note([line.run_count(length.M)], "mean")]
     if has_limit:
         notes.append(f"Dashed: the logit limit. {length.caveat}".strip())
     if line.stationary and 1 in view.game_of(line).discount:
@@ -161,12 +161,12 @@ def _draw_q(axes: Axes, rows: pd.DataFrame) -> Entries:
     actions = state_grid.most_played_actions(rows)
     other_actions = state_grid.other_actions_entry(axes, rows)
     entries: Entries = {}
-    for index, action in enumerate(actions):
-        spread = middle_and_band(rows[rows["action"] == action], "stage", "q")
-        entries[action] = canvas.draw_band(axes, spread, colour(index), among=len(actions))
+    for action, shade in actions.items():
+        spread = middle_and_band(rows[rows["action"] == action], "stage", "q", "mean")
+        entries[action] = canvas.draw_band(axes, spread, shade, among=len(actions))
     limits = rows.groupby("action")["q_limit"].max()
-    for index, action in enumerate(actions):
-        _draw_limit(axes, limits[action], colour(index))
+    for action, shade in actions.items():
+        _draw_limit(axes, limits[action], shade)
     return entries | other_actions
 
 
@@ -174,7 +174,7 @@ def _draw_v(axes: Axes, rows: pd.DataFrame) -> Entries:
     rows = rows[rows["action"] == rows["action"].iloc[0]]  # every action's row repeats v
     entries: Entries = {}
     for index, (m, substage_rows) in enumerate(rows.groupby("substage")):
-        spread = middle_and_band(substage_rows, "stage", "v")
+        spread = middle_and_band(substage_rows, "stage", "v", "mean")
         entries[f"m = {m}"] = canvas.draw_band(axes, spread, colour(index))
         _draw_limit(axes, substage_rows["v_limit"].iloc[0], colour(index))
     return entries

@@ -121,7 +121,7 @@ def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
     """Return each run's outcome, numbered as in `outcomes`, with the most typical run first."""
     cell = line.series.cells[line.longest]
     number_of_run: dict[str, int] = {}
-    for number, outcome in enumerate(find_outcomes(view.experiment, [cell]), start=1):
+    for number, outcome in enumerate(find_outcomes(view.experiment, cell), start=1):
         number_of_run |= dict.fromkeys(outcome.runs, number)
     runs = list(number_of_run) or line.errors_at(line.longest)["run"].unique().tolist()
     if not outcomes.empty:

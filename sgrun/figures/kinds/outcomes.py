@@ -1,60 +1,73 @@
 """The table and the figure of which outcome each seed reached."""
 
+import functools
+from typing import Any
+
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from sgrun._errors import counted
+from sgrun.analysis.equilibria import NONE
 from sgrun.analysis.naming import common_words, text_of, without
+from sgrun.analysis.outcome_names import play_names
 from sgrun.analysis.outcomes import (
-    ANY_ACTION,
     MERGING_DISTANCE,
     Outcome,
     find_outcomes,
+    number_outcomes,
     unsettled_runs,
 )
-from sgrun.analysis.summary import for_whole_run, view_caveat
-from sgrun.evaluation.measures import JOINT
+from sgrun.analysis.summary import view_caveat
+from sgrun.evaluation.game_measures import PER_GAME
+from sgrun.evaluation.measures import EQUILIBRIUM_GAP, JOINT_COLUMNS, NASH_GAP
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.measure_panels import measure_label
 from sgrun.figures.pieces.shortening import shorten, shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
+from sgrun.game.internal import has_end, own_measures, own_states
 
 _MOST_LINES = 25
 _MOST_OUTCOMES = 6  # that are sure of a colour of their own; rarer ones share the next
 _DARK_RANKS = (1, 2, 3, 7)  # whose colours need white text
 _RARE_COLOUR = "#999999"
-_NEARLY_ALWAYS = 0.95  # of the time, for an action or a state to be named alone
-_WORTH_NAMING = 0.05  # of the time
 _WORTH_LABELLING = 0.1  # of the seeds; a shorter bar has no room for its share
-_NAME_LENGTH = 16
+_NAME_LENGTH = 20
+_MOST_MEASURES = 2  # of the game's, in an outcome's name
+_HATCH: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
 
 
 def outcome_table(view: View) -> pd.DataFrame:
     """Return a row per run, at each line's longest episode, with its outcome's number and play.
 
     Outcomes are numbered from the commonest. The table is empty if there are too many lines to
-    show, or if none has two seeds to compare.
+    show, or if there is nothing to tell: no two seeds to compare, and no equilibrium to name.
     """
     lines = view.learned_lines
     has_several_seeds = any(line.run_count(line.longest) > 1 for line in lines)
-    if len(lines) > _MOST_LINES or not has_several_seeds:
+    has_list = any(series.number for series in view.experiment.manifest.series)
+    if not 0 < len(lines) <= _MOST_LINES or not (has_several_seeds or has_list):
         return pd.DataFrame()
 
-    cells = [line.series.cells[line.longest] for line in lines]
-    records: list[tuple[str, int, str]] = []
-    for number, outcome in enumerate(find_outcomes(view.experiment, cells), start=1):
-        play = _play_words(view, outcome)
-        records.extend((run, number, play) for run in outcome.runs)
-    outcomes = pd.DataFrame(records, columns=["run", "outcome", "play"])
+    by_line = [find_outcomes(view.experiment, line.series.cells[line.longest]) for line in lines]
+    numbered: list[tuple[Line, int, Outcome]] = []
+    for line, outcomes, numbers in zip(lines, by_line, number_outcomes(by_line), strict=True):
+        numbered += [(line, *pair) for pair in zip(numbers, outcomes, strict=True)]
+    plays = _plays_by_number(view, [(number, outcome) for _, number, outcome in numbered])
+    records = [
+        (line.name, run, number, plays[number], outcome.equilibrium)
+        for line, number, outcome in numbered
+        for run in outcome.runs
+    ]
+    reached = pd.DataFrame(records, columns=["series", "run", "outcome", "play", "equilibrium"])
 
     errors = pd.concat([line.errors.assign(series=line.name) for line in lines], ignore_index=True)
     keys = ["series", "run"]
-    runs = errors[[*keys, "M", "seed"]].copy()
-    for measure in JOINT:
-        runs[measure] = for_whole_run(errors, keys, measure)
-    table = runs.drop_duplicates(keys).merge(outcomes, on="run")
+    runs = errors[[*keys, "M", "seed", *JOINT_COLUMNS]].drop_duplicates(keys)
+    table = runs.merge(reached.dropna(axis="columns", how="all") if records else reached, on=keys)
     series_by_name = {line.name: line.series for line in lines}
     for key in view.experiment.manifest.keys:
         values = [series_by_name[name].value(key) for name in table["series"]]
@@ -62,43 +75,38 @@ def outcome_table(view: View) -> pd.DataFrame:
     return table
 
 
-def _play_words(view: View, outcome: Outcome) -> str:
-    """Say what each agent mostly does, and where, as in "row: C; column: C 60%, D 40%; in calm"."""
-    agents = [agent for agent in view.agents if agent in outcome.shares]
-    clauses = []
-    for agent in agents:
-        action_shares = outcome.shares[agent].groupby("action").sum()
-        chosen = action_shares.drop(ANY_ACTION, errors="ignore")
-        if len(chosen) < len(action_shares) and chosen.sum() > 0:
-            action_shares = chosen / chosen.sum()
-        clauses.append(f"{shorten(agent, _NAME_LENGTH)}: {_commonest_words(action_shares)}")
-    state_shares = outcome.shares[agents[0]].groupby("state").sum()  # the same for every agent
-    if len(view.game.states) > 1 and state_shares.max() >= _WORTH_NAMING:
-        clauses.append(f"in {_commonest_words(state_shares)}")
-    return "; ".join(clauses)
+def _plays_by_number(view: View, numbered: list[tuple[int, Outcome]]) -> dict[int, str]:
+    """Name each number's play, after the largest of the settings' outcomes that have it."""
+    largest: dict[int, Outcome] = {}
+    for number, outcome in sorted(numbered, key=lambda pair: -len(pair[1].runs)):
+        largest.setdefault(number, outcome)
+    by_equilibrium: dict[str | None, list[int]] = {}  # those of different ones are told apart by it
+    for number, outcome in largest.items():
+        by_equilibrium.setdefault(outcome.equilibrium, []).append(number)
+
+    short = functools.partial(shorten, most=_NAME_LENGTH)
+    has_states = len(own_states(view.game)) > 1
+    plays: dict[int, str] = {}
+    for numbers in by_equilibrium.values():
+        occupancies = [largest[number].shares for number in numbers]
+        plays.update(
+            zip(numbers, play_names(occupancies, view.agents, has_states, short), strict=True)
+        )
+    return plays
 
 
-def _commonest_words(shares: pd.Series) -> str:
-    """Name the one or two actions, or states, that take most of the time."""
-    largest = shares.nlargest(2)
-    if largest.iloc[0] > _NEARLY_ALWAYS:
-        return shorten(largest.index[0], _NAME_LENGTH)
-    words = [
-        f"{shorten(name, _NAME_LENGTH)} {share:.0%}"
-        for name, share in largest.items()
-        if share >= _WORTH_NAMING
-    ]
-    return ", ".join(words) or "mixed"
-
-
-def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
-    """Draw `outcome_table` as a bar for each line, divided by its seeds' outcomes."""
+def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
+    """Draw `outcome_table` as a bar for each line, or return None if all its runs are alike."""
+    is_equilibrium = table[NASH_GAP.name] <= EQUILIBRIUM_GAP
+    has_both_kinds = is_equilibrium.nunique() > 1
+    if table["outcome"].nunique() == 1 and not has_both_kinds:
+        return None
     listed = set(table["series"])
     lines = [line for line in view.lines if line.name in listed]
     notes = [
         view.heading(lines, _shared_details(lines)),
         f"{table['run'].nunique():,} runs, grouped by their long-run play.",
-        "Each group is named after its most central run, with its median gap.",
+        "Each group is named after its most central run.",
         unsettled_note(view, lines),
         view_caveat(line.series for line in lines),
     ]
@@ -107,7 +115,11 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
         height += 0.2
     figure, grid = canvas.new_figure(1, 1, height, notes)
     axes = grid[0, 0]
-    entries = _draw_bars(axes, table, lines)
+    entries = _draw_bars(
+        axes, view, table.assign(is_hatched=has_both_kinds & ~is_equilibrium), lines
+    )
+    if has_both_kinds:
+        entries["hatched: not at an equilibrium"] = Patch(facecolor=_RARE_COLOUR, **_HATCH)
 
     tick_labels, y_label = _bar_labels(lines)
     axes.set_yticks(range(len(lines)), tick_labels)
@@ -118,9 +130,9 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure:
     axes.grid(False)
     canvas.add_legend_below(figure, entries)
     figure.about = (
-        "The outcomes that the seeds reached. Runs share an outcome when their long-run play "
-        f"differs by under {MERGING_DISTANCE:.0%}. Each is described by its most typical run; "
-        "outcomes.csv lists every run's."
+        "The outcomes that the seeds reached. A setting's runs share an outcome when their "
+        f"long-run play differs by under {MERGING_DISTANCE:.0%}. Each is described by its most "
+        "typical run; outcomes.csv lists every run's."
     )
     return figure
 
@@ -149,14 +161,17 @@ def _shared_details(lines: list[Line]) -> list[str]:
     return details
 
 
-def _draw_bars(axes: Axes, table: pd.DataFrame, lines: list[Line]) -> Entries:
+def _draw_bars(axes: Axes, view: View, table: pd.DataFrame, lines: list[Line]) -> Entries:
     """Stack each line's shares of seeds from the left, the commonest outcome first."""
+    names = [line.name for line in lines]
     ranks = table["outcome"].clip(upper=_MOST_OUTCOMES + 1)
-    shares = pd.crosstab(table["series"], ranks, normalize="index")
-    shares = shares.loc[[line.name for line in lines]]
-    left_ends = shares.cumsum(axis=1) - shares
+    shares = pd.crosstab(table["series"], ranks, normalize="index").loc[names]
+    hatched = pd.crosstab(table["series"], ranks, table["is_hatched"], aggfunc="mean").loc[names]
+    right_ends = shares.cumsum(axis=1)
+    measures = _differing_measures(view, lines[0], table) if len(lines) == 1 else None
 
     entries: Entries = {}
+    places = range(len(lines))
     for rank in shares.columns:
         runs = table[ranks == rank]
         outcome_count = runs["outcome"].nunique()
@@ -165,22 +180,48 @@ def _draw_bars(axes: Axes, table: pd.DataFrame, lines: list[Line]) -> Entries:
             name = f"{outcome_count} rarer outcomes"
         else:
             shade = colour(rank - 1)
-            gap = runs["nash_gap"].median()
-            shown_gap = gap if gap > canvas.NEGLIGIBLE_ERROR else 0
-            name = f"{rank}. {runs['play'].iloc[0]} (Nash gap {shown_gap:.2g})"
-        bars = axes.barh(
-            range(len(lines)),
-            shares[rank],
-            height=0.8,
-            left=left_ends[rank],
-            color=shade,
-            edgecolor="white",
-        )
+            name = f"{rank}. {_outcome_words(runs, measures)}"
+        left_ends = right_ends[rank] - shares[rank]
+        bars = axes.barh(places, shares[rank], 0.8, left_ends, color=shade, edgecolor="white")
+        widths = shares[rank] * hatched[rank].astype(float).fillna(0)
+        if widths.any():
+            axes.barh(places, widths, 0.8, right_ends[rank] - widths, fill=False, **_HATCH)
+
         labels = [f"{share:.0%}" if share >= _WORTH_LABELLING else "" for share in shares[rank]]
         ink = "white" if rank in _DARK_RANKS else "black"
-        axes.bar_label(bars, labels, label_type="center", size=6.5, color=ink)
+        backing = {"facecolor": shade, "edgecolor": "none", "pad": 0.5}
+        axes.bar_label(bars, labels, label_type="center", size=6.5, color=ink, bbox=backing)
         entries[name] = bars
     return entries
+
+
+def _differing_measures(view: View, line: Line, table: pd.DataFrame) -> pd.DataFrame:
+    """Return by run the first of the game's measures that differ between the outcomes.
+
+    In a game that ends they are per game, since a mean per stage would mix in the game's length.
+    """
+    game = view.game_of(line)
+    prefix = PER_GAME if has_end(game) else ""
+    names = [prefix + name for name in own_measures(game) if prefix + name in line.errors]
+    by_run = line.errors.groupby("run")[names].first().loc[table["run"]]
+    texts = by_run.groupby(table["outcome"].to_numpy()).mean().map("{:.3g}".format)
+    return by_run[[name for name in names if texts[name].nunique() > 1][:_MOST_MEASURES]]
+
+
+def _outcome_words(runs: pd.DataFrame, measures: pd.DataFrame | None) -> str:
+    """Name an outcome. It gets numbers only with `measures`, so that none pools two settings."""
+    words = str(runs["play"].iloc[0])
+    details = []
+    equilibrium = runs["equilibrium"].iloc[0] if "equilibrium" in runs else None
+    if pd.notna(equilibrium):
+        details.append("no listed equilibrium" if equilibrium == NONE else str(equilibrium))
+    if measures is not None:
+        for name, mean in measures.loc[runs["run"]].mean().items():
+            details.append(f"{measure_label(name)} {mean:.3g}")
+        gaps = runs[NASH_GAP.name].where(runs[NASH_GAP.name] > canvas.NEGLIGIBLE_ERROR, 0)
+        ends = dict.fromkeys(f"{gap:.2g}" for gap in (gaps.min(), gaps.max()))
+        details.append(f"Nash gap {' to '.join(ends)}")
+    return f"{words} ({', '.join(details)})" if details else words
 
 
 def _bar_labels(lines: list[Line]) -> tuple[list[str], str]:

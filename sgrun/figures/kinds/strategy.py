@@ -11,12 +11,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun.analysis.outcomes import find_outcomes
-from sgrun.analysis.summary import BAND_WORDS, middle_and_band
+from sgrun.analysis.summary import SPREAD_WORDS, middle_and_band
 from sgrun.figures.pieces import canvas, state_grid
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.shortening import shorten
-from sgrun.figures.pieces.style import PaperFigure, colour
+from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import Line, View
 from sgrun.planning.runs.identity import split_run_id
 
@@ -37,7 +37,7 @@ def strategy_figure(view: View, line: Line) -> PaperFigure | None:
     if rows.empty:
         return None
     runs = rows["run"].unique().tolist()
-    alike = _runs_of_commonest_outcome(view, cell, runs)
+    alike = commonest_outcome(view, cell, runs)
     draw = _draw_lines if M > 1 else _draw_bars
     figure = state_grid.state_grid_figure(
         rows[rows["run"].isin(alike)],
@@ -55,27 +55,28 @@ def strategy_figure(view: View, line: Line) -> PaperFigure | None:
     return figure
 
 
-def _runs_of_commonest_outcome(view: View, cell: str, runs: list[str]) -> list[str]:
+def commonest_outcome(view: View, cell: str, runs: list[str]) -> list[str]:
     """Return those of these runs that share the commonest outcome, the most typical first."""
-    for outcome in find_outcomes(view.experiment, [cell]):
+    for outcome in find_outcomes(view.experiment, cell):
         alike = [run for run in outcome.runs if run in runs]
         if alike:
             return alike
     return runs[:1]
 
 
-def _seed_note(alike: list[str], run_count: int) -> str:
+def typical_seed_words(alike: list[str], run_count: int) -> str:
     """Say which seed is drawn, which is the first of those alike, and what it stands for."""
     _, seed = split_run_id(alike[0])
     if run_count == 1:
         return f"Seed {seed}."
     if len(alike) == run_count:
-        note = f"Seed {seed}, the most typical of {run_count}."
-    else:
-        note = f"Seed {seed}, the most typical of the {len(alike)} in {run_count} with its outcome."
-    if len(alike) > 1:
-        note += f" Band: their {BAND_WORDS}."
-    return note
+        return f"Seed {seed}, the most typical of {run_count}."
+    return f"Seed {seed}, the most typical of the {len(alike)} in {run_count} with its outcome."
+
+
+def _seed_note(alike: list[str], run_count: int) -> str:
+    band = f" Band: their {SPREAD_WORDS}." if len(alike) > 1 else ""
+    return typical_seed_words(alike, run_count) + band
 
 
 def _run_in_band(rows: pd.DataFrame, by: str, run: str) -> pd.DataFrame:
@@ -93,9 +94,9 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, run: str) -> Entries:
     actions = state_grid.most_played_actions(rows)
     other_actions = state_grid.other_actions_entry(axes, rows)
     entries: Entries = {}
-    for index, action in enumerate(actions):
+    for action, shade in actions.items():
         spread = _run_in_band(rows[rows["action"] == action], "substage", run)
-        entries[action] = canvas.draw_band(axes, spread, colour(index), among=len(actions), **dots)
+        entries[action] = canvas.draw_band(axes, spread, shade, among=len(actions), **dots)
     return entries | other_actions
 
 
@@ -103,11 +104,10 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, run: str) -> Entries:
     """Draw each action's probability as a bar, for a strategy with one substage."""
     actions = state_grid.most_played_actions(rows)
     other_actions = state_grid.other_actions_entry(axes, rows)
-    spread = _run_in_band(rows, "action", run).loc[actions]
+    spread = _run_in_band(rows, "action", run).loc[list(actions)]
     x = (np.arange(len(actions)) + 0.5) / len(actions)
     width = 0.7 / max(len(actions), 2)
-    colours = [colour(index) for index in range(len(actions))]
-    bars = axes.bar(x, spread["middle"], width, color=colours)
+    bars = axes.bar(x, spread["middle"], width, color=list(actions.values()))
     axes.vlines(x, spread["low"], spread["high"], color="black", linewidth=0.8)
     axes.set(xticks=[], xlim=(0, 1))
     return dict(zip(actions, bars, strict=True)) | other_actions

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from sgrun.analysis.choosing import NotInExperiment, require_known
-from sgrun.analysis.summary import source_column, whole_run_measures
-from sgrun.evaluation.measures import JOINT, MEASURES
+from sgrun.analysis.summary import all_measures, source_column, whole_run_measures
+from sgrun.evaluation.measures import AT_EQUILIBRIUM, WELFARE
 from sgrun.figures.kinds.curves import figures_against_time
 from sgrun.figures.kinds.one_key import against_key
 from sgrun.figures.kinds.two_keys import over_keys
+from sgrun.figures.pieces.measure_panels import equilibrium_note
 from sgrun.figures.pieces.placing import count_values
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import View
@@ -19,11 +20,11 @@ _FEW_VALUES = 5  # of a key, which can then be a line each as well as a side of 
 def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the figures that were asked for, with their names.
 
-    Unless others are named, the measures are the Nash gap, the welfare, and the game's shared ones.
+    Unless others are named, the measures are those of whole runs, as far as they say something.
     """
     _check_selection(view)
     experiment = view.experiment
-    for measure in view.selection.measures or whole_run_measures(experiment):
+    for measure in view.selection.measures or _telling_measures(view):
         if experiment.errors[source_column(measure)].notna().any():
             yield from _figures_of_measure(view, measure)
         elif view.selection.measures:
@@ -32,12 +33,21 @@ def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
             )
 
 
+def _telling_measures(view: View) -> list[str]:
+    """Leave out a welfare that is always 0, and a share at equilibrium that is only 0 or 1."""
+    dull = set()
+    if (view.experiment.errors[WELFARE.name] == 0).all():
+        dull.add(WELFARE.name)
+    if not equilibrium_note(view.lines):
+        dull.add(AT_EQUILIBRIUM.name)
+    return [measure for measure in whole_run_measures(view.experiment) if measure not in dull]
+
+
 def _check_selection(view: View) -> None:
     """Refuse a measure or an axis that the experiment does not have."""
     experiment = view.experiment
     selection = view.selection
-    measures = [*MEASURES, *JOINT, *experiment.contents.columns.further_measures]
-    require_known(experiment, "measure", selection.measures, measures)
+    require_known(experiment, "measure", selection.measures, all_measures(experiment))
     keys = [*experiment.manifest.keys, "M", "tau", "learner"]
     if selection.x:
         x_keys = keys if selection.y else [*keys, "stage"]

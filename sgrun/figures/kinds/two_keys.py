@@ -5,7 +5,12 @@ from sgrun.analysis.naming import text_of
 from sgrun.analysis.summary import is_error, statistic_for, view_caveat
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.heat_maps import heat_map_figure
-from sgrun.figures.pieces.measure_panels import measure_label, measure_words, panels_of
+from sgrun.figures.pieces.measure_panels import (
+    equilibrium_note,
+    measure_label,
+    measure_words,
+    panels_of,
+)
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import View, run_counts
 
@@ -40,6 +45,7 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
     if view.learned_lines:
         notes.append(canvas.seeds_note(run_counts(view.learned_lines), statistic, banded=False))
     if is_error(measure):
+        notes.append(equilibrium_note(view.lines))
         notes.append(view_caveat(line.series for line in view.lines))
     figure = heat_map_figure(
         maps,

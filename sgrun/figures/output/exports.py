@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from sgrun.analysis.summary import BAND_WORDS
+from sgrun._errors import printable
+from sgrun.analysis.comparison import Comparison
+from sgrun.analysis.summary import CONFIDENCE, SPREAD_WORDS
 from sgrun.figures.output.latex import escaped
 from sgrun.formats.sheets.writer import write_sheet
 from sgrun.formats.text.files import write_text
@@ -21,6 +23,17 @@ _LATEX_HEADINGS = {  # by the column of the error table
     "epsilon_high": r"90\%",
     "bound": "bound",
 }
+_COMPARED_COLUMNS = (
+    "seeds",
+    "mean",
+    "low",
+    "high",
+    "behind",
+    "behind_low",
+    "behind_high",
+    "share_within",
+    "stages_to",
+)
 
 
 def plain_rows(table: pd.DataFrame) -> list[list[Any]]:
@@ -36,22 +49,46 @@ def write_csv(table: pd.DataFrame, path: Path) -> Path:
     return path
 
 
-def write_latex(errors: pd.DataFrame, path: Path, footnote: str = "") -> Path:
+def write_error_latex(errors: pd.DataFrame, path: Path, footnote: str) -> Path:
     """Write the main columns of the error table as a `tabular`, and return the path."""
+    table = errors[list(_LATEX_HEADINGS)].rename(columns=_LATEX_HEADINGS)
+    return _write_latex(table, path, f"Medians, and epsilon's {SPREAD_WORDS}.", footnote)
+
+
+def write_comparison_latex(comparison: Comparison, path: Path) -> Path:
+    """Write a comparison as a `tabular`, with a star on the rows that are tied with the best."""
+    rows = comparison.table
+    names = [
+        f"{name} *" if is_tied else name
+        for name, is_tied in zip(comparison.names, rows["tied"], strict=True)
+    ]
+    table = pd.DataFrame({rows.columns[0]: names})
+    for column in _COMPARED_COLUMNS:
+        if column in rows:
+            table[escaped(column)] = rows[column]
+    footnote = f"* cannot be told from the best. {comparison.caveat}".strip()
+    about = f"{printable(comparison.subject)}. Means over seeds, with {CONFIDENCE:.0%} intervals."
+    return _write_latex(table, path, about, footnote)
+
+
+def _write_latex(table: pd.DataFrame, path: Path, about: str, footnote: str) -> Path:
+    """Write a table whose columns' names are LaTeX already, under a comment that says `about`."""
+    alignments = ["r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes]
     lines = [
-        rf"% Medians over seeds, and the {BAND_WORDS} of epsilon. Needs \usepackage{{booktabs}}.",
-        r"\begin{tabular}{lrlrrrr}",
+        rf"% {about} Needs \usepackage{{booktabs}}.",
+        rf"\begin{{tabular}}{{{''.join(alignments)}}}",
         r"\toprule",
-        _latex_row(_LATEX_HEADINGS.values()),
+        _latex_row(table.columns),
         r"\midrule",
     ]
-    for row in errors[list(_LATEX_HEADINGS)].to_numpy().tolist():
+    for row in table.to_numpy(object).tolist():
         lines.append(_latex_row(_latex_cell(value) for value in row))
     lines.append(r"\bottomrule")
     if footnote:
-        lines.append(
-            _latex_row([rf"\multicolumn{{7}}{{p{{8cm}}}}{{\footnotesize {escaped(footnote)}}}"])
+        cell = (
+            rf"\multicolumn{{{len(alignments)}}}{{p{{8cm}}}}{{\footnotesize {escaped(footnote)}}}"
         )
+        lines.append(_latex_row([cell]))
     lines.append(r"\end{tabular}")
     write_text(path, "\n".join(lines) + "\n")
     return path
@@ -68,8 +105,8 @@ def _latex_cell(value: object) -> str:
     if math.isnan(value):
         return "--"
     if math.isinf(value):
-        return r"$\infty$"  # only errors are listed, and those are not negative
+        return r"$\infty$" if value > 0 else r"$-\infty$"
     digits, _, exponent = f"{value:.3g}".partition("e")
     if not exponent:
-        return digits
+        return digits if value >= 0 else f"${digits}$"
     return rf"${digits}\times10^{{{int(exponent)}}}$"

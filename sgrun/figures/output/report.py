@@ -12,7 +12,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sgrun._errors import listing, printable
-from sgrun.analysis.summary import BAND_WORDS, key_texts, missing_words, study_table, view_caveat
+from sgrun.analysis.summary import (
+    RULE_WORDS,
+    SPREAD_WORDS,
+    key_texts,
+    missing_words,
+    study_table,
+    view_caveat,
+)
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.measures import JOINT
 from sgrun.figures.output.exports import plain_rows
@@ -74,7 +81,8 @@ def write_report(
         learned=any(series.learned for series in experiment.series),
         pictures=pictures,
         is_study=bool(experiment.keys),
-        band_words=BAND_WORDS,
+        rule_words=RULE_WORDS,
+        spread_words=SPREAD_WORDS,
         view_caveat=view_caveat(experiment.series),
         tables=tables,
         measures={name: measure.words for name, measure in measures.items() if name in results},

@@ -74,7 +74,7 @@ def seeds_note(counts: Sequence[int], statistic: str = "median", banded: bool = 
         return "One seed."
     count = str(most) if fewest == most else f"{fewest} to {most}"
     note = f"{statistic.capitalize()} of {count} seeds"
-    return f"{note}; band: {BAND_WORDS}." if banded else f"{note}."
+    return f"{note}; band: {BAND_WORDS[statistic]}." if banded else f"{note}."
 
 
 def draw_band(

@@ -96,8 +96,8 @@ def _draw_map(axes: Axes, table: pd.DataFrame, scale: colors.Normalize, is_error
     )
     axes.set_facecolor("#ddd")
     axes.grid(False)
-    _set_ticks(axes.xaxis, table.columns.tolist())
-    _set_ticks(axes.yaxis, table.index.tolist())
+    set_cell_ticks(axes.xaxis, table.columns.tolist())
+    set_cell_ticks(axes.yaxis, table.index.tolist())
     if max(values.shape) <= _MOST_WRITTEN:
         _write_values(axes, values, mesh, scale)
     return mesh
@@ -129,7 +129,7 @@ def _cell_text(value: float, scale: colors.Normalize) -> str:
     return f"{rounded:.{decimals}f}"
 
 
-def _set_ticks(axis: Any, values: list[Any]) -> None:
+def set_cell_ticks(axis: Any, values: list[Any]) -> None:
     """Label every cell along an axis, or only some if there are many."""
     texts = distinct_texts(values, digits=3)
     names = shorten_distinctly([texts[value] for value in values], 16)

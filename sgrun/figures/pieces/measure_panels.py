@@ -6,9 +6,16 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import Statistic, for_whole_run, is_error, source_column, view_caveat
+from sgrun.analysis.summary import (
+    Statistic,
+    for_whole_run,
+    is_error,
+    is_of_whole_run,
+    source_column,
+    view_caveat,
+)
 from sgrun.evaluation.game_measures import measure_named
-from sgrun.evaluation.measures import JOINT
+from sgrun.evaluation.measures import EQUILIBRIUM_GAP, JOINT, NASH_GAP
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
@@ -46,7 +53,7 @@ def measure_words(measure: str) -> str:
 
 def panels_of(view: View, measure: str) -> list[Panel]:
     """Return a panel for each agent that is shown, or one if the measure is no one agent's."""
-    if measure in JOINT or measure_named(measure).shared:
+    if is_of_whole_run(measure):
         return [Panel(measure)]
     return [Panel(measure, agent) for agent in view.agents]
 
@@ -69,6 +76,7 @@ def measure_figure(
 
     notes = [view.heading(lines, details), *_learner_notes(lines, statistic)]
     if any(map(is_error, measures)):
+        notes.append(equilibrium_note(lines))
         notes.append(view_caveat(line.series for line in lines))
     height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
     figure, grid = canvas.new_figure(len(panels), 1, height, notes)
@@ -81,6 +89,22 @@ def measure_figure(
             axes.set_title(measure_words(panel.measure))
     column[-1].set_xlabel(x_label)
     return figure, dict(zip(panels, column, strict=True))
+
+
+def equilibrium_note(lines: Sequence[Line]) -> str:
+    """Say so if only some of a setting's seeds end at an equilibrium, which a median would hide."""
+    shares: list[float] = []
+    for line in lines:
+        is_equilibrium = line.errors[NASH_GAP.name] <= EQUILIBRIUM_GAP
+        shares.extend(is_equilibrium.groupby(line.errors["M"]).mean())
+    partial = [share for share in shares if 0 < share < 1]
+    if not partial:
+        return ""
+    if len(shares) == 1:
+        return f"{partial[0]:.0%} of the seeds end at an equilibrium."
+    return (
+        f"In {len(partial):,} of {len(shares):,} settings, only some seeds end at an equilibrium."
+    )
 
 
 def scale_panels(view: View, panels: dict[Panel, Axes]) -> None:

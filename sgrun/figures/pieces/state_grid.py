@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from sgrun._wording import setting
 from sgrun.analysis.choosing import NotInExperiment
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.shortening import shorten
-from sgrun.figures.pieces.style import COLOURS, PaperFigure
+from sgrun.figures.pieces.style import COLOURS, PaperFigure, ordered_colours
 from sgrun.figures.pieces.view import Line, View, thinned
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.arrays import Floats
@@ -135,11 +136,17 @@ def chosen_substages(view: View, line: Line, M: int, recorded: pd.Series) -> lis
     return list(view.selection.substages)
 
 
-def most_played_actions(rows: pd.DataFrame) -> list[str]:
-    """Return the most played actions, as many as there are colours, in the game's order."""
+def most_played_actions(rows: pd.DataFrame) -> dict[str, ColorType]:
+    """Return the most played actions in the game's order, each with its colour.
+
+    A colour goes by the action's place among all, so that it means the same in every panel.
+    """
     mean_probs = rows.groupby("action", sort=False)["prob"].mean()
     most_played = mean_probs.nlargest(len(COLOURS)).index
-    return [action for action in mean_probs.index if action in most_played]
+    count = len(mean_probs)
+    colours = COLOURS if count <= len(COLOURS) else ordered_colours(count)
+    by_action = zip(mean_probs.index, colours, strict=False)
+    return {action: shade for action, shade in by_action if action in most_played}
 
 
 def other_actions_entry(axes: Axes, rows: pd.DataFrame) -> Entries:

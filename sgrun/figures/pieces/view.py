@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from sgrun.analysis.choosing import Choice, NotInExperiment, narrowed, require_known
+from sgrun.analysis.choosing import Choice, NotInExperiment, narrowed, require_known, without_lists
 from sgrun.analysis.naming import Name, series_names, text_of
 from sgrun.analysis.summary import settings_words, units_caveat, with_series_numbers
 from sgrun.figures.pieces.shortening import shorten
@@ -109,6 +109,7 @@ class View:
         # Only `--at` bears on the names and colours of lines. So a line looks the same whichever
         # other learners or lengths are selected.
         choice = selection.runs
+        whole = without_lists(whole, choice)
         at_point = narrowed(whole, Choice(at=choice.at)) if choice.at else whole
         is_narrower = any(choice)
         self.experiment = narrowed(at_point, choice) if is_narrower else whole
@@ -162,7 +163,7 @@ class View:
                 point[key] = positions[0]
         settings = settings_words([line.series for line in lines])
         heading = self._heading(point, [*details, *settings])
-        return f"{heading} {units_caveat(self.experiment)}".strip()
+        return f"{heading} {units_caveat(self.experiment.series)}".strip()
 
     def line_heading(self, line: Line, details: Sequence[str]) -> str:
         """Say the game and the details for one line, which may have its own values of the keys."""

@@ -1,0 +1,213 @@
+"""Ranking settings by a measure's mean over seeds, and telling which differences are real.
+
+Here a setting is a cell: a series at one M. A seed has the same random numbers in every setting, so
+settings are compared seed by seed.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sgrun._errors import InputError
+from sgrun._wording import option
+from sgrun.analysis.choosing import require_known
+from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
+from sgrun.analysis.naming import Name, Word, common_words, series_names, text_of, without
+from sgrun.analysis.summary import (
+    all_measures,
+    cells_of,
+    for_whole_run,
+    is_error,
+    is_of_whole_run,
+)
+from sgrun.evaluation.measures import NASH_GAP
+from sgrun.storage.experiment import Experiment
+from sgrun.storage.manifest import StoredSeries
+
+_NO_SEED = -1  # of a solution
+
+
+class Setting(NamedTuple):
+    """Holds the finished runs of one cell, from however many folders have some."""
+
+    cell: str
+    series: StoredSeries
+    M: int
+    words: Name  # what tells it from the others in its folder
+    experiments: list[Experiment]
+    errors: pd.DataFrame  # its rows of that table
+
+    @property
+    def keys(self) -> list[str]:
+        """List the keys that have columns in its folder."""
+        return list(self.experiments[0].contents.columns.key_types)
+
+    def sample(self, measure: str, agent: str | None = None) -> Sample:
+        """Return a measure by seed, without empty values. An agent's is by default their mean."""
+        rows = self.errors
+        values = for_whole_run(rows, ["run"], measure)
+        seeds = rows["seed"].fillna(_NO_SEED).astype(np.int64)
+        if is_of_whole_run(measure):
+            by_seed = values.groupby(seeds).first()
+        elif agent is None:
+            by_seed = values.groupby(seeds).mean()
+        else:
+            by_seed = values[rows["agent"] == agent].groupby(seeds).first()
+        return Sample(by_seed.dropna(), is_certain=self.series.ignores_seeds)
+
+
+class Comparison(NamedTuple):
+    """Holds a table with the best first, and what it is of."""
+
+    table: pd.DataFrame
+    names: list[str]  # of its rows
+    shared: str  # what all the rows have in common, in words
+    measure: str
+    whose: str  # the agent whose measure it is, or other words for that; "" if it is no one's
+    caveat: str = ""  # on errors, if some agent has a view
+
+    @property
+    def subject(self) -> str:
+        """Say what is ranked, and in which order."""
+        whose = f" ({self.whose})" if self.whose else ""
+        return (
+            f"{self.measure}{whose}, the {'lowest' if is_error(self.measure) else 'highest'} first"
+        )
+
+    @property
+    def noted_table(self) -> pd.DataFrame:
+        """Return the table with any caveat as a column, for a file that stands alone."""
+        return self.table.assign(epsilon_note=self.caveat) if self.caveat else self.table
+
+
+def best_cell(experiment: Experiment, column: str) -> str:
+    """Return the cell with the best mean in a column of `errors`."""
+    means = experiment.errors[column].groupby(cells_of(experiment.errors), sort=False).mean()
+    return str(means.sort_values(ascending=is_error(column), kind="stable").index[0])
+
+
+def settings_of(experiments: Sequence[Experiment], only: set[str] | None = None) -> list[Setting]:
+    """List the cells that have finished runs, or only these. Each run counts once."""
+    settings: dict[str, Setting] = {}
+    for experiment in experiments:
+        rows = experiment.errors
+        if only is not None:
+            rows = rows[cells_of(rows).isin(only)]
+        errors = dict(list(rows.groupby(cells_of(rows), sort=False)))
+        for series, name in zip(experiment.series, series_names(experiment), strict=True):
+            for M, cell in series.cells.items():
+                if cell not in errors:
+                    continue
+                words = name if series.stationary else (*name, Word("M", str(M)))
+                setting = Setting(cell, series, M, words, [experiment], errors[cell])
+                settings[cell] = _joined(settings[cell], setting) if cell in settings else setting
+    return list(settings.values())
+
+
+def _joined(first: Setting, second: Setting) -> Setting:
+    errors = pd.concat([first.errors, second.errors], ignore_index=True)
+    return first._replace(
+        experiments=list(dict.fromkeys([*first.experiments, *second.experiments])),
+        errors=errors.drop_duplicates(["run", "agent"]),
+    )
+
+
+def check_measure(settings: Sequence[Setting], measure: str, agent: str | None) -> None:
+    """Refuse a measure or an agent that some setting lacks, or an agent for a run's measure."""
+    for experiment in dict.fromkeys(setting.experiments[0] for setting in settings):
+        require_known(experiment, "measure", [measure], all_measures(experiment))
+        if agent is not None:
+            require_known(experiment, "agent", [agent], experiment.errors["agent"].unique())
+    if agent is not None and is_of_whole_run(measure):
+        raise InputError(f"'{measure}' is no one agent's; leave out {option('agent')}")
+
+
+def compare_settings(
+    settings: Sequence[Setting], measure: str, agent: str | None, within: float
+) -> Comparison:
+    """Rank the settings that have values of the measure. `within` is a Nash gap to reach."""
+    samples = {setting.cell: setting.sample(measure, agent) for setting in settings}
+    settings = [setting for setting in settings if len(samples[setting.cell].by_seed) > 0]
+    if not settings:
+        raise InputError(f"'{measure}' is empty for these runs; choose another")
+
+    names, shared = _names_of(settings)
+    table = pd.DataFrame([_columns_of(setting) for setting in settings])
+    table.insert(0, "setting", names)
+    arrivals = _arrivals(settings, within)
+    table = table.join(
+        ranked([samples[setting.cell] for setting in settings], measure), how="right"
+    )
+    table = table.join(pd.DataFrame([_progress(arrivals, setting, within) for setting in settings]))
+    whose = "" if is_of_whole_run(measure) else agent or "the agents' mean"
+    return Comparison(
+        table.reset_index(drop=True), table["setting"].tolist(), shared, measure, whose
+    )
+
+
+def ranked(samples: Sequence[Sample], measure: str) -> pd.DataFrame:
+    """Return the samples' statistics with the best first, indexed by their positions.
+
+    An error is best low, and any other measure is taken as best high.
+    """
+    lower_is_better = is_error(measure)
+    best = samples[best_of(samples, lower_is_better)]
+    table = mean_intervals(samples).join(shortfalls(samples, best, lower_is_better))
+    table.insert(0, "seeds", [len(sample.by_seed) for sample in samples])
+    return table.sort_values("mean", ascending=lower_is_better, kind="stable")
+
+
+def _columns_of(setting: Setting) -> dict[str, object]:
+    series = setting.series
+    columns = setting.experiments[0].contents.columns
+    point = columns.key_values(series.point(setting.keys))
+    stages = setting.errors["stages"].iloc[0]
+    return {"learner": series.label, "M": setting.M, "tau": series.tau, "stages": stages, **point}
+
+
+def _names_of(settings: Sequence[Setting]) -> tuple[list[str], str]:
+    """Name each setting by what tells it from the others, and say what they share."""
+    names = [setting.words for setting in settings]
+    counts = Counter(names)
+    games = {setting.experiments[0].game_name for setting in settings}
+    for position, setting in enumerate(settings):
+        if counts[setting.words] > 1 or len(games) > 1:
+            folder = setting.experiments[0].path.resolve().name
+            names[position] = (Word("folder", folder), *setting.words)
+    common = common_words(names) if len(names) > 1 else ()
+    texts = [text_of(without(name, common)) or text_of(name) for name in names]
+    shared = [games.pop() if len(games) == 1 else "", text_of(common)]
+    return texts, "; ".join(filter(None, shared))
+
+
+def _arrivals(settings: Sequence[Setting], within: float) -> pd.Series:
+    """Return by run the first checkpoint from which its Nash gap stays within reach, or inf."""
+    cells: dict[Experiment, list[str]] = defaultdict(list)
+    for setting in settings:
+        for experiment in setting.experiments:
+            cells[experiment].append(setting.cell)
+    columns = ["run", "stage", NASH_GAP.source]
+    tables = [experiment.read("curves", cells[experiment], columns=columns) for experiment in cells]
+    curves = pd.concat(tables, ignore_index=True)
+
+    is_outside = ~(curves[NASH_GAP.source] <= within)
+    last_outside = curves["stage"].where(is_outside, -1).groupby(curves["run"]).transform("max")
+    stays_within = curves["stage"] > last_outside
+    return curves["stage"].astype(float).where(stays_within, np.inf).groupby(curves["run"]).min()
+
+
+def _progress(arrivals: pd.Series, setting: Setting, within: float) -> dict[str, float]:
+    """Return the share of seeds that end within reach, and the median of their arrivals.
+
+    A seed that never arrives counts as the slowest, so the median is empty unless most do.
+    """
+    runs = setting.errors.drop_duplicates("run")
+    stages_to = arrivals.reindex(runs["run"]).dropna().to_numpy(float)
+    median = np.median(stages_to) if len(stages_to) > 0 else np.nan
+    return {
+        "share_within": float((runs[NASH_GAP.name] <= within).mean()),
+        "stages_to": float(median) if np.isfinite(median) else np.nan,
+    }

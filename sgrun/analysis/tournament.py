@@ -1,0 +1,153 @@
+"""Tournaments: settings in which every entrant for one agent met every entrant for the others.
+
+An entrant is a learner with its settings. It is named by the varied keys under `agents.NAME`.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sgrun._errors import InputError
+from sgrun._wording import option
+from sgrun.analysis.comparison import Comparison, Setting, ranked
+from sgrun.analysis.intervals import Sample
+from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.model import Game
+
+_DIGITS = 12  # of a mean utility, so that rounding breaks no tie
+
+
+class NoTournament(InputError):
+    """The settings are not every meeting of some entrants, each once."""
+
+
+class Tournament(NamedTuple):
+    """Holds each agent's entrants, and the setting in which they met."""
+
+    game: Game
+    entrants: dict[str, list[str]]  # by agent
+    meetings: dict[tuple[str, ...], Setting]  # by each agent's entrant
+
+    @property
+    def has_rivals(self) -> bool:
+        """Tell whether at least two agents have a choice of entrants."""
+        return sum(len(entrants) > 1 for entrants in self.entrants.values()) > 1
+
+
+def tournament_of(settings: Sequence[Setting]) -> Tournament:
+    """Arrange the settings as a tournament, or raise NoTournament with what is amiss."""
+    if len({setting.series.game for setting in settings}) > 1:
+        raise NoTournament(f"a tournament is in one game; choose one with {option('at')}")
+    first = settings[0]
+    game = first.experiments[0].contents.game(first.series.game)
+    by_agent = {agent: _entrant_names(settings, game, agent) for agent in game.agents}
+    entrants = {agent: list(dict.fromkeys(names)) for agent, names in by_agent.items()}
+    if all(len(names) == 1 for names in entrants.values()):
+        example = f"agents.{game.agents[0]}=independent-q,wolf-phc"
+        raise NoTournament(
+            f"a tournament varies a key for each agent, as in {option('vary', example)}"
+        )
+
+    meetings = dict(zip(zip(*by_agent.values(), strict=True), settings, strict=True))
+    lengths = {setting.M for setting in settings if not setting.series.stationary}
+    if len(meetings) < len(settings) or len(lengths) > 1:
+        raise NoTournament(
+            "these settings differ in more than their entrants; choose with "
+            f"{option('at')}, {option('M')} or {option('learner')}"
+        )
+    for meeting in itertools.product(*entrants.values()):
+        if meeting not in meetings:
+            raise NoTournament(f"no run has {' against '.join(meeting)}; run every meeting")
+    return Tournament(game, entrants, meetings)
+
+
+def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[str]:
+    """Name an agent's entrant in each setting, by those of its keys that take several values."""
+    all_keys = dict.fromkeys(key for setting in settings for key in setting.keys)
+    paths = {}
+    for key in all_keys:
+        head, *path = key.split(".")
+        is_own = head == "agents" and path and as_spelled_in(game.agents, path[0]) == agent
+        if is_own and len({setting.series.value(key) for setting in settings}) > 1:
+            paths[key] = ".".join(path[1:])
+
+    names = []
+    for setting in settings:
+        words = []
+        for key, path_text in paths.items():
+            value = setting.series.value(key)
+            if value is not None:
+                text = setting.experiments[0].value_text(key, value)
+                words.append(text if path_text in ("", "name", "policy") else f"{path_text}={text}")
+        learner = setting.series.coordinates.setting(agent, ["name"]) or setting.series.label
+        names.append(" ".join(words) or learner)
+    return names
+
+
+def ranking(tournament: Tournament, measure: str) -> Comparison:
+    """Rank the entrants by their own measure, averaged over all their meetings seed by seed.
+
+    If all agents have the same entrants, each entrant is ranked over all its seats. Otherwise each
+    agent's entrants are ranked apart.
+    """
+    entrants = tournament.entrants
+    if len({frozenset(names) for names in entrants.values()}) == 1:
+        seatings = {"all": list(entrants)}
+    else:
+        seatings = {agent: [agent] for agent, names in entrants.items() if len(names) > 1}
+
+    tables = []
+    for seating, agents in seatings.items():
+        names = entrants[agents[0]]
+        samples = [_score(tournament, name, agents, measure) for name in names]
+        labels = pd.DataFrame({"entrant": names, "agent": seating})
+        tables.append(labels.join(ranked(samples, measure), how="right"))
+    table = pd.concat(tables, ignore_index=True)
+    names = table["entrant"] if len(seatings) == 1 else table["agent"] + ": " + table["entrant"]
+    whose = "each entrant's mean over its meetings"
+    return Comparison(table, names.tolist(), tournament.game.name, measure, whose)
+
+
+def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str) -> Sample:
+    """Average an entrant's measure over its meetings, for the seeds that they all have."""
+    samples = []
+    for agent in agents:
+        seat = tournament.game.agents.index(agent)
+        for meeting, setting in tournament.meetings.items():
+            if meeting[seat] == entrant:
+                samples.append(setting.sample(measure, agent))
+    certain_part = sum(sample.mean for sample in samples if sample.is_certain)
+    random_parts = [sample.by_seed for sample in samples if not sample.is_certain]
+    if not random_parts:
+        return Sample(pd.Series([certain_part / len(samples)]), is_certain=True)
+    sums = pd.concat(random_parts, axis=1, join="inner").sum(axis=1)
+    if sums.empty or any(sample.by_seed.empty for sample in samples):
+        raise NoTournament(f"no seed has '{measure}' in all the meetings of {entrant}; run them")
+    return Sample((certain_part + sums) / len(samples))
+
+
+def game_of_entrants(tournament: Tournament) -> Game:
+    """Return the game, played once, whose actions are the entrants and rewards their mean utilities."""
+    agents = tournament.game.agents
+    counts = [len(names) for names in tournament.entrants.values()]
+    rewards = []
+    for meeting in itertools.product(*tournament.entrants.values()):
+        means = [tournament.meetings[meeting].sample("utility", agent).mean for agent in agents]
+        if not all(map(math.isfinite, means)):
+            raise InputError(
+                f"{' against '.join(meeting)} has an infinite utility, which no game can"
+            )
+        rewards.append([float(f"{mean:.{_DIGITS}g}") for mean in means])
+    return Game.from_arrays(
+        np.transpose(rewards).reshape(len(agents), 1, *counts),
+        np.ones((1, *counts, 1)),
+        discount=0,
+        name=f"tournament in {tournament.game.name}",
+        agents=agents,
+        states=["choice"],
+        actions=list(tournament.entrants.values()),
+    )

@@ -1,0 +1,119 @@
+"""`sgrun compare`."""
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from sgrun.cli import flags, terminal
+
+if TYPE_CHECKING:
+    from sgrun.analysis.comparison import Comparison
+
+_MOST_SHOWN = 40  # rows
+
+
+def compare(
+    paths: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Experiments, or folders of them.")
+    ],
+    measure: Annotated[
+        str, flags.choice_flag("--measure", "NAME", "A column of errors.")
+    ] = "nash_gap",
+    agent: Annotated[
+        str | None, flags.choice_flag("--agent", "NAME", "Whose measure. Default: their mean.")
+    ] = None,
+    within: Annotated[
+        str | None, flags.choice_flag("--within", "E", "A Nash gap to reach. Default: 1e-6.")
+    ] = None,
+    learner: flags.ChosenLearners = None,
+    M: flags.ChosenLengths = None,
+    at: flags.At = None,
+    as_game: Annotated[
+        Path | None,
+        Option("--as-game", metavar="FILE", help="Write a tournament as a game, for `solve`."),
+    ] = None,
+    format: flags.Formats = None,
+    caption: flags.Caption = True,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: figures/ in the first experiment.")
+    ] = None,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Rank settings by a measure, and tell which differences are real.
+
+    Example: sgrun compare results/study --measure welfare
+    """
+    from sgrun._arguments import parse_choice, parse_formats, parse_within
+    from sgrun._results import locate_experiments
+    from sgrun.analysis.tournament import NoTournament, tournament_of
+    from sgrun.figures.drawing import checked_formats, save_comparisons
+    from sgrun.workflows import compare as workflow
+
+    terminal.show_notices(quiet)
+    formats = checked_formats(parse_formats(flags.format_list(format)))
+    choice = parse_choice(learner=learner, M=flags.comma_joined(M), at=flags.parse_at(at))
+    gap = parse_within(within)
+    experiments = [located.open() for located in locate_experiments(paths)]
+    settings = workflow.chosen_settings(experiments, choice)
+
+    comparisons = {"compare": workflow.compare(settings, measure, agent, gap)}
+    with contextlib.suppress(NoTournament):
+        if tournament_of(settings).has_rivals:
+            comparisons["ranking"] = workflow.rank_entrants(settings, measure)
+    written = []
+    if as_game is not None:
+        workflow.write_tournament_game(settings, as_game)
+        written.append(as_game)
+    folder = out or experiments[0].path / "figures"
+    written += save_comparisons(comparisons, folder, formats, caption)
+
+    if not json:
+        for comparison in comparisons.values():
+            _show(comparison, gap)
+    documents = {name: each.noted_table.to_dict("records") for name, each in comparisons.items()}
+    terminal.say_written(written, json, measure=measure, within=gap, **documents)
+
+
+def _show(comparison: "Comparison", within: float) -> None:
+    """Print the best rows, with each interval in one column, and how to read them."""
+    table = comparison.table.head(_MOST_SHOWN)
+    has_stars = len(table) > 1
+    columns: dict[str, list[object]] = {
+        "": ["*" if is_tied and has_stars else "" for is_tied in table["tied"]],
+        str(table.columns[0]): list(comparison.names[:_MOST_SHOWN]),
+    }
+    if table["seeds"].nunique() > 1:
+        columns["seeds"] = table["seeds"].tolist()
+    for name, low, high in ("mean", "low", "high"), ("behind", "behind_low", "behind_high"):
+        rows = zip(table[name], table[low], table[high], strict=True)
+        columns[name] = [_with_interval(*row) for row in rows]
+    shows_within = "share_within" in table and table["share_within"].any()
+    if shows_within:
+        columns["within"] = [f"{share:.0%}" for share in table["share_within"]]
+        columns["stages_to"] = table["stages_to"].tolist()
+
+    clauses = [comparison.shared, comparison.subject]
+    if table["seeds"].nunique() == 1 and table["seeds"].iloc[0] > 1:
+        clauses.append(f"{table['seeds'].iloc[0]:,} seeds")
+    terminal.say("; ".join(filter(None, clauses)))
+    _, name_column, *_ = columns
+    terminal.say_table(list(columns), list(zip(*columns.values(), strict=True)), left=[name_column])
+    if has_stars:
+        terminal.say("* cannot be told from the best. In brackets are 95% intervals.")
+    if table["low"].isna().any():
+        terminal.say("One seed gives no interval, and tells nothing apart.")
+    if shows_within:
+        terminal.say(f"within: the seeds that end at a Nash gap of at most {within:g}")
+    if len(table) < len(comparison.table):
+        terminal.say(f"The best {len(table)} of {len(comparison.table):,}; the CSV file has all.")
+    terminal.say("")
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    if not low < high:
+        return f"{value:.4g}"
+    digits = 3 if f"{low:.3g}" != f"{high:.3g}" else 6
+    return f"{value:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"

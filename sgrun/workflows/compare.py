@@ -1,0 +1,77 @@
+"""`compare`: ranking the settings of some experiments, and the entrants of a tournament."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from sgrun._command import STANDING
+from sgrun._errors import InputError, counted
+from sgrun.analysis.choosing import Choice, narrowed_all
+from sgrun.analysis.comparison import (
+    Comparison,
+    Setting,
+    check_measure,
+    compare_settings,
+    settings_of,
+)
+from sgrun.analysis.summary import is_of_whole_run, missing_words, units_caveat, view_caveat
+from sgrun.analysis.tournament import game_of_entrants, ranking, tournament_of
+from sgrun.formats.games import write_game_file
+from sgrun.formats.text.names import as_spelled_in
+from sgrun.storage.experiment import Experiment
+
+log = logging.getLogger("sgrun")
+
+
+def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[Setting]:
+    """List the settings to compare. Beside learned runs, solutions count only if they are chosen."""
+    chosen = narrowed_all(experiments, choice)
+    for experiment in chosen:
+        missing = missing_words(experiment)
+        if missing:
+            log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
+    settings = settings_of(chosen)
+    if not settings:
+        raise InputError(f"{experiments[0].path}: no run has finished; run its command again")
+    if units_caveat(setting.series for setting in settings):
+        raise InputError(
+            "a total is per game and other utilities are per stage, so they cannot be compared; "
+            "choose one kind of discount"
+        )
+    learned = [setting for setting in settings if setting.series.learned]
+    return learned if learned and not choice.learners else settings
+
+
+def compare(
+    settings: Sequence[Setting], measure: str, agent: str | None, within: float
+) -> Comparison:
+    """Rank the settings, and tell the user of whatever the table leaves unsaid."""
+    if agent is not None:
+        agent = as_spelled_in(settings[0].errors["agent"].unique().tolist(), agent)
+    check_measure(settings, measure, agent)
+    comparison = compare_settings(settings, measure, agent, within)
+    left_out = len(settings) - len(comparison.table)
+    if left_out:
+        log.warning(
+            f"'{measure}' is empty in {counted(left_out, 'setting')}, which the table lacks."
+        )
+    return _with_caveat(comparison, settings)
+
+
+def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
+    """Rank a tournament's entrants by the measure if it is an agent's own, and else by utility."""
+    check_measure(settings, measure, agent=None)
+    own_measure = "utility" if is_of_whole_run(measure) else measure
+    return _with_caveat(ranking(tournament_of(settings), own_measure), settings)
+
+
+def write_tournament_game(settings: Sequence[Setting], path: Path) -> None:
+    """Write the game in which each agent chooses its entrant."""
+    write_game_file(game_of_entrants(tournament_of(settings)), path)
+
+
+def _with_caveat(comparison: Comparison, settings: Sequence[Setting]) -> Comparison:
+    caveat = view_caveat(setting.series for setting in settings)
+    if caveat:
+        log.warning(caveat, extra=STANDING)
+    return comparison._replace(caveat=caveat)
