@@ -131,7 +131,7 @@ def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str
 
 
 def game_of_entrants(tournament: Tournament) -> Game:
-    """Return the game, played once, whose actions are the entrants and rewards their mean utilities."""
+    """Return the one-stage game whose actions are the entrants, and rewards their utilities."""
     agents = tournament.game.agents
     counts = [len(names) for names in tournament.entrants.values()]
     rewards = []
@@ -148,6 +148,6 @@ def game_of_entrants(tournament: Tournament) -> Game:
         discount=0,
         name=f"tournament in {tournament.game.name}",
         agents=agents,
-        states=["choice"],
+        states=["choosing entrants"],
         actions=list(tournament.entrants.values()),
     )

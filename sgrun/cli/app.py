@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from sgrun._command import one_command
 from sgrun._errors import InputError, RunError
@@ -16,12 +17,16 @@ from sgrun._version import __version__
 from sgrun._wording import speaking_of_flags
 from sgrun.cli import (
     check,
+    compare,
     convert,
     cross,
     evaluate,
+    folders,
     games,
     init,
     learn,
+    learners,
+    merge,
     play,
     plot,
     solve,
@@ -36,7 +41,28 @@ INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 _ALLOCATIONS_PER_COLLECTION = 100_000  # of garbage; Python's own default is far lower
 
+
+class _WithBareSwitches:
+    """Shows a flag that takes no value without the name of a type."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_WithBareSwitches, TyperCommand):
+    pass
+
+
+class _Program(_WithBareSwitches, TyperGroup):
+    pass
+
+
 app = typer.Typer(
+    cls=_Program,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"]},
@@ -109,21 +135,27 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "init": init.init,
-    "train": learn.train,
-    "sweep": learn.sweep,
-    "solve": solve.solve,
-    "plot": plot.plot,
-    "cross": cross.cross,
-    "play": play.play,
-    "eval": evaluate.evaluate,
-    "check": check.check,
-    "games": games.games,
-    "convert": convert.convert,
+_COMMANDS_BY_TASK: dict[str, dict[str, Callable[..., None]]] = {
+    "Run": {"train": learn.train, "sweep": learn.sweep, "solve": solve.solve},
+    "Draw conclusions": {
+        "plot": plot.plot,
+        "compare": compare.compare,
+        "cross": cross.cross,
+        "play": play.play,
+        "eval": evaluate.evaluate,
+    },
+    "Set up": {
+        "init": init.init,
+        "games": games.games,
+        "learners": learners.learners,
+        "check": check.check,
+        "convert": convert.convert,
+    },
+    "Manage results": {"list": folders.list_folders, "merge": merge.merge},
 }
-for _name, _command in _COMMANDS.items():
-    app.command(_name)(_with_exit_status(_command))
+for _task, _commands in _COMMANDS_BY_TASK.items():
+    for _name, _command in _commands.items():
+        app.command(_name, cls=_Command, rich_help_panel=_task)(_with_exit_status(_command))
 
 
 def main() -> None:

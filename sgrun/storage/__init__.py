@@ -14,5 +14,6 @@ references   reference.parquet and limits.parquet
 lock         .lock
 
 `folder` tells what a folder is and puts it in order. `contents` joins the manifest with the parts,
-for `Store` and `Experiment` alike. `migrations` makes an older folder look like a present one.
+for `Store` and `Experiment` alike. `migrations` makes an older folder look like a present one,
+and `merging` takes one folder into another.
 """

@@ -19,7 +19,7 @@ from sgrun._version import __version__
 from sgrun.engine.agent import LearnerSpec
 from sgrun.engine.settings import FROM, Policy, WarmStart
 from sgrun.formats.policy import write_policy
-from sgrun.formats.text.files import atomically, write_text
+from sgrun.formats.text.files import copy_file, write_text
 from sgrun.game.internal import fingerprint_of, parameters_of
 from sgrun.game.model import Game
 from sgrun.planning.agent_rules import names_classic_policy, policy_path
@@ -140,9 +140,9 @@ def _enter_request(
     manifest = store.manifest
     versions = {"sgrun": __version__, **library_versions(), "made by": release()}
     _drop_recovered(manifest, requested)
-    _complete_parameters(manifest, [*manifest.series, *requested])
+    complete_parameters(manifest, [*manifest.series, *requested])
     same_request = _find_request(manifest, requested, versions)
-    file = _keep_settings(store, recipe.settings, same_request)
+    file = keep_settings(store, recipe.settings, same_request)
     if same_request is None:
         words = ["sgrun", *command]
         for plugin in recipe.plugins:
@@ -169,7 +169,7 @@ def _drop_recovered(manifest: Manifest, requested: list[StoredSeries]) -> None:
         request.series = [old for old in request.series if old.cells]
 
 
-def _complete_parameters(manifest: Manifest, all_series: list[StoredSeries]) -> None:
+def complete_parameters(manifest: Manifest, all_series: list[StoredSeries]) -> None:
     """Give each series its game's parameters from the folder's record, which is the fullest."""
     for series in all_series:
         parameters = manifest.games[series.game].parameters
@@ -186,7 +186,7 @@ def _find_request(
     return None
 
 
-def _keep_settings(store: Store, settings: dict[str, Any], same_request: Request | None) -> str:
+def keep_settings(store: Store, settings: dict[str, Any], same_request: Request | None) -> str:
     """Keep a command's sweep file, and return its name; or the game's, if that says it all."""
     if settings.keys() == {"game"} and isinstance(settings["game"], str):
         return settings["game"]
@@ -306,13 +306,8 @@ def _copy_policy_file(store: Store, source: Path) -> str:
     """Keep a policy file under its own name, which its column shows. A folder is only named."""
     if source.is_dir():
         return str(source.absolute())
-
-    def write(path: Path) -> None:
-        with atomically(path) as scratch:
-            scratch.write_bytes(source.read_bytes())
-
     name = f"policy-{digest(checksum(source))}/{source.name}"
-    store.keep_copy(name, write)
+    store.keep_copy(name, functools.partial(copy_file, source))
     return name
 
 

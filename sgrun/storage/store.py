@@ -188,6 +188,19 @@ class Store:
         if self._states is not None:
             self._states.note_committed(part)
 
+    def adopt_part(
+        self,
+        receipt: Receipt,
+        drafts: Mapping[str, FileVersion],
+        rows_of: Callable[[str], pa.Table],
+    ) -> None:
+        """Store some tables of another folder's part, with the columns that they had there."""
+        with contextlib.closing(PartWriter(self.folder)) as writer:
+            for table in drafts:
+                writer.add(table, rows_of(table))
+            part = Part(self.inventory.last_number + 1, receipt._replace(files={}), files={})
+            self.inventory.add(writer.commit(part, drafts))
+
     def save(self) -> None:
         """Commit the runs that were added, and save the manifest with its failures."""
         self.commit()

@@ -16,15 +16,16 @@ from sgrun.analysis.comparison import (
 )
 from sgrun.analysis.summary import is_of_whole_run, missing_words, units_caveat, view_caveat
 from sgrun.analysis.tournament import game_of_entrants, ranking, tournament_of
-from sgrun.formats.games import write_game_file
+from sgrun.formats.games import convert
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.storage.experiment import Experiment
+from sgrun.storage.games import read_game_copy
 
 log = logging.getLogger("sgrun")
 
 
 def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[Setting]:
-    """List the settings to compare. Beside learned runs, solutions count only if they are chosen."""
+    """List the settings to compare. Beside learned runs, solutions count only if chosen."""
     chosen = narrowed_all(experiments, choice)
     for experiment in chosen:
         missing = missing_words(experiment)
@@ -66,8 +67,18 @@ def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
 
 
 def write_tournament_game(settings: Sequence[Setting], path: Path) -> None:
-    """Write the game in which each agent chooses its entrant."""
-    write_game_file(game_of_entrants(tournament_of(settings)), path)
+    """Write the game in which each agent chooses its entrant. Only another such is replaced."""
+    game = game_of_entrants(tournament_of(settings))
+    if path.exists() and not _has_states(path, game.states):
+        raise InputError(f"{path} exists, and is no tournament's game; choose another name")
+    convert(game, path, overwrite=True)
+
+
+def _has_states(path: Path, states: Sequence[str]) -> bool:
+    try:
+        return tuple(read_game_copy(path).states) == tuple(states)
+    except InputError:
+        return False
 
 
 def _with_caveat(comparison: Comparison, settings: Sequence[Setting]) -> Comparison:

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -82,6 +83,12 @@ def _evident_encoding(data: bytes) -> str | None:
     if data[:2].count(0) == 1:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return None
+
+
+def copy_file(source: Path, path: Path, workshop: Path | None = None) -> None:
+    """Copy a file's bytes, whole or not at all."""
+    with atomically(path, workshop) as scratch:
+        shutil.copyfile(source, scratch)
 
 
 def write_text(path: Path, text: str) -> None:

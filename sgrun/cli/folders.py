@@ -1,0 +1,84 @@
+"""`sgrun list`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from sgrun._errors import InputError, listing
+from sgrun.cli import flags, terminal
+
+log = logging.getLogger("sgrun")
+
+_MOST_LEARNERS = 3  # that the terminal names for one folder
+
+
+def list_folders(
+    path: Annotated[
+        Path | None, Argument(metavar="DIR", help="Default: results/, or else this folder.")
+    ] = None,
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """List the experiments at or under a folder, with what they hold.
+
+    Example: sgrun list results/
+    """
+    from sgrun._arguments import parse_path
+    from sgrun.storage.folder import find_experiments
+
+    terminal.show_notices(quiet)
+    if path is None:
+        path = Path("results" if Path("results").is_dir() else ".")
+    descriptions = []
+    for folder in find_experiments(parse_path("DIR", path)):
+        try:
+            descriptions.append(_describe(folder))
+        except InputError as error:
+            log.warning(f"Passed over {error}.")
+    if json:
+        terminal.say_json({"experiments": descriptions})
+        return
+    header = ("folder", "game", "learners", "M", "varied", "runs")
+    rows = [_row(description) for description in descriptions]
+    terminal.say_table(
+        header, rows, left=header[:-1], folding=("folder", "game", "learners", "varied")
+    )
+
+
+def _describe(folder: Path) -> dict[str, Any]:
+    """Describe an experiment as JSON does. None of its tables is read."""
+    from sgrun.storage.experiment import open_experiment
+
+    experiment = open_experiment(folder)
+    manifest = experiment.manifest
+    episodic = [series for series in experiment.series if not series.stationary]
+    asked = sum(len(experiment.seeds(cell)) for cell in experiment.seed_ranges)
+    runs = len(experiment.runs())
+    return {
+        "folder": str(folder),
+        "game": manifest.family or manifest.game,
+        "learners": list(dict.fromkeys(series.label for series in experiment.series)),
+        "M": sorted({M for series in episodic for M in series.cells}),
+        "varied": manifest.keys,
+        "runs": runs,
+        "missing": asked - runs,
+        "commands": list(dict.fromkeys(request.command for request in manifest.requests)),
+    }
+
+
+def _row(description: dict[str, Any]) -> list[str]:
+    from sgrun.formats.text.numbers import as_ranges
+
+    runs = f"{description['runs']:,}"
+    if description["missing"]:
+        runs += f" of {description['runs'] + description['missing']:,}"
+    return [
+        description["folder"],
+        description["game"],
+        listing(description["learners"], _MOST_LEARNERS),
+        as_ranges(description["M"]),
+        ", ".join(description["varied"]),
+        runs,
+    ]

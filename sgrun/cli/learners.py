@@ -1,0 +1,75 @@
+"""`sgrun learners`."""
+
+from typing import TYPE_CHECKING, Any
+
+from sgrun.cli import flags, terminal
+
+if TYPE_CHECKING:
+    from sgrun.engine.agent import LearnerSpec
+
+
+def learners(
+    plugin: flags.Plugin = None, json: flags.Json = False, quiet: flags.Quiet = False
+) -> None:
+    """List the learners, with their settings and defaults.
+
+    Example: sgrun learners
+    """
+    from sgrun.planning.classic_strategies import CLASSIC_NAMES
+    from sgrun.planning.user_code.plugins import available_learners
+
+    terminal.show_notices(quiet)
+    available = available_learners(plugin or ()).values()
+    if json:
+        descriptions = [_describe(learner) for learner in available]
+        terminal.say_json({"learners": descriptions, "classic_strategies": CLASSIC_NAMES})
+        return
+    rows = []
+    for learner in available:
+        first, *others = _setting_lines(learner) or [""]
+        rows.append((learner.name, _kind(learner), first))
+        rows += [("", "", line) for line in others]
+    header = ("name", "kind", "settings and defaults")
+    terminal.say_table(header, rows, left=header, folding=header[-1:])
+    terminal.say(
+        "\nAll but `fixed` also take sees=state, and those that are not exact take noise=0.\n"
+        "A schedule is scale · (offset / (offset + count))**power; a number stays constant.\n"
+        f"These fixed strategies can be named as learners: {', '.join(CLASSIC_NAMES)}.\n"
+        "Set one as in: sgrun train game.yaml --learner dec-q --set step.power=0.7"
+    )
+
+
+def _describe(learner: "LearnerSpec") -> dict[str, Any]:
+    return {
+        "name": learner.name,
+        "episodic": not learner.stationary,
+        "exact": learner.exact,
+        "needs": learner.needs,
+        "settings": learner.defaults,
+    }
+
+
+def _kind(learner: "LearnerSpec") -> str:
+    if learner.exact:
+        return "exact"
+    return "stationary" if learner.stationary else "episodic"
+
+
+def _setting_lines(learner: "LearnerSpec") -> list[str]:
+    """Write the plain settings on one line, and each mapping on its own, as `--set` takes them."""
+    from sgrun.engine.settings import SEAT_SETTINGS
+    from sgrun.planning.runs.column_values import as_column_value, as_text
+
+    plain = []
+    mappings: list[str] = []
+    for key, default in learner.defaults.items():
+        if key in SEAT_SETTINGS:
+            continue
+        if isinstance(default, dict) and default.get("scale", 1) is None:
+            plain.append(f"{key} (scaled to the game)")
+        elif default is None:
+            plain.append(f"{key} (uniform)")
+        else:
+            text = as_text(as_column_value(default)).replace(", rate: 0}", "}")
+            (mappings if text.startswith("{") else plain).append(f"{key}={text}")
+    return [" ".join(plain), *mappings] if plain else mappings

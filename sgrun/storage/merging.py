@@ -1,0 +1,228 @@
+"""Taking another folder's requests and runs into a store. That folder is only read.
+
+The order keeps the store sound at any moment: first the copies of files, then the manifest, then
+the parts one by one. Whatever the store has already is passed over, so a merge can be repeated.
+"""
+
+import contextlib
+import functools
+import logging
+import re
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import yaml
+
+from sgrun.formats.text.files import copy_file
+from sgrun.planning.runs.identity import run_id, solution_id, split_run_id
+from sgrun.runtime.progress import tracked
+from sgrun.solvers.concepts import LOGIT
+from sgrun.storage.commands import complete_parameters, keep_settings
+from sgrun.storage.contents import Contents
+from sgrun.storage.labels import Labels, share_followers
+from sgrun.storage.manifest import Manifest, Request, StoredSeries
+from sgrun.storage.parts import RUNNING_FILE, STATE, FileVersion, Part, checksum, part_path
+from sgrun.storage.references import read_references
+from sgrun.storage.store import Store
+from sgrun.storage.tables import assemble_table, read_parquet
+
+log = logging.getLogger("sgrun")
+
+# Copies whose names hold a digest of their content, and so mean the same in any folder.
+_SHARED_COPY = re.compile(r"(policy|start|plugin|family)-[0-9a-f-]+(\.\w+|/[^/\\]+)")
+_SETTINGS_FILE = re.compile(r"settings-\d+\.yaml")
+
+
+def take_in(store: Store, sources: Sequence[Contents]) -> int:
+    """Add all that these folders have and the store lacks, and return the number of new runs."""
+    runs_before = _runs_in(store.contents, "errors")
+    _take_requests(store, sources)
+    store.settle()
+
+    parts = [(source, part) for source in sources for part in source.inventory.parts.values()]
+    held = functools.cache(functools.partial(_runs_in, store.contents))  # by table
+    with tracked("Merging", parts, len(parts)) as each_part:
+        for source, part in each_part:
+            wanted = {table: _runs_from(source, part, table) - held(table) for table in part.files}
+            _take_part(store, source, part, {table: runs for table, runs in wanted.items() if runs})
+            for table, runs in wanted.items():
+                held(table).update(runs)
+
+    for source in sources:
+        _take_unfinished_states(store, source)
+        store.manifest.failures |= source.manifest.failures
+    for run in held("errors"):
+        store.manifest.failures.pop(run, None)
+    _take_references(store, sources)
+    return len(held("errors") - runs_before)
+
+
+def _runs_in(contents: Contents, table: str) -> set[str]:
+    by_cell = contents.inventory.locations(table)
+    return {run_id(cell, seed) for cell, seeds in by_cell.items() for seed in seeds}
+
+
+def _runs_from(source: Contents, part: Part, table: str) -> set[str]:
+    """Return the runs whose rows in a table count from this part, if the manifest knows them."""
+    runs = {
+        run for batch in part.receipt.batches if batch.cell in source.cells for run in batch.runs
+    }
+    return runs.difference(part.files[table].without, source.inventory.superseded_runs(part, table))
+
+
+def _take_requests(store: Store, sources: Sequence[Contents]) -> None:
+    """Note the sources' requests, with labels that keep one meaning among them all."""
+    manifest = store.manifest
+    labels = Labels(manifest.keys, manifest.series)
+    known = {_what_is_asked(request) for request in manifest.requests}
+    for source in sources:
+        _take_copies(store, source)
+        for original in source.manifest.requests:
+            if _what_is_asked(original) in known:
+                continue
+            known.add(_what_is_asked(original))
+            request = original.model_copy(deep=True)
+            complete_parameters(manifest, request.series)
+            share_followers(manifest, request.series, source.manifest.keys)
+            for series in request.series:
+                if series.coordinates.agents:
+                    labels.give(series)
+                else:
+                    _keep_label_apart(manifest, series)
+            request.command = _command_in_store(store, source, request)
+            manifest.requests.append(request)
+
+
+def _what_is_asked(request: Request) -> str:
+    runs = [(series.cells, series.seeds) for series in request.series]
+    return repr((runs, request.versions, request.command.split()[:2]))
+
+
+def _keep_label_apart(manifest: Manifest, series: StoredSeries) -> None:
+    """Label a series with no settings to go by, such as a solution, whose `setup` is its leader."""
+    for old in manifest.series:
+        if old.setup == series.setup and not set(old.cells.values()).isdisjoint(
+            series.cells.values()
+        ):
+            series.label = old.label
+            return
+    if any(old.label == series.label and old.setup != series.setup for old in manifest.series):
+        leader = series.setup or manifest.games[series.game].agents[0]
+        series.label += f" ({series.setup})" if series.learned else f" ({leader} leads)"
+
+
+def _take_copies(store: Store, source: Contents) -> None:
+    """Copy the policies, warm starts, plugins and families that a source's settings name."""
+    for name, crc in source.manifest.copies.items():
+        if not _SHARED_COPY.fullmatch(name):
+            continue
+        if checksum(source.folder / name) == crc:
+            store.keep_copy(name, functools.partial(copy_file, source.folder / name))
+        else:
+            log.warning(f"{source.inventory.folder / name} is missing or changed, and is left out.")
+
+
+def _command_in_store(store: Store, source: Contents, request: Request) -> str:
+    """Return the command that repeats a request in the store, and keep its settings file there."""
+    *words, file = shlex.split(request.command) or [""]
+    settings = _read_settings(source, file)
+    if settings is None:
+        return request.command
+    if isinstance(settings.get("game"), str) and request.series:
+        # The game's copy has another name here, and may be shared with other discounts.
+        stored = store.manifest.games[request.series[0].game]
+        settings["game"] = stored.file
+        if len(store.manifest.games) > 1 and "discount" not in settings.get("vary", {}):
+            settings["discount"] = stored.discount
+    return shlex.join([*words, keep_settings(store, settings, same_request=None)])
+
+
+def _read_settings(source: Contents, file: str) -> dict[str, Any] | None:
+    """Return the sweep file that a command's last word stands for, or None if it is lost."""
+    if any(file == stored.file for stored in source.manifest.games.values()):
+        return {"game": file}
+    if _SETTINGS_FILE.fullmatch(file):
+        with contextlib.suppress(OSError, yaml.YAMLError, RecursionError):
+            settings = yaml.safe_load((source.folder / file).read_bytes())
+            if isinstance(settings, dict):
+                return settings
+        log.warning(f"{source.inventory.folder / file} cannot be read, and is left out.")
+    return None
+
+
+def _take_part(store: Store, source: Contents, part: Part, wanted: dict[str, set[str]]) -> None:
+    """Store as one new part the rows of these runs, by table. The receipt keeps their history."""
+    if not wanted:
+        return
+    all_runs = {run for batch in part.receipt.batches for run in batch.runs}
+    drafts = {}
+    for table, runs in wanted.items():
+        without = [] if table == STATE else sorted(all_runs - runs)
+        drafts[table] = FileVersion(checksum=0, columns=part.files[table].columns, without=without)
+
+    def rows_of(table: str) -> pa.Table:
+        rows = read_parquet(part_path(source.folder, table, part.number))
+        if table == STATE:
+            return rows
+        return _relabelled(
+            store, rows.filter(~pc.field("run").isin(pa.array(drafts[table].without, pa.string())))
+        )
+
+    store.adopt_part(part.receipt, drafts, rows_of)
+
+
+def _relabelled(store: Store, rows: pa.Table) -> pa.Table:
+    runs = rows["run"].combine_chunks().dictionary_encode()
+    cells = [split_run_id(run).cell for run in runs.dictionary.to_pylist()]
+    labels = pa.array([store.contents.cells[cell].series.label for cell in cells], pa.string())
+    return rows.set_column(
+        rows.schema.get_field_index("learner"), "learner", labels.take(runs.indices)
+    )
+
+
+def _take_unfinished_states(store: Store, source: Contents) -> None:
+    for path in sorted((source.folder / STATE).glob("running-*")):
+        copy = store.folder / STATE / path.name
+        if RUNNING_FILE.fullmatch(path.name) and not copy.exists():
+            copy.parent.mkdir(exist_ok=True)
+            with contextlib.suppress(FileNotFoundError):  # its run has just finished
+                copy_file(path, copy, workshop=store.folder)
+
+
+def _take_references(store: Store, sources: Sequence[Contents]) -> None:
+    """Gather `reference` and `limits`, with each solution once and each limit at its longest."""
+    own_rows = {name: store.read_references(name) for name in ("reference", "limits")}
+    records = store.manifest.references
+    for source in sources:
+        for fingerprint, theirs in source.manifest.references.items():
+            ours = records.setdefault(fingerprint, theirs.model_copy(deep=True))
+            ours.runs = list(dict.fromkeys([*ours.runs, *theirs.runs]))
+            ours.measures = dict(ours.measures.items() & theirs.measures.items())
+            for tau, length in theirs.limits.items():
+                ours.limits[tau] = max(length, ours.limits.get(tau, 0))
+    store.manifest.save(store.folder)
+
+    wanted = {
+        "reference": {run for record in records.values() for run in record.runs},
+        "limits": {
+            solution_id(fingerprint, LOGIT.name, float(tau), length)
+            for fingerprint, record in records.items()
+            for tau, length in record.limits.items()
+        },
+    }
+    for name, own in own_rows.items():
+        chunks = []
+        for rows in (own, *(read_references(source, name) for source in sources)):
+            rows = rows.filter(pc.field("run").isin(pa.array(wanted[name], pa.string())))
+            wanted[name].difference_update(rows["run"].to_pylist())
+            columns = {
+                column: rows[column]
+                for column in rows.schema.names
+                if column not in store.contents.columns.key_types
+            }
+            chunks.append(assemble_table(columns, len(rows), own.schema))
+        store.replace_references(name, pa.concat_tables(chunks), [])
+        store.replace_references(name, store.read_references(name), [])  # which fills in the keys
