@@ -196,8 +196,8 @@ class Manifest(BaseModel):
     def save(self, folder: Path) -> None:
         """Write the manifest and its spare, but leave alone a file that is right already."""
         data = (self.model_dump_json(indent=1) + "\n").encode()
-        (folder / RECEIPTS).mkdir(exist_ok=True)
         for path in (folder / MANIFEST, folder / SPARE_MANIFEST):
+            path.parent.mkdir(exist_ok=True)  # only now: until it has a manifest, a folder is empty
             if path.is_file() and path.read_bytes() == data:
                 continue
             with atomically(path, folder) as scratch:

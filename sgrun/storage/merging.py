@@ -9,7 +9,9 @@ import functools
 import logging
 import re
 import shlex
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -24,7 +26,16 @@ from sgrun.storage.commands import complete_parameters, keep_settings
 from sgrun.storage.contents import Contents
 from sgrun.storage.labels import Labels, share_followers
 from sgrun.storage.manifest import Manifest, Request, StoredSeries
-from sgrun.storage.parts import RUNNING_FILE, STATE, FileVersion, Part, checksum, part_path
+from sgrun.storage.parts import (
+    RUNNING_FILE,
+    STATE,
+    Batch,
+    FileVersion,
+    Location,
+    Part,
+    checksum,
+    part_path,
+)
 from sgrun.storage.references import read_references
 from sgrun.storage.store import Store
 from sgrun.storage.tables import assemble_table, read_parquet
@@ -33,44 +44,91 @@ log = logging.getLogger("sgrun")
 
 # Copies whose names hold a digest of their content, and so mean the same in any folder.
 _SHARED_COPY = re.compile(r"(policy|start|plugin|family)-[0-9a-f-]+(\.\w+|/[^/\\]+)")
+_TRAJECTORIES = "trajectories"
 _SETTINGS_FILE = re.compile(r"settings-\d+\.yaml")
 
 
 def take_in(store: Store, sources: Sequence[Contents]) -> int:
     """Add all that these folders have and the store lacks, and return the number of new runs."""
-    runs_before = _runs_in(store.contents, "errors")
+    runs_before = _finished_runs(store)
     _take_requests(store, sources)
     store.settle()
 
     parts = [(source, part) for source in sources for part in source.inventory.parts.values()]
-    held = functools.cache(functools.partial(_runs_in, store.contents))  # by table
+    holdings = _Holdings(store)
     with tracked("Merging", parts, len(parts)) as each_part:
         for source, part in each_part:
-            wanted = {table: _runs_from(source, part, table) - held(table) for table in part.files}
-            _take_part(store, source, part, {table: runs for table, runs in wanted.items() if runs})
-            for table, runs in wanted.items():
-                held(table).update(runs)
+            wanted = {table: holdings.lacking(source, part, table) for table in part.files}
+            if any(wanted.values()):
+                holdings.note(_take_part(store, source, part, wanted))
 
     for source in sources:
         _take_unfinished_states(store, source)
         store.manifest.failures |= source.manifest.failures
-    for run in held("errors"):
+    finished = _finished_runs(store)
+    for run in finished:
         store.manifest.failures.pop(run, None)
     _take_references(store, sources)
-    return len(held("errors") - runs_before)
+    return len(finished - runs_before)
 
 
-def _runs_in(contents: Contents, table: str) -> set[str]:
-    by_cell = contents.inventory.locations(table)
+def _finished_runs(store: Store) -> set[str]:
+    by_cell = store.inventory.locations("errors")
     return {run_id(cell, seed) for cell, seeds in by_cell.items() for seed in seeds}
 
 
-def _runs_from(source: Contents, part: Part, table: str) -> set[str]:
-    """Return the runs whose rows in a table count from this part, if the manifest knows them."""
-    runs = {
-        run for batch in part.receipt.batches if batch.cell in source.cells for run in batch.runs
-    }
-    return runs.difference(part.files[table].without, source.inventory.superseded_runs(part, table))
+class _Holdings:
+    """Knows what a store has of each run, as parts are added.
+
+    `train` and `sweep` give one run two lineages. Each has its own states, and the wider
+    trajectories serve for both.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._folder = store.folder
+        self._states: set[tuple[str, str]] = set()  # each a lineage and a run
+        self._rows: dict[str, dict[str, Location]] = defaultdict(dict)  # by table, and then run
+        self._count_rows = functools.cache(_rows_by_run)
+        for part in store.inventory.parts.values():
+            self.note(part)
+
+    def note(self, part: Part) -> None:
+        """Take note of one of the store's parts."""
+        for table, file in part.files.items():
+            dropped = set(file.without)
+            for batch in part.receipt.batches:
+                runs = [run for run in batch.runs if run not in dropped]
+                if table == STATE:
+                    self._states.update((batch.lineage, run) for run in runs)
+                else:
+                    self._rows[table] |= dict.fromkeys(runs, Location(part, batch))
+
+    def lacking(self, source: Contents, part: Part, table: str) -> set[str]:
+        """Return the runs of a source's part whose rows in a table the store should take."""
+        batches = [batch for batch in part.receipt.batches if batch.cell in source.cells]
+        if table == STATE:
+            states = {(batch.lineage, run) for batch in batches for run in batch.runs}
+            return {run for _, run in states - self._states}
+        runs = set()
+        for batch in batches:
+            for run in batch.runs:
+                is_new = run not in self._rows[table]
+                if is_new or (table == _TRAJECTORIES and self._is_wider(source, part, batch, run)):
+                    runs.add(run)
+        superseded = source.inventory.superseded_runs(part, table)
+        return runs.difference(part.files[table].without, superseded)
+
+    def _is_wider(self, source: Contents, part: Part, batch: Batch, run: str) -> bool:
+        held = self._rows[_TRAJECTORIES][run]
+        if held.batch.lineage == batch.lineage:
+            return False
+        theirs = self._count_rows(part_path(source.folder, _TRAJECTORIES, part.number))
+        ours = self._count_rows(part_path(self._folder, _TRAJECTORIES, held.part.number))
+        return theirs[run] > ours[run]
+
+
+def _rows_by_run(path: Path) -> Counter[str]:
+    return Counter(read_parquet(path)["run"].to_pylist())
 
 
 def _take_requests(store: Store, sources: Sequence[Contents]) -> None:
@@ -153,13 +211,13 @@ def _read_settings(source: Contents, file: str) -> dict[str, Any] | None:
     return None
 
 
-def _take_part(store: Store, source: Contents, part: Part, wanted: dict[str, set[str]]) -> None:
+def _take_part(store: Store, source: Contents, part: Part, wanted: dict[str, set[str]]) -> Part:
     """Store as one new part the rows of these runs, by table. The receipt keeps their history."""
-    if not wanted:
-        return
     all_runs = {run for batch in part.receipt.batches for run in batch.runs}
     drafts = {}
     for table, runs in wanted.items():
+        if not runs:
+            continue
         without = [] if table == STATE else sorted(all_runs - runs)
         drafts[table] = FileVersion(checksum=0, columns=part.files[table].columns, without=without)
 
@@ -171,7 +229,7 @@ def _take_part(store: Store, source: Contents, part: Part, wanted: dict[str, set
             store, rows.filter(~pc.field("run").isin(pa.array(drafts[table].without, pa.string())))
         )
 
-    store.adopt_part(part.receipt, drafts, rows_of)
+    return store.adopt_part(part.receipt, drafts, rows_of)
 
 
 def _relabelled(store: Store, rows: pa.Table) -> pa.Table:
@@ -193,7 +251,10 @@ def _take_unfinished_states(store: Store, source: Contents) -> None:
 
 
 def _take_references(store: Store, sources: Sequence[Contents]) -> None:
-    """Gather `reference` and `limits`, with each solution once and each limit at its longest."""
+    """Gather `reference` and `limits`, with each solution once and each limit at its longest.
+
+    Only rows that a manifest vouches for are taken. Format 1 vouched for none.
+    """
     own_rows = {name: store.read_references(name) for name in ("reference", "limits")}
     records = store.manifest.references
     for source in sources:

@@ -193,13 +193,15 @@ class Store:
         receipt: Receipt,
         drafts: Mapping[str, FileVersion],
         rows_of: Callable[[str], pa.Table],
-    ) -> None:
+    ) -> Part:
         """Store some tables of another folder's part, with the columns that they had there."""
         with contextlib.closing(PartWriter(self.folder)) as writer:
             for table in drafts:
                 writer.add(table, rows_of(table))
             part = Part(self.inventory.last_number + 1, receipt._replace(files={}), files={})
-            self.inventory.add(writer.commit(part, drafts))
+            part = writer.commit(part, drafts)
+        self.inventory.add(part)
+        return part
 
     def save(self) -> None:
         """Commit the runs that were added, and save the manifest with its failures."""

@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sgrun._errors import counted
-from sgrun._wording import option
+from sgrun._wording import option, setting
 from sgrun.evaluation.assessment import Assessment
+from sgrun.evaluation.measures import NASH_GAP
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.internal import arrays_of
+from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.game.reward_scale import reward_unit
 from sgrun.learners.catalogue import DEFAULT
+from sgrun.planning.runs.identity import split_run_id
 from sgrun.solvers.certificates import RARE, has_rare_actions, without_rare_actions
 from sgrun.storage.experiment import Experiment
 
@@ -27,16 +29,21 @@ _PRECISION = 1e-9  # relative to epsilon, or to an ordinary reward if that is la
 _NOTICEABLE = 1e-3  # an error, as a share of an ordinary reward
 _TINY_TAU = 0.01  # as a share of the range of rewards
 _ROUNDING_ALLOWANCE = 100  # times a row's uncertainty, by which it may pass its bound
+_RARE_SHARE = 0.2  # of the mean number of visits to a state
+_FEW_TRIES = 1000  # of each action in a state
 _ANYTIME = "the learner anytime-q, which has nothing to tune"
 
 
-def diagnose_learning(errors: pd.DataFrame, games: Sequence[Game], is_guaranteed: bool) -> int:
+def diagnose_learning(experiment: Experiment, games: Sequence[Game], is_guaranteed: bool) -> int:
     """Give every warning about learned runs, and return how many ended above `limit_bound`."""
+    errors = experiment.errors
     warn_if_uncertain(errors, games)
     warn_if_infinite(errors)
     runs_above = _warn_if_above_limit_bound(errors, is_guaranteed)
     if not runs_above:
         _warn_if_far_from_limit(errors, games[0])
+    if len(experiment.seed_ranges) == 1:
+        _say_if_rare_states_hold_the_error(experiment, games[0])
     return runs_above
 
 
@@ -131,4 +138,33 @@ def _warn_if_far_from_limit(errors: pd.DataFrame, game: Game) -> None:
         log.warning(
             f"{DEFAULT} ended far from its limit (see `residual`), since τ is tiny beside these "
             f"rewards. Try a larger {option('tau')}, or {_ANYTIME}."
+        )
+
+
+def _say_if_rare_states_hold_the_error(experiment: Experiment, game: Game) -> None:
+    """Point to restarts if a typical run's largest error is in a state that it seldom saw."""
+    gaps = experiment.errors.groupby("run")[NASH_GAP.name].first().dropna().sort_values()
+    if gaps.empty:
+        return
+    run = gaps.index[len(gaps) // 2]
+    is_noticeable = _NOTICEABLE * _ordinary_reward([game]) < gaps[run] < np.inf
+    if not is_noticeable or has_end(game):  # which begins again anywhere already
+        return
+    cell, _ = split_run_id(run)
+    first_stages = {"run": [run], "substage": [0], "agent": game.agents[:1]}
+    rows = experiment.read("policies", [cell], columns=["state", "visits"], where=first_stages)
+    by_state = rows.groupby("state")["visits"]
+    visits = by_state.first().astype(float)
+    is_rare = (visits < _RARE_SHARE * visits.mean()) & (visits < _FEW_TRIES * by_state.size())
+    if not is_rare.any():
+        return
+
+    assessment = Assessment(game, Profiles(experiment.strategy(run, or_marginals=True)[None]))
+    gains = (assessment.best_responses - assessment.utilities)[0].max(axis=0)  # by state
+    worst = game.states[int(gains.argmax())]
+    if is_rare[worst]:
+        log.info(
+            f"Rarely visited states hold the error. In a typical run it is largest in '{worst}', "
+            f"which had {visits[worst]:,.0f} visits where the mean is {visits.mean():,.0f}. "
+            f"{setting('restart', True)} visits all states alike."
         )

@@ -70,7 +70,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
         write_reference(plan, store, checked.jobs, options.reference)
         experiment = store.experiment(series)
 
-    above_limit_bound = diagnose_learning(experiment.errors, plan.games, checked.guarantee.holds)
+    above_limit_bound = diagnose_learning(experiment, plan.games, checked.guarantee.holds)
     return LearningOutcome(
         experiment=experiment,
         guarantee=checked.guarantee,

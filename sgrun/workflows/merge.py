@@ -105,12 +105,18 @@ def _keys_of(folders: Sequence[Contents], new_keys: Sequence[str]) -> list[str]:
 def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGame]:
     """Return the folders' games, each once; or refuse if these keys cannot tell them apart."""
     games: dict[str, _HeldGame] = {}  # by fingerprint
-    for contents in folders:
+    for position, contents in enumerate(folders):
         manifest = contents.manifest
         family = manifest.family or manifest.game.partition("(")[0].strip()
         for fingerprint, stored in manifest.games.items():
             known = games.get(fingerprint)
-            held = _HeldGame(contents.inventory.folder, family, stored, contents.game(fingerprint))
+            try:
+                game = contents.game(fingerprint)
+            except InputError:  # its copy is lost, as when a merge was killed at its start
+                if any(fingerprint in later.manifest.games for later in folders[position + 1 :]):
+                    continue
+                raise
+            held = _HeldGame(contents.inventory.folder, family, stored, game)
             games[fingerprint] = held if known is None else _fuller_copy(known, held, keys)
 
     first, *others = games.values()

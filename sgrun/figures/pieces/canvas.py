@@ -235,7 +235,7 @@ def label_powers(axis: Any, plain: bool) -> None:
         if plain or value == 0:
             return f"{value:g}"
         digits, exponent = f"{value:.2e}".split("e")
-        power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+        power = power_of_ten(int(exponent))
         return power if float(digits) == 1 else f"{float(digits):g}×{power}"
 
     axis.set_major_formatter(ticker.FuncFormatter(label))
@@ -300,3 +300,8 @@ def _use_log_scale_with_zero(axes: Axes, least_positive: float, top: float) -> N
     powers = threshold * 10.0 ** np.arange(0, decades + 0.1, decades_per_tick)
     axes.set_yticks([0, *powers])
     label_powers(axes.yaxis, plain=_is_short_in_decimals(threshold, top))
+
+
+def power_of_ten(exponent: int) -> str:
+    """Write a power of ten with a raised exponent."""
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)

@@ -19,6 +19,8 @@ from sgrun.planning.runs.column_values import distinct_texts
 _RED = "#e57368"
 _MOST_COLUMNS = 2  # of maps in a figure
 _MOST_WRITTEN = 7  # cells along an axis, for each to have a tick and its value written in it
+_MOST_DECIMALS = 3  # of a value that is written in its cell
+_PLAIN_EXPONENTS = range(-1, 4)  # of the largest value, for cells to need no unit
 _MOST_TICKS = 6  # along an axis with more cells than that
 _MOST_VECTOR_CELLS = 900  # more are saved as an image, even in a PDF
 _AXIS_WIDTH = 38  # characters of tick labels that fit side by side
@@ -43,6 +45,13 @@ def heat_map_figure(
     all_values = np.concatenate([table.to_numpy(float).ravel() for table in maps.values()])
     if np.isinf(all_values).any():
         notes = [*notes, "Red cells are infinite."]
+    scale = _colour_scale(all_values, is_error)
+    exponent = _unit_exponent(scale)
+    if exponent and any(max(table.shape) <= _MOST_WRITTEN for table in maps.values()):
+        notes = [
+            *notes,
+            f"The numbers in the cells are in units of {canvas.power_of_ten(exponent)}.",
+        ]
     columns = min(len(maps), _MOST_COLUMNS)
     rows = math.ceil(len(maps) / columns)
     figure, grid = canvas.new_figure(rows, columns, height, notes, sharex=False, wide=wide)
@@ -50,7 +59,6 @@ def heat_map_figure(
     for spare in grid.flat[len(maps) :]:
         spare.remove()
 
-    scale = _colour_scale(all_values, is_error)
     titles = shorten_distinctly(list(maps), 44)
     for axes, name, title in zip(panels, maps, titles, strict=True):
         mesh = _draw_map(axes, maps[name], scale, is_error)
@@ -114,19 +122,26 @@ def _write_values(axes: Axes, values: Floats, mesh: QuadMesh, scale: colors.Norm
         axes.text(column, row, text, ha="center", va="center", size=6, color=ink)
 
 
+def _unit_exponent(scale: colors.Normalize) -> int:
+    """Return the power of ten in whose units a linear scale's values are short, or else 0."""
+    if isinstance(scale, colors.LogNorm):
+        return 0
+    exponent = math.floor(math.log10(max(abs(scale.vmin or 0), abs(scale.vmax or 0))))
+    return 0 if exponent in _PLAIN_EXPONENTS else exponent
+
+
 def _cell_text(value: float, scale: colors.Normalize) -> str:
     """Write a value to about a hundredth of a linear scale's range, or else to two digits."""
     if np.isinf(value):
         return "∞" if value > 0 else "−∞"
-    if isinstance(scale, colors.LogNorm) or abs(value) >= 1e5:
+    if isinstance(scale, colors.LogNorm):
         return f"{value:.2g}"
-    span = (scale.vmax or 0) - (scale.vmin or 0)
+    unit = 10.0 ** _unit_exponent(scale)
+    span = ((scale.vmax or 0) - (scale.vmin or 0)) / unit
     magnitude = int(np.floor(np.log10(span) + 0.5))
-    decimals = max(0, 2 - magnitude)
-    if decimals >= 5:
-        return f"{value:.2g}"
-    rounded = round(value, decimals) + 0  # adding 0 turns -0.0 into 0.0
-    return f"{rounded:.{decimals}f}"
+    decimals = min(max(0, 2 - magnitude), _MOST_DECIMALS)
+    rounded = round(value / unit, decimals) + 0  # adding 0 turns -0.0 into 0.0
+    return f"{rounded:.{decimals}f}".replace("-", "−")
 
 
 def set_cell_ticks(axis: Any, values: list[Any]) -> None:
