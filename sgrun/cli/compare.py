@@ -11,6 +11,7 @@ from sgrun.cli import flags, terminal
 if TYPE_CHECKING:
     from sgrun.analysis.comparison import Comparison
 
+_ROUNDING = 1e-12  # of the largest mean; a smaller number is shown as 0
 _MOST_SHOWN = 40  # rows
 
 
@@ -79,6 +80,8 @@ def compare(
 
 def _show(comparison: "Comparison", within: float) -> None:
     """Print the best rows, with each interval in one column, and how to read them."""
+    from sgrun.evaluation.infinite import finite_size
+
     table = comparison.table.head(_MOST_SHOWN)
     has_stars = len(table) > 1
     columns: dict[str, list[object]] = {
@@ -87,9 +90,11 @@ def _show(comparison: "Comparison", within: float) -> None:
     }
     if table["seeds"].nunique() > 1:
         columns["seeds"] = table["seeds"].tolist()
+    largest = finite_size(table["mean"].to_numpy(float)).max()
     for name, low, high in ("mean", "low", "high"), ("behind", "behind_low", "behind_high"):
-        rows = zip(table[name], table[low], table[high], strict=True)
-        columns[name] = [_with_interval(*row) for row in rows]
+        numbers = table[[name, low, high]]
+        numbers = numbers.mask(numbers.abs() < _ROUNDING * largest, 0)
+        columns[name] = [_with_interval(*row) for row in numbers.to_numpy().tolist()]
     shows_within = "share_within" in table and table["share_within"].any()
     if shows_within:
         columns["within"] = [f"{share:.0%}" for share in table["share_within"]]

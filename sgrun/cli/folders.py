@@ -56,10 +56,11 @@ def _describe(folder: Path) -> dict[str, Any]:
     episodic = [series for series in experiment.series if not series.stationary]
     asked = sum(len(experiment.seeds(cell)) for cell in experiment.seed_ranges)
     runs = len(experiment.runs())
+    labels = ["all equilibria" if series.number else series.label for series in experiment.series]
     return {
         "folder": str(folder),
         "game": manifest.family or manifest.game,
-        "learners": list(dict.fromkeys(series.label for series in experiment.series)),
+        "learners": list(dict.fromkeys(labels)),
         "M": sorted({M for series in episodic for M in series.cells}),
         "varied": manifest.keys,
         "runs": runs,

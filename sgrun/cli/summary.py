@@ -23,6 +23,7 @@ from sgrun.evaluation.game_measures import PER_GAME
 from sgrun.evaluation.infinite import finite_size
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, EQUILIBRIUM_GAP, JOINT_COLUMNS
 from sgrun.planning.inputs.spec import StudySpec
+from sgrun.planning.runs.coordinates import names_a_learner
 from sgrun.storage.experiment import Experiment
 
 _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and the round ones are
@@ -79,6 +80,8 @@ def _show_study(experiment: Experiment) -> None:
     constant_columns = [name for name in ("learner", "M", "runs") if table[name].nunique() == 1]
     heading = _study_heading(table, constant_columns)
     dull_columns = [name for name in ("welfare", AT_EQUILIBRIUM.name) if (table[name] == 0).all()]
+    if "learner" not in constant_columns and _keys_name_learners(table, experiment.keys):
+        dull_columns.append("learner")
     if table["runs"].max() == 1:
         dull_columns.append(AT_EQUILIBRIUM.name)
 
@@ -98,6 +101,11 @@ def _show_study(experiment: Experiment) -> None:
         terminal.say(
             f"{len(shown)} of {len(table):,} settings; `sgrun plot` draws and tabulates all."
         )
+
+
+def _keys_name_learners(table: pd.DataFrame, keys: list[str]) -> bool:
+    """Tell whether the varied keys say who plays, so that the labels would only repeat them."""
+    return any(map(names_a_learner, keys)) and not table.duplicated([*keys, "M"]).any()
 
 
 def _study_heading(table: pd.DataFrame, constant_columns: list[str]) -> str:

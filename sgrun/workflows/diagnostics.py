@@ -103,7 +103,8 @@ def warn_if_infinite(errors: pd.DataFrame) -> None:
 
 
 def _ordinary_reward(games: Sequence[Game]) -> float:
-    return max(reward_unit(rewards) for game in games for rewards in arrays_of(game).rewards)
+    unit = max(reward_unit(rewards) for game in games for rewards in arrays_of(game).rewards)
+    return unit or 1.0  # if every reward is 0
 
 
 def _warn_if_above_limit_bound(errors: pd.DataFrame, is_guaranteed: bool) -> int:

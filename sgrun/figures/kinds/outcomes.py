@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -28,13 +29,14 @@ from sgrun.figures.pieces.measure_panels import measure_label
 from sgrun.figures.pieces.shortening import shorten, shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
-from sgrun.game.internal import has_end, own_measures, own_states
+from sgrun.game.internal import has_end, own_measures, own_states, repetition_of
 
 _MOST_LINES = 25
 _MOST_OUTCOMES = 6  # that are sure of a colour of their own; rarer ones share the next
 _DARK_RANKS = (1, 2, 3, 7)  # whose colours need white text
 _RARE_COLOUR = "#999999"
 _WORTH_LABELLING = 0.1  # of the seeds; a shorter bar has no room for its share
+_ROUNDING = 1e-12  # of a measure's largest value
 _NAME_LENGTH = 20
 _MOST_MEASURES = 2  # of the game's, in an outcome's name
 _HATCH: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
@@ -85,7 +87,8 @@ def _plays_by_number(view: View, numbered: list[tuple[int, Outcome]]) -> dict[in
         by_equilibrium.setdefault(outcome.equilibrium, []).append(number)
 
     short = functools.partial(shorten, most=_NAME_LENGTH)
-    has_states = len(own_states(view.game)) > 1
+    stage_game, _ = repetition_of(view.game) or (view.game, None)  # a history repeats the actions
+    has_states = len(own_states(stage_game)) > 1
     plays: dict[int, str] = {}
     for numbers in by_equilibrium.values():
         occupancies = [largest[number].shares for number in numbers]
@@ -96,10 +99,15 @@ def _plays_by_number(view: View, numbered: list[tuple[int, Outcome]]) -> dict[in
 
 
 def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
-    """Draw `outcome_table` as a bar for each line, or return None if all its runs are alike."""
+    """Draw `outcome_table` as a bar for each line, or return None if it would say nothing.
+
+    That is so if all the runs are alike, or if they are of one setting and no two are.
+    """
     is_equilibrium = table[NASH_GAP.name] <= EQUILIBRIUM_GAP
     has_both_kinds = is_equilibrium.nunique() > 1
     if table["outcome"].nunique() == 1 and not has_both_kinds:
+        return None
+    if table["series"].nunique() == 1 and table["outcome"].is_unique and "equilibrium" not in table:
         return None
     listed = set(table["series"])
     lines = [line for line in view.lines if line.name in listed]
@@ -204,6 +212,9 @@ def _differing_measures(view: View, line: Line, table: pd.DataFrame) -> pd.DataF
     prefix = PER_GAME if has_end(game) else ""
     names = [prefix + name for name in own_measures(game) if prefix + name in line.errors]
     by_run = line.errors.groupby("run")[names].first().loc[table["run"]]
+    by_run = by_run.mask(
+        by_run.abs() < _ROUNDING * by_run.replace([np.inf, -np.inf], 0).abs().max(), 0
+    )
     texts = by_run.groupby(table["outcome"].to_numpy()).mean().map("{:.3g}".format)
     return by_run[[name for name in names if texts[name].nunique() > 1][:_MOST_MEASURES]]
 
