@@ -41,7 +41,7 @@ def test_a_heat_map_and_its_lines_show_the_tables_numbers():
 def test_the_command_draws_a_study_unasked_and_says_what_is_wrong():
     study()
     files = {Path(file).name for file in cli_json("plot", "o", "--no-caption")["files"]}
-    assert {"welfare_over_discount_and_step.scale.png", "study.csv", "outcomes.png"} <= files
+    assert {"nash_gap_over_discount_and_step.scale.png", "study.csv", "outcomes.png"} <= files
     assert "Median of 3 seeds" in Path("o/report.html").read_text()
     for flag, value, message in (
         ("--x", "discont", "did you mean 'discount'"),
@@ -190,5 +190,5 @@ def test_the_welfare_of_a_zero_sum_game_is_exactly_zero():
     words = ("--M", 3, "--seeds", 8, "--episodes", 500, "--vary", "discount=0.5,0.7,0.9")
     study = cli_json("sweep", "patrol", *words, "--out", "o")["study"]
     assert [row["welfare"] for row in study] == [0, 0, 0]
-    figure = sgrun.load_results("o").figures()["welfare_vs_discount"]
+    figure = sgrun.load_results("o").figures(measure="welfare", x="discount")["welfare_vs_discount"]
     assert {y for line in figure.axes[0].lines for y in line.get_ydata()} == {0}

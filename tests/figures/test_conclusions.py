@@ -1,0 +1,86 @@
+"""Summaries and figures that must not mislead, and those that are left out as saying nothing."""
+
+import numpy as np
+import pytest
+from matplotlib.collections import QuadMesh
+
+import sgrun
+from sgrun.figures.kinds.encounters import cross_figure
+from sgrun.workflows.cross import cross_play
+from tests.support import CASES, PATROL, cli, cli_json, matrix_game, read_table
+
+
+def legend_texts(figure):
+    return [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+
+
+def test_the_terminal_gives_the_mean_of_what_is_no_error():
+    words = ("--learner", "independent-q", "--M", 1, "--stages", "2e4", "--seeds", 32)
+    printed = cli("sweep", "stag-hunt", *words, "--set", "game.stag=5", "--out", "o").stdout
+    cooperation = read_table("o", "errors")["cooperation"]
+    assert cooperation.median() == 0
+    assert f"{cooperation.mean():.4g}" in printed
+
+
+def test_a_study_shows_the_share_of_seeds_at_an_equilibrium():
+    words = ("--learner", "independent-q", "--stages", "2e4", "--vary", "game.T=3.5,5")
+    study = cli_json("sweep", "prisoners-dilemma", *words, "--out", "o")["study"]
+    errors = read_table("o", "errors")
+    shares = (errors["nash_gap"] <= 1e-6).groupby(errors["game.T"]).mean()
+    assert [row["at_equilibrium"] for row in study] == shares.tolist()
+    assert shares.between(0, 1, inclusive="neither").any()
+    figures = sgrun.load_results("o").figures()
+    assert "at_equilibrium_vs_game.T" in figures
+    assert not any("gap" in text for text in legend_texts(figures["outcomes"]))
+
+
+def test_what_says_nothing_is_not_drawn():
+    study = sgrun.sweep(PATROL, M=1, episodes=20, seeds=2, vary={"step.power": [0.6, 1]})
+    assert not any("welfare" in name for name in study.figures())
+    assert "outcomes" not in sgrun.train(PATROL, learner="fixed", stages=10, seeds=3).figures()
+
+
+def test_outcomes_of_a_game_that_ends_have_names_of_their_own_and_measures_per_game():
+    plugin = CASES / "faults" / "hunt.py"
+    results = sgrun.train("hunt", plugin=plugin, learner="independent-q", stages=50_000)
+    names = [text for text in legend_texts(results.figures()["outcomes"]) if text[0].isdigit()]
+    plays = {name.partition(" ")[2] for name in names}
+    assert len(plays) == len(names) > 1
+    assert any("stag per game 1," in " ".join(name.split()) for name in names)
+
+
+def test_the_policy_map_has_each_reply_on_one_scale_and_rings_the_cycle():
+    agents = {"row": "tit-for-tat", "col": "always-D"}
+    results = sgrun.train(
+        "prisoners-dilemma", agents=agents, parameters={"opening": "empty"}, stages=10, seeds=1
+    )
+    panels = results.figures()["policy_map"].axes[:2]
+    row, column = (
+        next(artist for artist in axes.collections if isinstance(artist, QuadMesh))
+        for axes in panels
+    )
+    assert row.get_array().tolist() == [[0, 1], [0, 1]]  # by the row's and the column's last action
+    assert column.get_array().tolist() == [[1, 1], [1, 1]]
+    assert row.get_clim() == column.get_clim()
+    assert panels[0].lines[0].get_xydata().tolist() == [[1, 1]]
+
+
+def test_small_values_in_a_cross_map_keep_their_signs_and_digits():
+    pennies = np.array([[1, -1], [-1, 1]]) * 1e-3
+    results = sgrun.train(matrix_game(pennies, -pennies), M=1, tau=1e-4, episodes=30, seeds=5)
+    (crossed,) = cross_play([results._experiment], jobs=1)
+    figure = cross_figure(crossed, "utility")
+    texts = [text.get_text() for text in figure.axes[0].texts]
+    assert max(map(len, texts)) <= 5
+    utilities = crossed.rows.query("agent == 'p0'")["utility"].to_numpy()
+    unit = 10 ** np.floor(np.log10(np.abs(utilities).max()))
+    written = [float(text.replace("−", "-")) for text in texts]
+    assert written == pytest.approx(utilities / unit, abs=0.051)
+
+
+@pytest.mark.slow
+def test_an_error_in_rarely_visited_states_is_said_to_be_there():
+    words = ("train", "soccer", "--learner", "anytime-q", "--stages", "1e6", "--seeds", 1)
+    words += ("--no-reference", "--set", "record.per_decade=0")
+    assert "Rarely visited states hold the error" in cli(*words).stderr
+    assert "Rarely" not in cli(*words, "--set", "restart=true").stderr

@@ -1,0 +1,197 @@
+"""`compare`, tournaments, and the summaries that rest on the same intervals."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import sgrun
+from sgrun.analysis.intervals import Sample, mean_intervals, shortfalls
+from tests.support import PATROL, cli, cli_json, contents, matrix_game, read_table, write
+
+CLASSICS = ["tit-for-tat", "grim", "win-stay-lose-shift", "always-C", "always-D"]
+
+
+def samples_of(rows):
+    return [Sample(pd.Series(row)) for row in rows]
+
+
+def study(**settings):
+    settings = {"M": 2, "episodes": 300, "seeds": 10, "reference": False, "out": "o"} | settings
+    return sgrun.sweep(PATROL, vary={"step.power": [0.6, 0.61, 1]}, **settings)
+
+
+@pytest.mark.parametrize(
+    ("seeds", "draw", "mean", "least"),
+    [
+        (5, "normal", 0, 0.93),
+        (16, "normal", 0, 0.93),
+        (16, "uniform", 0.5, 0.93),
+        (32, "exponential", 1, 0.91),  # skew costs any such interval a little
+    ],
+)
+def test_an_interval_covers_a_known_mean_as_often_as_it_says(seeds, draw, mean, least):
+    trials = 1000  # so that a share near 0.95 has a standard error of 0.007
+    rows = getattr(np.random.default_rng(1), draw)(size=(trials, seeds))
+    table = mean_intervals(samples_of(rows))
+    assert least < ((table["low"] <= mean) & (mean <= table["high"])).mean() < 0.97
+
+
+def test_the_interval_of_played_rewards_covers_their_exact_mean():
+    game = matrix_game([[1, 0], [0, 3]], [[0, 0], [0, 0]])
+    covered = []
+    for trial in range(20):
+        settings = {"stages": 20, "seed": 16 * trial, "record": {"per_decade": 0}}
+        results = sgrun.train(game, learner="fixed", out=str(trial), reference=False, **settings)
+        row = sgrun.compare(results, measure="played_reward", agent="p0").iloc[0]
+        covered.append(row["low"] <= 1 <= row["high"])
+    assert sum(covered) >= 17  # which 95% intervals fail to reach once in 60 times
+
+
+def test_pairing_finds_a_small_shift_under_large_shared_noise():
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=16)
+    best, shifted = samples_of([shared, shared + 0.01 + rng.normal(0, 0.001, 16)])
+    row = shortfalls([shifted], best, lower_is_better=True).iloc[0]
+    expected = stats.ttest_rel(shifted.by_seed, best.by_seed).confidence_interval()
+    assert not row["tied"]
+    np.testing.assert_allclose(
+        row[["behind_low", "behind_high"]].astype(float), expected, rtol=0.01
+    )
+
+    other_seeds = Sample(shifted.by_seed.set_axis(range(16, 32)))
+    assert shortfalls([other_seeds], best, lower_is_better=True)["tied"].item()
+
+
+def test_the_table_holds_the_means_of_the_stored_runs_with_the_best_first():
+    results = study()
+    before = contents("o")
+    table = sgrun.compare(results, within=0.35)
+    assert contents("o") == before
+    gaps = results.errors.groupby(["step.power", "seed"])["epsilon"].max().unstack()
+    means = gaps.mean(axis=1).sort_values()
+    assert table["step.power"].tolist() == means.index.tolist()
+    np.testing.assert_allclose(table["mean"], means)
+    np.testing.assert_allclose(table["behind"], means - means.iloc[0], atol=1e-15)
+    np.testing.assert_allclose(table["share_within"], (gaps.loc[means.index] <= 0.35).mean(axis=1))
+    assert (table["low"] < table["mean"]).all()
+    assert (table["mean"] < table["high"]).all()
+    pd.testing.assert_frame_equal(table, sgrun.compare("o", "o", within=0.35), check_exact=True)
+
+    utilities = sgrun.compare(results, measure="utility", agent="guard")["mean"]
+    expected = results.errors.query("agent == 'guard'").groupby("step.power")["utility"].mean()
+    np.testing.assert_allclose(utilities, expected.sort_values(ascending=False))
+
+
+def test_stages_to_is_the_median_checkpoint_from_which_the_gap_stays_within():
+    results = sgrun.train(PATROL, M=5, episodes=3000, seeds=7, reference=False, out="o")
+    gaps = results.curves.groupby(["seed", "stage"])["epsilon"].max().unstack()
+    within = gaps.iloc[:, -1].sort_values().iloc[-2]  # so that one seed never arrives
+    arrivals = []
+    for _, curve in gaps.iterrows():
+        staying = [stage for stage in curve.index if (curve.loc[stage:] <= within).all()]
+        arrivals.append(min(staying, default=np.inf))
+    assert sgrun.compare(results, within=within)["stages_to"].item() == np.median(arrivals)
+    assert np.isnan(sgrun.compare(results, within=0)["stages_to"].item())
+
+
+def test_the_command_writes_its_table_and_stars_what_the_study_stars():
+    words = ("--M", 2, "--episodes", 300, "--vary", "step.power=0.6,0.9999,1", "--out", "o")
+    printed = cli("sweep", PATROL, *words, "--no-reference").stdout
+    document = cli_json("compare", "o")
+    names = {Path(file).name for file in document["files"]}
+    assert names == {"compare.png", "compare.csv", "compare.tex"}
+    table = pd.read_csv("o/figures/compare.csv")
+    assert table["mean"].tolist() == pytest.approx([row["mean"] for row in document["compare"]])
+    starred = [line.split()[0] for line in printed.splitlines() if " * " in line]
+    assert sorted(map(float, starred)) == sorted(table.loc[table["tied"], "step.power"])
+    assert len(starred) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (("--measure", "nash-gap"), "nash_gap"),
+        (("--agent", "guard"), "no one agent's"),
+        (("--measure", "utility", "--agent", "gaurd"), "guard"),
+        (("--within", "-1"), "--within"),
+        (("--as-game", "g.yaml"), "a tournament varies a key for each agent"),
+    ],
+)
+def test_mistakes_are_named(words, complaint):
+    study(seeds=2, episodes=10)
+    assert complaint in cli("compare", "o", *words, status=2).output
+    assert not Path("o/figures").exists()
+
+
+def play_by_hand(row, column, discount):
+    """Each one's utility in the prisoner's dilemma, with R, S, T, P = 3, 0, 5, 1."""
+    payoff = {"CC": 3, "CD": 0, "DC": 5, "DD": 1}
+    replies = {  # the opening, and then the reply to CC, CD, DC and DD, with its own action first
+        "tit-for-tat": "CCDCD",
+        "grim": "CCDDD",
+        "win-stay-lose-shift": "CCDDC",
+        "always-C": "CCCCC",
+        "always-D": "DDDDD",
+    }
+    last = ""
+    utilities = np.zeros(2)
+    for stage in range(400):
+        views = ["", *payoff]
+        last = replies[row][views.index(last)] + replies[column][views.index(last[::-1])]
+        utilities += (1 - discount) * discount**stage * np.array([payoff[last], payoff[last[::-1]]])
+    return utilities
+
+
+def test_a_tournament_of_classic_strategies_is_ranked_and_becomes_a_game():
+    entrants = ",".join(CLASSICS)
+    cli(
+        *("sweep", "prisoners-dilemma", "--set", "game.opening=empty", "--set", "game.T=5"),
+        *("--vary", f"agents.row={entrants}", "--vary", f"agents.col={entrants}"),
+        *("--discount", 0.9, "--stages", 10, "--seeds", 1, "--out", "o"),
+    )
+    by_hand = np.array([[play_by_hand(row, col, 0.9) for col in CLASSICS] for row in CLASSICS])
+    ranking = pd.DataFrame(cli_json("compare", "o", "--as-game", "choice.yaml")["ranking"])
+    scores = dict(zip(CLASSICS, by_hand[..., 0].mean(axis=1), strict=True))
+    assert dict(zip(ranking["entrant"], ranking["mean"], strict=True)) == pytest.approx(scores)
+    assert ranking["mean"].is_monotonic_decreasing
+
+    game = sgrun.load_game("choice.yaml")
+    assert list(game.actions[0][0]) == CLASSICS
+    np.testing.assert_allclose(game.to_arrays()["rewards"][:, 0], np.moveaxis(by_hand, 2, 0))
+    assert sgrun.solve(game, M=1, all=True).errors["epsilon"].max() < 1e-12
+
+    write("mine.yaml", PATROL.read_text())
+    assert "exists" in cli("compare", "o", "--as-game", "mine.yaml", status=2).output
+    assert Path("mine.yaml").read_text() == PATROL.read_text()
+
+
+def test_a_tournament_of_steps_has_each_agents_mean_utility():
+    vary = {"agents.row.step": [0.05, 0.5], "agents.col.step": [0.01, 0.1, 1]}
+    results = sgrun.sweep(
+        "prisoners-dilemma", learners="independent-q", vary=vary, stages=500, seeds=3, out="o"
+    )
+    ranking = sgrun.compare(results, ranking=True, as_game="choice.yaml")
+    assert ranking["agent"].tolist() == ["row"] * 2 + ["col"] * 3
+    means = results.errors.groupby(["agent", *vary])["utility"].mean()
+    rewards = sgrun.load_game("choice.yaml").to_arrays()["rewards"][:, 0]
+    np.testing.assert_allclose(rewards, [means["row"].unstack(), means["col"].unstack()])
+
+
+def test_a_classic_strategy_is_also_a_policy_and_needs_a_memory():
+    words = ("--stages", 10, "--seeds", 1, "--learner")
+    dilemma = ("train", "prisoners-dilemma", "--set", "game.opening=empty", *words)
+    cli(*dilemma, "grim", "--out", "named")
+    cli(*dilemma, "fixed", "--set", "policy=grim", "--out", "fixed")
+    assert read_table("named", "policies")["prob"].equals(read_table("fixed", "policies")["prob"])
+    assert "game.memory=1" in cli("train", "stag-hunt", *words, "grim", status=2).output
+    assert "unknown action" in cli("train", "stag-hunt", *words, "always-elk", status=2).output
+
+
+def test_nash_gap_and_welfare_are_the_largest_error_and_the_sum_of_utilities():
+    errors = sgrun.train("stag-hunt", M=1, episodes=20, seeds=3).errors
+    by_run = errors.groupby("run")
+    assert errors["nash_gap"].equals(by_run["epsilon"].transform("max"))
+    np.testing.assert_allclose(errors["welfare"], by_run["utility"].transform("sum"))
