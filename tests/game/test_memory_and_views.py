@@ -174,9 +174,44 @@ def test_a_bad_view_in_rules_is_refused(views, message):
         from_rules(**views)
 
 
-def test_a_bad_view_in_arrays_is_refused():
-    with pytest.raises(sgrun.InputError, match="for each of 2 states"):
-        sgrun.Game.from_arrays(np.zeros((1, 2, 1)), np.full((2, 1, 2), 0.5), 0.5, views={"v": [1]})
+def with_view_in_arrays(seen):
+    """Return a game of the agents p0 and p1, and the states s0 and s1."""
+    rewards = np.zeros((2, 2, 1, 1))
+    return sgrun.Game.from_arrays(rewards, np.full((2, 1, 1, 2), 0.5), 0.5, views={"v": seen})
+
+
+BACKWARDS = {"s1": "b", "s0": "a"}
+BLIND = {"s1": "c", "s0": "c"}
+
+
+@pytest.mark.parametrize(
+    ("seen", "of_second_agent"),
+    [
+        (BACKWARDS, ["a", "b"]),
+        (pd.Series(BACKWARDS), ["a", "b"]),
+        ([pd.Series(BACKWARDS), pd.Series(BLIND)], ["c", "c"]),
+        ({"p1": ["c", "c"], "p0": BACKWARDS}, ["c", "c"]),
+        (pd.DataFrame({"p1": BLIND, "p0": BACKWARDS}), ["c", "c"]),
+        (pd.DataFrame([["a", "b"], ["c", "c"]], ["p0", "p1"], ["s0", "s1"]), ["c", "c"]),
+    ],
+)
+def test_a_view_in_arrays_is_read_by_its_labels(seen, of_second_agent):
+    assert all_views(with_view_in_arrays(seen)) == {"v": [["a", "b"], of_second_agent]}
+
+
+@pytest.mark.parametrize(
+    ("seen", "message"),
+    [
+        ([1], "for each of 2 states"),
+        ({"s0": "a"}, "'s1' is missing"),
+        ({"p0": "a", "p1": "b"}, "for each agent, a list"),
+        (pd.DataFrame([BACKWARDS, BLIND]), "is labelled s1, s0"),
+        (pd.DataFrame([[0, 1], [2, 2]], index=["p1", "p0"]), "is labelled p1, p0"),
+    ],
+)
+def test_a_bad_view_in_arrays_is_refused(seen, message):
+    with pytest.raises(sgrun.InputError, match=message):
+        with_view_in_arrays(seen)
 
 
 @pytest.mark.parametrize(
