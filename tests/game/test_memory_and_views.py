@@ -225,6 +225,7 @@ def test_a_bad_view_in_arrays_is_refused(seen, message):
         ("memory: 1", "memory: 1\nopening: emtpy", "expected random, empty or a history"),
         ("memory: 1", "memory: 1\nopening: empty\nstart: C/C", "keep one of the two"),
         ("memory: 1", "opening: empty", "for a game with memory"),
+        ("memory: 1", "start: rich after C/C", "A history needs `memory`"),
         ("memory: 1", "memory: 40", "the limit is"),
     ],
 )

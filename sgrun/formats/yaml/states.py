@@ -26,6 +26,7 @@ from sgrun.formats.yaml.memory import beginnings_named
 from sgrun.game.arrays import Floats, Ints, offsets, spans
 from sgrun.game.building.limits import check_size
 from sgrun.game.building.names import END
+from sgrun.game.histories import AFTER
 from sgrun.game.repeated import Beginning
 
 _StateActions = list[list[str]]  # each agent's actions in one state
@@ -81,6 +82,8 @@ class StatesReader:
         if self._file.memory is not None:
             for name in filter(lambda name: isinstance(name, str), names):
                 numbers_by_name.setdefault(name, len(numbers_by_name))
+        else:
+            self._refuse_histories(names)
         _, probs = self._read_distribution(written, self._top / "start", numbers_by_name)
 
         beginnings: list[Beginning] = []
@@ -91,6 +94,15 @@ class StatesReader:
             start[beginning.state] += beginning.prob
         names_history = len(numbers_by_name) > len(self._state_numbers)
         return start, tuple(beginnings) if names_history else ()
+
+    def _refuse_histories(self, names: list[Any]) -> None:
+        """Refuse a `start` that names a history in a file without memory."""
+        for name in names:
+            if not isinstance(name, str) or name in self._state_numbers:
+                continue
+            if "/" in name or AFTER in name:
+                fault = unknown("state", name, self._state_numbers)
+                raise (self._top / "start").error(f"{fault}. A history needs `memory` in the file")
 
     def read_edges(self) -> tuple[Ints, Ints, Floats]:
         """Return each transition's joint action, successor and probability, for `assemble`."""
