@@ -21,6 +21,7 @@ from sgrun.game.internal import (
     own_measures,
     parameters_of,
     play_digest,
+    views_of,
     with_discount,
 )
 from sgrun.game.model import Game
@@ -96,19 +97,35 @@ def _with_columns_for_changes(
 def _check_views_in_use(game: Game, folder: Path, manifest: Manifest) -> None:
     """Refuse a game in which a view shows something else than it did to the folder's runs."""
     stored = manifest.games.get(fingerprint_of(game))
-    if stored is None or stored.file not in manifest.views:
+    if stored is None:
         return
     used: set[str] = set()
     for series in manifest.series:
         if manifest.games[series.game].file == stored.file:
             used.update(series.views.values())
-    for name, revision in view_revisions(game).items():
-        stored_revision = manifest.views[stored.file].get(name, revision)
-        if name in used and not have_same_likeness(stored_revision, revision):
+    stored_revisions = manifest.views.get(stored.file, {})
+    revisions = view_revisions(game)  # a view that memory brings has none
+    for name in sorted(used.intersection(views_of(game))):
+        if have_same_likeness(stored_revisions.get(name, ""), revisions.get(name, "")):
+            continue
+        if not _shows_as_in_copy(game, name, folder, manifest):
             raise AnotherGame(
                 f"{folder} holds runs under another definition of the view '{name}'; give the new "
                 f"one another name, or give another {option('out')}"
             )
+
+
+def _shows_as_in_copy(game: Game, view: str, folder: Path, manifest: Manifest) -> bool:
+    """Tell whether a view makes the same states look alike as in the folder's copy of the game.
+
+    It may though its revision differs, since an .npz file has a game's memory written out.
+    """
+    try:
+        copy = load_stored_game(folder, manifest, fingerprint_of(game))
+    except InputError:
+        return False
+    digests = [observations.digest for observations in views_of(game)[view]]
+    return digests == [observations.digest for observations in views_of(copy).get(view, ())]
 
 
 class _FolderComparison:

@@ -254,3 +254,20 @@ def test_a_forced_best_reply_knows_only_what_the_agent_sees():
     rows = sgrun.play(results, deviate="row", stages=1).query("agent == 'row'")
     assert rows["reward"].tolist() == pytest.approx([5, 5], abs=1e-6)
     assert "upper bound" in sgrun.evaluate(results.game, "o").epsilon_note
+
+
+def test_a_view_is_the_same_once_its_games_memory_is_written_out():
+    """A folder keeps a large game as .npz too, and must then repeat from that."""
+    flags = (*FLAGS, "--set", "sees=sky", "--out", "o")
+    cli("train", weather(memory=1), *flags)
+    cli("convert", "weather.yaml", "weather.npz")
+    for file in "weather.npz", "o/settings-1.yaml", "weather.yaml":
+        assert cli_json("train", file, *flags)["computed"] == 0
+
+
+@pytest.mark.parametrize(("first", "second"), [("sky", "own"), ("own", "sky")])
+def test_a_games_view_and_one_of_memory_cannot_take_each_others_name(first, second):
+    flags = (*FLAGS, "--set", "sees=own", "--out", "o")
+    cli("train", weather(first, memory=1), *flags)
+    refusal = cli("train", weather(second, memory=1), *flags, status=2).stderr
+    assert "another definition of the view 'own'" in " ".join(refusal.split())
