@@ -19,6 +19,7 @@ from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
 
 _DIGITS = 12  # of a mean utility, so that rounding breaks no tie
+_CONDITIONS = ("episodes", "stages", "iterations", "restart", "stop")  # of a meeting
 
 
 class NoTournament(InputError):
@@ -62,7 +63,41 @@ def tournament_of(settings: Sequence[Setting]) -> Tournament:
     for meeting in itertools.product(*entrants.values()):
         if meeting not in meetings:
             raise NoTournament(f"no run has {' against '.join(meeting)}; run every meeting")
+    _check_conditions(settings)
+    for agent, names in by_agent.items():
+        _check_entrants(settings, agent, names)
     return Tournament(game, entrants, meetings)
+
+
+def varies_rivals(settings: Sequence[Setting]) -> bool:
+    """Tell whether keys are varied for at least two agents by name, as for a tournament."""
+    keys = {key for setting in settings for key in setting.keys if key.startswith("agents.")}
+    return len({key.split(".")[1] for key in keys}) > 1
+
+
+def _check_conditions(settings: Sequence[Setting]) -> None:
+    """Refuse meetings that differ in their budget, or in anything else that is no one agent's.
+
+    Exact dynamics have conditions of their own, so they are compared only with each other.
+    """
+    for key, is_exact in itertools.product(_CONDITIONS, (False, True)):
+        of_kind = [setting.series for setting in settings if setting.series.is_exact == is_exact]
+        if len({series.value(key) for series in of_kind}) > 1:
+            raise NoTournament(f"the meetings differ in {key}; run them all with one value of it")
+
+
+def _check_entrants(settings: Sequence[Setting], agent: str, names: list[str]) -> None:
+    """Refuse if one of these names, of which each setting has one, stands for two learners."""
+    learner_by_name: dict[str, object] = {}
+    for name, setting in zip(names, settings, strict=True):
+        coordinates = setting.series.coordinates
+        tau = coordinates.setting(agent, ["tau"])  # which may be kept once for all agents
+        learner = coordinates.agents.get(agent, {}) | {"tau": tau}
+        if learner_by_name.setdefault(name, learner) != learner:
+            raise NoTournament(
+                f"{agent}'s entrant {name} has other settings in some of its meetings; run them "
+                "all with the same"
+            )
 
 
 def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[str]:

@@ -1,6 +1,5 @@
 """`sgrun compare`."""
 
-import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,7 +48,6 @@ def compare(
     """
     from sgrun._arguments import parse_choice, parse_formats, parse_within
     from sgrun._results import locate_experiments
-    from sgrun.analysis.tournament import NoTournament, tournament_of
     from sgrun.figures.drawing import checked_formats, save_comparisons
     from sgrun.workflows import compare as workflow
 
@@ -61,13 +59,13 @@ def compare(
     settings = workflow.chosen_settings(experiments, choice)
 
     comparisons = {"compare": workflow.compare(settings, measure, agent, gap)}
-    with contextlib.suppress(NoTournament):
-        if tournament_of(settings).has_rivals:
-            comparisons["ranking"] = workflow.rank_entrants(settings, measure)
     written = []
     if as_game is not None:
         workflow.write_tournament_game(settings, as_game)
         written.append(as_game)
+    ranking = workflow.any_ranking(settings, measure)
+    if ranking is not None:
+        comparisons["ranking"] = ranking
     folder = out or experiments[0].path / "figures"
     written += save_comparisons(comparisons, folder, formats, caption)
 

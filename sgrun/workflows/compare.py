@@ -15,7 +15,13 @@ from sgrun.analysis.comparison import (
     settings_of,
 )
 from sgrun.analysis.summary import is_of_whole_run, missing_words, units_caveat, view_caveat
-from sgrun.analysis.tournament import game_of_entrants, ranking, tournament_of
+from sgrun.analysis.tournament import (
+    NoTournament,
+    game_of_entrants,
+    ranking,
+    tournament_of,
+    varies_rivals,
+)
 from sgrun.formats.games import convert
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.storage.experiment import Experiment
@@ -64,6 +70,17 @@ def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
     check_measure(settings, measure, agent=None)
     own_measure = "utility" if is_of_whole_run(measure) else measure
     return _with_caveat(ranking(tournament_of(settings), own_measure), settings)
+
+
+def any_ranking(settings: Sequence[Setting], measure: str) -> Comparison | None:
+    """Rank the entrants if there are rivals. If a tournament was meant and is none, say why."""
+    try:
+        if tournament_of(settings).has_rivals:
+            return rank_entrants(settings, measure)
+    except NoTournament as fault:
+        if varies_rivals(settings):
+            log.warning(f"There is no ranking of entrants: {fault}.")
+    return None
 
 
 def write_tournament_game(settings: Sequence[Setting], path: Path) -> None:

@@ -195,3 +195,35 @@ def test_nash_gap_and_welfare_are_the_largest_error_and_the_sum_of_utilities():
     by_run = errors.groupby("run")
     assert errors["nash_gap"].equals(by_run["epsilon"].transform("max"))
     np.testing.assert_allclose(errors["welfare"], by_run["utility"].transform("sum"))
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"stages": 30}, "differ in stages"),
+        ({"restart": True}, "differ in restart"),
+        ({"explore": 0.5}, "row's entrant step=0.1 has other settings"),
+    ],
+)
+def test_meetings_under_other_conditions_make_no_tournament(change, complaint):
+    settings = {"learners": "independent-q", "stages": 10, "seeds": 2, "restart": False, "out": "o"}
+    for step, of_command in ((0.1, settings), (0.5, settings | change)):
+        vary = {"agents.row.step": [0.1, 0.5], "agents.col.step": [step]}
+        sgrun.sweep("prisoners-dilemma", vary=vary, reference=False, **of_command)
+    assert complaint in cli("compare", "o", "--as-game", "choice.yaml", status=2).output
+    assert complaint in cli("compare", "o").stderr
+    assert not Path("o/figures/ranking.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("key", "entrants"),
+    [
+        (".tau", [0.1, 0.5]),
+        ("", ["always-D", "independent-q", "episodic-q"]),
+        ("", ["always-D", "natural-gradient"]),
+    ],
+)
+def test_entrants_of_different_kinds_and_temperatures_make_a_tournament(key, entrants):
+    vary = {f"agents.{agent}{key}": entrants for agent in ("row", "col")}
+    results = sgrun.sweep("prisoners-dilemma", vary=vary, M=1, seeds=1, reference=False)
+    assert len(sgrun.compare(results, ranking=True)) == len(entrants)
