@@ -4,7 +4,7 @@ Here a setting is a cell: a series at one M. A seed has the same random numbers 
 settings are compared seed by seed.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from sgrun.analysis.summary import (
     is_of_whole_run,
 )
 from sgrun.evaluation.measures import NASH_GAP
+from sgrun.planning.runs.coordinates import names_a_learner
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -170,17 +171,42 @@ def _columns_of(setting: Setting) -> dict[str, object]:
 
 def _names_of(settings: Sequence[Setting]) -> tuple[list[str], str]:
     """Name each setting by what tells it from the others, and say what they share."""
-    names = [setting.words for setting in settings]
-    counts = Counter(names)
+    if len({setting.experiments[0].path for setting in settings}) > 1:
+        names = _names_across_folders(settings)
+    else:
+        names = [setting.words for setting in settings]
     games = {setting.experiments[0].game_name for setting in settings}
-    for position, setting in enumerate(settings):
-        if counts[setting.words] > 1 or len(games) > 1:
-            folder = setting.experiments[0].path.resolve().name
-            names[position] = (Word("folder", folder), *setting.words)
     common = common_words(names) if len(names) > 1 else ()
     texts = [text_of(without(name, common)) or text_of(name) for name in names]
     shared = [games.pop() if len(games) == 1 else "", text_of(common)]
     return texts, "; ".join(filter(None, shared))
+
+
+def _names_across_folders(settings: Sequence[Setting]) -> list[Name]:
+    """Add to each setting's words its folder, and the keys that differ only between folders.
+
+    The folder is always named, since it may stand for settings that have no column.
+    """
+    paths = {setting.experiments[0].path for setting in settings}
+    has_namesakes = len({path.resolve().name for path in paths}) < len(paths)
+    keys = dict.fromkeys([*(key for setting in settings for key in setting.keys), "discount"])
+    differing_keys = [
+        key
+        for key in keys
+        if not names_a_learner(key) and len({each.series.value(key) for each in settings}) > 1
+    ]
+
+    names = []
+    for setting in settings:
+        experiment = setting.experiments[0]
+        folder = str(experiment.path) if has_namesakes else experiment.path.resolve().name
+        words = [Word("folder", folder), *setting.words]
+        told_keys = {word.key for word in words}
+        for key, value in setting.series.point(differing_keys).items():
+            if value is not None and key not in told_keys:
+                words.append(Word(key, experiment.value_text(key, value)))
+        names.append(tuple(words))
+    return names
 
 
 def _arrivals(settings: Sequence[Setting], within: float) -> pd.Series:

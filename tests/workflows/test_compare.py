@@ -227,3 +227,21 @@ def test_entrants_of_different_kinds_and_temperatures_make_a_tournament(key, ent
     vary = {f"agents.{agent}{key}": entrants for agent in ("row", "col")}
     results = sgrun.sweep("prisoners-dilemma", vary=vary, M=1, seeds=1, reference=False)
     assert len(sgrun.compare(results, ranking=True)) == len(entrants)
+
+
+def test_settings_of_several_folders_are_named_by_what_differs_between_those():
+    def names(*folders):
+        return sorted(sgrun.compare(*folders)["setting"])
+
+    settings = {"learners": "independent-q", "stages": 10, "seeds": 2, "reference": False}
+    sgrun.sweep("stag-hunt", vary={"game.stag": [4]}, out="jobs/a", **settings)
+    sgrun.sweep("stag-hunt", vary={"game.stag": [6]}, out="jobs/b", **settings)
+    assert names("jobs") == ["a, game.stag = 4", "b, game.stag = 6"]
+
+    sgrun.sweep("stag-hunt", step=0.1, out="slow/run", **settings)
+    sgrun.sweep("stag-hunt", step=0.5, out="fast/run", **settings)
+    assert names("slow", "fast") == ["fast/run", "slow/run"]
+
+    sgrun.sweep("stag-hunt", discount=0.3, out="brief", **settings | {"learners": "fixed"})
+    expected = ["brief, fixed, discount = 0.3", "run, independent-q, discount = 0.9"]
+    assert names("slow", "brief") == expected
