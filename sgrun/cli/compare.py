@@ -1,5 +1,6 @@
 """`sgrun compare`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from sgrun.analysis.comparison import Comparison
 
 _ROUNDING = 1e-12  # of the largest mean; a smaller number is shown as 0
+_NARROWEST = 1e-9  # interval that is shown, as a share of its ends
 _MOST_SHOWN = 40  # rows
 
 
@@ -116,7 +118,9 @@ def _show(comparison: "Comparison", within: float) -> None:
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
-    if not low < high:
+    """Write a number with enough digits to show its interval, unless that is only rounding."""
+    size = max(abs(low), abs(high))
+    if not high - low > _NARROWEST * size:
         return f"{value:.4g}"
-    digits = 3 if f"{low:.3g}" != f"{high:.3g}" else 6
+    digits = max(3, math.ceil(math.log10(size / (high - low))) + 2)
     return f"{value:.{digits}g} [{low:.{digits}g}, {high:.{digits}g}]"

@@ -9,6 +9,7 @@ from scipy import stats
 
 import sgrun
 from sgrun.analysis.intervals import Sample, mean_intervals, shortfalls
+from sgrun.cli.compare import _with_interval
 from tests.support import PATROL, cli, cli_json, contents, matrix_game, read_table, write
 
 CLASSICS = ["tit-for-tat", "grim", "win-stay-lose-shift", "always-C", "always-D"]
@@ -245,3 +246,17 @@ def test_settings_of_several_folders_are_named_by_what_differs_between_those():
     sgrun.sweep("stag-hunt", discount=0.3, out="brief", **settings | {"learners": "fixed"})
     expected = ["brief, fixed, discount = 0.3", "run, independent-q, discount = 0.9"]
     assert names("slow", "brief") == expected
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((0.872, 0.5601, 1.2204), "0.872 [0.56, 1.22]"),
+        ((2.0044, 2.0021, 2.0067), "2.0044 [2.0021, 2.0067]"),
+        ((8 / 19, 8 / 19 - 1e-12, 8 / 19 + 1e-12), "0.4211"),
+        ((0.5, np.nan, np.nan), "0.5"),
+        ((np.inf, np.inf, np.inf), "inf"),
+    ],
+)
+def test_the_terminal_has_the_digits_that_an_interval_needs(numbers, text):
+    assert _with_interval(*numbers) == text
