@@ -157,6 +157,8 @@ def ranked(samples: Sequence[Sample], measure: str) -> pd.DataFrame:
     lower_is_better = is_error(measure)
     best = samples[best_of(samples, lower_is_better)]
     table = mean_intervals(samples).join(shortfalls(samples, best, lower_is_better))
+    if is_error(measure):  # Student's interval, for few seeds, may reach below any error
+        table["low"] = table["low"].clip(lower=table["mean"].clip(upper=0))
     table.insert(0, "seeds", [len(sample.by_seed) for sample in samples])
     return table.sort_values("mean", ascending=lower_is_better, kind="stable")
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import sgrun
+from sgrun.analysis.comparison import ranked
 from sgrun.analysis.intervals import Sample, mean_intervals, shortfalls
 from sgrun.cli.compare import _with_interval
 from tests.support import PATROL, cli, cli_json, contents, matrix_game, read_table, write
@@ -260,3 +261,9 @@ def test_settings_of_several_folders_are_named_by_what_differs_between_those():
 )
 def test_the_terminal_has_the_digits_that_an_interval_needs(numbers, text):
     assert _with_interval(*numbers) == text
+
+
+def test_the_interval_of_an_error_does_not_reach_below_zero():
+    samples = samples_of([[0.0, 0.2]])
+    assert ranked(samples, "nash_gap")["low"].item() == 0
+    assert ranked(samples, "utility")["low"].item() == pytest.approx(0.1 - 0.1 * 12.706, abs=1e-3)
