@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
-from sgrun.analysis.equilibria import equilibria_reached
+from sgrun.analysis.equilibria import NONE, equilibria_reached
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.joint import choice_matters
@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
 
     runs: list[str]  # the most typical first: the one nearest to all the others
     shares: pd.Series  # that run's occupancy, by agent, state and action
+    game: str  # its fingerprint
     equilibrium: str | None = None  # that they all reached, if the folder has a list to name it by
 
 
@@ -57,6 +58,7 @@ def find_outcomes(experiment: Experiment, cell: str) -> list[Outcome]:
 
     distances = distance.squareform(pair_distances)
     reached = equilibria_reached(experiment, cell)
+    game = experiment.contents.cells[cell].series.game
     outcomes = []
     for cluster in pd.unique(clusters):
         members = np.flatnonzero(clusters == cluster)
@@ -66,7 +68,7 @@ def find_outcomes(experiment: Experiment, cell: str) -> list[Outcome]:
         for run in shares.index[members]:
             by_equilibrium[reached.get(run)].append(run)
         for equilibrium, runs in by_equilibrium.items():
-            outcomes.append(Outcome(runs, shares.loc[runs[0]], equilibrium))
+            outcomes.append(Outcome(runs, shares.loc[runs[0]], game, equilibrium))
     return sorted(outcomes, key=lambda outcome: -len(outcome.runs))
 
 
@@ -87,7 +89,7 @@ def number_outcomes(by_setting: Sequence[Sequence[Outcome]]) -> list[list[int]]:
                 leader
                 for leader, led in settings_led.items()
                 if distances[position, leader] < MERGING_DISTANCE
-                and outcomes[leader].equilibrium == outcomes[position].equilibrium
+                and _may_share_equilibrium(outcomes[leader], outcomes[position])
                 and settings[position] not in led
             ]
             leaders[position] = min(near, key=distances[position].__getitem__, default=position)
@@ -101,6 +103,16 @@ def number_outcomes(by_setting: Sequence[Sequence[Outcome]]) -> list[list[int]]:
     for setting, leader in zip(settings, leaders, strict=True):
         numbers[setting].append(number_of[leader])
     return numbers
+
+
+def _may_share_equilibrium(first: Outcome, second: Outcome) -> bool:
+    """Tell whether two outcomes may be at the same listed equilibrium, or both at none.
+
+    Each game numbers its own list, so between games a label says only that one was reached.
+    """
+    labels = {first.equilibrium, second.equilibrium}
+    are_both_listed = labels.isdisjoint({None, NONE})
+    return len(labels) == 1 or (are_both_listed and first.game != second.game)
 
 
 def _occupancy(experiment: Experiment, cell: str) -> pd.DataFrame:

@@ -84,3 +84,15 @@ def test_an_error_in_rarely_visited_states_is_said_to_be_there():
     words += ("--no-reference", "--set", "record.per_decade=0")
     assert "Rarely visited states hold the error" in cli(*words).stderr
     assert "Rarely" not in cli(*words, "--set", "restart=true").stderr
+
+
+def test_one_outcome_has_one_colour_though_each_game_numbers_its_equilibria():
+    vary = {"game.stag": [2, 5]}  # hunting hares is the first equilibrium, and then the second
+    sgrun.solve("stag-hunt", M=1, all=True, vary=vary, out="o")
+    learners = ["always-hare", "always-stag"]
+    sgrun.sweep("stag-hunt", learners=learners, vary=vary, stages=10, seeds=1, out="o")
+    texts = legend_texts(sgrun.load_results("o").figures()["outcomes"])
+    assert [" ".join(text.split()) for text in texts if "hare" in text] == [
+        "1. row: hare; col: hare (a listed equilibrium)"
+    ]
+    assert sum("stag" in text for text in texts) == 2  # at 2 it is no equilibrium

@@ -223,9 +223,11 @@ def _outcome_words(runs: pd.DataFrame, measures: pd.DataFrame | None) -> str:
     """Name an outcome. It gets numbers only with `measures`, so that none pools two settings."""
     words = str(runs["play"].iloc[0])
     details = []
-    equilibrium = runs["equilibrium"].iloc[0] if "equilibrium" in runs else None
-    if pd.notna(equilibrium):
-        details.append("no listed equilibrium" if equilibrium == NONE else str(equilibrium))
+    equilibria = runs["equilibrium"].dropna().unique() if "equilibrium" in runs else []
+    if len(equilibria) > 1:  # the lists of several games give it different numbers
+        details.append("a listed equilibrium")
+    elif len(equilibria) == 1:
+        details.append("no listed equilibrium" if equilibria[0] == NONE else str(equilibria[0]))
     if measures is not None:
         for name, mean in measures.loc[runs["run"]].mean().items():
             details.append(f"{measure_label(name)} {mean:.3g}")
