@@ -25,7 +25,8 @@ def play_names(
     for name, positions in positions_by_name.items():
         if len(positions) > 1:
             alike = pd.DataFrame([occupancies[position] for position in positions]).fillna(0)
-            for position, words in zip(positions, _differences(alike, short), strict=True):
+            differences = _differences(alike, agents, short)
+            for position, words in zip(positions, differences, strict=True):
                 names[position] = words or name
     return names
 
@@ -59,9 +60,10 @@ def _commonest(shares: pd.Series, short: Shortener) -> str:
     return ", ".join(words) or "mixed"
 
 
-def _differences(alike: pd.DataFrame, short: Shortener) -> list[str]:
+def _differences(alike: pd.DataFrame, agents: Sequence[str], short: Shortener) -> list[str]:
     """Name each row by the actions in which it most exceeds the others, until the names differ."""
-    excesses = alike - alike.mean()
+    in_order = alike[[agent for agent in agents if agent in alike]]
+    excesses = in_order - in_order.mean()
     for count in range(1, _MOST_DIFFERENCES + 1):
         names = [_distinctive_play(excess, count, short) for _, excess in excesses.iterrows()]
         if len(set(names)) == len(names):

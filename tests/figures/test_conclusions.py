@@ -1,10 +1,12 @@
 """Summaries and figures that must not mislead, and those that are left out as saying nothing."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.collections import QuadMesh
 
 import sgrun
+from sgrun.analysis.outcome_names import play_names
 from sgrun.figures.kinds.encounters import cross_figure
 from sgrun.workflows.cross import cross_play
 from tests.support import CASES, PATROL, cli, cli_json, matrix_game, read_table
@@ -96,3 +98,11 @@ def test_one_outcome_has_one_colour_though_each_game_numbers_its_equilibria():
         "1. row: hare; col: hare (a listed equilibrium)"
     ]
     assert sum("stag" in text for text in texts) == 2  # at 2 it is no equilibrium
+
+
+def test_outcomes_that_are_named_by_what_differs_keep_the_agents_in_order():
+    slots = [("row", "x", "C"), ("col", "x", "C"), ("col", "y", "C"), ("row", "y", "C")]
+    index = pd.MultiIndex.from_tuples(slots, names=["agent", "state", "action"])
+    occupancies = [pd.Series([1, 1, 0, 0], index), pd.Series([0, 0, 1, 1], index)]
+    names = play_names(occupancies, ["row", "col"], has_states=False, short=str)
+    assert names == ["row: C in x; col: C in x", "row: C in y; col: C in y"]
