@@ -5,8 +5,8 @@ settings are compared seed by seed.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,9 @@ from sgrun.analysis.summary import (
     is_error,
     is_of_whole_run,
 )
-from sgrun.evaluation.measures import NASH_GAP
+from sgrun.evaluation.measures import MEASURES, NASH_GAP
+from sgrun.learners import fixed
+from sgrun.planning.classic_strategies import is_classic
 from sgrun.planning.runs.coordinates import names_a_learner
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
@@ -57,7 +59,22 @@ class Setting(NamedTuple):
             by_seed = values.groupby(seeds).mean()
         else:
             by_seed = values[rows["agent"] == agent].groupby(seeds).first()
-        return Sample(by_seed.dropna(), is_certain=self.series.ignores_seeds)
+        return Sample(by_seed.dropna(), is_certain=self._ignores_seeds(measure))
+
+    def _ignores_seeds(self, measure: str) -> bool:
+        """Tell whether every seed would give the same value, as it does where nobody learns."""
+        if self.series.ignores_seeds:
+            return True
+        agents = self.series.coordinates.agents.values()
+        is_sampled = measure in MEASURES and MEASURES[measure].of_runs
+        return bool(agents) and all(map(_is_fixed, agents)) and not is_sampled
+
+
+def _is_fixed(settings: Mapping[str, Any]) -> bool:
+    """Tell whether these are the coordinates of `fixed`, under that name or a classic one."""
+    name = settings["name"]
+    has_only_name = len(settings) == 1  # which a plugin of a classic's name has not
+    return name == fixed.LEARNER.name or (is_classic(name) and has_only_name)
 
 
 class Comparison(NamedTuple):

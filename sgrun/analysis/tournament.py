@@ -155,12 +155,14 @@ def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str
         for meeting, setting in tournament.meetings.items():
             if meeting[seat] == entrant:
                 samples.append(setting.sample(measure, agent))
+    if any(sample.by_seed.empty for sample in samples):
+        raise NoTournament(f"'{measure}' is empty in a meeting of {entrant}; choose another")
     certain_part = sum(sample.mean for sample in samples if sample.is_certain)
     random_parts = [sample.by_seed for sample in samples if not sample.is_certain]
     if not random_parts:
         return Sample(pd.Series([certain_part / len(samples)]), is_certain=True)
     sums = pd.concat(random_parts, axis=1, join="inner").sum(axis=1)
-    if sums.empty or any(sample.by_seed.empty for sample in samples):
+    if sums.empty:
         raise NoTournament(f"no seed has '{measure}' in all the meetings of {entrant}; run them")
     return Sample((certain_part + sums) / len(samples))
 

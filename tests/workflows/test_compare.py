@@ -267,3 +267,15 @@ def test_the_interval_of_an_error_does_not_reach_below_zero():
     samples = samples_of([[0.0, 0.2]])
     assert ranked(samples, "nash_gap")["low"].item() == 0
     assert ranked(samples, "utility")["low"].item() == pytest.approx(0.1 - 0.1 * 12.706, abs=1e-3)
+
+
+def test_one_seed_tells_fixed_strategies_apart_except_by_what_they_received():
+    vary = {"agents.row": ["always-C", "always-D"], "agents.col": ["always-C", "fixed"]}
+    results = sgrun.sweep("prisoners-dilemma", vary=vary, stages=10, seeds=1, reference=False)
+    table = sgrun.compare(results, measure="welfare")
+    assert table["mean"].tolist() == pytest.approx([6, 5.5, 5, 3.5])
+    assert table["tied"].tolist() == [True, False, False, False]
+    assert sgrun.compare(results, ranking=True)["tied"].tolist() == [True, False, True, False]
+    assert sgrun.compare(results, measure="played_reward")["tied"].all()
+    with pytest.raises(sgrun.InputError, match="empty in a meeting"):
+        sgrun.compare(results, measure="residual", ranking=True)
