@@ -18,7 +18,7 @@ def play_names(
     occupancies: Sequence[pd.Series], agents: Sequence[str], has_states: bool, short: Shortener
 ) -> list[str]:
     """Name each outcome by its occupancy. Those that would read alike are named by what differs."""
-    names = [_usual_play(shares, agents, has_states, short) for shares in occupancies]
+    names = [usual_play(shares, agents, has_states, short) for shares in occupancies]
     positions_by_name: dict[str, list[int]] = defaultdict(list)
     for position, name in enumerate(names):
         positions_by_name[name].append(position)
@@ -31,9 +31,7 @@ def play_names(
     return names
 
 
-def _usual_play(
-    shares: pd.Series, agents: Sequence[str], has_states: bool, short: Shortener
-) -> str:
+def usual_play(shares: pd.Series, agents: Sequence[str], has_states: bool, short: Shortener) -> str:
     """Say what each agent mostly does, and where, as in "row: C; column: C 60%, D 40%; in calm"."""
     agents = [agent for agent in agents if agent in shares]
     clauses = []

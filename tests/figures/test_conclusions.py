@@ -106,3 +106,14 @@ def test_outcomes_that_are_named_by_what_differs_keep_the_agents_in_order():
     occupancies = [pd.Series([1, 1, 0, 0], index), pd.Series([0, 0, 1, 1], index)]
     names = play_names(occupancies, ["row", "col"], has_states=False, short=str)
     assert names == ["row: C in x; col: C in x", "row: C in y; col: C in y"]
+
+
+def test_an_outcome_is_described_by_the_play_of_its_own_setting():
+    game = matrix_game([[1, 1], [0, 0]], [[1, 0], [1, 0]])
+    taus = [0.1, 0.5, 100]  # the logit response has e^(1/τ) : 1, so 100%, 88% and 50%
+    results = sgrun.sweep(game, learners="expected-q", tau=taus, discount=0, seeds=2, out="o")
+    sgrun.plot(results)
+    table = pd.read_csv("o/figures/outcomes.csv").drop_duplicates("series")
+    assert table["outcome"].tolist() == [1, 1, 2]
+    assert ["88%" in play for play in table["play"]] == [False, True, False]
+    assert "or near that" in " ".join(legend_texts(results.figures()["outcomes"])[0].split())

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from sgrun._errors import counted
 from sgrun.analysis.equilibria import NONE
 from sgrun.analysis.naming import common_words, text_of, without
-from sgrun.analysis.outcome_names import play_names
+from sgrun.analysis.outcome_names import play_names, usual_play
 from sgrun.analysis.outcomes import (
     MERGING_DISTANCE,
     Outcome,
@@ -58,10 +58,10 @@ def outcome_table(view: View) -> pd.DataFrame:
     numbered: list[tuple[Line, int, Outcome]] = []
     for line, outcomes, numbers in zip(lines, by_line, number_outcomes(by_line), strict=True):
         numbered += [(line, *pair) for pair in zip(numbers, outcomes, strict=True)]
-    plays = _plays_by_number(view, [(number, outcome) for _, number, outcome in numbered])
+    plays = _plays(view, [(number, outcome) for _, number, outcome in numbered])
     records = [
-        (line.name, run, number, plays[number], outcome.equilibrium)
-        for line, number, outcome in numbered
+        (line.name, run, number, play, outcome.equilibrium)
+        for (line, number, outcome), play in zip(numbered, plays, strict=True)
         for run in outcome.runs
     ]
     reached = pd.DataFrame(records, columns=["series", "run", "outcome", "play", "equilibrium"])
@@ -77,8 +77,8 @@ def outcome_table(view: View) -> pd.DataFrame:
     return table
 
 
-def _plays_by_number(view: View, numbered: list[tuple[int, Outcome]]) -> dict[int, str]:
-    """Name each number's play, after the largest of the settings' outcomes that have it."""
+def _plays(view: View, numbered: list[tuple[int, Outcome]]) -> list[str]:
+    """Name each outcome's play. It takes the name of its number's largest, if that fits it."""
     largest: dict[int, Outcome] = {}
     for number, outcome in sorted(numbered, key=lambda pair: -len(pair[1].runs)):
         largest.setdefault(number, outcome)
@@ -95,7 +95,14 @@ def _plays_by_number(view: View, numbered: list[tuple[int, Outcome]]) -> dict[in
         plays.update(
             zip(numbers, play_names(occupancies, view.agents, has_states, short), strict=True)
         )
-    return plays
+
+    def usual(outcome: Outcome) -> str:
+        return usual_play(outcome.shares, view.agents, has_states, short)
+
+    return [
+        plays[number] if usual(outcome) == usual(largest[number]) else usual(outcome)
+        for number, outcome in numbered
+    ]
 
 
 def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
@@ -221,7 +228,9 @@ def _differing_measures(view: View, line: Line, table: pd.DataFrame) -> pd.DataF
 
 def _outcome_words(runs: pd.DataFrame, measures: pd.DataFrame | None) -> str:
     """Name an outcome. It gets numbers only with `measures`, so that none pools two settings."""
-    words = str(runs["play"].iloc[0])
+    words = str(runs["play"].value_counts(sort=False).idxmax())
+    if runs["play"].nunique() > 1:  # as it may between settings
+        words += ", or near that"
     details = []
     equilibria = runs["equilibrium"].dropna().unique() if "equilibrium" in runs else []
     if len(equilibria) > 1:  # the lists of several games give it different numbers
