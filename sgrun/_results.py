@@ -43,15 +43,19 @@ class Results:
     @lazy
     def errors(self) -> pd.DataFrame:
         """One row per run and agent."""
-        caveat = view_caveat(self._experiment.series)
-        if caveat:
-            log.warning(caveat)
+        self._warn_of_views()
         return self._experiment.errors.copy()
 
     @lazy
     def curves(self) -> pd.DataFrame:
         """One row per run, agent and checkpoint."""
+        self._warn_of_views()
         return self._experiment.read("curves")
+
+    def _warn_of_views(self) -> None:
+        caveat = view_caveat(self._experiment.series)
+        if caveat:
+            log.warning(caveat)
 
     @lazy
     def policies(self) -> pd.DataFrame:

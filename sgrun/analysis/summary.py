@@ -212,6 +212,11 @@ def units_caveat(several: Iterable[StoredSeries]) -> str:
     return "A total is per game and other utilities are per stage, so they cannot be compared."
 
 
+def needs_view_caveat(measure: str) -> bool:
+    """Tell whether a measure rests on a deviator who sees the state, whatever the agent sees."""
+    return measure == AT_EQUILIBRIUM.name or (is_error(measure) and measure != "epsilon_step")
+
+
 def view_caveat(several: Iterable[StoredSeries]) -> str:
     """Say what an error means if some agent of these series has a view, or else return ""."""
     if not any(series.views for series in several):

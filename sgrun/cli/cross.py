@@ -74,7 +74,8 @@ def cross(
     )
     if not json:
         terminal.say_frame(means)
-    terminal.say_written(written, json, means=means.to_dict("records"))
+    notes = {"epsilon_note": result.caveat for result in results if result.caveat}
+    terminal.say_written(written, json, means=means.to_dict("records"), **notes)
 
 
 def _draw(result: "CrossPlay", measure: str) -> "PaperFigure":

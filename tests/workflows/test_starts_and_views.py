@@ -271,3 +271,14 @@ def test_a_games_view_and_one_of_memory_cannot_take_each_others_name(first, seco
     cli("train", weather(first, memory=1), *flags)
     refusal = cli("train", weather(second, memory=1), *flags, status=2).stderr
     assert "another definition of the view 'own'" in " ".join(refusal.split())
+
+
+def test_the_caveat_stands_with_just_the_measures_that_need_it():
+    flags = {"learner": "independent-q", "stages": 500, "seeds": 3, "sees": "own"}
+    results = sgrun.sweep(DILEMMA, **flags, vary={"game.T": [4, 5]}, out="o")
+    needs_it = {"epsilon": True, "at_equilibrium": True, "epsilon_step": False, "welfare": False}
+    for measure, expected in needs_it.items():
+        (figure,) = results.figures(measure=measure).values()
+        words = " ".join(" ".join(text.get_text() for text in figure.texts).split())
+        assert ("upper bound" in words) == expected, measure
+    assert "upper bound" in cli_json("cross", "o")["epsilon_note"]

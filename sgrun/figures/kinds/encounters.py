@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sgrun.analysis.summary import is_error, middle_and_band
+from sgrun.analysis.summary import is_error, middle_and_band, needs_view_caveat
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -35,7 +35,7 @@ def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
         f"{heading}.",
         "Each cell is one pairing, evaluated exactly. On the diagonal they learned together.",
     ]
-    if is_error(measure):
+    if needs_view_caveat(measure):
         notes.append(crossed.caveat)
     maps = _pairing_tables(crossed, measure)
     rest = game.agents[1] if len(game.agents) == 2 else "the others"

@@ -2,7 +2,7 @@
 
 from sgrun._errors import listing
 from sgrun.analysis.naming import text_of
-from sgrun.analysis.summary import is_error, statistic_for, view_caveat
+from sgrun.analysis.summary import is_error, needs_view_caveat, statistic_for, view_caveat
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.measure_panels import (
@@ -46,6 +46,7 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
         notes.append(canvas.seeds_note(run_counts(view.learned_lines), statistic, banded=False))
     if is_error(measure):
         notes.append(equilibrium_note(view.lines))
+    if needs_view_caveat(measure):
         notes.append(view_caveat(line.series for line in view.lines))
     figure = heat_map_figure(
         maps,

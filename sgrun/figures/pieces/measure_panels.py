@@ -11,6 +11,7 @@ from sgrun.analysis.summary import (
     for_whole_run,
     is_error,
     is_of_whole_run,
+    needs_view_caveat,
     source_column,
     view_caveat,
 )
@@ -77,6 +78,7 @@ def measure_figure(
     notes = [view.heading(lines, details), *_learner_notes(lines, statistic)]
     if any(map(is_error, measures)):
         notes.append(equilibrium_note(lines))
+    if any(map(needs_view_caveat, measures)):
         notes.append(view_caveat(line.series for line in lines))
     height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
     figure, grid = canvas.new_figure(len(panels), 1, height, notes)
