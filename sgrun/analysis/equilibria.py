@@ -28,16 +28,16 @@ def equilibria_reached(experiment: Experiment, cell: str) -> dict[str, str]:
             if strategy is not None:
                 labels.append(series.label)
                 strategies.append(strategy)
+    runs = [run_id(cell, seed) for seed in experiment.finished_seeds(cell, "policies")]
     if not labels:
-        return {}
+        return dict.fromkeys(runs, NONE) if fingerprint in contents.manifest.empty_lists else {}
 
     game = contents.game(fingerprint)
     equilibria = np.concatenate(strategies)  # [E, 1, K]
     first_slots = arrays_of(game).slot_start[:, :-1].ravel()
     matters = choice_matters(game).ravel()
     reached = {}
-    for seed in experiment.finished_seeds(cell, "policies"):
-        run = run_id(cell, seed)
+    for run in runs:
         differences = np.abs(equilibria - experiment.strategy(run))
         variations = np.add.reduceat(differences, first_slots, axis=2) / 2
         distances = (variations * matters).max(axis=(1, 2))

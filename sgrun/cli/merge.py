@@ -47,6 +47,6 @@ def merge(
         return
     terminal.say(
         f"Added {counted(merged.added, 'run')} from {counted(len(merged.sources), 'folder')}; "
-        f"there are {runs:,} in all."
+        f"the folder now holds {runs:,}."
     )
     terminal.say_path("Results: ", out)

@@ -181,11 +181,18 @@ class Experiment:
             run_id(cell, seed) for cell in self.seed_ranges for seed in self.finished_seeds(cell)
         ]
 
+    @property
+    def no_run_words(self) -> str:
+        """Say why there is no finished run, if there is none."""
+        if self.manifest.empty_lists and not self.manifest.series:
+            return f"{self.path} holds no run, since its list of equilibria is empty"
+        return f"{self.path}: no run has finished; run its command again"
+
     def one_run(self, run: str | None) -> str:
         """Return the run that was named, or else the only one, and refuse any other case."""
         runs = self.runs()
         if not runs:
-            raise InputError(f"{self.path}: no run has finished; run its command again")
+            raise InputError(self.no_run_words)
         if run is None:
             if len(runs) > 1:
                 raise InputError(

@@ -170,6 +170,7 @@ class Manifest(BaseModel):
     measures: dict[str, dict[str, str]] = {}  # by game file, each further one's revision
     views: dict[str, dict[str, str]] = {}  # by game file, the revision of each that it holds
     keys: list[str] = []  # all that were ever varied
+    empty_lists: list[str] = []  # the fingerprints of the games in which `solve --all` found none
     requests: list[Request] = []
     failures: dict[str, str] = {}  # by run id, the cause
     references: dict[str, References] = {}  # by fingerprint
@@ -192,6 +193,10 @@ class Manifest(BaseModel):
             for M, cell in series.cells.items():
                 cells.setdefault(cell, StoredCell(series, M))
         return cells
+
+    def note_empty_lists(self, fingerprints: Iterable[str]) -> None:
+        """Take note of games whose list of all equilibria has none."""
+        self.empty_lists = sorted({*self.empty_lists, *fingerprints})
 
     def save(self, folder: Path) -> None:
         """Write the manifest and its spare, but leave alone a file that is right already."""

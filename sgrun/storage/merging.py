@@ -138,6 +138,7 @@ def _take_requests(store: Store, sources: Sequence[Contents]) -> None:
     known = {_what_is_asked(request) for request in manifest.requests}
     for source in sources:
         _take_copies(store, source)
+        manifest.note_empty_lists(source.manifest.empty_lists)
         for original in source.manifest.requests:
             if _what_is_asked(original) in known:
                 continue

@@ -39,7 +39,7 @@ def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[S
             log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
     settings = settings_of(chosen)
     if not settings:
-        raise InputError(f"{experiments[0].path}: no run has finished; run its command again")
+        raise InputError(experiments[0].no_run_words)
     if units_caveat(setting.series for setting in settings):
         raise InputError(
             "a total is per game and other utilities are per stage, so they cannot be compared; "

@@ -72,6 +72,8 @@ def solve_study(
         warn_of_time_average(game)
 
     with destination.open(games) as store:
+        solved_games = {fingerprint_of(request.game) for request in requests}
+        store.manifest.note_empty_lists(set(map(fingerprint_of, games)) - solved_games)
         series = enter_solutions(store, study, games[0], requests, flags)
         failures = _solve_and_store(_missing(requests, store), store, jobs)
         experiment = store.experiment(series)

@@ -156,3 +156,12 @@ def test_outcomes_name_the_equilibrium_that_each_seed_reached():
     expected = [label_of.get(prob, "none") for prob in learned["prob"]]
     assert reached[learned["run"]].tolist() == expected
     assert len(set(expected)) == 3
+
+
+def test_an_empty_list_is_remembered():
+    cli("solve", "matching-pennies", "--stationary", "--all", "--out", "o")
+    assert "list of equilibria is empty" in " ".join(cli("plot", "o", status=2).stderr.split())
+    cli("train", "matching-pennies", "--M", "1", "--episodes", "100", "--seeds", "3", "--out", "o")
+    cli("merge", "o", "--out", "merged")
+    cli("plot", "merged")
+    assert set(pd.read_csv("merged/figures/outcomes.csv")["equilibrium"]) == {"none"}

@@ -47,7 +47,8 @@ def interval_figure(comparison: Comparison) -> PaperFigure:
 def _reading_note(comparison: Comparison, table: pd.DataFrame) -> str:
     seeds = canvas.seeds_note(table["seeds"].tolist(), "mean", banded=False)
     whose = f" Measure: {comparison.whose}." if comparison.whose else ""
-    return f"{seeds} Bars: {CONFIDENCE:.0%} intervals; on the right, paired by seed.{whose}"
+    bars = f"Bars: {CONFIDENCE:.0%} intervals; on the right, shared seeds are paired."
+    return f"{seeds} {bars}{whose}"
 
 
 def _draw_intervals(axes: Axes, table: pd.DataFrame, middle: str, low: str, high: str) -> Entries:

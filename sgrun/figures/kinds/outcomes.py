@@ -50,7 +50,8 @@ def outcome_table(view: View) -> pd.DataFrame:
     """
     lines = view.learned_lines
     has_several_seeds = any(line.run_count(line.longest) > 1 for line in lines)
-    has_list = any(series.number for series in view.experiment.manifest.series)
+    manifest = view.experiment.manifest
+    has_list = manifest.empty_lists or any(series.number for series in manifest.series)
     if not 0 < len(lines) <= _MOST_LINES or not (has_several_seeds or has_list):
         return pd.DataFrame()
 

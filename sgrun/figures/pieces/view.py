@@ -114,7 +114,7 @@ class View:
         is_narrower = any(choice)
         self.experiment = narrowed(at_point, choice) if is_narrower else whole
         if self.experiment.errors.empty:
-            raise NotInExperiment(f"{whole.path}: no run has finished; run its command again")
+            raise NotInExperiment(whole.no_run_words)
 
         self.game = self.experiment.game
         states = [as_spelled_in(self.game.states, state) for state in selection.states]
