@@ -74,7 +74,8 @@ def cross(
     )
     if not json:
         terminal.say_frame(means)
-    notes = {"epsilon_note": result.caveat for result in results if result.caveat}
+    caveats = [result.caveat for result in results if result.caveat]
+    notes = {"epsilon_note": caveats[0]} if caveats else {}
     terminal.say_written(written, json, means=means.to_dict("records"), **notes)
 
 
