@@ -14,6 +14,7 @@ from sgrun.engine.lookup import Lookup, make_lookup
 from sgrun.engine.seat import Seat
 from sgrun.game.arrays import Floats, Ints, offsets, spans
 from sgrun.game.profile import normalised
+from sgrun.runtime.access import aligned_zeros
 
 CACHE_LINE = 8  # cells
 
@@ -126,8 +127,5 @@ def allocate(seat: Seat, layout: Layout, layers: int) -> Memory:
 
 
 def scratch(rows: int, width: int, dtype: type) -> Any:
-    """Return zeros [rows, width], aligned to a cache line so that no vector straddles two."""
-    padded: Any = np.zeros(rows * width + CACHE_LINE, dtype)
-    bytes_to_a_line = -padded.ctypes.data % (CACHE_LINE * padded.itemsize)
-    first = bytes_to_a_line // padded.itemsize
-    return padded[first : first + rows * width].reshape(rows, width)
+    """Return zeros [rows, width], from which whole rows are loaded as vectors."""
+    return aligned_zeros((int(rows), width), dtype)

@@ -89,7 +89,11 @@ _EDGES_PER_STEP = 100  # compiled edge visits that are set against one step in d
 
 def profiles_at_once(arrays: Arrays, M: int) -> int:
     """Return how many profiles to put in a batch: many of a small game, and one of a large."""
-    return max(1, LARGE // _transitions(arrays, M))
+    fitting = LARGE // _transitions(arrays, M)
+    side_by_side = streamed_path.SIDE_BY_SIDE
+    if 2 * fitting < side_by_side:
+        return max(1, fitting)
+    return side_by_side * math.ceil(fitting / side_by_side)
 
 
 def _transitions(arrays: Arrays, M: int) -> int:
@@ -348,8 +352,8 @@ def paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
     if few_states.suits(arrays) and not has_end(game) and not _has_outliers(game):
         shares = few_states.mixing_paths(arrays, profiles)
     elif _suits_streaming(game, M):
-        for b in np.flatnonzero(_is_mixed(arrays, profiles)):
-            shares[b] = _stream_path(arrays, profiles[b], initial[b])
+        is_mixed = _is_mixed(arrays, profiles)
+        shares[is_mixed] = _stream_paths(arrays, _chosen(profiles, is_mixed), initial[is_mixed])
 
     is_left = np.isnan(shares[:, 0, 0])
     if is_left.any():
@@ -371,17 +375,17 @@ def _suits_streaming(game: Game, M: int) -> bool:
     return is_large or len(game.states) > _FEW_STATES
 
 
-def _stream_path(arrays: Arrays, profile: Floats, initial: Floats) -> Floats:
-    """Return the streamed path, or NaN if it has a faint share and the chain can well be built.
+def _stream_paths(arrays: Arrays, profiles: Floats, initial: Floats) -> Floats:
+    """Return the streamed paths, but NaN for one with a faint share if the chain can well be built.
 
     Only the built chain tells a state that play leaves for good, whose share is exactly 0, from one
     that play visits rarely.
     """
-    M = len(profile)
-    shares = streamed_path.path(arrays, profile, initial, _streaming_window(arrays, M))
-    is_faint = (shares > 0) & (shares < _CLEAR_SHARE)
-    if is_faint.any() and _transitions(arrays, M) <= LARGE:
-        shares[:] = np.nan
+    M = profiles.shape[1]
+    shares = streamed_path.paths(arrays, profiles, initial, _streaming_window(arrays, M))
+    if _transitions(arrays, M) <= LARGE:
+        is_faint = (shares > 0) & (shares < _CLEAR_SHARE)
+        shares[is_faint.any(axis=(1, 2))] = np.nan
     return shares
 
 

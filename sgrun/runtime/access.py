@@ -3,8 +3,10 @@
 `llvm.py` tells how to read these definitions, and `interpreted.py` has each in plain NumPy.
 """
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -13,6 +15,15 @@ from sgrun.runtime.interpreted import STRETCH, primitive
 from sgrun.runtime.llvm import INT32, INT64, LanesType, call_llvm, pack, shuffle, unpack
 
 _CELL_BYTES = 8
+_CACHE_LINE_BYTES = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> Any:
+    """Return zeros that begin at a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    padded: Any = np.zeros(size + _CACHE_LINE_BYTES // _CELL_BYTES, dtype)
+    first = -padded.ctypes.data % _CACHE_LINE_BYTES // _CELL_BYTES
+    return padded[first : first + size].reshape(shape)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, cell: Any) -> Any:

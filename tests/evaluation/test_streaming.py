@@ -75,6 +75,19 @@ def test_a_profile_has_the_same_bits_in_any_batch(states, discount):
             np.testing.assert_array_equal(alone[0], getattr(together, name)[b], err_msg=name)
 
 
+@pytest.mark.parametrize("number", range(len(GAMES)))
+def test_profiles_side_by_side_in_one_vector_have_the_bits_of_each_alone(monkeypatch, number):
+    """Eleven do not fill the last vector, and their iterations end at different times."""
+    game, rng = GAMES[number], np.random.default_rng(number)
+    prob = np.array([random_profile(rng, game, 3, sharpness) for sharpness in range(11)])
+    monkeypatch.setattr(method_choice, "_SIZEABLE", 0)
+    monkeypatch.setattr(streamed, "_LARGE_BATCH", 0)
+    together = measure(game, Profiles(prob))
+    for b in range(len(prob)):
+        for name, alone in vars(measure(game, Profiles(prob[b : b + 1]))).items():
+            np.testing.assert_array_equal(alone[0], getattr(together, name)[b], err_msg=name)
+
+
 def test_a_state_that_play_leaves_for_good_has_a_share_of_exactly_0():
     rewards, kernel = random_arrays(np.random.default_rng(0), 60, (3, 3), successors=4)
     kernel[1:, ..., 1] += kernel[1:, ..., 0]

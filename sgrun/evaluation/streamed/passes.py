@@ -6,19 +6,24 @@ four values in the lanes of one vector, so that a transition costs one instructi
     lane 0   the first agent's, under the profile     lane 2   the second agent's, under the profile
     lane 1   the first agent's best response's        lane 3   the second agent's best response's
 
+A wider vector carries several profiles side by side, each in four lanes of its own and with the
+bits that it has alone. `prob` is then [K, lanes] in place of [K].
+
 The passes never allocate, which spares them Numba's reference counts. Callers bring the scratch.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from sgrun.game.arrays import Arrays, Floats
-from sgrun.runtime.access import load, store
+from sgrun.runtime.access import aligned_zeros, load, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, fma, from_tuple
+from sgrun.runtime.lanes import Lanes, fma, from_tuple, lane_numbers, spread, where
 
-LANES = 4
+LANES = 4  # of one profile in a backward pass
+WIDE = 16  # the lanes of a vector that several profiles share
 
 
 class Pair(NamedTuple):
@@ -33,16 +38,22 @@ class Pair(NamedTuple):
 class Scratch(NamedTuple):
     """Room for the work on one state."""
 
-    first_q: Floats  # [actions, LANES] the value of each action of the first agent
-    second_q: Floats  # [actions, LANES]
-    chances: Floats  # [joint actions]
+    zeros: tuple[float, ...]  # one for each lane, which fixes the width when a pass is compiled
+    first_q: Floats  # [actions, lanes] the value of each action of the first agent
+    second_q: Floats  # [actions, lanes]
+    chances: Floats  # [joint actions, lanes]
 
 
-def new_scratch(arrays: Arrays) -> Scratch:
+def new_scratch(arrays: Arrays, lanes: int = LANES) -> Scratch:
     """Return room that is enough for any state of the game."""
     actions = arrays.counts.max()
     joint_actions = np.diff(arrays.joint_start).max()
-    return Scratch(np.empty((actions, LANES)), np.empty((actions, LANES)), np.empty(joint_actions))
+    return Scratch(
+        zeros=(0.0,) * lanes,
+        first_q=aligned_zeros((actions, lanes)),
+        second_q=aligned_zeros((actions, lanes)),
+        chances=aligned_zeros((joint_actions, lanes)),
+    )
 
 
 @inlined
@@ -60,25 +71,30 @@ def back_up(
 
     `prob` [K] is the substage's strategies, and `ahead` [S, LANES] the next substage's values.
     This fills `value` [S, LANES], and `action` [the pair's slots] with the profile's action values.
+    Of several profiles, `action` gets the first one's.
     """
     first_state, last_state = states
     pair_start = arrays.slot_start[pair.first, 0]
+    zero = from_tuple(scratch.zeros)
+    is_best_response = lane_numbers(zero) & 1 == 1
     for s in range(first_state, last_state):
         _fill_action_values(arrays, pair, prob, ahead, s, scratch)
+        values = zero
         for member in range(2):
             agent = pair.second if member == 1 else pair.first
             is_second = agent != pair.first
             q = scratch.second_q if is_second else scratch.first_q
-            lane = 2 * member
             slot = arrays.slot_start[agent, s]
-            followed = 0.0
-            best = -np.inf
+            followed = zero
+            best = spread(-np.inf, zero)
             for a in range(arrays.counts[agent, s]):
-                action[slot - pair_start + a] = q[a, lane]
-                followed += prob[slot + a] * q[a, lane]
-                best = max(best, q[a, lane + 1])
-            value[s, lane] = followed
-            value[s, lane + 1] = best
+                action[slot - pair_start + a] = q[a, 2 * member]
+                worth = load(q, a, zero)
+                followed += _prob_in_lanes(prob, slot + a, zero) * worth
+                best = where(worth > best, worth, best)
+            is_members = lane_numbers(zero) & 2 == 2 * member
+            values = where(is_members, where(is_best_response, best, followed), values)
+        store(value, s, values)
 
 
 @inlined
@@ -93,12 +109,12 @@ def _fill_action_values(
     is_alone = pair.first == pair.second
     first_count = arrays.counts[pair.first, s]
     second_count = 1 if is_alone else arrays.counts[pair.second, s]
-    first_prob = prob[arrays.slot_start[pair.first, s] :]
-    second_prob = prob[arrays.slot_start[pair.second, s] :]
-    befores, afters = _fill_chances(arrays, prob, s, pair.first, pair.second, scratch.chances)
+    first_slot = arrays.slot_start[pair.first, s]
+    second_slot = arrays.slot_start[pair.second, s]
+    befores, afters = _fill_chances(arrays, prob, s, pair.first, pair.second, scratch)
 
-    discounts = _in_lanes(arrays.discounts[pair.first], arrays.discounts[pair.second])
-    zero = _in_lanes(0.0, 0.0)
+    zero = from_tuple(scratch.zeros)
+    discounts = _in_lanes(arrays.discounts[pair.first], arrays.discounts[pair.second], zero)
     for a in range(max(first_count, second_count)):
         store(scratch.first_q, a, zero)
         store(scratch.second_q, a, zero)
@@ -107,21 +123,34 @@ def _fill_action_values(
     for before in range(befores):
         for a in range(first_count):
             first_q = load(scratch.first_q, a, zero)
+            first_prob = _prob_in_lanes(prob, first_slot + a, zero)
             for b in range(second_count):
+                second_prob = (
+                    zero + 1.0 if is_alone else _prob_in_lanes(prob, second_slot + b, zero)
+                )
                 for after in range(afters):
-                    rewards = _in_lanes(pair.first_rewards[joint], pair.second_rewards[joint])
-                    worth = fma(discounts, _expected(arrays, joint, ahead), rewards)
-                    worth = worth * scratch.chances[before * afters + after]
-                    first_q = fma(worth, 1.0 if is_alone else second_prob[b], first_q)
-                    second_q = fma(worth, first_prob[a], load(scratch.second_q, b, zero))
+                    rewards = _in_lanes(pair.first_rewards[joint], pair.second_rewards[joint], zero)
+                    worth = fma(discounts, _expected(arrays, joint, ahead, zero), rewards)
+                    worth = worth * load(scratch.chances, before * afters + after, zero)
+                    first_q = fma(worth, second_prob, first_q)
+                    second_q = fma(worth, first_prob, load(scratch.second_q, b, zero))
                     store(scratch.second_q, b, second_q)
                     joint += np.uint64(1)
             store(scratch.first_q, a, first_q)
 
 
 @inlined
-def _in_lanes(of_first: float, of_second: float) -> Lanes:
-    return from_tuple((of_first, of_first, of_second, of_second))
+def _in_lanes(of_first: float, of_second: float, like: Lanes) -> Lanes:
+    """Return each agent's number in that agent's lanes."""
+    return where(lane_numbers(like) & 2 == 0, spread(of_first, like), of_second)
+
+
+@inlined
+def _prob_in_lanes(prob: Floats, slot: int, like: Lanes) -> Lanes:
+    """Return a slot's probability under each lane's profile."""
+    if prob.ndim == 1:  # which is known when the code is compiled
+        return spread(prob[slot], like)
+    return load(prob, slot, like)
 
 
 @inlined
@@ -133,9 +162,9 @@ def _edges_of(arrays: Arrays, joint: np.uint64) -> range:
 
 
 @inlined
-def _expected(arrays: Arrays, joint: np.uint64, ahead: Floats) -> Lanes:
+def _expected(arrays: Arrays, joint: np.uint64, ahead: Floats, zero: Lanes) -> Lanes:
     """Return the mean of `ahead` over a joint action's successors."""
-    total = _in_lanes(0.0, 0.0)
+    total = zero
     for edge in _edges_of(arrays, joint):
         total = fma(load(ahead, arrays.successors[edge], total), arrays.probs[edge], total)
     return total
@@ -143,13 +172,14 @@ def _expected(arrays: Arrays, joint: np.uint64, ahead: Floats) -> Lanes:
 
 @inlined
 def _fill_chances(
-    arrays: Arrays, prob: Floats, s: int, first: int, last: int, chances: Floats
+    arrays: Arrays, prob: Floats, s: int, first: int, last: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Fill in the chance of each joint action of all agents but those from `first` to `last`.
 
     Return how many joint actions the agents before those have, and how many the agents after.
     """
-    chances[0] = 1.0
+    zero = from_tuple(scratch.zeros)
+    store(scratch.chances, 0, zero + 1.0)
     befores = 1
     afters = 1
     for agent in range(len(arrays.counts)):
@@ -159,8 +189,9 @@ def _fill_chances(
         slot = arrays.slot_start[agent, s]
         # An outer product in place, from the back so that nothing is overwritten before it is read.
         for k in range(befores * afters - 1, -1, -1):
+            chance = load(scratch.chances, k, zero)
             for a in range(count - 1, -1, -1):
-                chances[k * count + a] = chances[k] * prob[slot + a]
+                store(scratch.chances, k * count + a, chance * _prob_in_lanes(prob, slot + a, zero))
         if agent < first:
             befores *= count
         else:
@@ -169,30 +200,30 @@ def _fill_chances(
 
 
 @inlined
-def _fill_joint_chances(arrays: Arrays, prob: Floats, s: int, chances: Floats) -> int:
+def _fill_joint_chances(arrays: Arrays, prob: Floats, s: int, scratch: Scratch) -> int:
     """Fill in the chance of each joint action of a state, and return how many there are."""
-    befores, afters = _fill_chances(arrays, prob, s, 0, -1, chances)  # which leaves out nobody
+    befores, afters = _fill_chances(arrays, prob, s, 0, -1, scratch)  # which leaves out nobody
     return befores * afters
 
 
-@compiled
-def push(arrays: Arrays, prob: Floats, here: Floats, there: Floats, chances: Floats) -> None:
-    """Add to `there` where the two distributions `here` go in one substage. Both are [S, 2]."""
-    two_lanes = from_tuple((0.0, 0.0))
+@functools.partial(compiled, allocates=False)
+def push(arrays: Arrays, prob: Floats, here: Floats, there: Floats, scratch: Scratch) -> None:
+    """Add to `there` where the distributions `here` go in one substage. Both are [S, lanes]."""
+    zero = from_tuple(scratch.zeros)
     for s in range(len(here)):
-        for k in range(_fill_joint_chances(arrays, prob, s, chances)):
+        for k in range(_fill_joint_chances(arrays, prob, s, scratch)):
             joint = np.uint64(arrays.joint_start[s] + k)
-            mass = load(here, s, two_lanes) * chances[k]
+            mass = load(here, s, zero) * load(scratch.chances, k, zero)
             for edge in _edges_of(arrays, joint):
                 successor = arrays.successors[edge]
-                arrived = fma(mass, arrays.probs[edge], load(there, successor, two_lanes))
+                arrived = fma(mass, arrays.probs[edge], load(there, successor, zero))
                 store(there, successor, arrived)
 
 
 def path_means(arrays: Arrays, profiles: Floats, paths: Floats, quantities: Floats) -> Floats:
     """Return the means of quantities [Q, J] along the paths [B, M, S], as [B, Q]."""
     means = np.zeros((len(paths), len(quantities)))
-    _add_path_means(arrays, profiles, paths, quantities, new_scratch(arrays).chances, means)
+    _add_path_means(arrays, profiles, paths, quantities, new_scratch(arrays, lanes=1), means)
     return means
 
 
@@ -202,7 +233,7 @@ def _add_path_means(
     profiles: Floats,
     paths: Floats,
     quantities: Floats,
-    chances: Floats,
+    scratch: Scratch,
     means: Floats,
 ) -> None:
     B, M, S = paths.shape
@@ -211,11 +242,11 @@ def _add_path_means(
             for s in range(S):
                 if paths[b, m, s] == 0:
                     continue
-                joint_actions = _fill_joint_chances(arrays, profiles[b, m], s, chances)
+                joint_actions = _fill_joint_chances(arrays, profiles[b, m], s, scratch)
                 for quantity in range(len(quantities)):
                     by_joint_action = quantities[quantity, arrays.joint_start[s] :]
                     mean = 0.0
                     for k in range(joint_actions):
-                        mean += chances[k] * by_joint_action[k]
+                        mean += scratch.chances[k, 0] * by_joint_action[k]
                     if mean != 0:  # since endless visits to where there is none add nothing
                         means[b, quantity] += paths[b, m, s] * mean

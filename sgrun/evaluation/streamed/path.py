@@ -6,53 +6,71 @@ from sgrun.evaluation.brackets import SLOW
 from sgrun.evaluation.streamed import passes
 from sgrun.game.arrays import Arrays, Floats
 from sgrun.runtime import halting
+from sgrun.runtime.access import aligned_zeros
 
+SIDE_BY_SIDE = passes.WIDE // 2  # profiles, each with its two distributions
+_FEWEST_SIDE_BY_SIDE = 3
 _MOST_EPISODES = 600
 _STILL = 5e-14  # the total change at which a distribution has stopped moving
 
 
-def path(arrays: Arrays, profile: Floats, initial: Floats, window: int) -> Floats:
-    """Return the path from the distribution `initial`, as [M, S]; NaN if it does not settle soon.
+def paths(arrays: Arrays, profiles: Floats, initial: Floats, window: int) -> Floats:
+    """Return the paths from the distributions `initial`, as [B, M, S]; NaN unless they settle soon.
 
     A distribution that has stopped moving may only be trapped. So a second one, which starts
     with an arbitrary weight on every state, must come to the same. The last `window` episodes
     tell whether that will happen in time.
     """
-    M = len(profile)
-    S = len(initial)
-    chances = passes.new_scratch(arrays).chances
+    B, M, _ = profiles.shape
+    shares = np.full((B, M, len(arrays.start)), np.nan)
+    size = SIDE_BY_SIDE if B >= _FEWEST_SIDE_BY_SIDE else 1
+    for first in range(0, B, size):
+        chosen = np.arange(first, min(first + size, B))
+        padded = np.resize(chosen, size)  # spare lanes repeat a profile
+        bundle = profiles[first, None] if size == 1 else profiles[padded]
+        shares[chosen] = _settle(arrays, bundle, initial[padded], window)[: len(chosen)]
+    return shares
+
+
+def _settle(arrays: Arrays, profiles: Floats, initial: Floats, window: int) -> Floats:
+    """Push the two distributions of each profile on together, until each settles or is given up."""
+    B, M, _ = profiles.shape
+    S = len(arrays.start)
+    prob = profiles[0] if B == 1 else np.moveaxis(profiles, 0, -1).repeat(2, axis=-1)
+    scratch = passes.new_scratch(arrays, lanes=2 * B)
+    episode = aligned_zeros((M + 1, S, 2 * B))
     arbitrary = np.random.RandomState(0).uniform(0.5, 1.5, S)
-    both = _normalised(np.column_stack([initial, arbitrary]))
-    shares = np.empty((M, S))
-    errors: list[float] = []
-    while _may_settle(errors, window):
-        step = _normalised(_push_episode(arrays, profile, both, shares, chances)) - both
-        movement = np.abs(step[:, 0]).sum()
-        disagreement = np.abs(both[:, 0] - both[:, 1]).sum()
-        errors.append(max(movement, disagreement))
-        if errors[-1] <= _STILL:
-            return shares / M
-        both += step * _stride(errors)
-    return np.full((M, S), np.nan)
+    both = _normalised(np.stack([initial, np.tile(arbitrary, (B, 1))], axis=1))  # [B, 2, S]
+
+    shares = np.full((B, M, S), np.nan)
+    unsettled: dict[int, list[float]] = {b: [] for b in range(B)}  # with their errors so far
+    while unsettled:
+        episode[0] = both.reshape(-1, S).T
+        _push_episode(arrays, prob, episode, scratch)
+        step = _normalised(episode[M].T.reshape(both.shape)) - both
+        movements = np.abs(step[:, 0]).sum(axis=1)
+        disagreements = np.abs(both[:, 0] - both[:, 1]).sum(axis=1)
+        for b, errors in list(unsettled.items()):
+            errors.append(max(movements[b], disagreements[b]))
+            if errors[-1] <= _STILL:
+                shares[b] = episode[:M, :, 2 * b] / M
+            if errors[-1] <= _STILL or not _may_settle(errors, window):
+                del unsettled[b]
+            both[b] += step[b] * _stride(errors)
+    return shares
 
 
-def _push_episode(
-    arrays: Arrays, profile: Floats, both: Floats, shares: Floats, chances: Floats
-) -> Floats:
-    """Return the distributions [S, 2] one episode later, and note the first's way in `shares`."""
-    for m in range(len(profile)):
-        shares[m] = both[:, 0]
-        following = np.zeros_like(both)
-        passes.push(arrays, profile[m], both, following, chances)
+def _push_episode(arrays: Arrays, prob: Floats, episode: Floats, scratch: passes.Scratch) -> None:
+    """Fill in `episode` [M + 1, S, lanes] from its distributions at substage 0."""
+    for m in range(len(prob)):
+        episode[m + 1] = 0
+        passes.push(arrays, prob[m], episode[m], episode[m + 1], scratch)
         halting.check()
-        both = following
-    return both
 
 
-def _normalised(both: Floats) -> Floats:
-    # NumPy sums one column pairwise, which is more exact than its sum along an axis.
-    totals = np.array([column.sum() for column in both.T])
-    normalised: Floats = both / totals
+def _normalised(weights: Floats) -> Floats:
+    rows = np.ascontiguousarray(weights)  # NumPy sums those pairwise, which is more exact
+    normalised: Floats = rows / rows.sum(axis=-1, keepdims=True)
     return normalised
 
 

@@ -1,7 +1,8 @@
 """Values from backward passes: those of one episode, and long-run ones by `brackets`.
 
-There are two drivers, which give the same bits. One is compiled, and takes a whole batch, so that
-a tiny game pays for no Python. The other shares each substage of a huge game among the cores.
+The drivers all give the same bits. One is compiled, and takes a whole batch, so that a tiny game
+pays for no Python. Another does the same with several profiles in each pass, which repays its
+compiling in a large batch. The last shares each substage of a huge game among the cores.
 """
 
 import copy
@@ -11,13 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.evaluation.brackets import NOT_BEGUN, Brackets, Effort, narrow, tail_weight
-from sgrun.evaluation.streamed.passes import LANES, Pair, Scratch, back_up, new_scratch
+from sgrun.evaluation.brackets import NOT_BEGUN, Brackets, Effort, Progress, narrow, tail_weight
+from sgrun.evaluation.streamed.passes import LANES, WIDE, Pair, Scratch, back_up, new_scratch
 from sgrun.game.arrays import Arrays, Floats, Ints
 from sgrun.runtime import halting
+from sgrun.runtime.access import aligned_zeros
 from sgrun.runtime.compiling import compiled, inlined
 
 _SHARED = 2_000_000  # transitions in one substage, from which it is shared among the cores
+_SIDE_BY_SIDE = WIDE // LANES  # profiles
+_LARGE_BATCH = 400_000  # transitions, in an episode of all its profiles
 _PIECE = 500_000  # transitions that a core takes at a time
 
 
@@ -88,11 +92,17 @@ def long_run(
         high=np.empty(LANES),
         size=np.empty(LANES),
     )
-    episode = Episode(np.empty((2, S, LANES)), np.empty((1, _slot_count(arrays, pair))))
-    h = np.empty((S, LANES))
+    episode = Episode(aligned_zeros((2, S, LANES)), np.empty((1, _slot_count(arrays, pair))))
+    h = aligned_zeros((S, LANES))
     values = finite.copy()
     iteration = _Iteration(brackets, episode, h, h.ravel(), episode.value[0].ravel())
     flat_values = values.reshape(B, -1)
+    if B >= _SIDE_BY_SIDE and B * M * len(arrays.probs) >= _LARGE_BATCH:
+        bundle = _new_bundle(arrays, profiles, episode.action)
+        halting.call_with_flag(
+            _iterate_side_by_side, arrays, pair, profiles, efforts, brackets, bundle, flat_values
+        )
+        return values
     if len(arrays.probs) < _SHARED:
         scratch = new_scratch(arrays)
         halting.call_with_flag(
@@ -183,6 +193,121 @@ def _iterate_batch(
         if not progress.is_accepted:
             for entry in range(len(value)):
                 value[entry] = np.nan
+
+
+# The driver for several profiles at once.
+
+_NO_PROFILE = -1
+
+
+class _Bundle(NamedTuple):
+    """Room for iterating on several profiles. Each has a place, which is four lanes of a pass."""
+
+    members: Ints  # [places] the profile in each place
+    progress: Floats  # [places, the fields of `Progress`]
+    h: Floats  # [places, S·LANES] as `brackets` sees it
+    image: Floats  # [S·LANES] Th of one place
+    prob: Floats  # [M, K, WIDE]
+    ahead: Floats  # [S, WIDE] h as a pass sees it
+    episode: Episode
+    scratch: Scratch
+
+
+def _new_bundle(arrays: Arrays, profiles: Floats, action: Floats) -> _Bundle:
+    S = len(arrays.start)
+    return _Bundle(
+        members=np.full(_SIDE_BY_SIDE, _NO_PROFILE),
+        progress=np.empty((_SIDE_BY_SIDE, len(Progress._fields))),
+        h=np.empty((_SIDE_BY_SIDE, S * LANES)),
+        image=np.empty(S * LANES),
+        prob=aligned_zeros((*profiles.shape[1:], WIDE)),
+        ahead=aligned_zeros((S, WIDE)),
+        episode=Episode(aligned_zeros((2, S, WIDE)), action),
+        scratch=new_scratch(arrays, WIDE),
+    )
+
+
+@functools.partial(compiled, allocates=False)
+def _iterate_side_by_side(
+    arrays: Arrays,
+    pair: Pair,
+    profiles: Floats,
+    efforts: Efforts,
+    brackets: Brackets,
+    bundle: _Bundle,
+    values: Floats,
+    halt: halting.Flag,
+) -> None:
+    """Do as `_iterate_batch` does. A profile that is done gives its place to the next."""
+    following = 0  # the first profile that has not begun
+    while not halting.is_raised(halt):
+        is_busy = False
+        for place in range(_SIDE_BY_SIDE):
+            if bundle.members[place] != _NO_PROFILE:
+                _narrow_in_place(efforts, brackets, bundle, place, values)
+            while bundle.members[place] == _NO_PROFILE and following < len(profiles):
+                _enter(bundle, place, following, profiles[following], values[following])
+                _narrow_in_place(efforts, brackets, bundle, place, values)
+                following += 1
+            is_busy |= bundle.members[place] != _NO_PROFILE
+        if not is_busy:
+            return
+        _back_up_episode(
+            arrays, pair, bundle.prob, bundle.ahead, bundle.episode, bundle.scratch, halt
+        )
+
+
+@inlined
+def _enter(bundle: _Bundle, place: int, member: int, profile: Floats, finite: Floats) -> None:
+    """Give a place to a profile, at h = 0, where Th is its one episode's values."""
+    bundle.members[place] = member
+    _keep_progress(bundle.progress[place], NOT_BEGUN)
+    for entry in range(len(finite)):
+        bundle.h[place, entry] = 0.0
+        bundle.episode.value[0, entry // LANES, place * LANES + entry % LANES] = finite[entry]
+    M, K = profile.shape
+    for m in range(M):
+        for slot in range(K):
+            for lane in range(LANES):
+                bundle.prob[m, slot, place * LANES + lane] = profile[m, slot]
+
+
+@inlined
+def _narrow_in_place(
+    efforts: Efforts, brackets: Brackets, bundle: _Bundle, place: int, values: Floats
+) -> None:
+    """Narrow a place's bounds by the last pass, and free the place if its iteration is over."""
+    member = bundle.members[place]
+    h = bundle.h[place]
+    for s in range(len(bundle.ahead)):
+        for lane in range(LANES):
+            bundle.image[s * LANES + lane] = bundle.episode.value[0, s, place * LANES + lane]
+    effort = Effort(efforts.episodes[member], efforts.window[member], efforts.polish)
+    before = _kept_progress(bundle.progress[place])
+    progress = narrow(brackets, effort, before, h, bundle.image, values[member])
+    _keep_progress(bundle.progress[place], progress)
+    for s in range(len(bundle.ahead)):
+        for lane in range(LANES):
+            bundle.ahead[s, place * LANES + lane] = h[s * LANES + lane]
+    if progress.is_over:
+        bundle.members[place] = _NO_PROFILE
+    if progress.is_over and not progress.is_accepted:
+        for entry in range(len(h)):
+            values[member, entry] = np.nan
+
+
+@inlined
+def _keep_progress(row: Floats, progress: Progress) -> None:
+    row[0] = progress.episodes
+    row[1] = progress.error
+    row[2] = progress.window_error
+    row[3] = progress.polished
+
+
+@inlined
+def _kept_progress(row: Floats) -> Progress:
+    """Return the progress of an iteration that is not over."""
+    return Progress(int(row[0]), row[1], row[2], int(row[3]), False, False)
 
 
 # The driver for all cores.
