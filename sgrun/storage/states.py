@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sgrun.game.arrays import Floats, offsets
+from sgrun.game.arrays import Floats
 from sgrun.planning.runs.plan import Cell
 from sgrun.storage import migrations
 from sgrun.storage.parts import RUNNING_FILE, STATE, Inventory, Part, part_path
@@ -25,7 +25,7 @@ from sgrun.storage.tables import read_parquet, write_parquet
 log = logging.getLogger("sgrun")
 
 _LONGEST_ROW = 2**19  # numbers; Parquet needs room for a whole row at once
-_LARGE_STATE = 8 * _LONGEST_ROW  # bytes, from which a state is written without being copied
+_LARGE_FIELD = 2**25  # bytes, from which a field is written row by row
 
 
 class SavedState(NamedTuple):
@@ -70,25 +70,20 @@ class RunState(NamedTuple):
 
 def state_rows(cell: Cell, seeds: Sequence[int], saved: SavedState) -> pa.Table:
     """Return a state as a table, with a row for each field and run, or several if it is long."""
-    row_fields = []
+    row_fields: list[str] = []
     row_seeds = []
-    row_values = []
+    chunks = []
     for name, field in saved.fields.items():
-        by_run = np.asarray(field, float).reshape(len(seeds), -1)
-        for seed, values in zip(seeds, by_run, strict=True):
-            for first in range(0, max(len(values), 1), _LONGEST_ROW):  # an empty field has a row
-                row_fields.append(name)
-                row_seeds.append(seed)
-                row_values.append(values[first : first + _LONGEST_ROW])
-    if saved.size < _LARGE_STATE:
-        chunks = [_list_array(row_values)]
-    else:
-        chunks = [_list_array([values]) for values in row_values]
-    row_count = len(row_values)
+        rows = _as_rows(np.asarray(field, float).reshape(len(seeds), -1))
+        row_fields += [name] * len(rows)
+        row_seeds.append(np.repeat(seeds, len(rows) // len(seeds)))
+        is_large = field.nbytes >= _LARGE_FIELD  # Parquet needs room for a whole chunk at once
+        chunks += [rows.slice(row, 1) for row in range(len(rows))] if is_large else [rows]
+    row_count = len(row_fields)
     return pa.table(
         {
             "lineage": pa.repeat(cell.identity.lineage, row_count),
-            "seed": np.array(row_seeds),
+            "seed": np.concatenate(row_seeds),
             "stage": np.full(row_count, saved.stage),
             "code": pa.repeat("\n".join(saved.codes), row_count),
             "field": row_fields,
@@ -97,9 +92,11 @@ def state_rows(cell: Cell, seeds: Sequence[int], saved: SavedState) -> pa.Table:
     )
 
 
-def _list_array(rows: list[Floats]) -> pa.Array:
-    lengths = [len(row) for row in rows]
-    return pa.LargeListArray.from_arrays(offsets(lengths), _join(rows))
+def _as_rows(by_run: Floats) -> pa.Array:
+    """Cut each run's numbers into rows, without copying them. An empty field has a row too."""
+    runs, length = by_run.shape
+    starts = np.arange(runs)[:, None] * length + np.arange(0, max(length, 1), _LONGEST_ROW)
+    return pa.LargeListArray.from_arrays(np.append(starts, by_run.size), by_run.ravel())
 
 
 def _join(pieces: list[Floats]) -> Floats:
