@@ -28,15 +28,16 @@ def width_for(runs: int) -> int:
 
 
 class Block:
-    """The `LearningProcess` of sampled play, for as many runs as the widest width holds."""
+    """The `LearningProcess` of sampled play, for as many runs as the widest width holds.
+
+    One of more runs can do all but advance, which `relay.py` does for it.
+    """
 
     unit: ClassVar[str] = "stage"
     first_stride: ClassVar[int] = 4096
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
-        if len(seeds) > WIDTHS[-1]:
-            raise ValueError(f"a block holds at most {WIDTHS[-1]} runs")
-        width = width_for(len(seeds))
+        width = max(width_for(len(seeds)), len(seeds))
         spare_lanes = [seeds[0]] * (width - len(seeds))
         self._conditions = conditions
         self._world = world_of(conditions.game)
@@ -79,6 +80,8 @@ class Block:
 
     def advance(self, time: int) -> None:
         """Play on until this many stages have been played."""
+        if self._runs > WIDTHS[-1]:
+            raise ValueError(f"a block plays at most {WIDTHS[-1]} runs")
         if self._conditions.stable is None:
             self._play_until(time)
         elif not self.stopped_at.all():
@@ -182,8 +185,16 @@ class Block:
         """Take up a saved state."""
         for name, field in self.fields().items():
             field[:] = fields[name].reshape(field.shape)
-        self._tell_agents("refresh")
+        self.refresh()
         self.time = time
+
+    def refresh(self) -> None:
+        """Let the agents work out again whatever follows from their tables, which have changed."""
+        self._tell_agents("refresh")
+
+    def reseed(self, seeds: Sequence[int]) -> None:
+        """Give each lane the random numbers of another run, whose state is then to be restored."""
+        self._seeds = tuple(seeds)
 
     def read(self, agent: int, name: str) -> Floats:
         """Return a copy of what an agent keeps under a name of its layout, such as "q".
@@ -204,7 +215,7 @@ class Block:
             memory.run_wide(layout, name)[: self._runs] = values
         else:
             memory.table[: self._runs, :, memory.cells_of(layout.regions[name])] = values
-        self._tell_agents("refresh")
+        self.refresh()
 
     def _layout_with(self, agent: int, name: str) -> Layout:
         learner = self._conditions.rules[agent].learner

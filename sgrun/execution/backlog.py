@@ -15,7 +15,7 @@ from sgrun.storage.states import StateFile, StateIndex
 FEW_RUNS = 2  # so few are quicker one by one than in a block
 # Work below both of these is too brief to be worth sharing among the workers.
 _BRIEF_PLAYING = 0.2  # seconds
-_BRIEF_MEASURING = 5.0  # seconds
+_BRIEF_MEASURING = 1.0  # seconds
 _NEEDED = ("errors", "curves", "policies", "trajectories")  # `occupancy` follows from `policies`
 
 
@@ -118,6 +118,14 @@ class Backlog:
             return 1
         return narrow if runs_for_each < wide else wide
 
+    def _task_size(self, cell: Cell, workers: int) -> int:
+        """Return the runs for one task: a block's, or several full blocks' that take turns."""
+        width = min(self._width(workers), costs.widest_block(cell))
+        if width < WIDTHS[-1]:
+            return width
+        most = min(costs.longest_relay(cell), math.ceil(self.runs / workers))
+        return width * max(1, most // width)
+
     def at_once(self, workers: int) -> int:
         """Return how many of the workers can be kept busy."""
         width = self._width(workers)
@@ -134,10 +142,10 @@ class Backlog:
         for cell, _, seeds_missing in self.cells():
             if not seeds_missing:
                 continue
-            width = min(self._width(workers), costs.widest_block(cell))
+            size = self._task_size(cell, workers)
             blocks = {}
             for missing, seeds in seeds_missing.items():
-                blocks.update(dict.fromkeys(_in_blocks(seeds, width), missing))
+                blocks.update(dict.fromkeys(_in_blocks(seeds, size), missing))
             for block in sorted(blocks):
                 tables, source = blocks[block]
                 saved = self.states.load(cell, block, source) if source else None

@@ -29,6 +29,9 @@ MOST_CELLS = 100_000
 MOST_STAGES = 10**16  # in one run; its draws are counted in 63 bits
 
 _LARGEST_BLOCK = 2**29  # bytes
+_LARGEST_RELAY = 2**26  # bytes
+_LONGEST_RELAY = 256  # runs
+_RELAY_SECONDS = 0.5  # of a task whose runs cannot stop early
 _BYTES_PER_FLOAT = 8
 _BYTES_PER_BUILT_EDGE = 12  # a probability and a state's number
 _BYTES_PER_EVALUATED_SLOT = 32  # at each substage
@@ -115,6 +118,20 @@ def evaluation_bytes(game: Game, M: int) -> int:
     K = int(arrays.counts.sum())
     return _BYTES_PER_BUILT_EDGE * built_edges + _BYTES_PER_EVALUATED_SLOT * M * K
 
+def longest_relay(cell: Cell) -> int:
+    """Return the most runs of this cell that should take turns in one block.
+
+    That pays only for runs that are short, or that may stop early.
+    """
+    setup = cell.series.setup
+    if setup.is_exact:
+        return 0
+    most = min(_LONGEST_RELAY, _LARGEST_RELAY // run_bytes(cell).memory)
+    if setup.stable:
+        return most
+    return min(most, int(_RELAY_SECONDS / _run_seconds(cell)))
+
+
 
 def block_memory(plan: Plan) -> int:
     """Return the most memory that one block of the plan needs, with its evaluation."""
@@ -122,7 +139,7 @@ def block_memory(plan: Plan) -> int:
     with tracked("Estimating", plan.series, len(plan.series)) as each_series:
         for series in each_series:
             cell = series.cell(series.lengths[-1])  # the one with the largest M
-            playing = widest_block(cell) * run_bytes(cell).memory
+            playing = max(widest_block(cell), longest_relay(cell)) * run_bytes(cell).memory
             needs.append(playing + evaluation_bytes(cell.game, cell.M))
     return max(needs)
 

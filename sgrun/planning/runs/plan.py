@@ -18,8 +18,9 @@ import numpy as np
 
 from sgrun.dynamics.block import ExactBlock
 from sgrun.engine.agent import Rule, are_exact
-from sgrun.engine.block import Block
+from sgrun.engine.block import WIDTHS, Block
 from sgrun.engine.process import Conditions, LearningProcess
+from sgrun.engine.relay import Relay
 from sgrun.game.arrays import Floats
 from sgrun.game.graph import can_end_from_everywhere, connectivity_of
 from sgrun.game.internal import arrays_of
@@ -264,6 +265,8 @@ class Cell(NamedTuple):
             exploring_starts=self.exploring_starts,
             least_move=setup.move,
         )
+        if setup.process is Block and len(seeds) > WIDTHS[-1]:
+            return Relay(conditions, seeds)
         return setup.process(conditions, seeds)
 
     @property

@@ -1,0 +1,68 @@
+"""A relay: more runs than a block has lanes, which take turns in one block.
+
+Python's share of a checkpoint is then paid once for them all, which counts where runs are short.
+And a run that has stopped gives up its lane to one that goes on.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sgrun.engine.agent import Rule
+from sgrun.engine.block import WIDTHS, Block
+from sgrun.engine.process import Conditions, SampledPlay
+from sgrun.game.arrays import Floats
+from sgrun.game.profile import Profiles
+
+_LANES = WIDTHS[-1]
+
+
+class Relay:
+    """The `LearningProcess` of sampled play for many runs, each resumed for its turn."""
+
+    unit: ClassVar[str] = Block.unit
+    first_stride: ClassVar[int] = Block.first_stride
+
+    def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
+        self._seeds = list(seeds)
+        self._all_runs = Block(conditions, seeds)  # which keeps and reports them, and never plays
+        self._playing = Block(conditions, seeds[:_LANES])
+        self.stopped_at = self._all_runs.stopped_at
+        self.time = 0
+
+    @staticmethod
+    def is_random(rules: Sequence[Rule]) -> bool:
+        """Say what a block would."""
+        return Block.is_random(rules)
+
+    def advance(self, time: int) -> None:
+        """Play the runs that have not stopped until this time, a block's worth at once."""
+        fields = self.fields()
+        going = np.flatnonzero(self.stopped_at == 0)
+        for first in range(0, len(going), _LANES):
+            runs = np.resize(going[first : first + _LANES], _LANES)  # spare lanes repeat a run
+            self._playing.reseed([self._seeds[run] for run in runs])
+            self._playing.restore(self.time, {name: field[runs] for name, field in fields.items()})
+            self._playing.advance(time)
+            for name, field in self._playing.fields().items():
+                fields[name][runs] = field
+        self.time = time
+
+    def report(self) -> Profiles:
+        """Return the runs' profiles."""
+        self._all_runs.refresh()
+        return self._all_runs.report()
+
+    def sampled_play(self) -> SampledPlay:
+        """Return views of where the runs stand, and of what they have counted."""
+        return self._all_runs.sampled_play()
+
+    def fields(self) -> dict[str, Any]:
+        """Return views [runs, …] of all that carries on."""
+        return self._all_runs.fields()
+
+    def restore(self, time: int, fields: Mapping[str, Floats]) -> None:
+        """Take up a saved state."""
+        self._all_runs.restore(time, fields)
+        self.time = time
