@@ -44,11 +44,21 @@ _SECONDS_PER_TERM = 0.5e-9  # of a sum in exact dynamics
 _SECONDS_PER_EVALUATION = 15e-6  # for each agent, as are the next two
 _SECONDS_PER_EDGE = 45e-9
 _SECONDS_PER_EDGE_IF_LARGE = 15e-9
-# For solving a stage game, for each joint action and pair of agents.
-_SECONDS_PER_PAYOFF = 1.5e-6
-_SECONDS_PER_PAYOFF_IF_QUICK = 30e-9
+_SECONDS_PER_SOLUTION = 5e-3  # that is measured alone and stored
 
 _SAMPLED_CELLS = 16  # at most, of each series
+
+
+class _StageGameSeconds(NamedTuple):
+    """The time that a method takes to solve one stage game."""
+
+    fixed: float
+    per_payoff: float  # of one agent, at one joint action
+
+
+_LOGIT_SECONDS = _StageGameSeconds(20e-6, 2e-6)
+_NASH_SECONDS = _StageGameSeconds(0, 10e-6)  # which follows the logit branch to its end
+_SPECIAL_CLASS_SECONDS = _StageGameSeconds(2e-6, 0.08e-6)
 
 
 # Memory and disk
@@ -108,16 +118,6 @@ def widest_block(cell: Cell) -> int:
     return max(width for width in WIDTHS if width == 1 or width * memory <= _LARGEST_BLOCK)
 
 
-def evaluation_bytes(game: Game, M: int) -> int:
-    """Estimate the memory that it takes to evaluate one profile with M substages."""
-    arrays = arrays_of(game)
-    # Against fixed opponents, an agent's problem has at most one edge from each slot to each state.
-    most_slots = int(arrays.counts.sum(axis=1).max())
-    edges = min(len(arrays.probs), most_slots * len(game.states))
-    built_edges = min(M * edges, max(LARGE, 2 * edges))  # a large game is passed through instead
-    K = int(arrays.counts.sum())
-    return _BYTES_PER_BUILT_EDGE * built_edges + _BYTES_PER_EVALUATED_SLOT * M * K
-
 def longest_relay(cell: Cell) -> int:
     """Return the most runs of this cell that should take turns in one block.
 
@@ -131,6 +131,16 @@ def longest_relay(cell: Cell) -> int:
         return most
     return min(most, int(_RELAY_SECONDS / _run_seconds(cell)))
 
+
+def evaluation_bytes(game: Game, M: int) -> int:
+    """Estimate the memory that it takes to evaluate one profile with M substages."""
+    arrays = arrays_of(game)
+    # Against fixed opponents, an agent's problem has at most one edge from each slot to each state.
+    most_slots = int(arrays.counts.sum(axis=1).max())
+    edges = min(len(arrays.probs), most_slots * len(game.states))
+    built_edges = min(M * edges, max(LARGE, 2 * edges))  # a large game is passed through instead
+    K = int(arrays.counts.sum())
+    return _BYTES_PER_BUILT_EDGE * built_edges + _BYTES_PER_EVALUATED_SLOT * M * K
 
 
 def block_memory(plan: Plan) -> int:
@@ -205,13 +215,15 @@ def evaluation_seconds(game: Game, M: int) -> float:
 def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
     """Estimate the time that it takes to solve up to the largest M, and to evaluate at each M."""
     arrays = arrays_of(game)
-    N = len(game.agents)
-    is_quick = tau == 0 and payoff_class(arrays) != GENERAL
-    per_payoff = _SECONDS_PER_PAYOFF_IF_QUICK if is_quick else _SECONDS_PER_PAYOFF
-    per_stage_game = arrays.counts.prod(axis=0) * N**2 * per_payoff  # [S]
-    solving = max(lengths) * per_stage_game.sum()
-    evaluating = sum(evaluation_seconds(game, M) for M in lengths)
-    return float(solving + evaluating)
+    if tau > 0:
+        method = _LOGIT_SECONDS
+    elif payoff_class(arrays) == GENERAL:
+        method = _NASH_SECONDS
+    else:
+        method = _SPECIAL_CLASS_SECONDS
+    per_substage = method.fixed * len(game.states) + method.per_payoff * arrays.rewards.size
+    evaluating = sum(_SECONDS_PER_SOLUTION + evaluation_seconds(game, M) for M in lengths)
+    return max(lengths) * per_substage + evaluating
 
 
 # Limits

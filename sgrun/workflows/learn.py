@@ -30,7 +30,7 @@ from sgrun.storage.tables import CellRuns
 from sgrun.workflows.diagnostics import diagnose_learning
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import CheckedPlan
-from sgrun.workflows.reference import write_reference
+from sgrun.workflows.reference import series_with_reference, write_reference
 
 log = logging.getLogger("sgrun")
 
@@ -60,7 +60,7 @@ def run_plan(checked: CheckedPlan, options: ExecutionOptions) -> LearningOutcome
     """Play the runs that the folder lacks, and store them with the exact reference solutions."""
     plan = checked.plan
     pool = cluster(options.scheduler) if options.scheduler else threads(checked.jobs)
-    compile_solvers = checked.jobs > 1 and options.reference is not False
+    compile_solvers = checked.jobs > 1 and bool(series_with_reference(plan, options.reference))
 
     with pool as workers, checked.destination.open(plan.games) as store:
         series = enter_plan(store, checked.study, checked.planned, checked.guarantee.line())

@@ -19,7 +19,7 @@ from sgrun.execution.solving import Failure, Solution, solutions
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.runs.plan import Plan
+from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.runs.solve_request import SolveRequest, nash_request
 from sgrun.runtime.progress import activity
 from sgrun.storage.commands import solution_series
@@ -29,7 +29,7 @@ from sgrun.storage.tables import CellRuns
 
 log = logging.getLogger("sgrun")
 
-_NEGLIGIBLE_SECONDS = 0.5
+_NEGLIGIBLE_SECONDS = 1.5
 
 _LengthsByTau = dict[float, set[int]]
 
@@ -40,7 +40,7 @@ def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None)
     If the user did not say whether they are wanted, they are unless they cost more than the runs.
     """
     tables = _ReferenceTables(store)
-    requests = [] if is_wanted is False else tables.missing(plan)
+    requests = tables.missing(series_with_reference(plan, is_wanted))
     if is_wanted is None:
         requests = _unless_too_costly(requests, plan)
     with activity("Solving for reference") as progress:
@@ -50,6 +50,13 @@ def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None)
             else:
                 tables.add(result)
     tables.write()
+
+
+def series_with_reference(plan: Plan, is_wanted: bool | None) -> list[Series]:
+    """List the series to solve for. By default those are episodic: no other's figures have any."""
+    if is_wanted is None:
+        return [series for series in plan.series if not series.stationary]
+    return list(plan.series) if is_wanted else []
 
 
 def _unless_too_costly(requests: list[SolveRequest], plan: Plan) -> list[SolveRequest]:
@@ -67,10 +74,10 @@ def _unless_too_costly(requests: list[SolveRequest], plan: Plan) -> list[SolveRe
     return requests
 
 
-def _planned_lengths(plan: Plan) -> dict[Game, _LengthsByTau]:
+def _planned_lengths(planned: list[Series]) -> dict[Game, _LengthsByTau]:
     """Return each game's values of M, at each of its agents' temperatures and at 0."""
     lengths: dict[Game, _LengthsByTau] = defaultdict(lambda: defaultdict(set))
-    for series in plan.series:
+    for series in planned:
         temperatures = [tau for tau in series.taus.tolist() if tau > 0]
         for tau in [0.0, *temperatures]:
             lengths[series.game][tau].update(series.asked_lengths)
@@ -88,7 +95,7 @@ class _ReferenceTables:
         self._new_limits: dict[str, list[pa.Table]] = {}  # by run
         self._superseded_limits: list[str] = []  # the runs that a longer one replaces
 
-    def missing(self, plan: Plan) -> list[SolveRequest]:
+    def missing(self, planned: list[Series]) -> list[SolveRequest]:
         """List the solutions that must be computed, since they are absent or out of date."""
         rows = self._reference.select(["run", "tau", "M", "uncertainty"]).to_pylist()
         stored_runs = {row["run"] for row in rows}
@@ -97,7 +104,7 @@ class _ReferenceTables:
         limit_runs = set(self._limits["run"].to_pylist())
 
         requests = []
-        for game, lengths_by_tau in _planned_lengths(plan).items():
+        for game, lengths_by_tau in _planned_lengths(planned).items():
             fingerprint = fingerprint_of(game)
             record = self._store.manifest.references.get(fingerprint, References())
             usable_runs = complete_runs

@@ -19,7 +19,7 @@ def test_a_sweep_stores_what_solve_gives():
 
 def test_a_costly_reference_is_left_out_until_it_is_asked_for(caplog):
     game = random_game(0, states=400, counts=(5, 5), successors=2)
-    short = {"M": 6, "episodes": 10, "seeds": 1}
+    short = {"M": 8, "episodes": 10, "seeds": 1}
     assert sgrun.train(game, **short).reference.empty
     assert "reference=True adds them" in caplog.text
     assert len(sgrun.train(game, **short, reference=True).reference) == 4
@@ -28,3 +28,14 @@ def test_a_costly_reference_is_left_out_until_it_is_asked_for(caplog):
 def test_the_reference_can_be_declined():
     cli("train", PATROL, "--episodes", 9, "--no-reference", "--out", "o")
     assert not Path("o/reference.parquet").exists()
+
+
+def test_a_stationary_learner_has_no_reference_until_it_is_asked_for(caplog):
+    short = {"learner": "independent-q", "stages": 50}
+    assert sgrun.train(PATROL, **short).reference.empty
+    assert "reference" not in caplog.text
+    assert set(sgrun.train(PATROL, **short, reference=True).reference["tau"]) == {0}
+    beside_an_episodic_one = sgrun.sweep(
+        PATROL, learners=["independent-q", "episodic-q"], stages=50
+    )
+    assert set(beside_an_episodic_one.reference["tau"]) == {0, 0.1}
