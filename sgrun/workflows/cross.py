@@ -4,9 +4,7 @@ A pairing names a run for each agent. One agent takes its strategy from one run,
 take theirs from a second, which may be the same. Each pairing is evaluated exactly.
 """
 
-import itertools
 import logging
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -22,7 +20,7 @@ from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import profiles_at_once
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
@@ -38,8 +36,6 @@ log = logging.getLogger("sgrun")
 
 _MOST_PAIRINGS = 250_000
 _LARGEST_BATCH = 512  # pairings
-
-_Pairing = tuple[int, ...]  # for each agent, the index of the run whose strategy it plays
 
 
 class CrossPlay(NamedTuple):
@@ -65,8 +61,8 @@ class _PairingBatch(NamedTuple):
     """Pairings whose play repeats with the same period, so that they are evaluated together."""
 
     M: int  # that period
-    positions: list[int]  # of the pairings, in the order of the table
-    pairings: list[_Pairing]
+    positions: Ints  # [B] of the pairings, in the order of the table
+    pairings: Ints  # [B, N]
 
 
 def cross_play(experiments: Sequence[Experiment], jobs: int | None) -> list[CrossPlay]:
@@ -80,12 +76,13 @@ def cross_play(experiments: Sequence[Experiment], jobs: int | None) -> list[Cros
     with activity("Pairing") as progress:
         for runs in runs_by_game:
             game = runs[0].experiment.game_of(runs[0].id)
+            pairings = _list_pairings(len(runs), len(game.agents))
             tables = []
-            for table in _evaluate_pairings(game, runs, jobs):
+            for table in _evaluate_pairings(game, runs, pairings, jobs):
                 tables.append(table)
                 done += len(table) // len(game.agents)
                 progress(done, total)
-            results.append(_gather(game, runs, tables))
+            results.append(_gather(game, runs, pairings, tables))
     return results
 
 
@@ -104,6 +101,15 @@ def all_pairings(results: Sequence[CrossPlay]) -> pd.DataFrame:
     return rows
 
 
+def first_against_the_rest(result: CrossPlay) -> pd.DataFrame:
+    """Return the rows of the pairings in which all agents but the first follow one run."""
+    rows = result.rows
+    *others, last = [f"run_{agent}" for agent in result.game.agents]
+    for column in others[1:]:
+        rows = rows[rows[column] == rows[last]]
+    return rows
+
+
 def mean_by_group(result: CrossPlay) -> pd.DataFrame:
     """Average the measures by the group of the first agent's run, and that of the others' run.
 
@@ -111,9 +117,7 @@ def mean_by_group(result: CrossPlay) -> pd.DataFrame:
     """
     run_columns = [f"run_{agent}" for agent in result.game.agents]
     first_column = run_columns[0]
-    partner_columns = run_columns[1:] or run_columns  # a lone agent is its own partner
-    partners_share_a_run = result.rows[partner_columns].nunique(axis=1) == 1
-    rows = result.rows[partners_share_a_run]
+    rows = first_against_the_rest(result)
 
     first_run = rows[first_column]
     partner_run = rows[run_columns[-1]]
@@ -185,46 +189,44 @@ def _count_pairings(runs_by_game: list[list[_PairedRun]], N: int) -> int:
     return total
 
 
-def _evaluate_pairings(
-    game: Game, runs: list[_PairedRun], jobs: int | None
-) -> Iterator[pd.DataFrame]:
-    """Give the rows of one game's pairings a batch at a time, indexed by the pairing's position."""
-    pairings = _list_pairings(len(runs), len(game.agents))
-    positions_by_period: dict[int, list[int]] = defaultdict(list)
-    for position, pairing in enumerate(pairings):
-        # Episodes of different lengths repeat together with their least common multiple.
-        period = math.lcm(*(runs[index].M for index in pairing))
-        positions_by_period[period].append(position)
+def _list_pairings(run_count: int, N: int) -> Ints:
+    """List, each once, the ways in which one agent follows one run and the rest follow another.
 
-    bytes_per_job = costs.evaluation_bytes(game, max(positions_by_period))
+    The result is [pairings, N], with the index of the run whose strategy each agent plays.
+    """
+    if N == 1:
+        return np.arange(run_count)[:, None]
+    lone_runs, partner_runs = np.divmod(np.arange(run_count**2), run_count)
+    is_lone = np.eye(N, dtype=bool)[:, None, :]  # [the lone agent, 1, N]
+    pairings = np.where(is_lone, lone_runs[:, None], partner_runs[:, None]).reshape(-1, N)
+    distinct: Ints = pd.DataFrame(pairings).drop_duplicates().to_numpy()
+    return distinct
+
+
+def _evaluate_pairings(
+    game: Game, runs: list[_PairedRun], pairings: Ints, jobs: int | None
+) -> Iterator[pd.DataFrame]:
+    """Give the measures of a game's pairings a batch at a time, indexed by the pairings' rows."""
+    # Episodes of different lengths repeat together with their least common multiple.
+    lengths = np.array([run.M for run in runs])
+    periods = np.lcm.reduce(lengths[pairings], axis=1)
+
+    bytes_per_job = costs.evaluation_bytes(game, int(periods.max()))
     costs.check_memory(bytes_per_job, f"choose one {option('M')}")
     evaluator = _PairingEvaluator(game, runs)
-    batches = _split_into_batches(game, pairings, positions_by_period)
+    batches = _split_into_batches(game, pairings, periods)
     with halting_pool(costs.threads_that_fit(bytes_per_job, jobs)) as pool:
         yield from pool.map(evaluator.evaluate, batches)
 
 
-def _list_pairings(run_count: int, N: int) -> list[_Pairing]:
-    """List, each once, the ways in which one agent follows one run and the rest follow another."""
-    pairings = []
-    for lone_agent in range(N):
-        for lone_run, partner_run in itertools.product(range(run_count), repeat=2):
-            pairing = [partner_run] * N
-            pairing[lone_agent] = lone_run
-            pairings.append(tuple(pairing))
-    return list(dict.fromkeys(pairings))
-
-
-def _split_into_batches(
-    game: Game, pairings: list[_Pairing], positions_by_period: dict[int, list[int]]
-) -> list[_PairingBatch]:
+def _split_into_batches(game: Game, pairings: Ints, periods: Ints) -> list[_PairingBatch]:
     batches = []
-    for M, positions in positions_by_period.items():
+    for M in np.unique(periods).tolist():
+        positions = np.flatnonzero(periods == M)
         size = min(profiles_at_once(arrays_of(game), M), _LARGEST_BATCH)
         for start in range(0, len(positions), size):
             batch_positions = positions[start : start + size]
-            batch_pairings = [pairings[position] for position in batch_positions]
-            batches.append(_PairingBatch(M, batch_positions, batch_pairings))
+            batches.append(_PairingBatch(M, batch_positions, pairings[batch_positions]))
     return batches
 
 
@@ -233,38 +235,45 @@ class _PairingEvaluator:
 
     def __init__(self, game: Game, runs: list[_PairedRun]) -> None:
         self._game = game
-        self._run_profiles = [run.experiment.strategy(run.id) for run in runs]  # each [M, K]
-        self._run_ids = np.array([run.id for run in runs])
-        self._agent_of_slot = slot_owners(arrays_of(game)) // len(game.states)  # [K]
+        run_profiles = [run.experiment.strategy(run.id) for run in runs]  # each [M, K]
+        self._lengths = np.array([len(profile) for profile in run_profiles])
+        self._first_substages = offsets(self._lengths)
+        self._substages = np.concatenate(run_profiles)  # of run after run
+        agent_of_slot = slot_owners(arrays_of(game)) // len(game.states)
+        self._slots = [np.flatnonzero(agent_of_slot == i) for i in range(len(game.agents))]
 
     def evaluate(self, batch: _PairingBatch) -> pd.DataFrame:
-        """Return a row for each pairing and agent, indexed by the pairing's position."""
-        game = self._game
-        N = len(game.agents)
-        profiles = np.array([self._profile(pairing, batch.M) for pairing in batch.pairings])
-        assessment = Assessment(game, Profiles(profiles))
+        """Return the measures for each pairing and agent, indexed by the pairing's position."""
+        assessment = Assessment(self._game, Profiles(self._profiles(batch)))
+        columns = {name: assessment[name].ravel() for name in pairing_measures(self._game)}
+        return pd.DataFrame(columns, index=np.repeat(batch.positions, len(self._game.agents)))
 
-        run_ids = np.repeat(self._run_ids[np.array(batch.pairings)], N, axis=0)  # [B·N, N]
-        columns = {f"run_{agent}": run_ids[:, i] for i, agent in enumerate(game.agents)}
-        columns["agent"] = np.tile(game.agents, len(batch.pairings))
-        for name in pairing_measures(game):
-            columns[name] = assessment[name].ravel()
-        return pd.DataFrame(columns, index=np.repeat(batch.positions, N))
-
-    def _profile(self, pairing: _Pairing, M: int) -> Floats:
-        """Return a pairing's profile as [M, K], with each strategy repeated to fill M substages."""
+    def _profiles(self, batch: _PairingBatch) -> Floats:
+        """Return the profiles as [B, M, K], with each strategy repeated to fill M substages."""
         strategies = []
-        for agent, index in enumerate(pairing):
-            strategy = self._run_profiles[index][:, self._agent_of_slot == agent]
-            strategies.append(np.tile(strategy, (M // len(strategy), 1)))
-        return np.hstack(strategies)
+        for runs, slots in zip(batch.pairings.T, self._slots, strict=True):
+            own_substages = np.arange(batch.M) % self._lengths[runs, None]  # [B, M]
+            rows = self._first_substages[runs, None] + own_substages
+            strategies.append(self._substages[rows[..., None], slots])
+        return np.concatenate(strategies, axis=2)
 
 
-def _gather(game: Game, runs: list[_PairedRun], tables: list[pd.DataFrame]) -> CrossPlay:
-    """Put one game's batches back in the order of the pairings, with a column for each game key."""
+def _gather(
+    game: Game, runs: list[_PairedRun], pairings: Ints, tables: list[pd.DataFrame]
+) -> CrossPlay:
+    """Put one game's batches back in the order of the pairings, and say whose each row is."""
+    N = len(game.agents)
+    run_ids = pd.Index([run.id for run in runs])
+    names = {
+        f"run_{agent}": run_ids.take(pairings[:, i].repeat(N))
+        for i, agent in enumerate(game.agents)
+    }
+    names["agent"] = pd.Index(game.agents).take(np.tile(range(N), len(pairings)))
+    measures = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    rows = pd.concat([pd.DataFrame(names), measures], axis="columns")
+
     experiment = runs[0].experiment
     point = experiment.series_of(runs[0].id).point(experiment.manifest.game_keys)
-    rows = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     groups = {run.id: run.group for run in runs}
     caveat = view_caveat(run.experiment.series_of(run.id) for run in runs)
     if caveat:

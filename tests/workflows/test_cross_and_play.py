@@ -1,11 +1,13 @@
 import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import sgrun
-from tests.support import PATROL, cli, cli_json, random_game, write
+from sgrun.game.internal import arrays_of
+from tests.support import PATROL, cli, cli_json, outcomes, random_game, write
 
 QUICK = {"episodes": 200, "seeds": 2}
 MEMORY = """
@@ -94,3 +96,21 @@ def test_a_play_is_seeded():
     first, again, other = (cli("play", "o", "--seed", seed).stdout for seed in (0, 0, 1))
     assert first == again != other
     assert len(pd.read_csv(io.StringIO(first), skiprows=[1], sep=r"\s+")) == 20
+
+
+def test_a_play_makes_the_draws_of_numpys_choice():
+    game = random_game(3, 0.9, counts=(2, 3, 2), states=4, successors=2)
+    results = sgrun.solve(game, M=3, tau=0.5)
+    (run,) = results.errors["run"].unique()
+    prob = results.policies.set_index(["substage", "state", "agent"])["prob"].sort_index()
+    rng = np.random.RandomState(5)
+    state = rng.choice(4, p=arrays_of(game).start)
+    for row in sgrun.play(results, run=run, stages=200, seed=5).to_dict("records"):
+        assert row["state"] == game.states[state]
+        joint = []
+        for agent, names in zip(game.agents, game.actions[state], strict=True):
+            joint.append(rng.choice(len(names), p=prob[row["stage"] % 3, row["state"], agent]))
+            assert row[f"action_{agent}"] == names[joint[-1]]
+        rewards, moves = next(rest for each, *rest in outcomes(game, state) if list(each) == joint)
+        assert [row[f"reward_{agent}"] for agent in game.agents] == list(rewards)
+        state = rng.choice(list(moves), p=list(moves.values()))

@@ -18,7 +18,7 @@ from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.figures.pieces.view import MOST_AGENTS
 from sgrun.game.internal import discount_words, own_measures
 from sgrun.game.model import Game
-from sgrun.workflows.cross import CrossPlay
+from sgrun.workflows.cross import CrossPlay, first_against_the_rest
 
 _MOST_NAMED_SETTINGS = 12  # along a side of a map
 _MOST_MARKERS = 30  # along a line
@@ -60,10 +60,7 @@ def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]
     """
     game = crossed.game
     run_columns = [f"run_{agent}" for agent in game.agents]
-    rows = crossed.rows
-    if len(game.agents) > 1:
-        rest_share_a_run = rows[run_columns[1:]].nunique(axis=1) == 1
-        rows = rows[rest_share_a_run]
+    rows = first_against_the_rest(crossed)
     pairings = pd.DataFrame(
         {"first": rows[run_columns[0]], "rest": rows[run_columns[-1]], "value": rows[measure]}
     )
