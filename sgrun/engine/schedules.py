@@ -8,12 +8,14 @@ import numpy as np
 
 from sgrun.engine.exponential import exp
 from sgrun.engine.seat import Seat
-from sgrun.game.arrays import Floats
-from sgrun.runtime.access import gather
+from sgrun.game.arrays import Floats, Ints
+from sgrun.runtime.access import gather, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, from_tuple, highest, largest, power, spread, to_int, where
+from sgrun.runtime.interpreted import STRETCH
+from sgrun.runtime.lanes import Lanes, from_tuple, largest, power, spread, to_float, to_int, where
 
 _TABULATED = 2**20  # keeps pow out of the loop without letting memory grow with the budget
+_PLACES = tuple(range(STRETCH))
 
 
 class Schedule(NamedTuple):
@@ -25,6 +27,8 @@ class Schedule(NamedTuple):
     rate: float  # of a further factor exp(-rate · the stages played), if it fades
     is_complete: bool  # whether the table covers every count that the budget allows
     table: Floats  # the first values, with the bits that the formula gives
+    fading: Floats  # [1, STRETCH] that further factor, in a stretch of stages
+    fading_from: Ints  # [1] the first of those stages
 
 
 def make_schedule(setting: Mapping[str, float], seat: Seat, stationary: bool = False) -> Schedule:
@@ -46,6 +50,8 @@ def make_schedule(setting: Mapping[str, float], seat: Seat, stationary: bool = F
         rate=float(setting.get("rate", 0)),
         is_complete=highest_count <= size,
         table=_table(scale, offset, exponent, size),
+        fading=np.empty((1, STRETCH)),
+        fading_from=np.array([-1]),
     )
 
 
@@ -74,9 +80,21 @@ def chance_at(schedule: Schedule, visits: Lanes, stage: int) -> Lanes:
     """Return a schedule that fades, after so many visits to the state and stages in all."""
     chance = value_at(schedule, visits)
     if schedule.rate > 0:
-        exponent = from_tuple((-schedule.rate * stage,))  # the same in all lanes, so one is enough
-        return chance * highest(exp(exponent))
+        return chance * _fading_at(schedule, stage)
     return chance
+
+
+@inlined
+def _fading_at(schedule: Schedule, stage: int) -> float:
+    """Return exp(-rate · stage). It is the same for all runs, so the lanes hold stages instead."""
+    place = stage % STRETCH
+    first = stage - place
+    if schedule.fading_from[0] != first:
+        schedule.fading_from[0] = first
+        stages = from_tuple(_PLACES) + first
+        store(schedule.fading, 0, exp(-schedule.rate * to_float(stages)))
+    factor: float = schedule.fading[0, place]
+    return factor
 
 
 @inlined

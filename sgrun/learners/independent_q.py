@@ -75,10 +75,12 @@ class IndependentQ(NamedTuple):
         row = visit(self.memory, state, 0)
         visits, best, greedy, bound = gather_four(self.cards, _card_of(self.cards, state))
         chance = chance_at(self.explore, visits, row.stage)
-        action, is_close_call = _pick_without_scanning(row, greedy, chance, draw)
         may_tie = bound >= best
-        if as_bits(is_close_call | may_tie):
-            action = pick_greedy(row, best, chance, draw)
+        action = to_int(greedy)
+        if as_bits(_may_explore(row, chance, draw) | may_tie):
+            action, is_close_call = _pick_without_scanning(row, greedy, chance, draw)
+            if as_bits(is_close_call | may_tie):
+                action = pick_greedy(row, best, chance, draw)
 
         tries = tally(row, TRIED, action) if self.step.power else visits
         note(row, STEP, at_most_one(value_at(self.step, tries)))
@@ -132,6 +134,13 @@ class IndependentQ(NamedTuple):
 def _card_of(cards: Floats, state: Lanes) -> Lanes:
     """Return where each lane's card for the state begins in the flattened cards."""
     return (lane_numbers(state) * cards.shape[1] + state) * _CARD_SIZE
+
+
+@inlined
+def _may_explore(row: Row, chance: Lanes, draw: Lanes) -> Lanes:
+    """Tell where the draw is near enough to 0 or 1 to pick any but a lone greedy action."""
+    reach = chance + _CLOSE * row.most_actions
+    return (draw <= reach) | (draw >= 1.0 - reach)
 
 
 @inlined
