@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint bench paper replicate
+.PHONY: install demo test test-all lint bench paper recipes replicate
 
 install: .venv/installed
 
@@ -41,6 +41,9 @@ bench: .venv/bench-installed
 
 paper: install
 	$(BIN)/python experiments/paper/draw.py $(CLAIMS)
+
+recipes: install
+	$(BIN)/python experiments/recipes.py
 
 replicate: install
 	$(BIN)/python experiments/replicate.py $(OPTIONS)

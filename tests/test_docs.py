@@ -42,6 +42,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
+def test_the_figures_of_the_recipes_are_those_that_the_page_shows():
+    shown = re.findall(r'<img src="recipes/(.+?)"', (ROOT / "docs" / "recipes.md").read_text())
+    assert sorted(shown) == sorted(path.name for path in (ROOT / "docs" / "recipes").iterdir())
+
+
 def test_the_files_that_the_architecture_names_exist():
     text = (ROOT / "docs" / "architecture.md").read_text()
     names = re.findall(r"`(\w+/[\w/.]*)`", text)
