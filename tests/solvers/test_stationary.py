@@ -10,7 +10,18 @@ from sgrun.solvers.backward import backward_induction
 from sgrun.solvers.stationary import bordered, search
 from sgrun.solvers.stationary.search import stationary_equilibrium
 from tests.evaluation import oracles
-from tests.support import CASES, PATROL, SHARED, cli, cli_json, random_arrays, random_game, write
+from tests.support import (
+    CASES,
+    PATROL,
+    SHARED,
+    cli,
+    cli_json,
+    outcomes,
+    random_arrays,
+    random_game,
+    strategy,
+    write,
+)
 
 
 def values(results):
@@ -111,6 +122,43 @@ def test_the_path_alone_reaches_an_equilibrium(monkeypatch, name, dense):
     monkeypatch.setattr(bordered, "_LARGEST_DENSE", dense)
     monkeypatch.setattr(search, "iterate_stage_games", lambda *_: ())
     assert sgrun.solve(name, stationary=True).errors["epsilon"].max() < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("counts", "successors", "discount"),
+    [((3, 3), 2, 0.9), ((2, 3), 1, (0.95, 0.8)), ((2, 2, 2), 2, 0.9)],
+)
+def test_annealing_alone_solves_a_sparse_game_of_many_states(
+    monkeypatch, counts, successors, discount
+):
+    game = random_game(0, discount, states=60, counts=counts, successors=successors)
+    monkeypatch.setattr(search, "iterate_stage_games", lambda *_: ())
+    monkeypatch.setattr(search, "_path_candidates", None)
+    prob = stationary_equilibrium(game).prob[0]
+    for agent, gamma in enumerate(game.discount):
+        assert largest_advantage(game, prob, agent, gamma) < 1e-8
+
+    # Sparse factors round otherwise than dense ones, which must not choose the equilibrium.
+    monkeypatch.setattr(bordered, "_LARGEST_DENSE", 0)
+    assert_allclose(stationary_equilibrium(game).prob[0], prob, atol=1e-6)
+
+
+def largest_advantage(game, prob, agent, gamma):
+    """The most that any one action adds to the agent's value, by plain linear algebra."""
+    S = len(game.states)
+    rewards = np.zeros((S, len(game.actions[0][agent])))
+    kernel = np.zeros((*rewards.shape, S))
+    for s in range(S):
+        for joint, reward, moves in outcomes(game, s):
+            chances = [strategy(game, prob, i, s, 0)[a] for i, a in enumerate(joint)]
+            chance = np.delete(chances, agent).prod()
+            rewards[s, joint[agent]] += chance * reward[agent]
+            kernel[s, joint[agent], list(moves)] += chance * np.array(list(moves.values()))
+    own = np.array([strategy(game, prob, agent, s, 0) for s in range(S)])
+    chain = np.einsum("sa,sat->st", own, kernel)
+    v = np.linalg.solve(np.eye(S) - gamma * chain, (own * rewards).sum(axis=1))
+    return (rewards + gamma * kernel @ v - v[:, None]).max()
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 search.py      which methods are tried, in which order
 convergent.py  the methods for zero-sum and identical-interest games
 rounds.py      the quick method for other games
+annealing.py   a short cut to the end of the path, for games of many states
 path.py        the slow and sturdy one, which rests on system.py, newton.py and bordered.py
 ending.py      a game that surely ends, as a discounted one
 arriving.py    the total reward of one agent, or of agents with identical interests

@@ -35,18 +35,25 @@ def factorise_bordered(
     """
     if len(last_row) > _LARGEST_DENSE and sparse.issparse(blocks[0][0]):
         return _factorise_sparse(sparse.block_array(blocks), last_row, last_column)
-    dense_blocks = [list(map(_as_dense, row)) for row in blocks]
-    return _factorise_dense(np.block(dense_blocks), last_row, last_column)
+    return _factorise_dense(blocks, last_row, last_column)
 
 
 def _as_dense(matrix: Matrix) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
-def _factorise_dense(A: Floats, last_row: Floats, last_column: Floats) -> Factorisation:
+def _factorise_dense(
+    blocks: list[list[Matrix]], last_row: Floats, last_column: Floats
+) -> Factorisation:
     size = len(last_row)
-    left = np.vstack([np.eye(size) - A, last_row])
-    lu, pivots, _ = linalg.lapack.dgetrf(np.column_stack([left, last_column]))
+    side = size // len(blocks)
+    whole = np.eye(size + 1, order="F")  # which LAPACK can factorise in place
+    for i, row in enumerate(blocks):
+        for j, block in enumerate(row):
+            whole[i * side : (i + 1) * side, j * side : (j + 1) * side] -= _as_dense(block)
+    whole[-1, :-1] = last_row
+    whole[:, -1] = last_column
+    lu, pivots, _ = linalg.lapack.dgetrf(whole, overwrite_a=True)
     row_swaps = int(np.count_nonzero(pivots != np.arange(size + 1)))
     sign = np.sign(np.diag(lu)).prod() * (-1) ** row_swaps
 

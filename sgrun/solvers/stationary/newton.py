@@ -24,13 +24,14 @@ from sgrun.solvers.stationary.system import Point, Residuals
 class Jacobian:
     """The factorised Jacobian at one point, bordered by a normal whose u is ignored.
 
-    Making one raises LinAlgError if it is singular.
+    Any `damping` [K] is added to each action's slope by its own x, which shortens its step. Making
+    one raises LinAlgError if it is singular.
     """
 
-    def __init__(self, residuals: Residuals, normal: Point) -> None:
+    def __init__(self, residuals: Residuals, normal: Point, damping: Floats | float = 0.0) -> None:
         self._residuals = residuals
         self._system = residuals.system
-        blocks = _state_blocks(residuals)
+        blocks = _state_blocks(residuals, damping)
         self._inverse: Floats = np.asarray(np.linalg.inv(blocks), np.float64)
         self._normal = self._in_blocks(normal.x)
         self._z_per_dt = self._solve_blocks(self._in_blocks(-residuals.slack))
@@ -39,11 +40,11 @@ class Jacobian:
         block_signs, _ = np.linalg.slogdet(blocks)
         self.orientation = float(self._reduced.sign * block_signs.prod())
 
-    def newton_step(self) -> Point:
-        """Return the step that cancels the residuals, at right angles to the normal."""
+    def newton_step(self, along_normal: float = 0.0) -> Point:
+        """Return the step that cancels the residuals, and has this product with the normal."""
         residuals = self._residuals
         right_side = self._in_blocks(-residuals.of_actions, -residuals.of_sums)
-        return self._step(self._solve_blocks(right_side), along_normal=0.0)
+        return self._step(self._solve_blocks(right_side), along_normal)
 
     def tangent(self) -> Point:
         """Return the step that keeps the residuals, and whose product with the normal is 1."""
@@ -106,7 +107,7 @@ class Jacobian:
         return z
 
 
-def _state_blocks(residuals: Residuals) -> Floats:
+def _state_blocks(residuals: Residuals, damping: Floats | float) -> Floats:
     """Return B, as [S, block size, block size].
 
     The row in the place of an agent's u is its equation Σp = 1. Padding has rows of the identity.
@@ -124,7 +125,8 @@ def _state_blocks(residuals: Residuals) -> Floats:
         entries = block_start + place[i] * size + place[j]
         blocks -= np.bincount(entries, terms[i], blocks.size).reshape(blocks.shape)
 
-    blocks[system.state, system.place, system.place] = residuals.slack  # an action's, by its own x
+    by_own_x = residuals.slack + damping
+    blocks[system.state, system.place, system.place] = by_own_x  # an action's
     blocks[system.state, system.place, system.agent] = 1  # an action's, by u
     blocks[system.state, system.agent, system.place] = residuals.p  # a sum's, by x
     return blocks

@@ -13,7 +13,7 @@ import numpy as np
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import normalised
 from sgrun.solvers.stationary.newton import Jacobian
-from sgrun.solvers.stationary.system import Point, Residuals, System
+from sgrun.solvers.stationary.system import Point, Residuals, System, t_axis
 from sgrun.solvers.tick import Tick
 
 # Values of t.
@@ -33,7 +33,7 @@ _LEAST_COSINE = 0.9  # between successive tangents; a sharper turn may be a jump
 
 # Correcting a step. A correction's size is its largest change in x or t.
 _MOST_CORRECTIONS = 8
-_LARGEST_AT_START = 10.0  # there is only one solution there, so none to jump to
+_LARGEST_AT_START = 10.0  # where any solution will do
 _LARGEST_CORRECTION = 0.5
 _CONTRACTION = 0.8  # each correction must be below this share of the one before,
 _HARMLESS_CORRECTION = 0.02  # or below this
@@ -47,11 +47,9 @@ class _OnPath(NamedTuple):
     corrections: int  # how many it took to get here
 
 
-def follow_path(system: System, most_steps: int, tick: Tick) -> Iterator[Floats]:
+def follow_path(system: System, start: Point, most_steps: int, tick: Tick) -> Iterator[Floats]:
     """Yield profiles to be certified, until the path ends or is lost, or the steps run out."""
-    start = system.start()
-    t_axis = Point(x=np.zeros_like(start.x), u=np.zeros_like(start.u), t=1.0)
-    here = _corrected(system, start, t_axis, _LARGEST_AT_START)
+    here = _corrected(system, start, t_axis(start), _LARGEST_AT_START)
     if here is None:
         return
     length = _FIRST_LENGTH

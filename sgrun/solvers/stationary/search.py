@@ -19,6 +19,7 @@ from sgrun.game.profile import Profiles, normalised
 from sgrun.runtime.progress import LoggedProgress
 from sgrun.solvers.certificates import plainest_first, stationary_error_ratio
 from sgrun.solvers.stage.arithmetic import arbitrary_fractions
+from sgrun.solvers.stationary.annealing import anneal
 from sgrun.solvers.stationary.arriving import arriving_play
 from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
 from sgrun.solvers.stationary.ending import as_discounted
@@ -35,6 +36,12 @@ _PRIORS = 6
 _FIRST_TILT = 0.2  # in log-odds: nearly uniform, but enough to break ties
 _PATH_STEPS = 2000
 _PATH_STEPS_PER_STATE = 200  # since each state adds turns of its own
+
+# In a game of many states, annealing is tried before any whole path.
+_MANY_STATES = 50
+_MOVES = 200
+_MOVES_PER_STATE = 1
+_LAST_STEPS = 200  # on the path, after annealing
 
 # A discount of 1 is approached through 0.99, 0.9999 and so on.
 _NINES = (2, 4, 6, 7, 8)
@@ -197,17 +204,34 @@ def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Float
     else:
         with contextlib.suppress(RunError):
             yield from iterate_stage_games(game, solver, tick)
+        if len(game.states) >= _MANY_STATES:
+            for attempt in range(priors):
+                yield from _until_breakdown(_annealed_candidates(game, attempt, tick))
         for attempt in range(priors):
             yield from _until_breakdown(_path_candidates(game, attempt, tick))
 
 
+def _annealed_candidates(game: Game, attempt: int, tick: Tick) -> Iterator[Floats]:
+    """Yield the candidates on the last stretch of a path, to which annealing has led."""
+    system = _system(game, attempt)
+    most_moves = (attempt + 1) * (_MOVES + _MOVES_PER_STATE * len(game.states))
+    point = anneal(system, most_moves, tick)
+    if point is not None:
+        yield from follow_path(system, point, _LAST_STEPS, tick)
+
+
 def _path_candidates(game: Game, attempt: int, tick: Tick) -> Iterator[Floats]:
-    """Return the candidates on the path from one of the priors, which are numbered from 0."""
+    """Return the candidates on the whole path from one of the priors."""
+    system = _system(game, attempt)
+    most_steps = (attempt + 1) * (_PATH_STEPS + _PATH_STEPS_PER_STATE * len(game.states))
+    return follow_path(system, system.start(), most_steps, tick)
+
+
+def _system(game: Game, attempt: int) -> System:
+    """Return the game's equations with one of the priors, which are numbered from 0."""
     arrays = arrays_of(game)
     tilt = (_FIRST_TILT + attempt) * arbitrary_fractions(arrays.counts.sum(), attempt + 1)
-    prior = normalised(np.exp(tilt), arrays.counts.ravel())
-    most_steps = (attempt + 1) * (_PATH_STEPS + _PATH_STEPS_PER_STATE * len(game.states))
-    return follow_path(System(arrays, prior), most_steps, tick)
+    return System(arrays, prior=normalised(np.exp(tilt), arrays.counts.ravel()))
 
 
 def _until_breakdown(candidates: Iterator[Floats]) -> Iterator[Floats]:

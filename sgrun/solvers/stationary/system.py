@@ -40,6 +40,11 @@ class Point(NamedTuple):
     t: float
 
 
+def t_axis(like: Point) -> Point:
+    """Return the step in t alone."""
+    return Point(x=np.zeros_like(like.x), u=np.zeros_like(like.u), t=1.0)
+
+
 class System:
     """One game's equations, with each agent's rewards centred and in their ordinary units."""
 
