@@ -98,7 +98,9 @@ def _show(comparison: "Comparison", within: float) -> None:
     shows_within = "share_within" in table and table["share_within"].any()
     if shows_within:
         columns["within"] = [f"{share:.0%}" for share in table["share_within"]]
-        columns["stages_to"] = table["stages_to"].tolist()
+        columns["stages_to"] = [
+            "" if math.isnan(stages) else f"{stages:,.0f}" for stages in table["stages_to"]
+        ]
 
     clauses = [comparison.shared, comparison.subject]
     if table["seeds"].nunique() == 1 and table["seeds"].iloc[0] > 1:

@@ -144,7 +144,9 @@ def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
 
 
 def _uncovered_name(series: Series) -> str:
-    """Name a series, with anything about its seats that the theorem does not allow for."""
+    """Name a series. If its learners are the theorem's, add what else it does not allow for."""
+    if any(rule.learner.name != DEFAULT for rule in series.rules):
+        return series.setup.name
     if any(rule.sight for rule in series.rules):
         return f"{series.setup.name} with a view"
     if any(rule.noise for rule in series.rules):

@@ -95,9 +95,7 @@ def _reading_note(chances: list[Floats], substage: int | None) -> str:
     replies = "Replies" if is_pure else "Likeliest replies"
     if substage is not None:
         return f"{replies} at substage {substage}. Rings: the pairs that long-run play visits."
-    return (
-        f"{replies}. Rings: the pairs that long-run play visits; arrows: where those replies lead."
-    )
+    return f"{replies}. Rings: the pairs that long-run play visits, with arrows if it moves on."
 
 
 def _draw_replies(axes: Axes, shades: Ints, shade_count: int) -> mpl.collections.QuadMesh:

@@ -71,7 +71,9 @@ def typical_seed_words(alike: list[str], run_count: int) -> str:
         return f"Seed {seed}."
     if len(alike) == run_count:
         return f"Seed {seed}, the most typical of {run_count}."
-    return f"Seed {seed}, the most typical of the {len(alike)} in {run_count} with its outcome."
+    return (
+        f"Seed {seed}, the most typical of the {len(alike)} with its outcome, out of {run_count}."
+    )
 
 
 def _seed_note(alike: list[str], run_count: int) -> str:
