@@ -20,7 +20,7 @@ from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import learner_library
 
 SEEDS = 96
-SEEDS_PER_BLOCK = 16
+STRIDE = 2**16  # stages between the times at which stopped runs give up their lanes
 A = 15  # prices; a state is the last pair of them
 EXPECTED_PROFIT_GAIN = 0.849
 
@@ -38,17 +38,18 @@ class StoppedRuns(NamedTuple):
     stages: Ints
 
 
-def learn_in_sgrun() -> StoppedRuns:
-    """Play every seed's run until it stops, a block at a time."""
+def learn_in_sgrun(seeds_together: int) -> StoppedRuns:
+    """Play every seed's run until it stops, so many seeds in each process."""
     q = []
     last_states = []
     stages = []
-    for first_seed in range(0, SEEDS, SEEDS_PER_BLOCK):
-        block = CELL.start(tuple(range(first_seed, first_seed + SEEDS_PER_BLOCK)))
-        block.advance(CELL.stages)
-        q.append(block.report().q)
-        last_states.append(block.sampled_play().states)
-        stages.append(block.stopped_at)
+    for first_seed in range(0, SEEDS, seeds_together):
+        process = CELL.start(tuple(range(first_seed, first_seed + seeds_together)))
+        while not process.stopped_at.all():
+            process.advance(process.time + STRIDE)
+        q.append(process.report().q)
+        last_states.append(process.sampled_play().states)
+        stages.append(process.stopped_at)
     return StoppedRuns(np.concatenate(q), np.concatenate(last_states), np.concatenate(stages))
 
 
@@ -100,13 +101,14 @@ def profit_gains(runs: StoppedRuns) -> Floats:
 def main() -> None:
     """Print the time of a stage before a run stops, and check each rival's profit gain."""
     calls = {
-        "sgrun, 16 seeds a block": learn_in_sgrun,
+        f"sgrun, {SEEDS} seeds taking turns in 16 lanes": lambda: learn_in_sgrun(SEEDS),
+        "sgrun, one seed": lambda: learn_in_sgrun(1),
         "scalar C": compile_c_learner(with_bound=False),
         "scalar C, with sgrun's bound on the other entries": compile_c_learner(with_bound=True),
     }
     runs_by_rival = [learn() for learn in calls.values()]
     useful_stages = np.array([runs.stages.sum() for runs in runs_by_rival])
-    times = race(list(calls.values()), rounds=5) * 1e9 / useful_stages[:, None]
+    times = race(list(calls.values()), rounds=3) * 1e9 / useful_stages[:, None]
 
     rows = []
     for name, nanoseconds, runs in zip(calls, times, runs_by_rival, strict=True):
