@@ -41,15 +41,13 @@ else:
 
 def learn(name: str, seeds: int, **settings: object) -> sgrun.Results:
     """Run pricing.yaml with these settings changed, into the results folder of this name."""
-    return sgrun.sweep(
-        HERE / "pricing.yaml", seeds=seeds, out=RESULTS / name, reference=False, **settings
-    )
+    return sgrun.sweep(HERE / "pricing.yaml", seeds=seeds, out=RESULTS / name, **settings)
 
 
 def errors_of(name: str) -> pd.DataFrame:
     """Run one of the sweep files in replications/, and return its errors."""
     file = HERE / "replications" / f"{name}.yaml"
-    return sgrun.sweep(file, seeds=OTHER_RUNS, out=RESULTS / name, reference=False).errors
+    return sgrun.sweep(file, seeds=OTHER_RUNS, out=RESULTS / name).errors
 
 
 def by_run(errors: pd.DataFrame) -> pd.DataFrame:
