@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import yaml
 
 import sgrun
 from sgrun.storage.manifest import Manifest
@@ -85,12 +86,6 @@ def test_the_format_version():
     assert f"This is format version {version}." in page("results.md")
 
 
-def as_in_the_table(default):
-    if not isinstance(default, dict):
-        return f"{default:g}"
-    return ", ".join(f"{default[key]:g}" for key in ("scale", "offset", "power"))
-
-
 @pytest.mark.parametrize("name", SAMPLED)
 def test_a_learner_s_defaults(name):
     defaults = SAMPLED[name].defaults
@@ -99,16 +94,18 @@ def test_a_learner_s_defaults(name):
         for key, value in defaults.items()
         if key not in ("init", "policy", "sees", "noise")
     }
-    rows = table_rows("learners.md", "| Learner | `tau` | `step` |")
-    own_rows = [cells for names, *cells in rows if f"`{name}`" in names]
-    tau, step, others = own_rows[0] if own_rows else ("", "", "")
-
-    quoted = dict(re.findall(r"`(\w+)`[^:`]*: (\d[\d., ]*)", others))
-    quoted |= {key: text for key, text in (("tau", tau), ("step", step)) if text}
+    rows = table_rows("learners.md", "| Learner | Defaults |")
+    cell = next((cell for names, cell in rows if f"`{name}`" in names), "")
+    quoted = yaml.safe_load("\n".join(re.findall(r"`(.+?)`", cell))) or {}
     assert quoted.keys() == numbers.keys()
-    for key, text in quoted.items():
-        constant = f"{text}, 1, 0"  # one number for a schedule
-        assert as_in_the_table(numbers[key]) in (text, constant)
+    for key, value in quoted.items():
+        default = numbers[key]
+        if not isinstance(default, dict):
+            assert default == value
+        elif isinstance(value, dict):
+            assert {"rate": 0} | default == {"rate": 0} | value
+        else:  # one number for a schedule
+            assert default == {"scale": value, "offset": 1, "power": 0, "rate": 0}
 
 
 @pytest.mark.slow
