@@ -91,7 +91,8 @@ def _moved(point: Point, residuals: Residuals, cooling: float) -> Point:
 
     t = point.t + cooling
     mu = math.exp(-t)
-    v = point.u - residuals.mu + step.u + residuals.mu * cooling
+    dv = step.u + residuals.mu * cooling  # since v = u - μ, and dμ = -μ dt
+    v = point.u - residuals.mu + dv
     return Point(x=_rounded(np.log(p), min(mu, 1)), u=_rounded(v, mu) + mu, t=t)
 
 

@@ -37,7 +37,8 @@ _FIRST_TILT = 0.2  # in log-odds: nearly uniform, but enough to break ties
 _PATH_STEPS = 2000
 _PATH_STEPS_PER_STATE = 200  # since each state adds turns of its own
 
-# In a game of many states, annealing is tried before any whole path.
+# In a game of many states, annealing is tried before any whole path. Beside huge penalties it is
+# not, since the path from where it arrives then still has most of its turns ahead.
 _MANY_STATES = 50
 _MOVES = 200
 _MOVES_PER_STATE = 1
@@ -204,7 +205,7 @@ def _candidates(game: Game, tick: Tick, priors: int = _PRIORS) -> Iterator[Float
     else:
         with contextlib.suppress(RunError):
             yield from iterate_stage_games(game, solver, tick)
-        if len(game.states) >= _MANY_STATES:
+        if len(game.states) >= _MANY_STATES and not solver.has_outliers:
             for attempt in range(priors):
                 yield from _until_breakdown(_annealed_candidates(game, attempt, tick))
         for attempt in range(priors):
