@@ -16,13 +16,15 @@ from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
 
 _LANES = WIDTHS[-1]
+_MOST_TURNS = 16
+MOST_RUNS = _MOST_TURNS * _LANES
 
 
 class Relay:
     """The `LearningProcess` of sampled play for many runs, each resumed for its turn."""
 
     unit: ClassVar[str] = Block.unit
-    first_stride: ClassVar[int] = Block.first_stride
+    first_stride: ClassVar[int] = Block.first_stride // _MOST_TURNS
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
         self._seeds = list(seeds)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError
 from sgrun.dynamics.workspace import Model, cells_per_run, make_model, terms_per_iteration
+from sgrun.engine import relay
 from sgrun.engine.block import WIDTHS
 from sgrun.evaluation.game_measures import further_measures
 from sgrun.evaluation.method_choice import LARGE
@@ -30,7 +31,6 @@ MOST_STAGES = 10**16  # in one run; its draws are counted in 63 bits
 
 _LARGEST_BLOCK = 2**29  # bytes
 _LARGEST_RELAY = 2**26  # bytes
-_LONGEST_RELAY = 256  # runs
 _RELAY_SECONDS = 0.5  # of a task whose runs cannot stop early
 _BYTES_PER_FLOAT = 8
 _BYTES_PER_BUILT_EDGE = 12  # a probability and a state's number
@@ -126,7 +126,7 @@ def longest_relay(cell: Cell) -> int:
     setup = cell.series.setup
     if setup.is_exact:
         return 0
-    most = min(_LONGEST_RELAY, _LARGEST_RELAY // run_bytes(cell).memory)
+    most = min(len(cell.series.seeds), relay.MOST_RUNS, _LARGEST_RELAY // run_bytes(cell).memory)
     if setup.stable:
         return most
     return min(most, int(_RELAY_SECONDS / _run_seconds(cell)))
