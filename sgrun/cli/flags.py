@@ -99,7 +99,7 @@ Reference = Annotated[
     bool | None,
     Option(
         "--reference/--no-reference",
-        help="Also solve exactly. Default: unless it costs more than the runs.",
+        help="Also solve exactly. Default: for episodic learners, if quicker than the runs.",
         show_default=False,
     ),
 ]

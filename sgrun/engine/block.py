@@ -30,7 +30,7 @@ def width_for(runs: int) -> int:
 class Block:
     """The `LearningProcess` of sampled play, for as many runs as the widest width holds.
 
-    One of more runs can do all but advance, which `relay.py` does for it.
+    A block of more runs than that can keep and report them, but only a `Relay` can advance them.
     """
 
     unit: ClassVar[str] = "stage"

@@ -88,7 +88,10 @@ _EDGES_PER_STEP = 100  # compiled edge visits that are set against one step in d
 
 
 def profiles_at_once(arrays: Arrays, M: int) -> int:
-    """Return how many profiles to put in a batch: many of a small game, and one of a large."""
+    """Return how many profiles to put in a batch: many of a small game, and one of a large.
+
+    The number is rounded up to fill whole vectors, unless that would more than double it.
+    """
     fitting = LARGE // _transitions(arrays, M)
     side_by_side = streamed_path.SIDE_BY_SIDE
     if 2 * fitting < side_by_side:

@@ -21,8 +21,10 @@ _CACHE_LINE_BYTES = 64
 def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> Any:
     """Return zeros that begin at a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    padded: Any = np.zeros(size + _CACHE_LINE_BYTES // _CELL_BYTES, dtype)
-    first = -padded.ctypes.data % _CACHE_LINE_BYTES // _CELL_BYTES
+    cell_bytes = np.dtype(dtype).itemsize
+    padded: Any = np.zeros(size + _CACHE_LINE_BYTES // cell_bytes, dtype)
+    bytes_to_a_line = -padded.ctypes.data % _CACHE_LINE_BYTES
+    first = bytes_to_a_line // cell_bytes
     return padded[first : first + size].reshape(shape)
 
 

@@ -15,5 +15,5 @@ class ExecutionOptions:
     jobs: int | None = None  # None: all the cores that this process may use, as memory allows
     plugins: Sequence[Plugin] = ()
     fail_fast: bool = False  # whether to stop at the first run that fails
-    reference: bool | None = None  # whether to solve exactly too; None: unless it costs more
+    reference: bool | None = None  # whether to solve exactly too; None: as `reference.py` judges
     scheduler: str | None = None  # the address of a Dask cluster; None: this machine's threads

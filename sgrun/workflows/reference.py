@@ -37,7 +37,7 @@ _LengthsByTau = dict[float, set[int]]
 def write_reference(plan: Plan, store: Store, jobs: int, is_wanted: bool | None) -> None:
     """Add the solutions that the folder lacks for the plan's games, temperatures and M.
 
-    If the user did not say whether they are wanted, they are unless they cost more than the runs.
+    Unless the user says, they are wanted for episodic learners, if they cost less than the runs.
     """
     tables = _ReferenceTables(store)
     requests = tables.missing(series_with_reference(plan, is_wanted))

@@ -24,6 +24,9 @@ from sgrun.runtime.lanes import Lanes, fma, from_tuple, lane_numbers, spread, wh
 
 LANES = 4  # of one profile in a backward pass
 WIDE = 16  # the lanes of a vector that several profiles share
+# The bits of a lane's number.
+_BEST_RESPONSE_BIT = 1
+_SECOND_AGENT_BIT = 2
 
 
 class Pair(NamedTuple):
@@ -76,7 +79,7 @@ def back_up(
     first_state, last_state = states
     pair_start = arrays.slot_start[pair.first, 0]
     zero = from_tuple(scratch.zeros)
-    is_best_response = lane_numbers(zero) & 1 == 1
+    is_best_response = (lane_numbers(zero) & _BEST_RESPONSE_BIT) > 0
     for s in range(first_state, last_state):
         _fill_action_values(arrays, pair, prob, ahead, s, scratch)
         values = zero
@@ -92,7 +95,7 @@ def back_up(
                 worth = load(q, a, zero)
                 followed += _prob_in_lanes(prob, slot + a, zero) * worth
                 best = where(worth > best, worth, best)
-            is_members = lane_numbers(zero) & 2 == 2 * member
+            is_members = (lane_numbers(zero) & _SECOND_AGENT_BIT) == member * _SECOND_AGENT_BIT
             values = where(is_members, where(is_best_response, best, followed), values)
         store(value, s, values)
 
@@ -142,7 +145,8 @@ def _fill_action_values(
 @inlined
 def _in_lanes(of_first: float, of_second: float, like: Lanes) -> Lanes:
     """Return each agent's number in that agent's lanes."""
-    return where(lane_numbers(like) & 2 == 0, spread(of_first, like), of_second)
+    is_firsts = (lane_numbers(like) & _SECOND_AGENT_BIT) == 0
+    return where(is_firsts, spread(of_first, like), of_second)
 
 
 @inlined

@@ -244,10 +244,10 @@ def _iterate_side_by_side(
         is_busy = False
         for place in range(_SIDE_BY_SIDE):
             if bundle.members[place] != _NO_PROFILE:
-                _narrow_in_place(efforts, brackets, bundle, place, values)
+                _narrow_bounds_of(efforts, brackets, bundle, place, values)
             while bundle.members[place] == _NO_PROFILE and following < len(profiles):
                 _enter(bundle, place, following, profiles[following], values[following])
-                _narrow_in_place(efforts, brackets, bundle, place, values)
+                _narrow_bounds_of(efforts, brackets, bundle, place, values)
                 following += 1
             is_busy |= bundle.members[place] != _NO_PROFILE
         if not is_busy:
@@ -273,7 +273,7 @@ def _enter(bundle: _Bundle, place: int, member: int, profile: Floats, finite: Fl
 
 
 @inlined
-def _narrow_in_place(
+def _narrow_bounds_of(
     efforts: Efforts, brackets: Brackets, bundle: _Bundle, place: int, values: Floats
 ) -> None:
     """Narrow a place's bounds by the last pass, and free the place if its iteration is over."""
@@ -298,6 +298,7 @@ def _narrow_in_place(
 
 @inlined
 def _keep_progress(row: Floats, progress: Progress) -> None:
+    """Write what `_kept_progress` reads, since compiled code can keep no list of tuples here."""
     row[0] = progress.episodes
     row[1] = progress.error
     row[2] = progress.window_error
