@@ -15,6 +15,7 @@ def start_values(game, out):
     return rows.groupby("state", sort=False)["v"].first()[arrays_of(game).start > 0].tolist()
 
 
+@pytest.mark.slow
 def test_markov_soccer():
     out = cli_json("solve", "openspiel:markov_soccer", "--discount", 0.9, "--stationary")["out"]
     game = sgrun.load_results(out).game
@@ -31,6 +32,7 @@ def test_markov_soccer():
         ("python_tic_tac_toe", 4520),
     ],
 )
+@pytest.mark.slow
 def test_state_counts(name, states):
     assert len(own_states(sgrun.load_game(f"openspiel:{name}"))) == states
 

@@ -74,6 +74,7 @@ def test_dec_q_approaches_the_value_as_its_temperature_falls():
 @pytest.mark.parametrize(
     "learner", ["episodic-q", "episodic-q-plus", "episodic-fp", "dec-q", "independent-q"]
 )
+@pytest.mark.slow
 def test_against_a_fixed_agent_a_learner_approaches_its_best_response(learner):
     game = random_game(4, (0.7, 1), counts=(3, 2))
     rows = [f"p1,s{s},a{a},{p}" for s in range(3) for a, p in enumerate((0.8, 0.2))]
@@ -129,6 +130,7 @@ def test_a_constant_in_the_rewards_does_not_matter_to_plus():
 @pytest.mark.parametrize(
     "learner", [name for name, one in SAMPLED.items() if "init" in one.settings]
 )
+@pytest.mark.slow
 def test_each_setting_changes_the_result(learner):
     changes = {"tau": 0.5, "init": -3, "lose_factor": 9, "noise": 0.5}
     results = [

@@ -14,6 +14,8 @@ from sgrun.engine.process import Conditions
 from sgrun.learners.catalogue import objection
 from tests.support import CASES, SAMPLED, matrix_game
 
+pytestmark = pytest.mark.slow  # they compile every learner at the widest width
+
 SEEDS = 480
 STANDARD_ERRORS = 5  # chance exceeds this less than once in a million comparisons
 STAGES = (2, 8, 300)  # ties are commonest early, but the choice of an equilibrium shows late
@@ -82,7 +84,6 @@ def test_nor_does_it_when_actions_start_at_unequal_values(name):
     assert_order_does_not_matter(rule, np.array([unequal, -unequal]))
 
 
-@pytest.mark.slow
 def test_wolf_phc_settles_on_each_of_three_equal_matches_a_third_of_the_time():
     results = sgrun.train(
         CASES / "faults" / "match.yaml",
