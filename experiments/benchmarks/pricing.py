@@ -19,8 +19,8 @@ from sgrun.planning.planner import make_plan
 from sgrun.workflows.options import ExecutionOptions
 from sgrun.workflows.preflight import learner_library
 
-SEEDS = 96
-STRIDE = 2**16  # stages between the times at which stopped runs give up their lanes
+SEEDS = 64  # as many as a command puts in one relay
+STRIDE = 2**15  # stages between the times at which stopped runs give up their lanes
 A = 15  # prices; a state is the last pair of them
 EXPECTED_PROFIT_GAIN = 0.849
 

@@ -32,6 +32,7 @@ MOST_STAGES = 10**16  # in one run; its draws are counted in 63 bits
 _LARGEST_BLOCK = 2**29  # bytes
 _LARGEST_RELAY = 2**26  # bytes
 _RELAY_SECONDS = 0.5  # of a task whose runs cannot stop early
+_STOPPING_RELAY = 64  # runs that can; with more, turns get too short to repay the changeover
 _BYTES_PER_FLOAT = 8
 _BYTES_PER_BUILT_EDGE = 12  # a probability and a state's number
 _BYTES_PER_EVALUATED_SLOT = 32  # at each substage
@@ -128,7 +129,7 @@ def longest_relay(cell: Cell) -> int:
         return 0
     most = min(len(cell.series.seeds), relay.MOST_RUNS, _LARGEST_RELAY // run_bytes(cell).memory)
     if setup.stable:
-        return most
+        return min(most, _STOPPING_RELAY)
     return min(most, int(_RELAY_SECONDS / _run_seconds(cell)))
 
 
