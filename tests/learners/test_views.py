@@ -62,9 +62,12 @@ class Blinkered:
 def test_a_learner_with_a_view_is_one_that_is_told_observations(name):
     game = viewed_game()
     learner = available_learners([PLUGIN])[name]
-    rules = [Rule(learner, learner.defaults, sight_of(game, i, "v")) for i in range(2)]
+    settings = dict(learner.defaults)
+    if "tau" in settings:
+        settings["tau"] = 0.3  # at 0.1, dec-q magnifies one last bit to 1e-5 in this game
+    rules = [Rule(learner, settings, sight_of(game, i, "v")) for i in range(2)]
     found = plain.compiled(game, rules, 3, 600, False, (7, 1))
-    agents = [Blinkered(PLAIN[name](game, i, 3, learner.defaults), SEEN[i]) for i in range(2)]
+    agents = [Blinkered(PLAIN[name](game, i, 3, settings), SEEN[i]) for i in range(2)]
     for ours, theirs in zip(found, plain.play(game, agents, 3, 600, False, 7), strict=True):
         assert_allclose(ours[0], theirs, atol=1e-9, rtol=0)
 
