@@ -15,7 +15,9 @@ from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.analysis.comparison import Comparison, Setting, ranked
 from sgrun.analysis.intervals import Sample
+from sgrun.analysis.summary import settings_words
 from sgrun.formats.text.names import as_spelled_in
+from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
 
 _DIGITS = 12  # of a mean utility, so that rounding breaks no tie
@@ -144,7 +146,14 @@ def ranking(tournament: Tournament, measure: str) -> Comparison:
     table = pd.concat(tables, ignore_index=True)
     names = table["entrant"] if len(seatings) == 1 else table["agent"] + ": " + table["entrant"]
     whose = "each entrant's mean over its meetings"
-    return Comparison(table, names.tolist(), tournament.game.name, measure, whose)
+    return Comparison(table, names.tolist(), _shared_words(tournament), measure, whose)
+
+
+def _shared_words(tournament: Tournament) -> str:
+    """Say the game, its discount, and the temperature and budget if all meetings have one."""
+    game = tournament.game
+    all_series = [setting.series for setting in tournament.meetings.values()]
+    return "; ".join([f"{game.name}, {discount_words(game)}", *settings_words(all_series)])
 
 
 def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str) -> Sample:
