@@ -14,7 +14,7 @@ import pandas as pd
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.analysis.choosing import require_known
-from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
+from sgrun.analysis.intervals import Sample, best_of, mean_intervals, share_intervals, shortfalls
 from sgrun.analysis.naming import Name, Word, common_words, series_names, text_of, without
 from sgrun.analysis.summary import (
     all_measures,
@@ -22,6 +22,7 @@ from sgrun.analysis.summary import (
     for_whole_run,
     is_error,
     is_of_whole_run,
+    is_share,
 )
 from sgrun.evaluation.measures import MEASURES, NASH_GAP
 from sgrun.learners import fixed
@@ -173,7 +174,8 @@ def ranked(samples: Sequence[Sample], measure: str) -> pd.DataFrame:
     """
     lower_is_better = is_error(measure)
     best = samples[best_of(samples, lower_is_better)]
-    table = mean_intervals(samples).join(shortfalls(samples, best, lower_is_better))
+    means = share_intervals(samples) if is_share(measure) else mean_intervals(samples)
+    table = means.join(shortfalls(samples, best, lower_is_better))
     if is_error(measure):  # Student's interval, for few seeds, may reach below any error
         table["low"] = table["low"].clip(lower=table["mean"].clip(upper=0))
     table.insert(0, "seeds", [len(sample.by_seed) for sample in samples])

@@ -13,7 +13,7 @@ from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.arrays import TOTAL
+from sgrun.game.arrays import TOTAL, Floats, Ints
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -54,6 +54,11 @@ def source_column(measure: str) -> str:
 def is_error(measure: str) -> bool:
     """Tell whether a measure is an error, which is best at 0."""
     return (JOINT.get(measure) or measure_named(measure)).kind == "error"
+
+
+def is_share(measure: str) -> bool:
+    """Tell whether a measure is 0 or 1 in each run, so that its mean is a share of the seeds."""
+    return measure == AT_EQUILIBRIUM.name
 
 
 def is_of_whole_run(measure: str) -> bool:
@@ -110,6 +115,36 @@ def middle_and_band(
         low = middle - margin
         high = middle + margin
     return pd.DataFrame({"middle": middle, "low": low, "high": high})
+
+
+def measure_band(rows: pd.DataFrame, by: str, column: str, measure: str) -> pd.DataFrame:
+    """Summarise a column of a measure's values as `middle_and_band` does, in the measure's way."""
+    if not is_share(measure):
+        return middle_and_band(rows, by, column, statistic_for(measure))
+    groups = rows.groupby(by)[column]
+    shares = groups.mean()
+    low, high = share_interval(shares.to_numpy(), groups.count().to_numpy())
+    has_interval = groups.count() > 1
+    return pd.DataFrame(
+        {
+            "middle": shares,
+            "low": shares.mask(has_interval, low),
+            "high": shares.mask(has_interval, high),
+        }
+    )
+
+
+def share_interval(shares: Floats, seeds: Ints) -> tuple[Floats, Floats]:
+    """Return the ends of Clopper and Pearson's interval for each share of so many seeds.
+
+    Unlike Student's, it stays between 0 and 1, and has a width even if all the seeds agree.
+    """
+    hits = np.rint(shares * seeds)
+    misses = seeds - hits
+    tail = (1 - CONFIDENCE) / 2
+    low = np.where(hits == 0, 0.0, special.betaincinv(hits, misses + 1, tail))
+    high = np.where(misses == 0, 1.0, special.betaincinv(hits + 1, misses, 1 - tail))
+    return low, high
 
 
 def students_factor(seeds: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import middle_and_band, source_column, statistic_for
+from sgrun.analysis.summary import measure_band, source_column, statistic_for
 from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -75,7 +75,7 @@ def _against_time(view: View, lines: list[Line], measures: Sequence[str]) -> Pap
     entries: Entries = {}
     for panel, axes in panels.items():
         for curve, rows in zip(curves, tables, strict=True):
-            spread = middle_and_band(panel.values(rows), "stage", "value", statistic)
+            spread = measure_band(panel.values(rows), "stage", "value", panel.measure)
             entries[curve.name] = canvas.draw_band(axes, spread, among=len(curves), **curve.style)
         if len(curves) == 1 and panel.measure == "epsilon":
             entries |= _draw_limit_bound(axes, panel, curves[0])

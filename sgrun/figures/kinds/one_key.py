@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from sgrun.analysis.naming import Name, text_of
-from sgrun.analysis.summary import Statistic, middle_and_band, statistic_for
+from sgrun.analysis.summary import measure_band, statistic_for
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import measure_figure, measure_words, scale_panels
@@ -50,11 +50,11 @@ def against_key(view: View, measure: str, key: str) -> PaperFigure:
             look = _Look(rank, among=len(groups), colour=colours[rank])
             name = text_of(placed.names[group]) or placed.shared_name
             if rows[placing.X].isna().all():
-                entries[name] = _draw_level(axes, rows, statistic, places, look)
+                entries[name] = _draw_level(axes, rows, measure, places, look)
             elif placing.are_numbers(places):
-                entries[name] = _draw_line(axes, rows, statistic, look)
+                entries[name] = _draw_line(axes, rows, measure, look)
             else:
-                entries[name] = _draw_dots(axes, rows, statistic, places, look)
+                entries[name] = _draw_dots(axes, rows, measure, places, look)
 
     scale_panels(view, panels)
     _set_key_axis(figure.axes[-1], places)
@@ -73,29 +73,29 @@ def _group_colours(names: list[Name]) -> list[ColorType]:
     return [colour(rank) for rank in range(len(names))]
 
 
-def _draw_line(axes: Axes, rows: pd.DataFrame, statistic: Statistic, look: _Look) -> Line2D:
-    spread = middle_and_band(rows, placing.X, "value", statistic)
+def _draw_line(axes: Axes, rows: pd.DataFrame, measure: str, look: _Look) -> Line2D:
+    spread = measure_band(rows, placing.X, "value", measure)
     return canvas.draw_band(axes, spread, look.colour, look.among, marker=marker(look.rank))
 
 
 def _draw_level(
-    axes: Axes, rows: pd.DataFrame, statistic: Statistic, places: list[Any], look: _Look
+    axes: Axes, rows: pd.DataFrame, measure: str, places: list[Any], look: _Look
 ) -> Line2D:
     """Draw a baseline, which has no place of its own, as a dashed line across all the places."""
     if placing.are_numbers(places):
         ends = sorted({places[0], places[-1]})
     else:
         ends = [-0.4, len(places) - 0.6]
-    one_row = middle_and_band(rows, placing.GROUP, "value", statistic)
+    one_row = measure_band(rows, placing.GROUP, "value", measure)
     level = one_row.iloc[[0] * len(ends)].set_axis(ends)
     return canvas.draw_band(axes, level, look.colour, look.among, linestyle="--")
 
 
 def _draw_dots(
-    axes: Axes, rows: pd.DataFrame, statistic: Statistic, places: list[Any], look: _Look
+    axes: Axes, rows: pd.DataFrame, measure: str, places: list[Any], look: _Look
 ) -> Line2D:
     """Draw a dot on a bar at each place that is text. The groups stand side by side there."""
-    spread = middle_and_band(rows, placing.X, "value", statistic)
+    spread = measure_band(rows, placing.X, "value", measure)
     offset = 0.5 * ((look.rank + 0.5) / look.among - 0.5)
     for place in spread.index:
         point = spread.loc[[place]].set_axis([places.index(place) + offset])
