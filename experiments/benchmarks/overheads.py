@@ -17,16 +17,17 @@ SOCCER = "train soccer --no-reference"
 PATROL = "sweep patrol --M 1..10 --no-reference"
 PRICING = "train pricing --learner independent-q"
 
-REFERENCES = [
-    ("pricing", 0),
-    ("pricing", 0.1),
-    ("soccer", 0.1),
-    ("grid-world", 0),
-    ("commons(agents=3)", 0),
-    ("random-general(states=300,actions=5,successors=2)", 0),
-    ("random-general(states=100,actions=10,successors=2)", 0),
-    ("random-zero-sum(states=1000,actions=5,successors=4)", 0),
+REFERENCE_GAMES = [
+    "pricing",
+    "imperfect-monitoring",
+    "soccer",
+    "grid-world",
+    "commons(agents=3)",
+    "random-general(states=300,actions=5,successors=2)",
+    "random-general(states=100,actions=10,successors=2)",
+    "random-zero-sum(states=1000,actions=5,successors=4)",
 ]
+REFERENCE_TAUS = (0, 0.1)  # what `train` solves for by default
 REFERENCE_M = 10
 
 
@@ -71,21 +72,21 @@ def stored_run_rows() -> list[list[str]]:
         ]
 
 
-def estimate_row(name: str, tau: float) -> list[str]:
-    """Time a reference solution beside its estimate, after a round that compiles."""
+def estimate_row(name: str) -> list[str]:
+    """Time a game's reference solutions beside their estimate, after a round that compiles."""
     game = sgrun.load_game(name)
-    request = nash_request(game, tau, [REFERENCE_M])
-    list(solutions([request], jobs=1))
+    requests = [nash_request(game, tau, [REFERENCE_M]) for tau in REFERENCE_TAUS]
+    list(solutions(requests, jobs=1))
     started = time.perf_counter()
-    list(solutions([request], jobs=1))
+    list(solutions(requests, jobs=1))
     seconds = time.perf_counter() - started
-    estimate = costs.solution_seconds(game, tau, request.lengths)
-    return [f"`{name}`", f"{tau:g}", f"{seconds:.2g}", f"{seconds / estimate:.2g}"]
+    estimate = sum(costs.solution_seconds(game, tau, [REFERENCE_M]) for tau in REFERENCE_TAUS)
+    return [f"`{name}`", f"{seconds:.2g}", f"{seconds / estimate:.2g}"]
 
 
 def main() -> None:
     """Print the commands beside their baselines, and reference solutions beside their estimates."""
     rows = learning_rows() + stored_run_rows()
     print_table(["Command", "baseline", "seconds", "time / the baseline's"], rows)
-    rows = [estimate_row(name, tau) for name, tau in REFERENCES]
-    print_table(["Reference solution", "τ", "seconds", "time / the estimate"], rows)
+    rows = [estimate_row(name) for name in REFERENCE_GAMES]
+    print_table(["Reference solutions of", "seconds", "time / the estimate"], rows)

@@ -55,10 +55,11 @@ class _StageGameSeconds(NamedTuple):
 
     fixed: float
     per_payoff: float  # of one agent, at one joint action
+    per_payoff_and_action: float = 0  # where more actions also make the way longer
 
 
 _LOGIT_SECONDS = _StageGameSeconds(20e-6, 2e-6)
-_NASH_SECONDS = _StageGameSeconds(0, 10e-6)  # which follows the logit branch to its end
+_NASH_SECONDS = _StageGameSeconds(0, 2e-6, 0.75e-6)  # which follows the logit branch to its end
 _SPECIAL_CLASS_SECONDS = _StageGameSeconds(2e-6, 0.08e-6)
 
 
@@ -222,7 +223,8 @@ def solution_seconds(game: Game, tau: float, lengths: Sequence[int]) -> float:
         method = _NASH_SECONDS
     else:
         method = _SPECIAL_CLASS_SECONDS
-    per_substage = method.fixed * len(game.states) + method.per_payoff * arrays.rewards.size
+    per_payoff = method.per_payoff + method.per_payoff_and_action * int(arrays.counts.max())
+    per_substage = method.fixed * len(game.states) + per_payoff * arrays.rewards.size
     evaluating = sum(_SECONDS_PER_SOLUTION + evaluation_seconds(game, M) for M in lengths)
     return max(lengths) * per_substage + evaluating
 
