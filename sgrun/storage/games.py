@@ -86,6 +86,15 @@ def have_same_likeness(revision: str, other_revision: str) -> bool:
     return revision.partition("-")[0] == other_revision.partition("-")[0]
 
 
+def show_alike(view: str, game: Game, copy: Game) -> bool:
+    """Tell whether a view that both have makes the same states look alike in a game and its copy.
+
+    It may though its revision differs, since an .npz file has a game's memory written out.
+    """
+    by_agent = zip(views_of(game)[view], views_of(copy)[view], strict=True)
+    return all(in_game.digest == in_copy.digest for in_game, in_copy in by_agent)
+
+
 def new_manifest(game: Game) -> Manifest:
     """Return the manifest of a folder that begins with this game, and has no runs yet."""
     file = f"game.{_suffix_by_size(game)}"

@@ -36,6 +36,7 @@ from sgrun.storage.games import (
     load_stored_game,
     measure_revisions,
     read_game_copy,
+    show_alike,
     view_revisions,
 )
 from sgrun.storage.manifest import Manifest, StoredGame
@@ -116,16 +117,12 @@ def _check_views_in_use(game: Game, folder: Path, manifest: Manifest) -> None:
 
 
 def _shows_as_in_copy(game: Game, view: str, folder: Path, manifest: Manifest) -> bool:
-    """Tell whether a view makes the same states look alike as in the folder's copy of the game.
-
-    It may though its revision differs, since an .npz file has a game's memory written out.
-    """
+    """Tell whether a view makes the same states look alike as in the folder's copy of the game."""
     try:
         copy = load_stored_game(folder, manifest, fingerprint_of(game))
     except InputError:
         return False
-    digests = [observations.digest for observations in views_of(game)[view]]
-    return digests == [observations.digest for observations in views_of(copy).get(view, ())]
+    return view in views_of(copy) and show_alike(view, game, copy)
 
 
 class _FolderComparison:

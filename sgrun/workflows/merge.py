@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError, listing
 from sgrun._wording import option
-from sgrun.game.internal import own_measures, play_digest, with_discount
+from sgrun.game.internal import own_measures, play_digest, views_of, with_discount
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import ColumnValue, as_text
 from sgrun.planning.runs.coordinates import is_game_key
 from sgrun.storage.contents import Contents
 from sgrun.storage.experiment import Experiment, open_experiment
 from sgrun.storage.folder import find_experiments, inspect_destination
-from sgrun.storage.games import have_same_likeness, measure_revisions, view_revisions
+from sgrun.storage.games import measure_revisions, show_alike, view_revisions
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.storage.merging import take_in
 from sgrun.storage.store import open_store
@@ -49,7 +49,7 @@ class _HeldGame(NamedTuple):
     def extras(self) -> set[tuple[str, str]]:
         """Return the kind and name of its measures and views, which its fingerprint leaves out."""
         measures = {("measure", name) for name in own_measures(self.game)}
-        return measures | {("view", name) for name in view_revisions(self.game)}
+        return measures | {("view", name) for name in views_of(self.game)}
 
 
 def merge_folders(paths: Sequence[Path], out: Path, new_keys: Sequence[str]) -> Merged:
@@ -152,17 +152,16 @@ def _fuller_copy(first: _HeldGame, second: _HeldGame, keys: list[str]) -> _HeldG
                 "played alike, so their runs have the same ids; vary both in one command"
             )
     measures = measure_revisions(second.game)
-    views = view_revisions(second.game)
     clashes = [
         name
         for name, ours in measure_revisions(first.game).items()
         if measures.get(name, ours) != ours
     ]
-    clashes += [
-        name
-        for name, ours in view_revisions(first.game).items()
-        if not have_same_likeness(ours, views.get(name, ours))
-    ]
+    written_views = view_revisions(first.game) | view_revisions(second.game)  # and not memory's
+    for name in written_views:
+        is_in_both = name in views_of(first.game) and name in views_of(second.game)
+        if is_in_both and not show_alike(name, first.game, second.game):
+            clashes.append(name)
     if not (first.extras <= second.extras or second.extras <= first.extras):
         clashes += sorted(name for _, name in first.extras ^ second.extras)
     if clashes:

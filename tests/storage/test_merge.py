@@ -193,6 +193,34 @@ def test_what_cannot_share_a_folder_is_refused_before_anything_is_written():
     assert contents(".") == before
 
 
+WEATHER = """
+agents: [row, col]
+discount: 0.9
+payoffs: identical
+memory: 1
+actions: {row: [sail, stay], col: [sail, stay]}
+states:
+  fair: {views: {sky: clear}, rewards: [[3, 0], [0, 1]], next: {fair: 0.6, squall: 0.4}}
+  squall: {views: {sky: SQUALL}, rewards: [[-2, 0], [0, 1]], next: {fair: 0.5, storm: 0.5}}
+  storm: {views: {sky: dark}, rewards: [[-9, 0], [0, 1]], next: fair}
+"""
+
+
+@pytest.mark.parametrize("files", [("clear.yaml", "clear.npz"), ("clear.npz", "clear.yaml")])
+def test_a_view_is_known_again_where_memory_is_written_out(files):
+    for sky in ("clear", "dark"):
+        write(f"{sky}.yaml", WEATHER.replace("SQUALL", sky))
+        cli("convert", f"{sky}.yaml", f"{sky}.npz")
+    settings = ("--M", 2, "--episodes", 40, "--set", "sees=sky", "--no-reference")
+    for seed, file in enumerate((*files, "dark.npz")):
+        cli("train", file, *settings, "--seed", seed, "--seeds", 1, "--out", seed)
+    cli("merge", 0, 1, "--out", "all")
+    cli("train", files[0], *settings, "--seeds", 2, "--out", "whole")
+    assert_same_tables("all", "whole", ordered=False)
+    assert repeat_commands("all") == 0
+    assert "do not define sky alike" in cli("merge", 2, "--out", "all", status=2).output
+
+
 def test_an_unfinished_job_is_named_and_its_command_finishes_it():
     jobs_by_seed(0, 2)
     shutil.rmtree("jobs/2/errors.parquet")

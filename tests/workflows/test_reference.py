@@ -18,7 +18,7 @@ def test_a_sweep_stores_what_solve_gives():
 
 
 def test_a_costly_reference_is_left_out_until_it_is_asked_for(caplog):
-    game = random_game(0, states=400, counts=(5, 5), successors=2)
+    game = random_game(0, states=600, counts=(5, 5), successors=2)
     short = {"M": 8, "episodes": 10, "seeds": 1}
     assert sgrun.train(game, **short).reference.empty
     assert "reference=True adds them" in caplog.text
