@@ -122,6 +122,7 @@ def test_a_game_that_ends_against_its_own_play():
     assert "end" not in {*played["state"], *results.occupancy["state"]}
 
 
+@pytest.mark.slow
 def test_the_path_starts_where_the_run_stopped():
     game = sgrun.Game.from_arrays([[[0], [1]]], [[[1, 0]], [[0, 1]]], 0.5)
     quick = {"M": 1, "episodes": 50, "seeds": 8}

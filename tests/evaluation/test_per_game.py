@@ -78,6 +78,7 @@ def test_they_reach_the_tables_the_terminal_cross_and_the_figures():
     assert "per_game_vs_stage" in [path.stem for path in sgrun.plot("o")]
 
 
+@pytest.mark.slow
 def test_an_edited_measure_is_counted_again_per_game():
     train = ("train", "hunt.yaml", "--episodes", 50, "--out", "o")
     write("hunt.yaml", HUNT)

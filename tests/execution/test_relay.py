@@ -40,6 +40,7 @@ def test_every_learner_has_the_bits_of_its_own_block(name):
     assert_plays_as_blocks_do(conditions, times=(7, 100, 900))
 
 
+@pytest.mark.slow
 def test_a_run_that_has_stopped_stays_as_it_was():
     learner = SAMPLED["independent-q"]
     rules = [Rule(learner, learner.defaults)] * 2

@@ -95,6 +95,7 @@ def test_a_budget_may_end_in_mid_episode_and_off_the_grid():
     assert_same_tables("grown", "whole", only="stages == 1500")
 
 
+@pytest.mark.slow
 def test_only_what_is_new_is_computed_and_nothing_is_overwritten():
     assert cli_json(*SMALL)["computed"] == 16
     before = contents("o")

@@ -42,6 +42,7 @@ def test_what_says_nothing_is_not_drawn():
     assert "outcomes" not in sgrun.train(PATROL, learner="fixed", stages=10, seeds=3).figures()
 
 
+@pytest.mark.slow
 def test_outcomes_of_a_game_that_ends_have_names_of_their_own_and_measures_per_game():
     plugin = CASES / "faults" / "hunt.py"
     results = sgrun.train("hunt", plugin=plugin, learner="independent-q", stages=50_000)

@@ -75,6 +75,7 @@ def test_a_stationary_learner_is_moved_in_mid_game_if_a_state_could_trap_it():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["episodic-q", "independent-q"])
 @pytest.mark.parametrize("restart", ["auto", True, False])
 def test_no_stage_in_the_end_counts_in_the_reward_received(learner, restart):
@@ -166,6 +167,7 @@ def test_a_plugin_may_have_its_own_use_for_the_names_begin_and_end(caplog):
     assert "does not call older's `begin`" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_fixed_agent_that_bars_the_end_does_not_hold_a_run_in_one_state():
     write(
         "hold.yaml",
@@ -180,6 +182,7 @@ def test_a_fixed_agent_that_bars_the_end_does_not_hold_a_run_in_one_state():
     assert results.errors.query("agent == 'me'")["epsilon"].max() < 1e-9
 
 
+@pytest.mark.slow
 def test_the_optimistic_start_of_a_total_is_the_best_of_any_play():
     def first_q(game, **settings):
         options = {"discount": "total", "stages": 1, "seeds": 1, "step": 1e-9}

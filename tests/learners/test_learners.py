@@ -115,6 +115,7 @@ def test_plus_does_not_lock_in(kind):
     assert np.exp(np.log(ratios).mean()) > 10
 
 
+@pytest.mark.slow
 def test_a_constant_in_the_rewards_does_not_matter_to_plus():
     game = random_game(0, (1, 0.9))
     raised = changed_game(
@@ -191,6 +192,7 @@ def test_each_agent_may_have_its_own_temperature_and_step():
     assert errors.groupby("agent")["tau"].first().to_dict() == {"guard": 0.5, "intruder": 0.1}
 
 
+@pytest.mark.slow
 def test_a_fixed_episodic_policy_is_played_as_it_is():
     solved = sgrun.solve(PATROL, M=3, tau=0.2)
     words = ("--learner", "fixed", "--set", f"policy={solved.path}", "--episodes", 10)

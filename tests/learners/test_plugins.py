@@ -87,6 +87,7 @@ def test_a_faulty_plugin_is_bad_input(old, new, message):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_each_learner_keeps_its_own_default_temperature():
     write("hot.py", PLUGIN.read_text().replace('"tau": 0.1', '"tau": 2'))
     words = ("check", PATROL, "--plugin", "hot.py", "--set", "agents.guard=boltzmann-q")
@@ -206,6 +207,7 @@ class Told(sgrun.Learner):
     assert [copy.read_text() for copy in Path("o").glob("plugin-*")] == [text]
 
 
+@pytest.mark.slow
 def test_a_plugin_may_report_another_strategy_than_it_plays():
     class Dithering(sgrun.Learner):
         name = "dithering"

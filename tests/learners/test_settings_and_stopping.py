@@ -41,6 +41,7 @@ def test_a_rate_replaces_the_default_schedule_and_multiplies_a_given_one():
         assert "step: {scale: 0.15, offset: 20.0, power: 0.0}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "left"), [("independent-q", 10), ("episodic-q", 1.9), ("episodic-fp", 1.9)]
 )
@@ -51,6 +52,7 @@ def test_the_mean_reward_start(name, left):
     assert_allclose(start.q[0, 0], left * np.append(r[0].mean(axis=2), r[1].mean(axis=1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["independent-q", "episodic-q"])
 def test_a_run_stops_when_its_greedy_actions_have_stood_still(name):
     game, stable = sgrun.load_game("prisoners-dilemma"), 40

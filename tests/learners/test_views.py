@@ -157,6 +157,7 @@ def test_the_end_stays_worthless_under_a_view_and_noise():
     assert (alike["q"].nunique() == 1).all()
 
 
+@pytest.mark.slow
 def test_noise_is_gaussian_and_is_what_the_learner_receives():
     game = sgrun.Game.from_arrays(np.full((2, 1, 1, 1), 3.0), np.ones((1, 1, 1, 1)), 0)
     learner = SAMPLED["episodic-q"]

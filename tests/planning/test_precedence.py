@@ -87,6 +87,7 @@ def test_an_override_that_could_surprise_is_a_warning(text, words, notice):
     assert notice in cli("sweep", "s.yaml", *words.split(), *QUICK, "--dry-run", "--quiet").stderr
 
 
+@pytest.mark.slow
 def test_an_ordinary_override_and_another_learner_are_no_warning():
     write("s.yaml", "game: patrol\ntau: 0.3\nlearners: [episodic-q, independent-q]\n")
     assert cli("sweep", "s.yaml", "--tau", 0.2, *QUICK, "--dry-run", "--quiet").stderr == ""

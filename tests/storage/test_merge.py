@@ -206,6 +206,7 @@ states:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("files", [("clear.yaml", "clear.npz"), ("clear.npz", "clear.yaml")])
 def test_a_view_is_known_again_where_memory_is_written_out(files):
     for sky in ("clear", "dark"):

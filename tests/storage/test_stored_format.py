@@ -150,6 +150,7 @@ def test_views_noise_and_starts_in_format_5_open_repeat_and_extend():
     assert "strategy.png" in cli("plot", "old").stdout
 
 
+@pytest.mark.slow
 def test_runs_from_before_there_were_views_take_their_place_in_a_study_of_them():
     copy("format-3")
     words = ("sweep", "old/settings-1.yaml", "--vary", "noise=0,1", "--out", "old")
@@ -291,6 +292,7 @@ def test_errors_that_huge_penalties_spoiled_are_corrected(caplog):
     assert read_table("old", "errors")["utility"].tolist() == [pytest.approx(-5 / 7, abs=1e-9)]
 
 
+@pytest.mark.slow
 def test_runs_from_before_the_end_was_corrected_stay_and_are_played_anew(caplog):
     """Its game ends at stop = 0.5, and never at 0."""
     copy("format-2-ending")

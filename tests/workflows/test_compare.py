@@ -42,6 +42,7 @@ def test_an_interval_covers_a_known_mean_as_often_as_it_says(seeds, draw, mean, 
     assert least < ((table["low"] <= mean) & (mean <= table["high"])).mean() < 0.97
 
 
+@pytest.mark.slow
 def test_the_interval_of_played_rewards_covers_their_exact_mean():
     game = matrix_game([[1, 0], [0, 3]], [[0, 0], [0, 0]])
     covered = []
@@ -219,6 +220,7 @@ def test_meetings_under_other_conditions_make_no_tournament(change, complaint):
     assert not Path("o/figures/ranking.csv").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "entrants"),
     [

@@ -125,6 +125,7 @@ def test_expected_q_goes_on_from_its_own_runs_and_a_solution_is_a_rest_point():
     assert_allclose(rested.policies["prob"], solved.policies["prob"], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -273,6 +274,7 @@ def test_a_games_view_and_one_of_memory_cannot_take_each_others_name(first, seco
     assert "another definition of the view 'own'" in " ".join(refusal.split())
 
 
+@pytest.mark.slow
 def test_the_caveat_stands_with_just_the_measures_that_need_it():
     flags = {"learner": "independent-q", "stages": 500, "seeds": 3, "sees": "own"}
     results = sgrun.sweep(DILEMMA, **flags, vary={"game.T": [4, 5]}, out="o")
