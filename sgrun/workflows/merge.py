@@ -166,8 +166,8 @@ def _fuller_copy(first: _HeldGame, second: _HeldGame, keys: list[str]) -> _HeldG
         clashes += sorted(name for _, name in first.extras ^ second.extras)
     if clashes:
         raise InputError(
-            f"{both} do not define {listing(clashes)} alike; run the older one's command again "
-            "with the present game, or keep them apart"
+            f"{both} do not define {listing(clashes)} alike; keep them apart or, if no run has "
+            "used a view that differs, run the older one's command again with the present game"
         )
     return first if second.extras <= first.extras else second
 
