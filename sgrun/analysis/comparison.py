@@ -5,8 +5,8 @@ settings are compared seed by seed.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,18 @@ import pandas as pd
 from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.analysis.choosing import require_known
-from sgrun.analysis.intervals import Sample, best_of, mean_intervals, share_intervals, shortfalls
+from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
 from sgrun.analysis.naming import Name, Word, common_words, series_names, text_of, without
+from sgrun.analysis.shares import compared_shares, is_share
 from sgrun.analysis.summary import (
     all_measures,
     cells_of,
     for_whole_run,
+    ignores_seeds,
     is_error,
     is_of_whole_run,
-    is_share,
 )
-from sgrun.evaluation.measures import MEASURES, NASH_GAP
-from sgrun.learners import fixed
-from sgrun.planning.classic_strategies import is_classic
+from sgrun.evaluation.measures import NASH_GAP
 from sgrun.planning.runs.coordinates import names_a_learner
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
@@ -60,22 +59,7 @@ class Setting(NamedTuple):
             by_seed = values.groupby(seeds).mean()
         else:
             by_seed = values[rows["agent"] == agent].groupby(seeds).first()
-        return Sample(by_seed.dropna(), is_certain=self._ignores_seeds(measure))
-
-    def _ignores_seeds(self, measure: str) -> bool:
-        """Tell whether every seed would give the same value, as it does where nobody learns."""
-        if self.series.ignores_seeds:
-            return True
-        agents = self.series.coordinates.agents.values()
-        is_sampled = measure in MEASURES and MEASURES[measure].of_runs
-        return bool(agents) and all(map(_is_fixed, agents)) and not is_sampled
-
-
-def _is_fixed(settings: Mapping[str, Any]) -> bool:
-    """Tell whether these are the coordinates of `fixed`, under that name or a classic one."""
-    name = settings["name"]
-    has_only_name = len(settings) == 1  # which a plugin of a classic's name has not
-    return name == fixed.LEARNER.name or (is_classic(name) and has_only_name)
+        return Sample(by_seed.dropna(), is_certain=ignores_seeds(self.series, measure))
 
 
 class Comparison(NamedTuple):
@@ -173,9 +157,11 @@ def ranked(samples: Sequence[Sample], measure: str) -> pd.DataFrame:
     An error is best low, and any other measure is taken as best high.
     """
     lower_is_better = is_error(measure)
-    best = samples[best_of(samples, lower_is_better)]
-    means = share_intervals(samples) if is_share(measure) else mean_intervals(samples)
-    table = means.join(shortfalls(samples, best, lower_is_better))
+    if is_share(measure):
+        table = compared_shares(samples)
+    else:
+        best = samples[best_of(samples, lower_is_better)]
+        table = mean_intervals(samples).join(shortfalls(samples, best, lower_is_better))
     if is_error(measure):  # Student's interval, for few seeds, may reach below any error
         table["low"] = table["low"].clip(lower=table["mean"].clip(upper=0))
     table.insert(0, "seeds", [len(sample.by_seed) for sample in samples])

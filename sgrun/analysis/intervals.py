@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sgrun.analysis.summary import share_interval, students_factor
+from sgrun.analysis.summary import students_factor
 from sgrun.evaluation.infinite import finite_size
 from sgrun.game.arrays import Floats
 from sgrun.runtime.progress import tracked
@@ -67,18 +67,6 @@ def best_of(samples: Sequence[Sample], lower_is_better: bool) -> int:
 def mean_intervals(samples: Sequence[Sample]) -> pd.DataFrame:
     """Return each sample's `mean`, with its interval from `low` to `high`."""
     return _with_intervals([_signed_mean(sample, 1) for sample in samples], "mean", "low", "high")
-
-
-def share_intervals(samples: Sequence[Sample]) -> pd.DataFrame:
-    """Return what `mean_intervals` does, for a measure that is 0 or 1 in each seed."""
-    shares = np.array([sample.mean for sample in samples])
-    seeds = np.array([len(sample.by_seed) for sample in samples])
-    low, high = share_interval(shares, seeds)
-    table = pd.DataFrame({"mean": shares, "low": low, "high": high})
-    is_certain = np.array([sample.is_certain for sample in samples])
-    for end in ("low", "high"):
-        table[end] = table[end].mask(seeds == 1).mask(is_certain, shares)
-    return table
 
 
 def shortfalls(samples: Sequence[Sample], best: Sample, lower_is_better: bool) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,9 @@ from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, JOINT, MEASURES
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.arrays import TOTAL, Floats, Ints
+from sgrun.game.arrays import TOTAL
+from sgrun.learners import fixed
+from sgrun.planning.classic_strategies import is_classic
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -56,11 +58,6 @@ def is_error(measure: str) -> bool:
     return (JOINT.get(measure) or measure_named(measure)).kind == "error"
 
 
-def is_share(measure: str) -> bool:
-    """Tell whether a measure is 0 or 1 in each run, so that its mean is a share of the seeds."""
-    return measure == AT_EQUILIBRIUM.name
-
-
 def is_of_whole_run(measure: str) -> bool:
     """Tell whether a measure is no one agent's."""
     return measure in JOINT or measure_named(measure).shared
@@ -72,6 +69,22 @@ def statistic_for(measure: str) -> Statistic:
     A median of rewards would hide that some seeds cooperate and others do not.
     """
     return "median" if is_error(measure) else "mean"
+
+
+def ignores_seeds(series: StoredSeries, measure: str) -> bool:
+    """Tell whether every seed would give the same value, as it does where nobody learns."""
+    if series.ignores_seeds:
+        return True
+    agents = series.coordinates.agents.values()
+    is_sampled = measure in MEASURES and MEASURES[measure].of_runs
+    return bool(agents) and all(map(_is_fixed, agents)) and not is_sampled
+
+
+def _is_fixed(settings: Mapping[str, Any]) -> bool:
+    """Tell whether these are the coordinates of `fixed`, under that name or a classic one."""
+    name = settings["name"]
+    has_only_name = len(settings) == 1  # which a plugin of a classic's name has not
+    return name == fixed.LEARNER.name or (is_classic(name) and has_only_name)
 
 
 def all_measures(experiment: Experiment) -> list[str]:
@@ -115,36 +128,6 @@ def middle_and_band(
         low = middle - margin
         high = middle + margin
     return pd.DataFrame({"middle": middle, "low": low, "high": high})
-
-
-def measure_band(rows: pd.DataFrame, by: str, column: str, measure: str) -> pd.DataFrame:
-    """Summarise a column of a measure's values as `middle_and_band` does, in the measure's way."""
-    if not is_share(measure):
-        return middle_and_band(rows, by, column, statistic_for(measure))
-    groups = rows.groupby(by)[column]
-    shares = groups.mean()
-    low, high = share_interval(shares.to_numpy(), groups.count().to_numpy())
-    has_interval = groups.count() > 1
-    return pd.DataFrame(
-        {
-            "middle": shares,
-            "low": shares.mask(has_interval, low),
-            "high": shares.mask(has_interval, high),
-        }
-    )
-
-
-def share_interval(shares: Floats, seeds: Ints) -> tuple[Floats, Floats]:
-    """Return the ends of Clopper and Pearson's interval for each share of so many seeds.
-
-    Unlike Student's, it stays between 0 and 1, and has a width even if all the seeds agree.
-    """
-    hits = np.rint(shares * seeds)
-    misses = seeds - hits
-    tail = (1 - CONFIDENCE) / 2
-    low = np.where(hits == 0, 0.0, special.betaincinv(hits, misses + 1, tail))
-    high = np.where(misses == 0, 1.0, special.betaincinv(hits + 1, misses, 1 - tail))
-    return low, high
 
 
 def students_factor(seeds: Any) -> Any:

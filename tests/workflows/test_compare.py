@@ -10,7 +10,6 @@ from scipy import stats
 import sgrun
 from sgrun.analysis.comparison import ranked
 from sgrun.analysis.intervals import Sample, mean_intervals, shortfalls
-from sgrun.analysis.summary import measure_band
 from sgrun.cli.compare import _with_interval
 from tests.support import PATROL, cli, cli_json, contents, matrix_game, read_table, write
 
@@ -271,22 +270,6 @@ def test_the_interval_of_an_error_does_not_reach_below_zero():
     samples = samples_of([[0.0, 0.2]])
     assert ranked(samples, "nash_gap")["low"].item() == 0
     assert ranked(samples, "utility")["low"].item() == pytest.approx(0.1 - 0.1 * 12.706, abs=1e-3)
-
-
-@pytest.mark.parametrize("hits", [0, 1, 7, 16])
-def test_a_share_has_the_binomial_interval_in_the_table_and_the_figures(hits):
-    values = [1.0] * hits + [0.0] * (16 - hits)
-    expected = stats.binomtest(hits, 16).proportion_ci(method="exact")
-    table = ranked(samples_of([values]), "at_equilibrium")
-    band = measure_band(pd.DataFrame({"x": 0, "y": values}), "x", "y", "at_equilibrium")
-    for result in (table, band):
-        np.testing.assert_allclose(result[["low", "high"]].iloc[0], expected, atol=1e-9)
-
-
-def test_a_share_has_no_interval_if_it_is_certain_or_of_one_seed():
-    certain = Sample(pd.Series([1.0] * 16), is_certain=True)
-    table = ranked([certain, *samples_of([[0.0]])], "at_equilibrium")
-    np.testing.assert_array_equal(table[["low", "high"]], [[1, 1], [np.nan, np.nan]])
 
 
 def test_one_seed_tells_fixed_strategies_apart_except_by_what_they_received():

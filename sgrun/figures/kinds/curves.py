@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import measure_band, source_column, statistic_for
+from sgrun.analysis.shares import measure_band, with_certainty
+from sgrun.analysis.summary import source_column, statistic_for
 from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -129,6 +130,7 @@ def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[str]) -> pd.
     sources = [source_column(measure) for measure in measures]
     columns = list(dict.fromkeys(["run", "agent", "stage", *sources]))
     rows = view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
+    rows = with_certainty(rows, curve.line.series)
     return curve.line.until_stopped(curve.M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
 
 

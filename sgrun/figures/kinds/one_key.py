@@ -8,7 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from sgrun.analysis.naming import Name, text_of
-from sgrun.analysis.summary import measure_band, statistic_for
+from sgrun.analysis.shares import measure_band
+from sgrun.analysis.summary import statistic_for
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import measure_figure, measure_words, scale_panels

@@ -12,6 +12,7 @@ import pandas as pd
 from sgrun._wording import option
 from sgrun.analysis.choosing import NotInExperiment
 from sgrun.analysis.naming import Name, Word, common_words, group_names, text_of, without
+from sgrun.analysis.shares import with_certainty
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.view import View, episode_lengths, thinned
 
@@ -51,7 +52,7 @@ def place_runs(view: View, keys: Sequence[str]) -> Placed:
             if unplotted_lengths > 1 and not line.stationary:
                 name = (*name, Word("M", str(M)))
             group_of_length[M] = numbers.setdefault(name, len(numbers))
-        table = line.errors.copy()
+        table = with_certainty(line.errors, line.series)
         table[GROUP] = table["M"].map(group_of_length)
         for column, key in key_of_column.items():
             table[column] = table["M"] if key == "M" else line.series.position(key)
