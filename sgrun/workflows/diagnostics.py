@@ -19,6 +19,7 @@ from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 from sgrun.game.reward_scale import reward_unit
 from sgrun.learners.catalogue import DEFAULT
+from sgrun.planning import costs
 from sgrun.planning.runs.identity import split_run_id
 from sgrun.solvers.certificates import RARE, has_rare_actions, without_rare_actions
 from sgrun.storage.experiment import Experiment
@@ -31,6 +32,7 @@ _TINY_TAU = 0.01  # as a share of the range of rewards
 _ROUNDING_ALLOWANCE = 100  # times a row's uncertainty, by which it may pass its bound
 _RARE_SHARE = 0.2  # of the mean number of visits to a state
 _FEW_TRIES = 1000  # of each action in a state
+_HINT_SECONDS = 0.5  # that an evaluation may take if it serves only a hint
 _ANYTIME = "the learner anytime-q, which has nothing to tune"
 
 
@@ -143,9 +145,14 @@ def _warn_if_far_from_limit(errors: pd.DataFrame, game: Game) -> None:
 
 
 def _say_if_rare_states_hold_the_error(experiment: Experiment, game: Game) -> None:
-    """Point to restarts if a typical run's largest error is in a state that it seldom saw."""
+    """Point to restarts if a typical run's largest error is in a state that it seldom saw.
+
+    That means reading the run's strategy and evaluating it again, which a huge game is spared.
+    """
     gaps = experiment.errors.groupby("run")[NASH_GAP.name].first().dropna().sort_values()
     if gaps.empty:
+        return
+    if costs.evaluation_seconds(game, int(experiment.errors["M"].max())) > _HINT_SECONDS:
         return
     run = gaps.index[len(gaps) // 2]
     is_noticeable = _NOTICEABLE * _ordinary_reward([game]) < gaps[run] < np.inf

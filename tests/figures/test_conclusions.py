@@ -82,11 +82,13 @@ def test_small_values_in_a_cross_map_keep_their_signs_and_digits():
 
 
 @pytest.mark.slow
-def test_an_error_in_rarely_visited_states_is_said_to_be_there():
+def test_an_error_in_rarely_visited_states_is_said_to_be_there(monkeypatch):
     words = ("train", "soccer", "--learner", "anytime-q", "--stages", "1e6", "--seeds", 1)
     words += ("--no-reference", "--set", "record.per_decade=0")
     assert "Rarely visited states hold the error" in cli(*words).stderr
     assert "Rarely" not in cli(*words, "--set", "restart=true").stderr
+    monkeypatch.setattr("sgrun.workflows.diagnostics._HINT_SECONDS", 0)  # as if the game were huge
+    assert "Rarely" not in cli(*words, "--out", "huge").stderr
 
 
 def test_one_outcome_has_one_colour_though_each_game_numbers_its_equilibria():
