@@ -55,11 +55,14 @@ def fma_words(assembly: str) -> str:
 
 
 def report() -> dict[str, Any]:
-    """Time the loop, and inspect its code. This process must be the one that compiles it."""
-    (seconds,) = race([learn], rounds=5)
+    """Time the loop, and inspect its code. This process must be the one that compiles it.
+
+    The targets cannot take turns, so the least time counts, which other work disturbs least.
+    """
+    (seconds,) = race([learn], rounds=15)
     (signature,) = play.signatures
     return {
-        "nanoseconds": np.median(seconds) * 1e9 / (SEEDS * STAGES),
+        "nanoseconds": np.min(seconds) * 1e9 / (SEEDS * STAGES),
         "q": learn().report().q.tolist(),
         "fma": fma_words(play.inspect_asm(signature)),
         "apple_fma": fma_words(assembly_for_apple(play.inspect_llvm(signature))),

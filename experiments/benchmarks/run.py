@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 from typing import NamedTuple
 
@@ -33,22 +34,27 @@ SECTIONS = {
 }
 
 
-def pin_to(cores: list[int]) -> None:
-    """Keep every thread of this process on these cores."""
-    for thread in os.listdir("/proc/self/task"):
-        os.sched_setaffinity(int(thread), cores)
+def print_section(section: Section) -> None:
+    """Print a section in this process, which must not have loaded any library yet."""
+    available_cores = sorted(os.sched_getaffinity(0))
+    # This comes before the import, since libraries size their thread pools as they load.
+    os.sched_setaffinity(0, available_cores[: section.cores])
+    module = importlib.import_module(section.module)
+    getattr(module, section.function)()
 
 
 def main() -> None:
-    """Print the sections that the arguments name, or else all of them."""
-    available_cores = sorted(os.sched_getaffinity(0))
-    for name in sys.argv[1:] or SECTIONS:
-        section = SECTIONS[name]
-        # This comes before the import, since libraries size their thread pools as they load.
-        pin_to(available_cores[: section.cores])
-        module = importlib.import_module(section.module)
-        print_section = getattr(module, section.function)
-        print_section()
+    """Print the sections that the arguments name, or else all of them.
+
+    Each has a process of its own. Otherwise it would keep an earlier section's thread pools, and
+    that section's memory would count in the peak of every command that it starts.
+    """
+    names = sys.argv[1:] or list(SECTIONS)
+    if len(names) == 1:
+        print_section(SECTIONS[names[0]])
+        return
+    for name in names:
+        subprocess.run([sys.executable, __file__, name], check=True)
 
 
 if __name__ == "__main__":
