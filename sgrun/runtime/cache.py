@@ -5,8 +5,10 @@ can pair one's entry with the other's code. Here a file is named after all that 
 content, is written whole by a rename, and carries its name and a checksum inside. Writers need no
 lock, and whatever fails the check is compiled again.
 
-A file's path is sgrun-compiled/<digest of sgrun's source>/<function>-<digest of the signature,
-the processor and the compiler>.code. It holds the checksum, and then the pickled code.
+A file's path is sgrun-compiled/<digest of the source>/<function>-<digest of the signature, the
+processor and the compiler>.code. It holds the checksum, and then the pickled code. The source is
+that of the function's package, of the packages of its arguments' classes, and of all that those
+import. So editing a learner compiles the stage loop again, and keeps the solvers' code.
 
 This rests on private hooks of Numba's: a dispatcher's `_cache`, a result's `_reduce` and
 `_rebuild`, and `serialize`. If one of them fails, the process goes on without a cache and says so.
@@ -23,7 +25,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +36,7 @@ from sgrun.runtime.release import PACKAGE, code_digest
 
 log = logging.getLogger("sgrun")
 PASSING = "Passing"  # begins the name of a type whose code must not be kept
-_LONGEST_UNUSED = 30 * 86_400  # seconds after which another release's code is deleted
+_LONGEST_UNUSED = 30 * 86_400  # seconds after which unused code is deleted
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "OPT")
 _CHECKSUM_BYTES = 32
 
@@ -56,7 +58,7 @@ def is_keeping_code() -> bool:
     if _hook_faults:
         _warn_of_hook_fault(_hook_faults[0])
         return False
-    return cache_folder() is not None
+    return cache_root() is not None
 
 
 def is_passing(signature: Any) -> bool:
@@ -66,7 +68,7 @@ def is_passing(signature: Any) -> bool:
 
 def awaits_caching(function: Callable[..., Any]) -> bool:
     """Tell whether there is a cache, and no form of this compiled function is in it yet."""
-    folder = cache_folder()
+    folder = code_folder(function)
     if _hook_faults or folder is None:
         return False
     return not any(folder.glob(f"{_file_prefix(function)}-*"))
@@ -76,11 +78,11 @@ class CodeCache:
     """Stands in for a Numba dispatcher's cache. Numba decides the names of the public methods."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._file_prefix = _file_prefix(function)
+        self._function = function
 
     @property
     def cache_path(self) -> str:
-        return str(cache_folder())
+        return str(cache_root())
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         """Return the stored code for a signature, or None to have Numba compile it."""
@@ -123,8 +125,8 @@ class CodeCache:
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         """Return the file for this form of the function, or None if it is not to be kept."""
-        folder = cache_folder()
-        if folder is None or is_passing(signature):
+        folder = None if is_passing(signature) else code_folder(self._function, signature)
+        if folder is None:
             return None
         argument_types = list(map(str, signature))
         processor = codegen.magic_tuple()
@@ -132,7 +134,7 @@ class CodeCache:
         settings = [getattr(numba.config, name) for name in _COMPILER_SETTINGS]
         key = repr((argument_types, processor, tools, settings))
         digest = hashlib.sha256(key.encode()).hexdigest()[:32]
-        return folder / f"{self._file_prefix}-{digest}.code"
+        return folder / f"{_file_prefix(self._function)}-{digest}.code"
 
 
 def _file_prefix(function: Callable[..., Any]) -> str:
@@ -154,6 +156,7 @@ def _write_whole(path: Path, data: bytes) -> None:
     """Write the data after their checksum, so that no reader ever sees a part of the file."""
     scratch = path.with_name(f".{uuid.uuid4().hex}")
     try:
+        path.parent.mkdir(exist_ok=True)
         scratch.write_bytes(_checksum(path, data) + data)
         scratch.replace(path)
     except OSError as error:
@@ -180,35 +183,53 @@ def _unless_hooks_fail(use_hooks: Callable[[], Any]) -> Any:
         return None
 
 
+def code_folder(function: Callable[..., Any], signature: Iterable[Any] = ()) -> Path | None:
+    """Return the folder for a function's code at these argument types, if any is kept."""
+    root = cache_root()
+    if root is None:
+        return None
+    modules = [__name__, function.__module__, *_modules_of_classes(signature)]
+    packages = {module.split(".")[1] for module in modules if module.startswith("sgrun.")}
+    folder = root / code_digest(frozenset(packages))
+    with contextlib.suppress(OSError):
+        os.utime(folder)  # which marks it as in use
+    return folder
+
+
+def _modules_of_classes(numba_types: Iterable[Any]) -> Iterator[str]:
+    """Yield the module of each named tuple among these types, whose methods may be compiled in."""
+    for numba_type in numba_types:
+        if isinstance(numba_type, numba.types.BaseNamedTuple):
+            yield numba_type.instance_class.__module__
+        if isinstance(numba_type, numba.types.BaseTuple):
+            yield from _modules_of_classes(numba_type.types)
+
+
 @functools.cache
-def cache_folder() -> Path | None:
-    """Return a writable folder for this release's code alone, or None if there is none.
+def cache_root() -> Path | None:
+    """Return a writable folder for compiled code, cleared of what has long been unused, or None.
 
     It is never inside the package, where it would outlive an uninstall as an importable `sgrun`.
     The first release kept its code there, so that is deleted.
     """
     shutil.rmtree(PACKAGE / "__pycache__" / "sgrun", ignore_errors=True)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (numba.config.CACHE_DIR, user_cache):
-        if not base:
-            continue
-        folder = Path(base).absolute() / "sgrun-compiled" / code_digest()
+    for base in filter(None, (numba.config.CACHE_DIR, user_cache)):
+        root = Path(base).absolute() / "sgrun-compiled"
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()  # which also marks the folder as in use
-            _delete_unused_beside(folder)
-            return folder
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+            _delete_unused(root)
+            return root
     _warn_of_folder("No folder can keep the compiled code")
     return None
 
 
-def _delete_unused_beside(folder: Path) -> None:
-    """Delete the folders of releases that have not been run for a long time."""
+def _delete_unused(root: Path) -> None:
     with contextlib.suppress(OSError):
-        os.utime(folder)
-        for other in folder.parent.iterdir():
-            if other.stat().st_mtime < time.time() - _LONGEST_UNUSED:
-                shutil.rmtree(other, ignore_errors=True)
+        for folder in root.iterdir():
+            if folder.stat().st_mtime < time.time() - _LONGEST_UNUSED:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 @functools.cache  # so that it is said once

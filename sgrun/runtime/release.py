@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import platform
+import re
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
@@ -10,21 +11,33 @@ from pathlib import Path
 from sgrun._version import __version__
 
 PACKAGE = Path(__file__).parent.parent
-# These hold all that is compiled, and all that compiled code calls.
-_COMPUTING_PACKAGES = ("runtime", "game", "evaluation", "solvers", "engine", "learners")
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "pandas", "pyarrow")
+_IMPORT = re.compile(rb"^ *(?:from|import) sgrun\.(\w+)", re.MULTILINE)
 
 
 @functools.cache
-def code_digest() -> str:
-    """Return a digest of the source on which compiled code depends. It names the cache's folder."""
-    return _source_digest(PACKAGE / package for package in _COMPUTING_PACKAGES)
+def code_digest(packages: frozenset[str]) -> str:
+    """Return a digest of these packages of sgrun's, and of all that they import."""
+    return _source_digest(sorted(with_imports(packages)))
+
+
+def with_imports(packages: Iterable[str]) -> set[str]:
+    """Return these packages and those that they import, directly or through others."""
+    found: set[str] = set()
+    waiting = set(packages)
+    while waiting:
+        package = waiting.pop()
+        found.add(package)
+        for text in _sources(package).values():
+            waiting |= {name.decode() for name in _IMPORT.findall(text)} - found
+    return found
 
 
 @functools.cache
 def release() -> str:
     """Return words that identify all of sgrun's code, such as "sgrun 0.2.0 (code 1a2b3c4d)"."""
-    return f"sgrun {__version__} (code {_source_digest([PACKAGE])[:8]})"
+    packages = sorted({path.stem for path in PACKAGE.iterdir()})
+    return f"sgrun {__version__} (code {_source_digest(packages)[:8]})"
 
 
 def is_this_version(words: str) -> bool:
@@ -40,12 +53,19 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
-def _source_digest(folders: Iterable[Path]) -> str:
-    """Digest the version and the Python files in these folders, alike on every platform."""
-    digest = hashlib.sha256(__version__.encode())
-    for folder in folders:
-        for file in sorted(folder.glob("**/*.py")):
-            name = file.relative_to(PACKAGE).as_posix().encode()
-            text = file.read_bytes().replace(b"\r\n", b"\n")
-            digest.update(name + b"\0" + text)
+def _source_digest(packages: Iterable[str]) -> str:
+    digest = hashlib.sha256()
+    for package in packages:
+        for name, text in _sources(package).items():
+            digest.update(name.encode() + b"\0" + text)
     return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _sources(package: str) -> dict[str, bytes]:
+    """Read a package's Python files by name, or a lone module, alike on every platform."""
+    files = [*PACKAGE.glob(f"{package}.py"), *PACKAGE.glob(f"{package}/**/*.py")]
+    return {
+        file.relative_to(PACKAGE).as_posix(): file.read_bytes().replace(b"\r\n", b"\n")
+        for file in sorted(files)
+    }

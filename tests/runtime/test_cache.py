@@ -1,10 +1,12 @@
 """The compile cache, shared by real processes."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import grimp
 import pytest
 
 from sgrun.runtime import cache, release
@@ -148,19 +150,66 @@ def test_the_commands_work_without_the_hooks():
     assert list(Path("o/figures").iterdir())
 
 
-@pytest.mark.parametrize("change", ["version", "source"])
-def test_another_release_has_another_folder(monkeypatch, change):
-    monkeypatch.setattr(release, "PACKAGE", Path.cwd())
-    Path("game").mkdir()
-    write("game/model.py", "x = 1")
-    before = release.code_digest.__wrapped__()
-    if change == "version":
-        monkeypatch.setattr(release, "__version__", "99")
-    else:
-        write("game/model.py", "x = 2")
-    assert release.code_digest.__wrapped__() != before
-    assert cache.cache_folder().name == release.code_digest()
+def test_the_imports_that_are_digested_are_those_that_the_linter_finds():
+    graph = grimp.build_graph("sgrun", cache_dir=None)
+    compiling = graph.find_modules_that_directly_import("sgrun.runtime.compiling")
+    packages = {module.split(".")[1] for module in compiling}
+    assert {"dynamics", "engine", "evaluation", "solvers"} <= packages
+    for package in packages:
+        upstream = graph.find_upstream_modules(f"sgrun.{package}", as_package=True)
+        imported = {module.split(".")[1] for module in upstream}
+        assert imported | {package} <= release.with_imports([package])
+
+
+FOLDERS = """
+from numba import types
+from sgrun.dynamics.loop import iterate
+from sgrun.engine.loop import play
+from sgrun.learners.fixed import Fixed
+from sgrun.runtime.cache import code_folder
+from sgrun.solvers.substage import solve_all
+
+agents = types.UniTuple(types.NamedUniTuple(types.int64, 1, Fixed), 2)
+print(code_folder(solve_all), code_folder(iterate), code_folder(play, [agents]))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("edited", "compiled_again"),
+    [
+        ("dynamics/rules.py", ["dynamics", "stage loop"]),
+        ("learners/episodic_q.py", ["stage loop"]),
+        ("solvers/stage/logit.py", ["solvers", "stage loop"]),
+        ("game/arrays.py", ["solvers", "dynamics", "stage loop"]),
+        ("_version.py", ["solvers", "dynamics", "stage loop"]),
+        ("figures/drawing.py", []),
+    ],
+)
+def test_an_edit_discards_just_the_code_that_may_rest_on_it(edited, compiled_again):
+    shutil.copytree(release.PACKAGE, "sgrun")
+    before = finish(start(FOLDERS))[0].split()
+    with Path("sgrun", edited).open("a") as file:
+        file.write("# edited\n")
+    after = finish(start(FOLDERS))[0].split()
+    folders = zip(["solvers", "dynamics", "stage loop"], before, after, strict=True)
+    assert [name for name, old, new in folders if old != new] == compiled_again
+
+
+@pytest.mark.slow
+def test_a_flipped_sign_in_a_rule_of_exact_dynamics_takes_effect():
+    shutil.copytree(release.PACKAGE, "sgrun")
+    shutil.copytree(cache.cache_root(), "cache/sgrun-compiled")
+    train = """
+import sgrun, sys
+settings = {"init": "uniform", "iterations": 1, "parameters": {"memory": 0}, "out": sys.argv[1]}
+print(sgrun.train("prisoners-dilemma", learner="natural-gradient", **settings).policies.prob[0])
+"""
+    assert float(finish(start(train, "before"))[0]) < 0.5
+    rules = Path("sgrun/dynamics/rules.py")
+    write(rules, rules.read_text().replace("+ step *", "- step *"))
+    assert float(finish(start(train, "after"))[0]) > 0.5
 
 
 def test_nothing_is_kept_inside_the_package():
-    assert release.PACKAGE not in cache.cache_folder().parents
+    assert release.PACKAGE not in cache.cache_root().parents
