@@ -1,7 +1,7 @@
 """Reading text as people save it, and writing files that are whole or absent."""
 
-import codecs
 import contextlib
+import json
 import logging
 import os
 import re
@@ -18,14 +18,6 @@ LARGEST_FILE = 2**31  # bytes
 SCRATCH_PREFIX = ".unfinished-"  # of a file that is still being written
 _LONGEST_NAME_PART = 40  # characters
 _LITTER = ("thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r")
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,38 +43,27 @@ def read_lines(path: Path, encoding: str) -> Iterator[str]:
 
 
 def detect_encoding(path: Path) -> str:
-    """Return the encoding that a file's start shows; else UTF-8; else Windows-1252, and warn."""
+    """Return the form of Unicode that a file's first bytes show, or else Windows-1252, and warn."""
     data = read_bytes(path)
-    evident = _evident_encoding(data)
-    candidates = [evident] if evident else ["utf-8", "cp1252"]
-    bad_line = None  # where the first candidate failed
-    for encoding in candidates:
-        try:
-            is_binary = "\0" in data.decode(encoding)
-        except UnicodeDecodeError as error:
-            if bad_line is None:
-                bad_line = data.count(b"\n", 0, error.start) + 1
-            continue
-        if is_binary:
-            raise InputError(f"{path}: this is not a text file; check its name, or save as UTF-8")
-        if bad_line is not None:
-            log.warning(
-                f"{path}, line {bad_line}: not UTF-8, so read as Windows-1252. "
-                "If names look wrong, save the file as UTF-8."
-            )
-        return encoding
-    raise InputError(f"{path}, line {bad_line}: cannot be read as text; save the file as UTF-8")
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    """Return the encoding that the first bytes give away, or None."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: one of the two bytes of an ASCII character is zero.
-    if data[:2].count(0) == 1:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
+    encoding = json.detect_encoding(data)  # which suits any text that begins in ASCII or a mark
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        text = data.decode("cp1252", errors="replace")
+        if encoding != "utf-8" or "\N{REPLACEMENT CHARACTER}" in text:
+            raise InputError(
+                f"{path}, line {line}: cannot be read as text; save the file as UTF-8"
+            ) from None
+        encoding = "cp1252"
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file; check its name, or save as UTF-8")
+    if encoding == "cp1252":
+        log.warning(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252. "
+            "If names look wrong, save the file as UTF-8."
+        )
+    return encoding
 
 
 def copy_file(source: Path, path: Path, workshop: Path | None = None) -> None:
