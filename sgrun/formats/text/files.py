@@ -45,7 +45,7 @@ def read_lines(path: Path, encoding: str) -> Iterator[str]:
 def detect_encoding(path: Path) -> str:
     """Return the form of Unicode that a file's first bytes show, or else Windows-1252, and warn."""
     data = read_bytes(path)
-    encoding = json.detect_encoding(data)  # which suits any text that begins in ASCII or a mark
+    encoding: str = json.detect_encoding(data)  # of any text that begins in ASCII or with a mark
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
