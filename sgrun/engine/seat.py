@@ -9,6 +9,7 @@ from sgrun.engine.world import World, world_of
 from sgrun.evaluation.endless_play import has_unpaid_loop, highest_total
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import NO_END, Floats, Ints, stage_rewards
+from sgrun.game.criterion import criteria_of
 from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.model import Game
 from sgrun.game.sight import Sight
@@ -37,8 +38,8 @@ class Seat:
         self.stages = stages  # the budget
         self.seeds = seeds  # one for each lane
         self.width = len(seeds)
-        self.discount = float(arrays.discounts[agent])
-        self.is_total = bool(arrays.is_total[agent])  # its discount is then 1
+        self.discount = float(arrays.discounts[agent])  # which is 1 for a total
+        self.criterion = criteria_of(arrays)[agent]
 
         all_states = np.arange(len(game.states))
         shown_states = all_states if sight is None else sight.first_states
@@ -72,7 +73,7 @@ class Seat:
         No value of the endless game is higher. For a total it is the best of any play, but 0 if
         there is an unpaid loop, in which any higher estimate would stay for ever.
         """
-        if self.is_total:
+        if not self.criterion.is_per_stage:
             return _optimistic_total(self._game, self.agent)
         if self.end == NO_END:
             return self.best_reward * (1 / (1 - self.discount))

@@ -6,7 +6,6 @@ import numpy as np
 
 from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.evaluation.play import Play
-from sgrun.evaluation.problem import TOTAL_TOLERANCE
 from sgrun.evaluation.values import (
     BEST,
     OWN,
@@ -16,13 +15,14 @@ from sgrun.evaluation.values import (
     slots_of,
 )
 from sgrun.game.arrays import Bools, Floats, horizons, normalisers, offsets
+from sgrun.game.criterion import criteria_of
 from sgrun.game.graph import reachable_states
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import OUTLYING
 from sgrun.runtime.lazy import lazy
 
-_ACCURACY = 1e-12  # of a value, as a share of the rewards that make it up
+_ACCURACY = 1e-12  # of one episode's value, as a share of the rewards that make it up
 _LAST_BITS = 2.0**-48
 
 
@@ -37,8 +37,7 @@ class AgentValues:
         self.agent = agent
         self.arrays = play.arrays
         self.discount = float(self.arrays.discounts[agent])
-        self.is_total = bool(self.arrays.is_total[agent])
-        self.is_time_average = self.discount == 1 and not self.is_total
+        self.criterion = criteria_of(self.arrays)[agent]
         self.horizon = float(horizons(self.discount, play.M)[-1])  # Σ_{k<M} γ^k
         self.stationary = agent in play.circumstances.stationary
         self.has_view = play.circumstances.sight_of(agent) is not None
@@ -61,10 +60,11 @@ class AgentValues:
 
         # How far the long-run values can be off in each state, and the finite ones in any.
         sizes = self._magnitudes()
-        self._accuracy = TOTAL_TOLERANCE if self.is_total else _ACCURACY
         long_run_sizes = np.maximum(sizes.long_run, self._unit).sum(axis=1)
         finite_sizes = np.maximum(sizes.finite, self._unit * self.horizon).sum(axis=1)
-        self.uncertainties: Floats = self._accuracy * self._scale * long_run_sizes  # [B, S]
+        self.uncertainties: Floats = (
+            self.criterion.accuracy * self._scale * long_run_sizes
+        )  # [B, S]
         self.finite_uncertainty: Floats = _ACCURACY * self._scale * finite_sizes.max(axis=1)
 
     @property
@@ -73,7 +73,7 @@ class AgentValues:
 
     def _magnitudes(self) -> Magnitudes:
         """Return the values' magnitudes, or zeros where none can be above the unit."""
-        if self.is_total:
+        if not self.criterion.is_per_stage:
             return self._magnitudes_of_totals()
         if self._has_outliers:
             return self.play.magnitudes(self.agent)
@@ -95,7 +95,7 @@ class AgentValues:
 
     def bound(self, epsilon_hat: Floats | float) -> Floats:
         """Return Theorem 1's bound on epsilon, (γ^M δ + ε̂) / Σ_{k<M} γ^k. A total has none."""
-        if self.is_total:
+        if not self.criterion.has_bound:
             return np.full(self.play.B, np.nan)
         bound: Floats = (self.discount**self.play.M * self.delta + epsilon_hat) / self.horizon
         return bound
@@ -114,7 +114,7 @@ class AgentValues:
     def _beyond_rounding(self, gaps: Floats) -> Floats:
         """Unscale gaps, with those within rounding as 0, so that `== 0` tells an equilibrium."""
         utility = self.play.endless[self.agent].utility[:, OWN]
-        rounding = 2 * self._accuracy * np.maximum(finite_size(utility), self._unit)
+        rounding = 2 * self.criterion.accuracy * np.maximum(finite_size(utility), self._unit)
         return np.where(gaps > rounding, gaps * self._scale, 0.0)
 
     @property
@@ -151,7 +151,7 @@ class AgentValues:
             true_q = self._scaled.action * self._scale
             true_q += self._shift * stages_left
             return true_q
-        return self._relative_q(q) if self.is_time_average else self.endless_q
+        return self.endless_q if self.criterion.has_action_values else self._relative_q(q)
 
     @property
     def endless_q(self) -> Floats:

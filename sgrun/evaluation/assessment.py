@@ -63,7 +63,7 @@ def _check(values: AgentValues) -> None:
     """Raise RunError unless two things hold that are proven of every profile. NaN fails both."""
     rounding = values.uncertainties.max(axis=1) + 2 * values.finite_uncertainty / values.horizon
     is_within_bound = values.epsilon <= values.bound(values.epsilon_hat) + _LENIENCE * rounding
-    if not values.is_total and not is_within_bound.all():
+    if values.criterion.has_bound and not is_within_bound.all():
         raise _bug(values, "epsilon is above its proven bound")
     is_no_worse = values.gaps >= -_LENIENCE * values.uncertainties
     if values.play.can_follow and not is_no_worse.all():

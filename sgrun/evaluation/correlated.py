@@ -34,6 +34,7 @@ from sgrun.game.arrays import (
     pack_arrays,
     with_discounts,
 )
+from sgrun.game.criterion import criteria_of
 from sgrun.game.joint import Swaps, list_swaps, mediator_game
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
@@ -182,7 +183,7 @@ class JointPlay(Play):
         """Carry the agent's long-run values back through an episode."""
         rewards = scaled_rewards(self.arrays.rewards).rewards[agent]
         discount = self.arrays.discounts[agent]
-        reward_weight = 1.0 if self.arrays.is_total[agent] else 1 - discount
+        reward_weight = 1 - discount if criteria_of(self.arrays)[agent].is_per_stage else 1.0
         S = len(self.arrays.start)
         utility = np.empty((2, self.M, S))
         step_gains = np.empty((self.M, S))

@@ -12,6 +12,7 @@ from sgrun.evaluation.induced.components import Classes, end_components_within
 from sgrun.evaluation.induced.mdp import induce
 from sgrun.evaluation.values import BEST, ScaledValues, values
 from sgrun.game.arrays import TOTAL, Arrays, Bools, Discount, Floats, frozen, with_discounts
+from sgrun.game.criterion import Criterion, agents_with
 from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.joint import mediator_game
 from sgrun.game.model import Game
@@ -26,7 +27,7 @@ _ROUNDING = 1e-13  # of a time average, as a share of an ordinary reward
 def check_totals(game: Game) -> None:
     """Refuse a game in which some play has no total, for an agent who asks for one."""
     arrays = arrays_of(game)
-    for agent in np.flatnonzero(arrays.is_total):
+    for agent in agents_with(Criterion.TOTAL, arrays):
         fault = _fault(game, arrays.rewards[agent])
         if fault is not None:
             raise InputError(

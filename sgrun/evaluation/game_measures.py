@@ -25,7 +25,7 @@ def _length(values: AgentValues) -> Floats:
 
 
 def _total_reward(values: AgentValues) -> Floats:
-    if values.is_total:
+    if not values.criterion.is_per_stage:
         return utility(values)
     return values.play.per_game(values.arrays.rewards[values.agent])
 

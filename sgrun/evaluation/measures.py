@@ -206,7 +206,7 @@ def epsilon_path(values: AgentValues) -> Floats:
 )
 def epsilon_step(values: AgentValues) -> Floats:
     """Return (1 - γ)(max_a Q - V), averaged over the path. No one stage moves a time average."""
-    if values.is_time_average:
+    if not values.criterion.has_action_values:
         return _empty(values)
     return values.play.over_path(values.step_gains)
 

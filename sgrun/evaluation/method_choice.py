@@ -58,6 +58,7 @@ from sgrun.evaluation.streamed import path as streamed_path
 from sgrun.evaluation.streamed import values as streamed
 from sgrun.evaluation.streamed.passes import Pair
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints
+from sgrun.game.criterion import Criterion, criteria_of
 from sgrun.game.internal import arrays_of, has_end, own_measures
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import has_outliers
@@ -119,7 +120,8 @@ def long_run_values(
     The arguments are those of `streamed.long_run`. With `give_up_after`, only iteration is tried,
     and a value that takes more episodes than that is NaN. A lone agent's are the first two lanes.
     """
-    if arrays.is_total[pair.first] or arrays.is_total[pair.second]:
+    criteria = criteria_of(arrays)
+    if Criterion.TOTAL in (criteria[pair.first], criteria[pair.second]):
         values = np.full(finite.shape, np.nan)
     else:
         efforts = _streaming_efforts(arrays, pair, profiles, give_up_after)
@@ -133,10 +135,9 @@ def long_run_values(
     rewards = (pair.first_rewards, pair.second_rewards)
     for member, agent in enumerate(range(pair.first, pair.second + 1)):
         discount = float(arrays.discounts[agent])
-        is_total = bool(arrays.is_total[agent])
         for lane, deviator in enumerate((NOBODY, agent), start=2 * member):
             problem = Problem(
-                arrays, left[0], rewards[member], deviator, discount, units[member], is_total
+                arrays, left[0], rewards[member], deviator, discount, units[member], criteria[agent]
             )
             values[is_left, :, lane] = _solve_each(problem, left, give_up_after)
     return values
@@ -147,7 +148,7 @@ def own_totals(arrays: Arrays, profiles: Floats, losses: Floats, unit: float) ->
 
     Like a path, it is NaN where iteration gives up and there are too many states for `direct`.
     """
-    problem = Problem(arrays, profiles[0], losses, NOBODY, 1.0, unit, is_total=True)
+    problem = Problem(arrays, profiles[0], losses, NOBODY, 1.0, unit, Criterion.TOTAL)
     if len(arrays.start) <= MOST_DENSE_STATES:
         return _solve_each(problem, profiles, None)
     return _iterate_induced(problem, profiles, _effort_for(problem))
@@ -166,8 +167,8 @@ def _solve_each(problem: Problem, profiles: Floats, give_up_after: int | None) -
 def _iterate_induced(
     problem: Problem, profiles: Floats, effort: Effort, fading_episodes: int = 0
 ) -> Floats:
-    arrays, _, rewards, deviator, discount, unit, is_total = problem
-    if is_total:
+    arrays, _, rewards, deviator, discount, unit, criterion = problem
+    if not criterion.is_per_stage:
         return halting.call_with_flag(induced_totals.totals, problem, profiles, effort)
     return halting.call_with_flag(
         induced.long_run,
@@ -184,7 +185,7 @@ def _iterate_induced(
 
 def _eliminate(problem: Problem) -> Floats:
     if len(problem.arrays.start) <= MOST_DENSE_STATES:
-        method = direct_totals.totals if problem.is_total else direct.long_run
+        method = direct.long_run if problem.criterion.is_per_stage else direct_totals.totals
         with contextlib.suppress(Unsettled):
             return method(problem)
     return _take_turns(problem)
@@ -196,7 +197,7 @@ def _take_turns(problem: Problem) -> Floats:
     The decimal method always ends, so this loop needs no cap.
     """
     steps_per_episode = _transitions(problem.arrays, len(problem.profile)) // _EDGES_PER_STEP + 50
-    method = decimal_totals.totals if problem.is_total else decimals.long_run
+    method = decimals.long_run if problem.criterion.is_per_stage else decimal_totals.totals
     episodes = _USUAL_EPISODES
     while True:
         steps = episodes * steps_per_episode
@@ -226,7 +227,7 @@ def _explain_the_wait() -> None:
 def _effort_for(problem: Problem) -> Effort:
     M = len(problem.profile)
     effort = _iteration_effort(problem.arrays, M, problem.discount)
-    if not problem.is_total:
+    if problem.criterion.is_per_stage:
         return effort
     # A total need not begin to settle until the end has been heard of in every state.
     crossing = len(problem.arrays.start) // M + 1

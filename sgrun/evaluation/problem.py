@@ -6,12 +6,11 @@ import numpy as np
 
 from sgrun._errors import RunError
 from sgrun.game.arrays import Arrays, Floats
+from sgrun.game.criterion import Criterion
 
 NOBODY = -1  # as a deviator: every agent follows the profile
 
-# Of a total or an ordinary reward. Rounding adds up over the stages of a game, so this is wider
-# than the tolerance of a normalised value.
-TOTAL_TOLERANCE = 1e-11
+TOTAL_TOLERANCE = Criterion.TOTAL.accuracy  # of a total, or of an ordinary reward
 
 
 class Problem(NamedTuple):
@@ -27,7 +26,7 @@ class Problem(NamedTuple):
     deviator: int  # an agent, or NOBODY
     discount: float
     unit: float  # the size of an ordinary reward, against which errors are measured
-    is_total: bool = False
+    criterion: Criterion
 
 
 def check_representable(totals: Floats) -> None:

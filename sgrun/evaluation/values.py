@@ -16,6 +16,7 @@ from sgrun.evaluation.streamed.passes import LANES, Pair
 from sgrun.evaluation.streamed.values import back_up_episodes
 from sgrun.game import reward_scale
 from sgrun.game.arrays import Arrays, Floats, kernel_of, normalisers, offsets
+from sgrun.game.criterion import Criterion, agents_with
 from sgrun.game.profile import joint_slots
 from sgrun.runtime import halting
 from sgrun.runtime.lazy import once_for_each
@@ -129,7 +130,7 @@ def endless_values(
             utility = _sides_second(episodes.value[..., member.lanes])
             utility *= normaliser[member.agent]
             endless.append(EndlessValues(utility, episodes.action[..., member.slots]))
-    for agent in np.flatnonzero(arrays.is_total).tolist():
+    for agent in agents_with(Criterion.TOTAL, arrays):
         endless[agent] = _endless_totals(arrays, profiles, agent, by_agent[agent].long_run)
     return endless
 

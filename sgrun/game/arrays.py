@@ -50,7 +50,7 @@ class Arrays(NamedTuple):
     successors: NDArray[np.uint32]  # [edges]
     probs: Floats  # [edges]
     discounts: Floats  # [N] with 1 for TOTAL
-    is_total: Bools  # [N]
+    is_total: Bools  # [N] which `criterion.py` makes sense of
     start: Floats  # [S]
 
 

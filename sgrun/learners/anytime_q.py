@@ -135,7 +135,7 @@ def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
         per_reward=1 / (RECIPE.heat * reward_range),
         discount=seat.discount,
         episodic=episodic,
-        centres=seat.end == NO_END and not seat.is_total,
+        centres=seat.end == NO_END and seat.criterion.is_per_stage,
     )
 
 

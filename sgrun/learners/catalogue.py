@@ -3,6 +3,7 @@
 from sgrun._wording import option
 from sgrun.engine.agent import ALL_REWARDS, DISCOUNTED, TWO_AGENTS, LearnerSpec
 from sgrun.game.classes import ZERO_SUM, payoff_class
+from sgrun.game.criterion import Criterion, criteria_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.learners import (
@@ -54,15 +55,16 @@ def objection(learner: LearnerSpec, game: Game, agent: int) -> str | None:
     """Say why this learner cannot play this agent, or return None if it can."""
     if TWO_AGENTS in learner.needs and len(game.agents) != 2:
         return f"{learner.name} is for two agents; use another learner"
-    if learner.exact and learner.stationary and arrays_of(game).discounts[agent] == 1:
+    criteria = criteria_of(arrays_of(game))
+    if learner.exact and learner.stationary and not criteria[agent].contracts:
         episodic_form = "an episodic rule" if learner.source else f"episodic-{learner.name}"
         return (
             f"{learner.name} needs a discount below 1, which '{game.agents[agent]}' lacks; give "
             f"{option('discount')}, or use {episodic_form}"
         )
-    if learner.observes == ALL_REWARDS and 1 in game.discount:  # it values play for each of them
-        agent = game.discount.index(1)
-    if DISCOUNTED in learner.needs and game.discount[agent] == 1:
+    if learner.observes == ALL_REWARDS and Criterion.AVERAGE in criteria:
+        agent = criteria.index(Criterion.AVERAGE)  # since it values play for every agent
+    if DISCOUNTED in learner.needs and not criteria[agent].has_action_values:
         return (
             f"{learner.name} needs a discount below 1 or `total`, and '{game.agents[agent]}' is "
             f"time-averaged; give {option('discount')}, or use anytime-q or an episodic learner"

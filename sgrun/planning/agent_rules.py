@@ -16,7 +16,8 @@ from sgrun.engine.settings import FROM, MEAN_REWARD, OPTIMISTIC, SEES, Policy, W
 from sgrun.evaluation.endless_play import has_unpaid_loop
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.names import as_spelled_in
-from sgrun.game.arrays import TOTAL, Floats
+from sgrun.game.arrays import Floats
+from sgrun.game.criterion import criterion_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.sight import Sight, check_same_actions, sight_of, view_names
@@ -124,7 +125,8 @@ def _make_rule(
             settings[key] = assignment.value
     for key, assignments in parts_by_key.items():
         settings[key] = _merge_parts(key, settings[key], assignments)
-    if INIT in winners and learner.stationary and game.discount[agent] == TOTAL:
+    is_per_stage = criterion_of(game.discount[agent]).is_per_stage
+    if INIT in winners and learner.stationary and not is_per_stage:
         _check_init_of_total(game, agent, winners[INIT])
     if learner.longest_step and (settings["step"]["scale"] or 0) > learner.longest_step:
         raise winners["step", "scale"].place.error(

@@ -17,6 +17,7 @@ from sgrun._wording import option, setting
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.arrays import TOTAL
 from sgrun.game.classes import GameClass, classify
+from sgrun.game.criterion import Criterion, agents_with
 from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
@@ -214,7 +215,7 @@ def _judge_structure(game_class: GameClass) -> Verdict:
 
 def warn_of_time_average(game: Game) -> None:
     """Warn of a time average in a game that can end, since it forgets all that came before."""
-    if not has_end(game) or 1 not in game.discount:
+    if not has_end(game) or not agents_with(Criterion.AVERAGE, arrays_of(game)):
         return
     if surely_ends(arrays_of(game)):
         consequence = "ends whatever is played, so every utility is 0, and epsilon says nothing"

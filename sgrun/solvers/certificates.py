@@ -9,6 +9,7 @@ from sgrun._errors import RunError
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.game.arrays import Arrays, Floats
+from sgrun.game.criterion import criteria_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import normalised
@@ -80,7 +81,7 @@ def check_exact(assessment: Assessment, agents: slice = slice(None)) -> None:
 def check_logit(assessment: Assessment) -> None:
     """Raise RunError if the solution breaks the bound of Theorem 3."""
     allowed = assessment["limit_bound"] + _allowed_error(assessment)
-    has_bound = ~assessment.play.arrays.is_total
+    has_bound = [criterion.has_bound for criterion in criteria_of(assessment.play.arrays)]
     if not (assessment["epsilon"] <= allowed)[:, has_bound].all():
         _refuse(f"logit solution at M = {assessment.play.M} has an epsilon above its limit_bound")
 

@@ -18,6 +18,7 @@ from sgrun.evaluation.direct import improvement
 from sgrun.evaluation.direct import long_run as direct
 from sgrun.evaluation.problem import NOBODY, Problem
 from sgrun.evaluation.values import values
+from sgrun.game.criterion import Criterion, criterion_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import assemble
 from sgrun.game.profile import Profiles
@@ -45,14 +46,18 @@ def test_it_agrees_with_decimals(seed):
     for i, discount in enumerate(game.discount):
         for deviator in NOBODY, i:
             rewards = arrays_of(game).rewards[i].copy()
-            problem = Problem(arrays_of(game), profile, rewards, deviator, discount, 1.0)
+            problem = Problem(
+                arrays_of(game), profile, rewards, deviator, discount, 1.0, criterion_of(discount)
+            )
             expected = decimals.long_run(problem, 10**10)
             assert_allclose(direct.long_run(problem), expected, atol=1e-12, rtol=0)
 
 
 def test_jitter_moves_no_value_that_matters(monkeypatch):
     game, profile = sticky(3)
-    problem = Problem(arrays_of(game), profile, arrays_of(game).rewards[0].copy(), 0, 1.0, 1.0)
+    problem = Problem(
+        arrays_of(game), profile, arrays_of(game).rewards[0].copy(), 0, 1.0, 1.0, Criterion.AVERAGE
+    )
     expected, optimise = direct.long_run(problem), direct.optimise
     monkeypatch.setattr(direct, "optimise", lambda p, x: optimise(improvement._jittered(p, 0), x))
     assert 0 < np.abs(direct.long_run(problem) - expected).max() < 1e-12

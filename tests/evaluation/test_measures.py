@@ -11,6 +11,7 @@ from sgrun.evaluation import play
 from sgrun.evaluation.decimals import long_run as decimals
 from sgrun.evaluation.problem import Problem
 from sgrun.evaluation.values import BEST
+from sgrun.game.criterion import criterion_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
 from tests.evaluation import oracles
@@ -107,7 +108,8 @@ def test_the_decimal_method_agrees_where_floats_suffice(seed):
     found, arrays = measured(game, profile), arrays_of(game)
     for i, discount in enumerate(game.discount):
         value = decimals.long_run(
-            Problem(arrays, profile, arrays.rewards[i], i, discount, 1.0), 10**9
+            Problem(arrays, profile, arrays.rewards[i], i, discount, 1.0, criterion_of(discount)),
+            10**9,
         )
         assert_allclose(value, found.best_responses[i], atol=1e-11, rtol=0)
 

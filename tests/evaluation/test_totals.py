@@ -14,6 +14,7 @@ from sgrun.evaluation.direct import totals as direct
 from sgrun.evaluation.induced import totals as induced
 from sgrun.evaluation.play import Circumstances
 from sgrun.evaluation.problem import NOBODY, Problem
+from sgrun.game.criterion import Criterion
 from sgrun.game.internal import arrays_of, fingerprint_of
 from sgrun.game.joint import marginals
 from sgrun.game.profile import Profiles, normalised
@@ -55,7 +56,9 @@ def test_each_method_agrees_with_exact_fractions(seed, monkeypatch):
         assert_allclose(found.utilities[0, agent], own[:S], rtol=1e-11, atol=1e-11)
         assert_allclose(found.best_responses[0, agent], best[:S], rtol=1e-11, atol=1e-11)
         for deviator, expected in (NOBODY, own[:S] / 2), (agent, best[:S] / 2):
-            problem = Problem(arrays, profile, arrays.rewards[agent] / 2, deviator, 1.0, 1.0, True)
+            problem = Problem(
+                arrays, profile, arrays.rewards[agent] / 2, deviator, 1.0, 1.0, Criterion.TOTAL
+            )
             assert_allclose(direct.totals(problem), expected, rtol=1e-12, atol=1e-12)
             assert_allclose(decimals.totals(problem, 10**10), expected, rtol=1e-12, atol=1e-12)
             effort = Effort(2000, 2000)

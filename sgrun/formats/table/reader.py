@@ -144,7 +144,7 @@ class _TableReader:
         self._discounts = self._parse_reward_cells(row, cells, self._parse_discount)
 
     def _parse_discount(self, text: str, row: int) -> Discount:
-        if numbers.is_total(text):
+        if numbers.names_total(text):
             return TOTAL
         return numbers.discount(self._sheet.parse_number(text, row))
 

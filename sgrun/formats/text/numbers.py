@@ -95,14 +95,14 @@ def reward(value: object) -> float:
     return amount
 
 
-def is_total(value: object) -> bool:
+def names_total(value: object) -> bool:
     """Tell whether this is the word that asks for total rewards in place of a discount."""
     return isinstance(value, str) and value.strip().casefold() == TOTAL
 
 
 def discount(value: object) -> Discount:
     """Parse a discount factor, from 0 to 1, or the word `total`."""
-    if is_total(value):
+    if names_total(value):
         return TOTAL
     if isinstance(value, str) and value.strip().isalpha():
         raise ValueError(f"expected a number from 0 to 1, or `{TOTAL}`; found {describe(value)}")

@@ -43,7 +43,7 @@ def read_discount(
     """Return one discount or one for each agent, from a number, a list or a mapping by agent."""
 
     def parse(item: object) -> Discount:
-        if arithmetic is None or (numbers.is_total(item) and not arithmetic.has_parameter(item)):
+        if arithmetic is None or (numbers.names_total(item) and not arithmetic.has_parameter(item)):
             return numbers.discount(item)
         return numbers.discount(arithmetic.work_out(item))
 

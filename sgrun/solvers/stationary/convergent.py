@@ -8,6 +8,7 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.game.arrays import Floats, normalisers
+from sgrun.game.criterion import criterion_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.solvers.certificates import certified_epsilon
@@ -54,7 +55,7 @@ def strategy_iteration(
     nothing can cycle. A total has no discount, so there it returns its best once the gap stalls.
     """
     guarantees = _Guarantees(game, solver)
-    may_stall = arrays_of(game).is_total[0]
+    may_stall = not criterion_of(game.discount[0]).is_per_stage
     v = np.zeros(len(game.states)) if first_v is None else first_v
     gaps = [np.inf]  # after each round
     for _ in range(_MOST_ROUNDS):

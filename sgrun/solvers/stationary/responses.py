@@ -13,6 +13,7 @@ from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.values import BEST, OWN, values
 from sgrun.game.arrays import Arrays, Floats, kernel_of, normalisers
+from sgrun.game.criterion import criteria_of
 from sgrun.game.profile import joint_slots
 from sgrun.game.reward_scale import has_outliers
 
@@ -33,7 +34,7 @@ def steering_values(arrays: Arrays, prob: Floats, agent: int) -> SteeringValues:
     """Return what a stationary profile is worth to an agent, and what its best response is."""
     # A factorisation would spread the rounding of a huge reward over all states.
     may_factorise = len(arrays.start) <= _MOST_FACTORISED and not has_outliers(arrays.rewards)
-    most_passes = _PASSES if may_factorise and not arrays.is_total[agent] else None
+    most_passes = _PASSES if may_factorise and criteria_of(arrays)[agent].is_per_stage else None
     evaluated = values(arrays, prob[None, None], agent, give_up_after=most_passes)
     if np.isnan(evaluated.long_run).any():
         return _by_factorisation(arrays, prob, agent)

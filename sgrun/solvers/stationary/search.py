@@ -12,6 +12,7 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import TOTAL, Floats
 from sgrun.game.classes import IDENTICAL, ZERO_SUM, payoff_class
+from sgrun.game.criterion import Criterion, agents_with, criteria_of
 from sgrun.game.graph import surely_ends
 from sgrun.game.internal import arrays_of, has_end, with_discount
 from sgrun.game.model import Game
@@ -55,9 +56,10 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
     Raise RunError if none is found.
     """
     tick = _with_remarks(tick)
-    if TOTAL in game.discount:
+    criteria = criteria_of(arrays_of(game))
+    if Criterion.TOTAL in criteria:
         solution = _solve_for_totals(game, tick)
-    elif 1 not in game.discount:
+    elif Criterion.AVERAGE not in criteria:
         solution = _solve_discounted(game, tick)
     elif _surely_ends(game):
         solution = _solve_despite_time_averages(game, tick)
@@ -68,9 +70,10 @@ def stationary_equilibrium(game: Game, tick: Tick = no_tick) -> Profiles:
 
 def with_stationary_values(game: Game, prob: Floats) -> Profiles:
     """Return a stationary profile [K] with the q and v that `stationary_equilibrium` gives."""
-    if TOTAL in game.discount:
+    criteria = criteria_of(arrays_of(game))
+    if Criterion.TOTAL in criteria:
         return _as_profile(_with_totals(game, prob))
-    if 1 in game.discount:
+    if Criterion.AVERAGE in criteria:
         return _as_profile(_with_relative_values(game, prob))
     return _as_profile(_with_values(game, prob))
 
@@ -114,7 +117,7 @@ def _with_totals(game: Game, prob: Floats) -> StageSolutions:
     stand_ins = [0 if discount == TOTAL else discount for discount in game.discount]
     _, q, v = _with_relative_values(with_discount(game, stand_ins), prob)
     assessment = Assessment(game, Profiles(prob[None, None]))
-    for agent in np.flatnonzero(arrays.is_total).tolist():
+    for agent in agents_with(Criterion.TOTAL, arrays):
         values = assessment.agent_values[agent]
         q[slots_of(arrays, agent)] = values.endless_q[0, 0]
         v.reshape(arrays.counts.shape)[agent] = values.utilities[0]
