@@ -16,16 +16,16 @@ from sgrun._wording import option
 from sgrun.analysis.choosing import require_known
 from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
 from sgrun.analysis.naming import Name, Word, common_words, series_names, text_of, without
-from sgrun.analysis.shares import compared_shares, is_share
+from sgrun.analysis.shares import compared_shares
 from sgrun.analysis.summary import (
     all_measures,
     cells_of,
-    for_whole_run,
     ignores_seeds,
-    is_error,
-    is_of_whole_run,
+    measure_values,
+    units_caveat,
 )
-from sgrun.evaluation.measures import NASH_GAP
+from sgrun.evaluation.game_measures import measure_named
+from sgrun.evaluation.measures import NASH_GAP, Measure, Scope, Unit
 from sgrun.planning.runs.coordinates import names_a_learner
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
@@ -48,12 +48,12 @@ class Setting(NamedTuple):
         """List the keys that have columns in its folder."""
         return list(self.experiments[0].contents.columns.key_types)
 
-    def sample(self, measure: str, agent: str | None = None) -> Sample:
+    def sample(self, measure: Measure, agent: str | None = None) -> Sample:
         """Return a measure by seed, without empty values. An agent's is by default their mean."""
         rows = self.errors
-        values = for_whole_run(rows, ["run"], measure)
+        values = measure_values(rows, ["run"], measure)
         seeds = rows["seed"].fillna(_NO_SEED).astype(np.int64)
-        if is_of_whole_run(measure):
+        if measure.scope is Scope.RUN:
             by_seed = values.groupby(seeds).first()
         elif agent is None:
             by_seed = values.groupby(seeds).mean()
@@ -68,7 +68,7 @@ class Comparison(NamedTuple):
     table: pd.DataFrame
     names: list[str]  # of its rows
     shared: str  # what all the rows have in common, in words
-    measure: str
+    measure: Measure
     whose: str  # the agent whose measure it is, or other words for that; "" if it is no one's
     caveat: str = ""  # on errors, if some agent has a view
 
@@ -76,9 +76,7 @@ class Comparison(NamedTuple):
     def subject(self) -> str:
         """Say what is ranked, and in which order."""
         whose = f" ({self.whose})" if self.whose else ""
-        return (
-            f"{self.measure}{whose}, the {'lowest' if is_error(self.measure) else 'highest'} first"
-        )
+        return f"{self.measure.name}{whose}, the {self.measure.better}est first"
 
     @property
     def noted_table(self) -> pd.DataFrame:
@@ -86,10 +84,10 @@ class Comparison(NamedTuple):
         return self.table.assign(epsilon_note=self.caveat) if self.caveat else self.table
 
 
-def best_cell(experiment: Experiment, column: str) -> str:
-    """Return the cell with the best mean in a column of `errors`."""
-    means = experiment.errors[column].groupby(cells_of(experiment.errors), sort=False).mean()
-    return str(means.sort_values(ascending=is_error(column), kind="stable").index[0])
+def best_cell(experiment: Experiment, measure: Measure) -> str:
+    """Return the cell with the best mean of a measure in `errors`."""
+    means = experiment.errors[measure.name].groupby(cells_of(experiment.errors), sort=False).mean()
+    return str(means.sort_values(ascending=measure.better == "low", kind="stable").index[0])
 
 
 def settings_of(experiments: Sequence[Experiment], only: set[str] | None = None) -> list[Setting]:
@@ -118,24 +116,31 @@ def _joined(first: Setting, second: Setting) -> Setting:
     )
 
 
-def check_measure(settings: Sequence[Setting], measure: str, agent: str | None) -> None:
-    """Refuse a measure or an agent that some setting lacks, or an agent for a run's measure."""
+def checked_measure(settings: Sequence[Setting], name: str, agent: str | None) -> Measure:
+    """Return a measure that all the settings have, for this agent and in one unit; or refuse."""
     for experiment in dict.fromkeys(setting.experiments[0] for setting in settings):
-        require_known(experiment, "measure", [measure], all_measures(experiment))
+        require_known(experiment, "measure", [name], all_measures(experiment))
         if agent is not None:
             require_known(experiment, "agent", [agent], experiment.errors["agent"].unique())
-    if agent is not None and is_of_whole_run(measure):
-        raise InputError(f"'{measure}' is no one agent's; leave out {option('agent')}")
+    measure = measure_named(name)
+    if agent is not None and measure.scope is Scope.RUN:
+        raise InputError(f"'{name}' is no one agent's; leave out {option('agent')}")
+    if units_caveat((setting.series for setting in settings), measure):
+        raise InputError(
+            "a total is per game and other utilities are per stage, so they cannot be compared; "
+            "choose one kind of discount"
+        )
+    return measure
 
 
 def compare_settings(
-    settings: Sequence[Setting], measure: str, agent: str | None, within: float
+    settings: Sequence[Setting], measure: Measure, agent: str | None, within: float
 ) -> Comparison:
     """Rank the settings that have values of the measure. `within` is a Nash gap to reach."""
     samples = {setting.cell: setting.sample(measure, agent) for setting in settings}
     settings = [setting for setting in settings if len(samples[setting.cell].by_seed) > 0]
     if not settings:
-        raise InputError(f"'{measure}' is empty for these runs; choose another")
+        raise InputError(f"'{measure.name}' is empty for these runs; choose another")
 
     names, shared = _names_of(settings)
     table = pd.DataFrame([_columns_of(setting) for setting in settings])
@@ -145,25 +150,23 @@ def compare_settings(
         ranked([samples[setting.cell] for setting in settings], measure), how="right"
     )
     table = table.join(pd.DataFrame([_progress(arrivals, setting, within) for setting in settings]))
-    whose = "" if is_of_whole_run(measure) else agent or "the agents' mean"
+    whose = "" if measure.scope is Scope.RUN else agent or "the agents' mean"
     return Comparison(
         table.reset_index(drop=True), table["setting"].tolist(), shared, measure, whose
     )
 
 
-def ranked(samples: Sequence[Sample], measure: str) -> pd.DataFrame:
-    """Return the samples' statistics with the best first, indexed by their positions.
-
-    An error is best low, and any other measure is taken as best high.
-    """
-    lower_is_better = is_error(measure)
-    if is_share(measure):
+def ranked(samples: Sequence[Sample], measure: Measure) -> pd.DataFrame:
+    """Return the samples' statistics with the best first, indexed by their positions."""
+    lower_is_better = measure.better == "low"
+    if measure.unit is Unit.SHARE:
         table = compared_shares(samples)
     else:
         best = samples[best_of(samples, lower_is_better)]
         table = mean_intervals(samples).join(shortfalls(samples, best, lower_is_better))
-    if is_error(measure):  # Student's interval, for few seeds, may reach below any error
-        table["low"] = table["low"].clip(lower=table["mean"].clip(upper=0))
+    least, _ = measure.range  # which Student's interval, for few seeds, may reach beyond
+    if least > -np.inf:
+        table["low"] = table["low"].clip(lower=table["mean"].clip(upper=least))
     table.insert(0, "seeds", [len(sample.by_seed) for sample in samples])
     return table.sort_values("mean", ascending=lower_is_better, kind="stable")
 

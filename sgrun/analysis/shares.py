@@ -12,17 +12,12 @@ import pandas as pd
 from scipy import special
 
 from sgrun.analysis.intervals import Sample, best_of
-from sgrun.analysis.summary import CONFIDENCE, ignores_seeds, middle_and_band, statistic_for
-from sgrun.evaluation.measures import AT_EQUILIBRIUM
+from sgrun.analysis.summary import CONFIDENCE, ignores_seeds, middle_and_band
+from sgrun.evaluation.measures import AT_EQUILIBRIUM, Measure, Unit
 from sgrun.game.arrays import Bools, Floats, Ints
 from sgrun.storage.manifest import StoredSeries
 
 _IS_CERTAIN = ".certain"  # a column; no measure's name begins with a dot
-
-
-def is_share(measure: str) -> bool:
-    """Tell whether a measure's mean is a share of the seeds."""
-    return measure == AT_EQUILIBRIUM.name
 
 
 def _share_intervals(shares: Floats, seeds: Ints, is_certain: Bools) -> tuple[Floats, Floats]:
@@ -83,13 +78,13 @@ def _joint_arm(of_best: float, of_each: Floats, correlations: Floats) -> Floats:
 
 def with_certainty(rows: pd.DataFrame, series: StoredSeries) -> pd.DataFrame:
     """Note in a series' rows whether its share is the same for any seeds, for `measure_band`."""
-    return rows.assign(**{_IS_CERTAIN: ignores_seeds(series, AT_EQUILIBRIUM.name)})
+    return rows.assign(**{_IS_CERTAIN: ignores_seeds(series, AT_EQUILIBRIUM)})
 
 
-def measure_band(rows: pd.DataFrame, by: str, column: str, measure: str) -> pd.DataFrame:
+def measure_band(rows: pd.DataFrame, by: str, column: str, measure: Measure) -> pd.DataFrame:
     """Summarise a measure's values as `middle_and_band` does, in the way that suits the measure."""
-    if not is_share(measure):
-        return middle_and_band(rows, by, column, statistic_for(measure))
+    if measure.unit is not Unit.SHARE:
+        return middle_and_band(rows, by, column, measure.statistic)
     groups = rows.groupby(by)
     shares = groups[column].mean()
     seeds = groups[column].count().to_numpy()

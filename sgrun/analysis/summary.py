@@ -1,7 +1,7 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,21 @@ from scipy import special
 from sgrun._errors import counted
 from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.evaluation.game_measures import measure_named
-from sgrun.evaluation.measures import AT_EQUILIBRIUM, JOINT, MEASURES
+from sgrun.evaluation.measures import (
+    AT_EQUILIBRIUM,
+    JOINT,
+    MEASURES,
+    NASH_GAP,
+    Measure,
+    Scope,
+    Statistic,
+)
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.arrays import TOTAL
+from sgrun.game.criterion import criterion_of
 from sgrun.learners import fixed
 from sgrun.planning.classic_strategies import is_classic
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
-
-Statistic = Literal["median", "mean"]
 
 CONFIDENCE = 0.95
 SPREAD_WORDS = "spread over seeds (10th to 90th percentile)"
@@ -48,36 +54,12 @@ _CELL = ".cell"  # a column for joining; no measure's name begins with a dot
 _MOST_UNFINISHED = 5  # series that a message names
 
 
-def source_column(measure: str) -> str:
-    """Return the stored column that a measure comes from, as `nash_gap` does from `epsilon`."""
-    return JOINT[measure].source if measure in JOINT else measure
-
-
-def is_error(measure: str) -> bool:
-    """Tell whether a measure is an error, which is best at 0."""
-    return (JOINT.get(measure) or measure_named(measure)).kind == "error"
-
-
-def is_of_whole_run(measure: str) -> bool:
-    """Tell whether a measure is no one agent's."""
-    return measure in JOINT or measure_named(measure).shared
-
-
-def statistic_for(measure: str) -> Statistic:
-    """Return how a measure is summarised over seeds: an error by its median, the rest by the mean.
-
-    A median of rewards would hide that some seeds cooperate and others do not.
-    """
-    return "median" if is_error(measure) else "mean"
-
-
-def ignores_seeds(series: StoredSeries, measure: str) -> bool:
+def ignores_seeds(series: StoredSeries, measure: Measure) -> bool:
     """Tell whether every seed would give the same value, as it does where nobody learns."""
     if series.ignores_seeds:
         return True
     agents = series.coordinates.agents.values()
-    is_sampled = measure in MEASURES and MEASURES[measure].of_runs
-    return bool(agents) and all(map(_is_fixed, agents)) and not is_sampled
+    return bool(agents) and all(map(_is_fixed, agents)) and not measure.of_runs
 
 
 def _is_fixed(settings: Mapping[str, Any]) -> bool:
@@ -92,22 +74,18 @@ def all_measures(experiment: Experiment) -> list[str]:
     return [*MEASURES, *JOINT, *experiment.contents.columns.further_measures]
 
 
-def whole_run_measures(experiment: Experiment) -> list[str]:
+def whole_run_measures(experiment: Experiment) -> list[Measure]:
     """List the measures that compare settings: the joint ones, and the games' shared ones."""
-    further = experiment.contents.columns.further_measures
-    return [*JOINT, *(name for name in further if measure_named(name).shared)]
+    further = map(measure_named, experiment.contents.columns.further_measures)
+    return [*JOINT.values(), *(measure for measure in further if measure.scope is Scope.RUN)]
 
 
-def for_whole_run(rows: pd.DataFrame, keys: list[str], measure: str) -> pd.Series:
-    """Return, for each row, a measure that is no one agent's. Rows with equal keys are one run's.
-
-    A joint measure combines the agents' rows. Any other is the same in each of them.
-    """
-    column = rows[source_column(measure)]
-    if measure not in JOINT:
-        return column
+def measure_values(rows: pd.DataFrame, keys: list[str], measure: Measure) -> pd.Series:
+    """Return a measure's value in each row. Rows with equal keys are those of one run's agents."""
+    if not measure.combines:
+        return rows[measure.name]
     runs = rows.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
-    return pd.Series(JOINT[measure].combine(column.to_numpy(float), runs), rows.index)
+    return pd.Series(measure.from_source(rows[measure.source].to_numpy(float), runs), rows.index)
 
 
 def middle_and_band(
@@ -169,7 +147,7 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
     keys = experiment.contents.columns.key_types
     measures = [*experiment.contents.columns.measures("errors"), *JOINT]
     rows = with_series_numbers(experiment, experiment.errors)
-    rows[AT_EQUILIBRIUM.name] = for_whole_run(rows, ["series", "run"], AT_EQUILIBRIUM.name)
+    rows[AT_EQUILIBRIUM.name] = measure_values(rows, ["series", "run"], AT_EQUILIBRIUM)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
     groups = rows.groupby(["series", "M", "agent"], observed=True)
@@ -178,7 +156,9 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
     table["runs"] = groups.size()
     table["epsilon_low"] = _quantile(groups["epsilon"], _SPREAD_LOW)
     table["epsilon_high"] = _quantile(groups["epsilon"], _SPREAD_HIGH)
-    table = table.join(groups.agg({name: statistic_for(name) for name in measures})).reset_index()
+    table = table.join(
+        groups.agg({name: measure_named(name).statistic for name in measures})
+    ).reset_index()
     names = np.array(series_texts(experiment), object)
     table["series"] = names[table["series"]]
     columns = list(dict.fromkeys([*_LEADING_COLUMNS, *measures, *keys]))
@@ -194,7 +174,7 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     keys = experiment.keys
     measures = whole_run_measures(experiment)
     groups = _measures_by_run(experiment).groupby(["series", "M"])
-    table = groups.agg({measure: statistic_for(measure) for measure in measures})
+    table = groups.agg({measure.name: measure.statistic for measure in measures})
     table = table.assign(runs=groups.size()).reset_index()
 
     for key in keys:
@@ -203,7 +183,7 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     table["learner"] = [names[number] for number in table["series"]]
     cells = zip(table["series"], table["M"], strict=True)
     table.index = [experiment.series[number].cells[M] for number, M in cells]
-    table = table[[*keys, "learner", "M", "runs", *measures]]
+    table = table[[*keys, "learner", "M", "runs", *(measure.name for measure in measures)]]
     if all(pd.api.types.is_numeric_dtype(table[key]) for key in keys):
         return table.sort_values(keys, kind="stable")
     return table
@@ -215,34 +195,24 @@ def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
     keys = ["series", "run", "M"]
     table = rows[keys].copy()
     for measure in whole_run_measures(experiment):
-        table[measure] = for_whole_run(rows, keys, measure)
+        table[measure.name] = measure_values(rows, keys, measure)
     return table.drop_duplicates(keys)
 
 
-def units_caveat(several: Iterable[StoredSeries]) -> str:
-    """Say that the settings cannot be ranked if only some have totals, or else return ""."""
-    kinds = {
-        tuple(discount == TOTAL for discount in series.coordinates.discount or ())
+def units_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -> str:
+    """Say that the settings cannot be ranked if the measure's unit differs, or else return ""."""
+    units = {
+        tuple(measure.unit_under(criterion_of(each)) for each in series.coordinates.discount or ())
         for series in several
     }
-    if len(kinds) == 1 or not any(map(any, kinds)):
+    if len(units) == 1 or len({unit for by_agent in units for unit in by_agent}) <= 1:
         return ""
     return "A total is per game and other utilities are per stage, so they cannot be compared."
 
 
-def needs_view_caveat(measure: str) -> bool:
-    """Tell whether a measure rests on a deviator who sees the state, whatever the agent sees."""
-    return measure == AT_EQUILIBRIUM.name or (is_error(measure) and measure != "epsilon_step")
-
-
-def view_caveat(several: Iterable[StoredSeries]) -> str:
-    """Say what an error means if some agent of these series has a view, or else return ""."""
-    if not any(series.views for series in several):
-        return ""
-    return (
-        "For an agent with a view, the error is an upper bound: the deviator sees the state, which "
-        "is more than the agent does."
-    )
+def view_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -> str:
+    """Return the measure's caveat if some agent of these series has a view, or else ""."""
+    return measure.caveat if any(series.views for series in several) else ""
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:

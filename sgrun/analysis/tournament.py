@@ -16,6 +16,7 @@ from sgrun._wording import option
 from sgrun.analysis.comparison import Comparison, Setting, ranked
 from sgrun.analysis.intervals import Sample
 from sgrun.analysis.summary import settings_words
+from sgrun.evaluation.measures import MEASURES, Measure
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
@@ -125,7 +126,7 @@ def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[
     return names
 
 
-def ranking(tournament: Tournament, measure: str) -> Comparison:
+def ranking(tournament: Tournament, measure: Measure) -> Comparison:
     """Rank the entrants by their own measure, averaged over all their meetings seed by seed.
 
     If all agents have the same entrants, each entrant is ranked over all its seats. Otherwise each
@@ -156,7 +157,7 @@ def _shared_words(tournament: Tournament) -> str:
     return "; ".join([f"{game.name}, {discount_words(game)}", *settings_words(all_series)])
 
 
-def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str) -> Sample:
+def _score(tournament: Tournament, entrant: str, agents: list[str], measure: Measure) -> Sample:
     """Average an entrant's measure over its meetings, for the seeds that they all have."""
     samples = []
     for agent in agents:
@@ -165,14 +166,16 @@ def _score(tournament: Tournament, entrant: str, agents: list[str], measure: str
             if meeting[seat] == entrant:
                 samples.append(setting.sample(measure, agent))
     if any(sample.by_seed.empty for sample in samples):
-        raise NoTournament(f"'{measure}' is empty in a meeting of {entrant}; choose another")
+        raise NoTournament(f"'{measure.name}' is empty in a meeting of {entrant}; choose another")
     certain_part = sum(sample.mean for sample in samples if sample.is_certain)
     random_parts = [sample.by_seed for sample in samples if not sample.is_certain]
     if not random_parts:
         return Sample(pd.Series([certain_part / len(samples)]), is_certain=True)
     sums = pd.concat(random_parts, axis=1, join="inner").sum(axis=1)
     if sums.empty:
-        raise NoTournament(f"no seed has '{measure}' in all the meetings of {entrant}; run them")
+        raise NoTournament(
+            f"no seed has '{measure.name}' in all the meetings of {entrant}; run them"
+        )
     return Sample((certain_part + sums) / len(samples))
 
 
@@ -182,7 +185,9 @@ def game_of_entrants(tournament: Tournament) -> Game:
     counts = [len(names) for names in tournament.entrants.values()]
     rewards = []
     for meeting in itertools.product(*tournament.entrants.values()):
-        means = [tournament.meetings[meeting].sample("utility", agent).mean for agent in agents]
+        means = [
+            tournament.meetings[meeting].sample(MEASURES["utility"], agent).mean for agent in agents
+        ]
         if not all(map(math.isfinite, means)):
             raise InputError(
                 f"{' against '.join(meeting)} has an infinite utility, which no game can"

@@ -80,8 +80,9 @@ def cross(
 
 
 def _draw(result: "CrossPlay", measure: str) -> "PaperFigure":
+    from sgrun.evaluation.game_measures import measure_named
     from sgrun.figures.drawing import style_for
     from sgrun.figures.kinds.encounters import cross_figure
 
     with style_for(result.game, result.groups.values()):
-        return cross_figure(result, measure)
+        return cross_figure(result, measure_named(measure))

@@ -11,7 +11,6 @@ from sgrun.analysis.intervals import shortfalls
 from sgrun.analysis.summary import (
     RULE_WORDS,
     error_table,
-    is_error,
     key_texts,
     study_table,
     units_caveat,
@@ -85,7 +84,7 @@ def _show_study(experiment: Experiment) -> None:
     if table["runs"].max() == 1:
         dull_columns.append(AT_EQUILIBRIUM.name)
 
-    best_cells = {name: best_cell(experiment, name) for name in JOINT_COLUMNS}
+    best_cells = {name: best_cell(experiment, each) for name, each in JOINT_COLUMNS.items()}
     step = math.ceil(len(table) / _MOST_STUDY_ROWS)
     is_sampled = np.arange(len(table)) % step == 0
     shown = table[is_sampled | table.index.isin(best_cells.values())].copy()
@@ -126,14 +125,15 @@ def _add_stars(experiment: Experiment, shown: pd.DataFrame, best_cells: dict[str
     """Star what cannot be told from the best, unless that is all; and return the footnote."""
     settings = {setting.cell: setting for setting in settings_of([experiment], set(shown.index))}
     has_stars = False
-    for measure, best in best_cells.items():
+    for name, best in best_cells.items():
+        measure = JOINT_COLUMNS[name]
         samples = {cell: setting.sample(measure) for cell, setting in settings.items()}
         in_order = [samples[cell] for cell in shown.index]
-        is_tied = shortfalls(in_order, samples[best], is_error(measure))["tied"].to_numpy()
+        is_tied = shortfalls(in_order, samples[best], measure.better == "low")["tied"].to_numpy()
         if not is_tied.all():
             has_stars = True
             stars = np.where(is_tied, "* ", "")
-            shown[measure] = [f"{s}{v:.4g}" for s, v in zip(stars, shown[measure], strict=True)]
+            shown[name] = [f"{s}{v:.4g}" for s, v in zip(stars, shown[name], strict=True)]
     if has_stars:
         return "* cannot be told from the best mean; `sgrun compare` gives the intervals"
     return "These runs cannot tell any setting from the best."

@@ -8,7 +8,7 @@ from sgrun._errors import RunError
 from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.correlated import JointPlay
 from sgrun.evaluation.game_measures import measures_of
-from sgrun.evaluation.measures import Measure
+from sgrun.evaluation.measures import Measure, Scope
 from sgrun.evaluation.play import Circumstances, Play
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
@@ -36,7 +36,7 @@ class Assessment:
 
     def __getitem__(self, name: str) -> Floats:
         measure = self._measures[name]
-        if measure.shared:
+        if measure.scope is Scope.RUN:
             columns = [measure.formula(self.agent_values[0])] * len(self.agent_values)
         else:
             columns = [measure.formula(values) for values in self.agent_values]

@@ -5,12 +5,13 @@ which no name of a game's own measure may have.
 """
 
 import dataclasses
+import functools
 import hashlib
 
 import numpy as np
 
 from sgrun.evaluation.agent_values import AgentValues
-from sgrun.evaluation.measures import MEASURES, Measure, utility
+from sgrun.evaluation.measures import JOINT, MEASURES, Measure, Scope, Unit, utility
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import has_end, own_measures
 from sgrun.game.model import Game
@@ -35,16 +36,16 @@ LENGTH = Measure(
     formula=_length,
     label="stages per game",
     words="the mean length of a game",
-    kind="other",
+    scope=Scope.RUN,
+    unit=Unit.STAGES,
     in_curves=True,
-    shared=True,
 )
 TOTAL_REWARD = Measure(
     name=f"{PER_GAME}reward",
     formula=_total_reward,
     label="reward per game",
     words="the mean of the agent's undiscounted rewards over one game, in total",
-    kind="reward",
+    unit=Unit.PER_GAME,
     in_curves=True,
 )
 _FOR_ANY_END = {measure.name: measure for measure in (LENGTH, TOTAL_REWARD)}
@@ -67,9 +68,10 @@ def further_measures(game: Game) -> dict[str, Measure]:
     }
 
 
+@functools.cache
 def measure_named(name: str) -> Measure:
     """Return the measure of a column, without the revision that it has in any one game."""
-    built_in = MEASURES.get(name) or _FOR_ANY_END.get(name)
+    built_in = MEASURES.get(name) or JOINT.get(name) or _FOR_ANY_END.get(name)
     if built_in:
         return built_in
     if name.startswith(PER_GAME):
@@ -87,10 +89,10 @@ def _mean_on_path(name: str) -> Measure:
         formula=formula,
         label=name,
         words="the long-run mean of this measure of the game",
-        kind="other",
+        scope=Scope.RUN,
+        unit=Unit.PER_STAGE,
         in_curves=True,
         on_path=True,
-        shared=True,
     )
 
 
@@ -103,9 +105,9 @@ def _sum_per_game(name: str) -> Measure:
         formula=formula,
         label=f"{name} per game",
         words="the mean total of this measure over one game",
-        kind="other",
+        scope=Scope.RUN,
+        unit=Unit.PER_GAME,
         in_curves=True,
-        shared=True,
     )
 
 

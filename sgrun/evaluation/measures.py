@@ -6,49 +6,103 @@ runs gain a new one, for their final strategies, when their folder is next opene
 `game_measures.py` adds those that only some games have.
 """
 
+import enum
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.infinite import excess, finite_size
 from sgrun.game.arrays import Floats, Ints
+from sgrun.game.criterion import Criterion
 
 Formula = Callable[[AgentValues], Floats]  # gives one number for each profile, as [B]
-Kind = Literal["error", "reward", "other"]  # an error is best low, and a reward high
+# Takes a measure in some rows and the number of each row's run, and gives each row's value.
+Combination = Callable[[Floats, Ints], Floats]
+Statistic = Literal["median", "mean"]
 
 EQUILIBRIUM_GAP = 1e-6  # a run whose Nash gap is at most this counts as an equilibrium
 _ROUNDING = 1e-12  # of a utility, as a share of it
+_UPPER_BOUND = (
+    "For an agent with a view, the error is an upper bound: the deviator sees the state, which is "
+    "more than the agent does."
+)
+
+
+class Scope(enum.Enum):
+    """Says whose a measure is."""
+
+    AGENT = enum.auto()
+    RUN = enum.auto()  # no one agent's, so the same in all of a run's rows
+
+
+class Unit(enum.Enum):
+    """Says what a measure is counted in."""
+
+    UTILITY = enum.auto()  # per stage or per game, as the agent's criterion says
+    PER_STAGE = enum.auto()
+    PER_GAME = enum.auto()
+    STAGES = enum.auto()
+    SHARE = enum.auto()  # of the seeds, since it is 0 or 1 in each run
+
+
+def _empty(values: AgentValues) -> Floats:
+    """Return the column of a measure that does not apply."""
+    return np.full(values.play.B, np.nan)
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A number for each agent and profile, with all that tables and figures must know of it."""
+    """A number for each run and agent, with all that tables and figures must know of it.
+
+    It comes from its `formula`, or else `combines` the agents' values of another measure.
+    """
 
     name: str
-    formula: Formula
     label: str  # for an axis
     words: str  # for a caption
-    kind: Kind
+    formula: Formula = _empty
+    combines: tuple[str, Combination] | None = None
+    scope: Scope = Scope.AGENT
+    unit: Unit = Unit.UTILITY
+    range: tuple[float, float] = (-math.inf, math.inf)
+    better: Literal["low", "high"] = "high"
+    caveat: str = ""  # that must go with it if some agent has a view
     in_curves: bool = False  # whether it is taken at every checkpoint
     of_runs: bool = False  # whether it needs a learner, so that a policy file has none
     on_path: bool = False  # whether it depends on where the path starts
-    shared: bool = False  # whether it is the same for every agent
     revision: str = ""  # stored values with another are computed again
 
+    @property
+    def source(self) -> str:
+        """Name the column that it is found from, as `nash_gap` is from `epsilon`."""
+        return self.combines[0] if self.combines else self.name
 
-class JointMeasure(NamedTuple):
-    """One number for a run, from a measure of each agent."""
+    @property
+    def is_error(self) -> bool:
+        """Say whether it is a distance from some ideal, and so best at 0."""
+        return self.better == "low" and self.range[0] == 0
 
-    name: str
-    source: str
-    # Takes the source in some rows and the number of each one's run, and gives each row's value.
-    combine: Callable[[Floats, Ints], Floats]
-    label: str
-    words: str
-    kind: Kind
+    @property
+    def statistic(self) -> Statistic:
+        """Say how it is summarised over seeds. A median reward would hide that some cooperate."""
+        return "median" if self.is_error else "mean"
+
+    def unit_under(self, criterion: Criterion) -> Unit:
+        """Return its unit for an agent with this criterion."""
+        if self.unit is not Unit.UTILITY:
+            return self.unit
+        return Unit.PER_STAGE if criterion.is_per_stage else Unit.PER_GAME
+
+    def from_source(self, values: Floats, runs: Ints) -> Floats:
+        """Return its value in each row, given its source and the number of each row's run."""
+        return self.combines[1](values, runs) if self.combines else values
+
+
+_ERROR: dict[str, Any] = {"range": (0.0, math.inf), "better": "low", "caveat": _UPPER_BOUND}
 
 
 def _largest(values: Floats, runs: Ints) -> Floats:
@@ -69,84 +123,71 @@ def _is_equilibrium(errors: Floats, runs: Ints) -> Floats:
     return (_largest(errors, runs) <= EQUILIBRIUM_GAP).astype(float)
 
 
-NASH_GAP = JointMeasure(
-    "nash_gap", "epsilon", _largest, "Nash gap", "the largest of the agents' errors", "error"
+NASH_GAP = Measure(
+    "nash_gap",
+    "Nash gap",
+    "the largest of the agents' errors",
+    combines=("epsilon", _largest),
+    scope=Scope.RUN,
+    **_ERROR,
 )
-WELFARE = JointMeasure(
-    "welfare", "utility", _sum, "welfare", "the sum of the agents' utilities", "reward"
+WELFARE = Measure(
+    "welfare",
+    "welfare",
+    "the sum of the agents' utilities",
+    combines=("utility", _sum),
+    scope=Scope.RUN,
 )
-AT_EQUILIBRIUM = JointMeasure(
+AT_EQUILIBRIUM = Measure(
     "at_equilibrium",
-    "epsilon",
-    _is_equilibrium,
     "share at an equilibrium",
     f"the share of seeds whose Nash gap is at most {EQUILIBRIUM_GAP:g}",
-    "other",
+    combines=("epsilon", _is_equilibrium),
+    scope=Scope.RUN,
+    unit=Unit.SHARE,
+    range=(0.0, 1.0),
+    caveat=_UPPER_BOUND,
 )
 
-MEASURES: dict[str, Measure] = {}
+MEASURES: dict[str, Measure] = {}  # those with a formula
 JOINT_COLUMNS = {joint.name: joint for joint in (NASH_GAP, WELFARE)}  # those that `errors` has
 JOINT = JOINT_COLUMNS | {AT_EQUILIBRIUM.name: AT_EQUILIBRIUM}
 
 
-def _measure(
-    label: str,
-    words: str,
-    kind: Kind,
-    *,
-    in_curves: bool = False,
-    of_runs: bool = False,
-    on_path: bool = False,
-    shared: bool = False,
-) -> Callable[[Formula], Formula]:
-    """Return a decorator that adds its function to MEASURES. `Measure` explains the arguments."""
+def _measure(label: str, words: str, **fields: Any) -> Callable[[Formula], Formula]:
+    """Return a decorator that adds its function to MEASURES, with these fields of a `Measure`."""
 
     def register(formula: Formula) -> Formula:
-        MEASURES[formula.__name__] = Measure(
-            name=formula.__name__,
-            formula=formula,
-            label=label,
-            words=words,
-            kind=kind,
-            in_curves=in_curves,
-            of_runs=of_runs,
-            on_path=on_path,
-            shared=shared,
-        )
+        MEASURES[formula.__name__] = Measure(formula.__name__, label, words, formula, **fields)
         return formula
 
     return register
 
 
-def _empty(values: AgentValues) -> Floats:
-    """Return the column of a measure that does not apply."""
-    return np.full(values.play.B, np.nan)
-
-
 @_measure(
     "exact error ε",
     "the most that the agent could gain by deviating, from the worst state",
-    "error",
     in_curves=True,
+    **_ERROR,
 )
 def epsilon(values: AgentValues) -> Floats:
     """Return max_s (best response - utility), in the infinite game."""
     return values.epsilon
 
 
-@_measure("error in one episode", "that gain within one episode", "error", in_curves=True)
+@_measure("error in one episode", "that gain within one episode", in_curves=True, **_ERROR)
 def epsilon_hat(values: AgentValues) -> Floats:
     """Return max_s (best response - utility), in the M-stage game and not normalised."""
     return values.epsilon_hat
 
 
-@_measure("δ", "the spread of an episode's value over the states", "other", in_curves=True)
+@_measure("δ", "the spread of an episode's value over the states", in_curves=True)
 def delta(values: AgentValues) -> Floats:
     """Return max_s Û - min_s Û, where Û is the utility of one episode."""
     return values.delta
 
 
-@_measure("Theorem 1 bound", "Theorem 1's bound on epsilon", "error", in_curves=True)
+@_measure("Theorem 1 bound", "Theorem 1's bound on epsilon", in_curves=True, **_ERROR)
 def bound(values: AgentValues) -> Floats:
     """Return (γ^M δ + ε̂) / Σ_{k<M} γ^k."""
     return values.bound(values.epsilon_hat)
@@ -155,9 +196,9 @@ def bound(values: AgentValues) -> Floats:
 @_measure(
     "Theorem 3 limit bound",
     "Theorem 3's bound on epsilon at the learner's limit",
-    "error",
     in_curves=True,
     of_runs=True,
+    **_ERROR,
 )
 def limit_bound(values: AgentValues) -> Floats:
     """Return `bound` with ε̂ = 0, plus τ log(the agent's largest number of actions)."""
@@ -171,28 +212,30 @@ def limit_bound(values: AgentValues) -> Floats:
 @_measure(
     "residual of q",
     "the largest gap between the learner's q and the true action value",
-    "error",
     in_curves=True,
     of_runs=True,
+    **_ERROR,
 )
 def residual(values: AgentValues) -> Floats:
     """Return max |q - true q|, over the (s, m, a) that play can reach."""
     return values.residual
 
 
-@_measure("utility", "the agent's utility from the start", "reward", in_curves=True)
+@_measure("utility", "the agent's utility from the start", in_curves=True)
 def utility(values: AgentValues) -> Floats:
     """Return the utility in the infinite game, averaged over the start."""
     return values.play.over_start(values.utilities)
 
 
-@_measure("error from the start", "what a best response would add, from the start", "error")
+@_measure("error from the start", "what a best response would add, from the start", **_ERROR)
 def epsilon_start(values: AgentValues) -> Floats:
     """Return best response - utility, averaged over the start. The agents' sum is NashConv."""
     return values.play.over_start(values.node_gaps[:, 0])
 
 
-@_measure("error on the path", "what a best response would add, on the path", "error", on_path=True)
+@_measure(
+    "error on the path", "what a best response would add, on the path", on_path=True, **_ERROR
+)
 def epsilon_path(values: AgentValues) -> Floats:
     """Return best response - utility from each (s, m), averaged over the path."""
     return values.play.over_path(values.node_gaps)
@@ -201,8 +244,8 @@ def epsilon_path(values: AgentValues) -> Floats:
 @_measure(
     "one-stage error",
     "what the best deviation in one stage would add, on the path",
-    "error",
     on_path=True,
+    **_ERROR | {"caveat": ""},
 )
 def epsilon_step(values: AgentValues) -> Floats:
     """Return (1 - γ)(max_a Q - V), averaged over the path. No one stage moves a time average."""
@@ -214,9 +257,9 @@ def epsilon_step(values: AgentValues) -> Floats:
 @_measure(
     "average reward",
     "the agent's long-run mean reward under the final strategies",
-    "reward",
     in_curves=True,
     on_path=True,
+    unit=Unit.PER_STAGE,
 )
 def average_reward(values: AgentValues) -> Floats:
     """Return the mean reward on the path."""
@@ -226,9 +269,9 @@ def average_reward(values: AgentValues) -> Floats:
 @_measure(
     "reward received",
     "the mean reward received since the last checkpoint, exploration included",
-    "reward",
     in_curves=True,
     of_runs=True,
+    unit=Unit.PER_STAGE,
 )
 def played_reward(values: AgentValues) -> Floats:
     """Pass on what the learner received, which no profile can tell."""
@@ -239,9 +282,9 @@ def played_reward(values: AgentValues) -> Floats:
 @_measure(
     "stages until the stop",
     "the stage at which the run stopped early",
-    "other",
     of_runs=True,
-    shared=True,
+    scope=Scope.RUN,
+    unit=Unit.STAGES,
 )
 def stopped_at(values: AgentValues) -> Floats:
     """Pass on the stage of an early stop, or NaN for a run that has not made one."""
@@ -249,7 +292,7 @@ def stopped_at(values: AgentValues) -> Floats:
     return _empty(values) if stages is None else stages
 
 
-@_measure("uncertainty", "how far epsilon and utility can be off through rounding", "other")
+@_measure("uncertainty", "how far epsilon and utility can be off through rounding")
 def uncertainty(values: AgentValues) -> Floats:
     """Return the larger of the errors that rounding can have left in epsilon and in utility."""
     highest_gaps = np.maximum(values.gaps, 0) + values.uncertainties

@@ -167,7 +167,7 @@ def with_joint_measures(errors: pa.Table) -> pa.Table:
     """Fill in the columns of `errors` that combine a run's agents, given all their rows."""
     runs = errors["run"].combine_chunks().dictionary_encode().indices.to_numpy()
     for name, joint in JOINT_COLUMNS.items():
-        values = joint.combine(errors[joint.source].to_numpy(), runs)
+        values = joint.from_source(errors[joint.source].to_numpy(), runs)
         column = pa.array(values, _FLOAT, from_pandas=True)
         errors = errors.set_column(errors.schema.get_field_index(name), name, column)
     return errors
@@ -216,7 +216,7 @@ class Tabulator:
         run_of_each, _ = np.indices(shape)
         measures = dict(measures)
         for name, joint in JOINT_COLUMNS.items():
-            values = joint.combine(measures[joint.source].ravel(), run_of_each.ravel())
+            values = joint.from_source(measures[joint.source].ravel(), run_of_each.ravel())
             measures[name] = values.reshape(shape)
         for run, agent in _index_chunks(shape):
             by_row = {name: measure[run, agent] for name, measure in measures.items()}

@@ -10,11 +10,11 @@ from sgrun.analysis.choosing import Choice, narrowed_all
 from sgrun.analysis.comparison import (
     Comparison,
     Setting,
-    check_measure,
+    checked_measure,
     compare_settings,
     settings_of,
 )
-from sgrun.analysis.summary import is_of_whole_run, missing_words, units_caveat, view_caveat
+from sgrun.analysis.summary import missing_words, view_caveat
 from sgrun.analysis.tournament import (
     NoTournament,
     game_of_entrants,
@@ -22,6 +22,7 @@ from sgrun.analysis.tournament import (
     tournament_of,
     varies_rivals,
 )
+from sgrun.evaluation.measures import Scope
 from sgrun.formats.games import convert
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.storage.experiment import Experiment
@@ -40,11 +41,6 @@ def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[S
     settings = settings_of(chosen)
     if not settings:
         raise InputError(experiments[0].no_run_words)
-    if units_caveat(setting.series for setting in settings):
-        raise InputError(
-            "a total is per game and other utilities are per stage, so they cannot be compared; "
-            "choose one kind of discount"
-        )
     learned = [setting for setting in settings if setting.series.learned]
     return learned if learned and not choice.learners else settings
 
@@ -55,8 +51,9 @@ def compare(
     """Rank the settings, and tell the user of whatever the table leaves unsaid."""
     if agent is not None:
         agent = as_spelled_in(settings[0].errors["agent"].unique().tolist(), agent)
-    check_measure(settings, measure, agent)
-    comparison = compare_settings(settings, measure, agent, within)
+    comparison = compare_settings(
+        settings, checked_measure(settings, measure, agent), agent, within
+    )
     left_out = len(settings) - len(comparison.table)
     if left_out:
         log.warning(
@@ -67,8 +64,9 @@ def compare(
 
 def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
     """Rank a tournament's entrants by the measure if it is an agent's own, and else by utility."""
-    check_measure(settings, measure, agent=None)
-    own_measure = "utility" if is_of_whole_run(measure) else measure
+    own_measure = checked_measure(settings, measure, agent=None)
+    if own_measure.scope is Scope.RUN:
+        own_measure = checked_measure(settings, "utility", agent=None)
     return _with_caveat(ranking(tournament_of(settings), own_measure), settings)
 
 

@@ -7,6 +7,7 @@ from matplotlib.collections import QuadMesh
 
 import sgrun
 from sgrun.analysis.outcome_names import play_names
+from sgrun.evaluation.game_measures import measure_named
 from sgrun.figures.kinds.encounters import cross_figure
 from sgrun.workflows.cross import cross_play
 from tests.support import CASES, PATROL, cli, cli_json, matrix_game, read_table
@@ -72,7 +73,7 @@ def test_small_values_in_a_cross_map_keep_their_signs_and_digits():
     pennies = np.array([[1, -1], [-1, 1]]) * 1e-3
     results = sgrun.train(matrix_game(pennies, -pennies), M=1, tau=1e-4, episodes=30, seeds=5)
     (crossed,) = cross_play([results._experiment], jobs=1)
-    figure = cross_figure(crossed, "utility")
+    figure = cross_figure(crossed, measure_named("utility"))
     texts = [text.get_text() for text in figure.axes[0].texts]
     assert max(map(len, texts)) <= 5
     utilities = crossed.rows.query("agent == 'p0'")["utility"].to_numpy()

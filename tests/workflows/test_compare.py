@@ -11,6 +11,7 @@ import sgrun
 from sgrun.analysis.comparison import ranked
 from sgrun.analysis.intervals import Sample, mean_intervals, shortfalls
 from sgrun.cli.compare import _with_interval
+from sgrun.evaluation.game_measures import measure_named
 from tests.support import PATROL, cli, cli_json, contents, matrix_game, read_table, write
 
 CLASSICS = ["tit-for-tat", "grim", "win-stay-lose-shift", "always-C", "always-D"]
@@ -268,8 +269,10 @@ def test_the_terminal_has_the_digits_that_an_interval_needs(numbers, text):
 
 def test_the_interval_of_an_error_does_not_reach_below_zero():
     samples = samples_of([[0.0, 0.2]])
-    assert ranked(samples, "nash_gap")["low"].item() == 0
-    assert ranked(samples, "utility")["low"].item() == pytest.approx(0.1 - 0.1 * 12.706, abs=1e-3)
+    assert ranked(samples, measure_named("nash_gap"))["low"].item() == 0
+    assert ranked(samples, measure_named("utility"))["low"].item() == pytest.approx(
+        0.1 - 0.1 * 12.706, abs=1e-3
+    )
 
 
 def test_one_seed_tells_fixed_strategies_apart_except_by_what_they_received():

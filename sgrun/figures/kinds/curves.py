@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun.analysis.shares import measure_band, with_certainty
-from sgrun.analysis.summary import source_column, statistic_for
+from sgrun.evaluation.game_measures import measure_named
+from sgrun.evaluation.measures import Measure
 from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -16,7 +17,6 @@ from sgrun.figures.pieces.measure_panels import (
     Panel,
     measure_figure,
     measure_label,
-    measure_words,
     scale_panels,
 )
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
@@ -49,13 +49,14 @@ def figures_against_time(
         (sampled, measures, "stage"),
         (exact, for_exact or measures, "iteration" if sampled else "stage"),
     ]
-    for lines, shown, time in kinds:
+    for lines, names, time in kinds:
+        shown = [measure_named(name) for name in names]
         figure = _against_time(view, lines, shown) if lines else None
         if figure is not None:
             yield f"{subject}_vs_{time}", figure
 
 
-def _against_time(view: View, lines: list[Line], measures: Sequence[str]) -> PaperFigure | None:
+def _against_time(view: View, lines: list[Line], measures: Sequence[Measure]) -> PaperFigure | None:
     """Draw lines of one kind, or return None if none of the measures was recorded."""
     if len(lines) == 1:
         curves, shared = _curves_of_one_learner(lines[0])
@@ -66,19 +67,18 @@ def _against_time(view: View, lines: list[Line], measures: Sequence[str]) -> Pap
     if not measures:
         return None
 
-    statistic = statistic_for(measures[0])
     details = [shared]
     if any(curve.line.last_stop(curve.M) for curve in curves):
         details.append("drawn until the last seed stopped")
     figure, panels = measure_figure(
-        view, lines, measures, x_label=lines[0].time_label, details=details, statistic=statistic
+        view, lines, measures, x_label=lines[0].time_label, details=details
     )
     entries: Entries = {}
     for panel, axes in panels.items():
         for curve, rows in zip(curves, tables, strict=True):
             spread = measure_band(panel.values(rows), "stage", "value", panel.measure)
             entries[curve.name] = canvas.draw_band(axes, spread, among=len(curves), **curve.style)
-        if len(curves) == 1 and panel.measure == "epsilon":
+        if len(curves) == 1 and panel.measure.name == "epsilon":
             entries |= _draw_limit_bound(axes, panel, curves[0])
 
     scale_panels(view, panels)
@@ -126,16 +126,16 @@ def _curves_of_several_learners(lines: list[Line]) -> tuple[list[_Curve], str]:
     return curves, f"M = {max(common_lengths)}" if common_lengths else ""
 
 
-def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[str]) -> pd.DataFrame:
-    sources = [source_column(measure) for measure in measures]
+def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[Measure]) -> pd.DataFrame:
+    sources = [measure.source for measure in measures]
     columns = list(dict.fromkeys(["run", "agent", "stage", *sources]))
     rows = view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
     rows = with_certainty(rows, curve.line.series)
     return curve.line.until_stopped(curve.M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
 
 
-def _is_recorded(measure: str, tables: list[pd.DataFrame]) -> bool:
-    return any(table[source_column(measure)].notna().any() for table in tables)
+def _is_recorded(measure: Measure, tables: list[pd.DataFrame]) -> bool:
+    return any(table[measure.source].notna().any() for table in tables)
 
 
 def _draw_limit_bound(axes: Axes, panel: Panel, curve: _Curve) -> Entries:
@@ -148,9 +148,9 @@ def _draw_limit_bound(axes: Axes, panel: Panel, curve: _Curve) -> Entries:
     return {LIMIT_BOUND.label: level}
 
 
-def _caption(measures: Sequence[str]) -> str:
+def _caption(measures: Sequence[Measure]) -> str:
     sentences = ["As play goes on."]
-    meanings = {measure_label(measure): measure_words(measure) for measure in measures}
+    meanings = {measure_label(measure): measure.words for measure in measures}
     for label, words in meanings.items():
         sentences.append(f"{label[0].upper()}{label[1:]}: {words}.")
     return " ".join(sentences)

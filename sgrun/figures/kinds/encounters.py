@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sgrun.analysis.summary import is_error, middle_and_band, needs_view_caveat
-from sgrun.evaluation.game_measures import measure_named
+from sgrun.analysis.summary import middle_and_band
+from sgrun.evaluation.measures import Measure, Scope
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.heat_maps import heat_map_figure
@@ -24,7 +24,7 @@ _MOST_NAMED_SETTINGS = 12  # along a side of a map
 _MOST_MARKERS = 30  # along a line
 
 
-def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
+def cross_figure(crossed: CrossPlay, measure: Measure) -> PaperFigure:
     """Draw a measure for each pairing of the first agent's run with one run for all the rest."""
     game = crossed.game
     settings = pd.Series(crossed.groups)  # by run
@@ -35,7 +35,7 @@ def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
         f"{heading}.",
         "Each cell is one pairing, evaluated exactly. On the diagonal they learned together.",
     ]
-    if needs_view_caveat(measure):
+    if measure.caveat:
         notes.append(crossed.caveat)
     maps = _pairing_tables(crossed, measure)
     rest = game.agents[1] if len(game.agents) == 2 else "the others"
@@ -47,13 +47,13 @@ def cross_figure(crossed: CrossPlay, measure: str) -> PaperFigure:
         x_label=f"run of {shorten(rest)}",
         y_label=f"run of {shorten(game.agents[0])}",
         value_label=measure_label(measure),
-        is_error=is_error(measure),
+        is_error=measure.is_error,
     )
     _mark_settings(figure.axes[: len(maps)], settings)
     return figure
 
 
-def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]:
+def _pairing_tables(crossed: CrossPlay, measure: Measure) -> dict[str, pd.DataFrame]:
     """Return the measure of each of the first two agents, with the runs numbered along both sides.
 
     A measure that is the same for both has one table, with no name.
@@ -62,7 +62,7 @@ def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]
     run_columns = [f"run_{agent}" for agent in game.agents]
     rows = first_against_the_rest(crossed)
     pairings = pd.DataFrame(
-        {"first": rows[run_columns[0]], "rest": rows[run_columns[-1]], "value": rows[measure]}
+        {"first": rows[run_columns[0]], "rest": rows[run_columns[-1]], "value": rows[measure.name]}
     )
 
     runs = list(crossed.groups)
@@ -73,7 +73,7 @@ def _pairing_tables(crossed: CrossPlay, measure: str) -> dict[str, pd.DataFrame]
             index="first", columns="rest", values="value"
         )
         table = table.reindex(index=runs, columns=runs)
-        name = "" if measure_named(measure).shared else agent
+        name = "" if measure.scope is Scope.RUN else agent
         tables[name] = table.set_axis(numbers, axis="index").set_axis(numbers, axis="columns")
     return tables
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 
 from sgrun.analysis.summary import middle_and_band
+from sgrun.evaluation.measures import MEASURES
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import Panel, measure_figure
@@ -37,7 +38,7 @@ def epsilon_against_M(view: View) -> PaperFigure | None:
     bound_suffix = f" ({first_episodic.name})" if len(view.lines) > 1 else ""
 
     x_label = "episode length M (stages)"
-    figure, panels = measure_figure(view, view.lines, ["epsilon"], x_label=x_label)
+    figure, panels = measure_figure(view, view.lines, [MEASURES["epsilon"]], x_label=x_label)
     entries: Entries = {}
     for panel, axes in panels.items():
         entries |= _draw_errors(axes, panel, view.lines, lengths)

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sgrun.analysis.comparison import Comparison
-from sgrun.analysis.summary import CONFIDENCE, needs_view_caveat
+from sgrun.analysis.summary import CONFIDENCE
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import measure_label
@@ -26,7 +26,7 @@ def interval_figure(comparison: Comparison) -> PaperFigure:
         notes.append(f"The best {len(table)} of {len(comparison.table):,}.")
     if not np.isfinite(table["mean"]).all():
         notes.append("A row with no dot has an infinite mean.")
-    if needs_view_caveat(comparison.measure):
+    if comparison.measure.caveat:
         notes.append(comparison.caveat)
 
     wide = 1.0 if max(map(len, names)) > _LONG_NAME else 0.5

@@ -9,10 +9,10 @@ from matplotlib.typing import ColorType
 
 from sgrun.analysis.naming import Name, text_of
 from sgrun.analysis.shares import measure_band
-from sgrun.analysis.summary import statistic_for
+from sgrun.evaluation.measures import Measure
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.measure_panels import measure_figure, measure_words, scale_panels
+from sgrun.figures.pieces.measure_panels import measure_figure, scale_panels
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
 from sgrun.figures.pieces.view import View
@@ -31,18 +31,15 @@ class _Look(NamedTuple):
     colour: ColorType
 
 
-def against_key(view: View, measure: str, key: str) -> PaperFigure:
+def against_key(view: View, measure: Measure, key: str) -> PaperFigure:
     """Draw a line for each group. One that does not follow the key is level."""
     placed = placing.place_runs(view, [key])
     places = placing.ordered_places(placed.rows[placing.X])
     groups, omission = placing.chosen_groups(placed.rows, _MOST_GROUPS)
     colours = _group_colours([placed.names[group] for group in groups])
-    statistic = statistic_for(measure)
     x_label = placing.key_label(key)
     details = [placed.shared_name, placed.shared_length, omission]
-    figure, panels = measure_figure(
-        view, view.lines, [measure], x_label=x_label, details=details, statistic=statistic
-    )
+    figure, panels = measure_figure(view, view.lines, [measure], x_label=x_label, details=details)
 
     entries: Entries = {}
     for panel, axes in panels.items():
@@ -61,7 +58,7 @@ def against_key(view: View, measure: str, key: str) -> PaperFigure:
     _set_key_axis(figure.axes[-1], places)
     if len(groups) > 1:
         canvas.add_legend_below(figure, entries)
-    figure.about = f"Against {x_label}: {measure_words(measure)}."
+    figure.about = f"Against {x_label}: {measure.words}."
     return figure
 
 
@@ -74,13 +71,13 @@ def _group_colours(names: list[Name]) -> list[ColorType]:
     return [colour(rank) for rank in range(len(names))]
 
 
-def _draw_line(axes: Axes, rows: pd.DataFrame, measure: str, look: _Look) -> Line2D:
+def _draw_line(axes: Axes, rows: pd.DataFrame, measure: Measure, look: _Look) -> Line2D:
     spread = measure_band(rows, placing.X, "value", measure)
     return canvas.draw_band(axes, spread, look.colour, look.among, marker=marker(look.rank))
 
 
 def _draw_level(
-    axes: Axes, rows: pd.DataFrame, measure: str, places: list[Any], look: _Look
+    axes: Axes, rows: pd.DataFrame, measure: Measure, places: list[Any], look: _Look
 ) -> Line2D:
     """Draw a baseline, which has no place of its own, as a dashed line across all the places."""
     if placing.are_numbers(places):
@@ -93,7 +90,7 @@ def _draw_level(
 
 
 def _draw_dots(
-    axes: Axes, rows: pd.DataFrame, measure: str, places: list[Any], look: _Look
+    axes: Axes, rows: pd.DataFrame, measure: Measure, places: list[Any], look: _Look
 ) -> Line2D:
     """Draw a dot on a bar at each place that is text. The groups stand side by side there."""
     spread = measure_band(rows, placing.X, "value", measure)

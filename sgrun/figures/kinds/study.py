@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from sgrun.analysis.choosing import NotInExperiment, require_known
-from sgrun.analysis.summary import all_measures, source_column, whole_run_measures
-from sgrun.evaluation.measures import AT_EQUILIBRIUM, WELFARE
+from sgrun.analysis.summary import all_measures, whole_run_measures
+from sgrun.evaluation.game_measures import measure_named
+from sgrun.evaluation.measures import AT_EQUILIBRIUM, WELFARE, Measure
 from sgrun.figures.kinds.curves import figures_against_time
 from sgrun.figures.kinds.one_key import against_key
 from sgrun.figures.kinds.two_keys import over_keys
@@ -24,22 +25,22 @@ def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
     """
     _check_selection(view)
     experiment = view.experiment
-    for measure in view.selection.measures or _telling_measures(view):
-        if experiment.errors[source_column(measure)].notna().any():
+    for measure in [*map(measure_named, view.selection.measures)] or _telling_measures(view):
+        if experiment.errors[measure.source].notna().any():
             yield from _figures_of_measure(view, measure)
         elif view.selection.measures:
             raise NotInExperiment(
-                f"{experiment.path}: '{measure}' is empty for these runs; choose another"
+                f"{experiment.path}: '{measure.name}' is empty for these runs; choose another"
             )
 
 
-def _telling_measures(view: View) -> list[str]:
+def _telling_measures(view: View) -> list[Measure]:
     """Leave out a welfare that is always 0, and a share at equilibrium that is only 0 or 1."""
     dull = set()
     if (view.experiment.errors[WELFARE.name] == 0).all():
-        dull.add(WELFARE.name)
+        dull.add(WELFARE)
     if not equilibrium_note(view.lines):
-        dull.add(AT_EQUILIBRIUM.name)
+        dull.add(AT_EQUILIBRIUM)
     return [measure for measure in whole_run_measures(view.experiment) if measure not in dull]
 
 
@@ -57,9 +58,9 @@ def _check_selection(view: View) -> None:
         require_known(experiment, "key", [selection.y], y_keys)
 
 
-def _figures_of_measure(view: View, measure: str) -> Iterator[tuple[str, PaperFigure]]:
+def _figures_of_measure(view: View, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
     """Yield one measure's figures. An axis that the user left open takes a key that varies."""
-    name = safe_name(measure)
+    name = safe_name(measure.name)
     x = view.selection.x
     y = view.selection.y
     keys = [*view.experiment.keys, "M", "tau"]
@@ -81,13 +82,15 @@ def _figures_of_measure(view: View, measure: str) -> Iterator[tuple[str, PaperFi
         yield f"{name}_vs_{safe_name(x)}", against_key(view, measure, x)
 
 
-def _figures_against_stage(view: View, measure: str) -> Iterator[tuple[str, PaperFigure]]:
+def _figures_against_stage(view: View, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the measure's curves. If it has none, refuse it only where the user named it."""
-    has_curves = source_column(measure) in view.experiment.contents.columns.measures("curves")
-    figures = list(figures_against_time(view, safe_name(measure), [measure])) if has_curves else []
+    has_curves = measure.source in view.experiment.contents.columns.measures("curves")
+    figures = list(
+        figures_against_time(view, safe_name(measure.name), [measure.name]) if has_curves else []
+    )
     if figures:
         yield from figures
     elif view.selection.measures:
         raise NotInExperiment(
-            f"{view.experiment.path}: '{measure}' is known only at the end of a run"
+            f"{view.experiment.path}: '{measure.name}' is known only at the end of a run"
         )

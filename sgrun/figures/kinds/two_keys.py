@@ -2,13 +2,12 @@
 
 from sgrun._errors import listing
 from sgrun.analysis.naming import text_of
-from sgrun.analysis.summary import is_error, needs_view_caveat, statistic_for, view_caveat
+from sgrun.evaluation.measures import Measure
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.measure_panels import (
-    equilibrium_note,
     measure_label,
-    measure_words,
+    measure_notes,
     panels_of,
 )
 from sgrun.figures.pieces.style import PaperFigure
@@ -17,7 +16,7 @@ from sgrun.figures.pieces.view import View, run_counts
 _MOST_MAPS = 6
 
 
-def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
+def over_keys(view: View, measure: Measure, x: str, y: str) -> PaperFigure:
     """Draw the measure over two keys, and say which runs lack a place on one of them."""
     placed = placing.place_runs(view, [x, y])
     has_place = placed.rows[placing.X].notna() & placed.rows[placing.Y].notna()
@@ -26,14 +25,13 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
     y_places = placing.ordered_places(rows[placing.Y])
     panels = panels_of(view, measure)
     groups, omission = placing.chosen_groups(rows, most=max(1, _MOST_MAPS // len(panels)))
-    statistic = statistic_for(measure)
 
     maps = {}
     for group in groups:
         group_rows = rows[rows[placing.GROUP] == group]
         for panel in panels:
             by_place = panel.values(group_rows).groupby([placing.Y, placing.X])["value"]
-            table = by_place.agg(statistic).unstack()
+            table = by_place.agg(measure.statistic).unstack()
             title_parts = [panel.agent, text_of(placed.names[group])]
             title = ", ".join(part for part in title_parts if part)
             maps[title] = table.reindex(index=y_places, columns=x_places)
@@ -43,11 +41,10 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
         left_out = listing(placed.rows.loc[~has_place, "learner"].unique(), 3)
         notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
     if view.learned_lines:
-        notes.append(canvas.seeds_note(run_counts(view.learned_lines), statistic, banded=False))
-    if is_error(measure):
-        notes.append(equilibrium_note(view.lines))
-    if needs_view_caveat(measure):
-        notes.append(view_caveat(line.series for line in view.lines))
+        notes.append(
+            canvas.seeds_note(run_counts(view.learned_lines), measure.statistic, banded=False)
+        )
+    notes += measure_notes(view.lines, [measure])
     figure = heat_map_figure(
         maps,
         notes,
@@ -56,7 +53,7 @@ def over_keys(view: View, measure: str, x: str, y: str) -> PaperFigure:
         x_label=placing.key_label(x),
         y_label=placing.key_label(y),
         value_label=measure_label(measure),
-        is_error=is_error(measure),
+        is_error=measure.is_error,
     )
-    figure.about = f"Over {x} and {y}: {measure_words(measure)}. Each cell is one setting."
+    figure.about = f"Over {x} and {y}: {measure.words}. Each cell is one setting."
     return figure

@@ -6,17 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sgrun.analysis.summary import (
-    Statistic,
-    for_whole_run,
-    is_error,
-    is_of_whole_run,
-    needs_view_caveat,
-    source_column,
-    view_caveat,
-)
-from sgrun.evaluation.game_measures import measure_named
-from sgrun.evaluation.measures import EQUILIBRIUM_GAP, JOINT, NASH_GAP
+from sgrun.analysis.summary import measure_values, view_caveat
+from sgrun.evaluation.measures import EQUILIBRIUM_GAP, NASH_GAP, Measure, Scope, Statistic
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
@@ -30,31 +21,26 @@ _LEAST_HEIGHT = 1.3
 class Panel(NamedTuple):
     """What one panel shows: a measure, and whose, unless it is one number for a whole run."""
 
-    measure: str
+    measure: Measure
     agent: str | None = None
 
     def values(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return one row per run, or per run and checkpoint, with the measure in `value`."""
         if self.agent is not None:
             agent_rows = rows[rows["agent"] == self.agent]
-            return agent_rows.assign(value=agent_rows[source_column(self.measure)])
+            return agent_rows.assign(value=agent_rows[self.measure.name])
         keys = [key for key in ("series", "run", "stage") if key in rows]
-        return rows.assign(value=for_whole_run(rows, keys, self.measure)).drop_duplicates(keys)
+        return rows.assign(value=measure_values(rows, keys, self.measure)).drop_duplicates(keys)
 
 
-def measure_label(measure: str) -> str:
+def measure_label(measure: Measure) -> str:
     """Return what a measure is called on an axis."""
-    return shorten((JOINT.get(measure) or measure_named(measure)).label, 30)
+    return shorten(measure.label, 30)
 
 
-def measure_words(measure: str) -> str:
-    """Say what a measure is, for a caption."""
-    return (JOINT.get(measure) or measure_named(measure)).words
-
-
-def panels_of(view: View, measure: str) -> list[Panel]:
+def panels_of(view: View, measure: Measure) -> list[Panel]:
     """Return a panel for each agent that is shown, or one if the measure is no one agent's."""
-    if is_of_whole_run(measure):
+    if measure.scope is Scope.RUN:
         return [Panel(measure)]
     return [Panel(measure, agent) for agent in view.agents]
 
@@ -62,24 +48,20 @@ def panels_of(view: View, measure: str) -> list[Panel]:
 def measure_figure(
     view: View,
     lines: list[Line],
-    measures: Sequence[str],
+    measures: Sequence[Measure],
     *,
     x_label: str,
     details: Sequence[str] = (),
-    statistic: Statistic = "median",
 ) -> tuple[PaperFigure, dict[Panel, Axes]]:
     """Return a figure with a labelled, empty column of panels for these measures of the lines."""
     panels = []
     for measure in measures:
         panels.extend(panels_of(view, measure))
-        if measure == "epsilon" and _needs_nash_gap(view):
-            panels.append(Panel("nash_gap"))
+        if measure.name == "epsilon" and _needs_nash_gap(view):
+            panels.append(Panel(NASH_GAP))
 
-    notes = [view.heading(lines, details), *_learner_notes(lines, statistic)]
-    if any(map(is_error, measures)):
-        notes.append(equilibrium_note(lines))
-    if any(map(needs_view_caveat, measures)):
-        notes.append(view_caveat(line.series for line in lines))
+    notes = [view.heading(lines, details), *_learner_notes(lines, measures[0].statistic)]
+    notes += measure_notes(lines, measures)
     height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
     figure, grid = canvas.new_figure(len(panels), 1, height, notes)
     column = grid[:, 0]
@@ -87,10 +69,17 @@ def measure_figure(
         axes.set_ylabel(measure_label(panel.measure))
         if panel.agent is not None:
             axes.set_title(shorten(panel.agent, 40))
-        elif panel.measure in JOINT and len(panels) > 1:
-            axes.set_title(measure_words(panel.measure))
+        elif panel.measure.combines and len(panels) > 1:
+            axes.set_title(panel.measure.words)
     column[-1].set_xlabel(x_label)
     return figure, dict(zip(panels, column, strict=True))
+
+
+def measure_notes(lines: Sequence[Line], measures: Sequence[Measure]) -> list[str]:
+    """Say what a reader must know of these measures of the lines."""
+    notes = [equilibrium_note(lines) for measure in measures if measure.is_error][:1]
+    notes += [view_caveat((line.series for line in lines), measure) for measure in measures]
+    return list(dict.fromkeys(notes))
 
 
 def equilibrium_note(lines: Sequence[Line]) -> str:
@@ -113,7 +102,7 @@ def scale_panels(view: View, panels: dict[Panel, Axes]) -> None:
     """Give the errors one logarithmic scale, and the rest their own. Call this after drawing."""
     error_panels = []
     for panel, axes in panels.items():
-        if is_error(panel.measure):
+        if panel.measure.is_error:
             error_panels.append(axes)
         elif has_end(view.game):
             canvas.use_scale_for_totals(axes)
