@@ -65,7 +65,7 @@ def compile_c_learner(*, with_bound: bool) -> Callable[[], StoppedRuns]:
     step = ctypes.c_double(SETTINGS["step"]["scale"])
     exploration_rate = ctypes.c_double(SETTINGS["explore"]["rate"])
     discount = ctypes.c_double(CELL.game.discount[0])
-    stable = ctypes.c_int64(CELL.series.setup.stable)
+    stable = ctypes.c_int64(CELL.conditions.stable)
 
     def learn_in_c() -> StoppedRuns:
         q = np.array([initial_q] * SEEDS)

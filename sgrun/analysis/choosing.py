@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
 from sgrun._errors import InputError, listing, unknown
 from sgrun.formats.text import numbers
 from sgrun.planning.runs.column_values import (
@@ -14,9 +16,7 @@ from sgrun.planning.runs.column_values import (
     is_long_number,
     may_stand_for,
 )
-from sgrun.planning.runs.coordinates import policy_file
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.manifest import StoredSeries
 
 log = logging.getLogger("sgrun")
 
@@ -53,23 +53,24 @@ def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
     require_known(experiment, "learner", choice.learners, labels)
     require_known(experiment, "key", choice.at, [*experiment.manifest.keys, "tau"])
 
-    candidates = experiment.series
     if choice.learners:
-        candidates = [series for series in candidates if series.label in choice.learners]
+        is_chosen = experiment.for_each_run(lambda series: series.label).isin(choice.learners)
+        experiment = experiment.only(experiment.runs[is_chosen])
     for key, typed in choice.at.items():
-        value = _stored_value(experiment, candidates, key, typed)
-        candidates = _series_with_value(candidates, key, value)
+        experiment = _at_value(experiment, key, _stored_value(experiment, key, typed))
 
-    # Each cell goes in as a series by itself, and `Experiment` joins those that belong together.
-    cells = []
-    for series in candidates:
-        for M in series.cells:
-            if series.stationary or not choice.lengths or M in choice.lengths:
-                cells.append(_one_cell(experiment, series, M, choice.seeds))
-    if candidates and not cells:
-        lengths = numbers.as_ranges({M for series in candidates for M in series.cells})
-        raise NotInExperiment(f"{experiment.path}: no run has the chosen M; it has M = {lengths}")
-    return Experiment(experiment.contents, cells)
+    runs = experiment.runs
+    if choice.lengths and len(runs):
+        is_stationary = experiment.for_each_run(lambda series: series.stationary).astype(bool)
+        runs = runs[is_stationary | runs["M"].isin(choice.lengths)]
+        if runs.empty:
+            lengths = numbers.as_ranges(set(experiment.runs["M"]))
+            raise NotInExperiment(
+                f"{experiment.path}: no run has the chosen M; it has M = {lengths}"
+            )
+    if choice.seeds:
+        runs = runs.groupby(["series", "M"]).head(choice.seeds)
+    return experiment.only(runs)
 
 
 def narrowed_all(experiments: Sequence[Experiment], choice: Choice) -> list[Experiment]:
@@ -92,45 +93,24 @@ def narrowed_all(experiments: Sequence[Experiment], choice: Choice) -> list[Expe
 
 def without_lists(experiment: Experiment, choice: Choice) -> Experiment:
     """Leave out any list of all equilibria, unless it is all there is or learners were chosen."""
-    others = [series for series in experiment.series if not series.number]
-    if choice.learners or len(others) in (0, len(experiment.series)):
+    is_listed = experiment.for_each_run(lambda series: series.number).astype(bool)
+    if choice.learners or is_listed.all() or not is_listed.any():
         return experiment
-    cells = [_one_cell(experiment, series, M, None) for series in others for M in series.cells]
-    return Experiment(experiment.contents, cells)
+    return experiment.only(experiment.runs[~is_listed])
 
 
-def _one_cell(
-    experiment: Experiment, series: StoredSeries, M: int, seed_count: int | None
-) -> StoredSeries:
-    """Return the series with only its cell at M, and only the first seeds if a count is given."""
-    cell = series.cells[M]
-    if seed_count:
-        first_seeds = experiment.seeds(cell)[:seed_count]
-        seed_ranges = [(seed, seed + 1) for seed in first_seeds if seed is not None]
-    else:
-        seed_ranges = list(experiment.seed_ranges[cell])
-    return series.model_copy(update={"cells": {M: cell}, "seeds": seed_ranges})
+def _at_value(experiment: Experiment, key: str, value: ColumnValue) -> Experiment:
+    """Keep the runs with this value, and after them the baselines and those that lack the key."""
+    places = experiment.for_each_run(lambda series: series.position(key))
+    if not (places == value).any():  # so it is a value that a baseline kept for itself
+        places = experiment.for_each_run(lambda series: series.value(key))
+    runs = experiment.runs
+    return experiment.only(pd.concat([runs[places == value], runs[places.isna()]]))
 
 
-def _series_with_value(
-    candidates: list[StoredSeries], key: str, value: ColumnValue
-) -> list[StoredSeries]:
-    """Return the series with this value, and after them those that do not follow the key."""
-    places = [series.position(key) for series in candidates]
-    if value not in places:
-        # No series follows the key to this value, so it is one that a baseline kept for itself.
-        places = [series.value(key) for series in candidates]
-    placed = list(zip(candidates, places, strict=True))
-    matching = [series for series, place in placed if place == value]
-    baselines = [series for series, place in placed if place is None]
-    return matching + baselines
-
-
-def _stored_value(
-    experiment: Experiment, candidates: list[StoredSeries], key: str, typed: object
-) -> ColumnValue:
-    """Return the one value of the key, among these series, that the user can have meant."""
-    values = dict.fromkeys(series.value(key) for series in candidates)
+def _stored_value(experiment: Experiment, key: str, typed: object) -> ColumnValue:
+    """Return the one value of the key, among the experiment's, that the user can have meant."""
+    values = dict.fromkeys(series.value(key) for series in experiment.series)
     stored: list[ColumnValue] = [value for value in values if value is not None]
     meant = _values_meant(stored, key, typed)
     if len(meant) == 1:
@@ -149,8 +129,8 @@ def _values_meant(stored: list[ColumnValue], key: str, typed: object) -> list[Co
     spelled_alike = [value for value in stored if _without_spaces(value) == text]
     if spelled_alike:
         return spelled_alike
-    if key.endswith(("policy", "init.from")):
-        return [value for value in stored if _without_spaces(policy_file(str(value))) == text]
+    if key.endswith(("policy", "init.from")):  # whose digest need not be typed
+        return [value for value in stored if _without_spaces(value).rpartition("(")[0] == text]
     if text.casefold() in ("true", "false", "none"):
         return [value for value in stored if value == text.casefold()]
     try:

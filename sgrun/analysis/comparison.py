@@ -5,13 +5,13 @@ settings are compared seed by seed.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sgrun._errors import InputError
+from sgrun._errors import InputError, listing
 from sgrun._wording import option
 from sgrun.analysis.choosing import require_known
 from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
@@ -19,15 +19,16 @@ from sgrun.analysis.naming import Name, Word, common_words, series_names, text_o
 from sgrun.analysis.shares import compared_shares
 from sgrun.analysis.summary import (
     all_measures,
-    cells_of,
     ignores_seeds,
     measure_values,
     units_caveat,
 )
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import NASH_GAP, Measure, Scope, Unit
-from sgrun.planning.runs.coordinates import names_a_learner
+from sgrun.planning.runs.decisions import NamedRuns, confounds, differing_decisions
+from sgrun.planning.runs.run_spec import RunSpec, names_a_learner
 from sgrun.storage.experiment import Experiment
+from sgrun.storage.game_comparison import GameComparison
 from sgrun.storage.manifest import StoredSeries
 
 _NO_SEED = -1  # of a solution
@@ -45,8 +46,13 @@ class Setting(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        """List the keys that have columns in its folder."""
-        return list(self.experiments[0].contents.columns.key_types)
+        """List the keys that were varied in its folder."""
+        return self.experiments[0].manifest.keys
+
+    @property
+    def spec(self) -> RunSpec:
+        """Return all that describes its runs, but for the seed."""
+        return self.series.spec_at(self.M)
 
     def sample(self, measure: Measure, agent: str | None = None) -> Sample:
         """Return a measure by seed, without empty values. An agent's is by default their mean."""
@@ -71,6 +77,7 @@ class Comparison(NamedTuple):
     measure: Measure
     whose: str  # the agent whose measure it is, or other words for that; "" if it is no one's
     caveat: str = ""  # on errors, if some agent has a view
+    confounds: Sequence[str] = ()  # warnings of what sgrun decided differently between the rows
 
     @property
     def subject(self) -> str:
@@ -86,7 +93,8 @@ class Comparison(NamedTuple):
 
 def best_cell(experiment: Experiment, measure: Measure) -> str:
     """Return the cell with the best mean of a measure in `errors`."""
-    means = experiment.errors[measure.name].groupby(cells_of(experiment.errors), sort=False).mean()
+    rows = experiment.with_run_columns(experiment.errors)
+    means = rows.groupby("cell", sort=False)[measure.name].mean()
     return str(means.sort_values(ascending=measure.better == "low", kind="stable").index[0])
 
 
@@ -94,10 +102,10 @@ def settings_of(experiments: Sequence[Experiment], only: set[str] | None = None)
     """List the cells that have finished runs, or only these. Each run counts once."""
     settings: dict[str, Setting] = {}
     for experiment in experiments:
-        rows = experiment.errors
+        rows = experiment.with_run_columns(experiment.errors).drop_duplicates(["run", "agent"])
         if only is not None:
-            rows = rows[cells_of(rows).isin(only)]
-        errors = dict(list(rows.groupby(cells_of(rows), sort=False)))
+            rows = rows[rows["cell"].isin(only)]
+        errors = dict(list(rows.groupby("cell", sort=False)))
         for series, name in zip(experiment.series, series_names(experiment), strict=True):
             for M, cell in series.cells.items():
                 if cell not in errors:
@@ -122,6 +130,8 @@ def checked_measure(settings: Sequence[Setting], name: str, agent: str | None) -
         require_known(experiment, "measure", [name], all_measures(experiment))
         if agent is not None:
             require_known(experiment, "agent", [agent], experiment.errors["agent"].unique())
+    held = [(experiment, each.series.game) for each in settings for experiment in each.experiments]
+    check_same_measures(held, only=name)
     measure = measure_named(name)
     if agent is not None and measure.scope is Scope.RUN:
         raise InputError(f"'{name}' is no one agent's; leave out {option('agent')}")
@@ -131,6 +141,25 @@ def checked_measure(settings: Sequence[Setting], name: str, agent: str | None) -
             "choose one kind of discount"
         )
     return measure
+
+
+def check_same_measures(held: Iterable[tuple[Experiment, str]], only: str | None = None) -> None:
+    """Refuse folders that define a measure of one game differently, or only this measure.
+
+    Each experiment comes with the fingerprint of a game whose runs are to be put together.
+    """
+    holders: dict[str, list[Experiment]] = defaultdict(list)
+    for experiment, game in dict.fromkeys(held):
+        for other in holders[game]:
+            comparison = GameComparison(other.record_of(game), experiment.record_of(game))
+            names = [name for name in comparison.differing_measures() if only in (None, name)]
+            if names:
+                raise InputError(
+                    f"{other.path} and {experiment.path} do not define {listing(names)} alike; "
+                    "take them one at a time, or run the older one's command again with the "
+                    "present game"
+                )
+        holders[game].append(experiment)
 
 
 def compare_settings(
@@ -143,7 +172,8 @@ def compare_settings(
         raise InputError(f"'{measure.name}' is empty for these runs; choose another")
 
     names, shared = _names_of(settings)
-    table = pd.DataFrame([_columns_of(setting) for setting in settings])
+    decided_keys = differing_decisions((each.spec, each.spec) for each in settings)
+    table = pd.DataFrame([_columns_of(setting, decided_keys) for setting in settings])
     table.insert(0, "setting", names)
     arrivals = _arrivals(settings, within)
     table = table.join(
@@ -151,9 +181,20 @@ def compare_settings(
     )
     table = table.join(pd.DataFrame([_progress(arrivals, setting, within) for setting in settings]))
     whose = "" if measure.scope is Scope.RUN else agent or "the agents' mean"
-    return Comparison(
+    comparison = Comparison(
         table.reset_index(drop=True), table["setting"].tolist(), shared, measure, whose
     )
+    return comparison._replace(confounds=_confounds(settings, names) if decided_keys else [])
+
+
+def _confounds(settings: Sequence[Setting], names: list[str]) -> list[str]:
+    """Warn of what sgrun decided differently between these settings, which have these names."""
+    named = []
+    for setting, name in zip(settings, names, strict=True):
+        named.append(
+            NamedRuns(name, None if setting.series.stationary else setting.M, setting.spec)
+        )
+    return confounds(named)
 
 
 def ranked(samples: Sequence[Sample], measure: Measure) -> pd.DataFrame:
@@ -171,10 +212,10 @@ def ranked(samples: Sequence[Sample], measure: Measure) -> pd.DataFrame:
     return table.sort_values("mean", ascending=lower_is_better, kind="stable")
 
 
-def _columns_of(setting: Setting) -> dict[str, object]:
+def _columns_of(setting: Setting, decided_keys: Iterable[str]) -> dict[str, object]:
     series = setting.series
     columns = setting.experiments[0].contents.columns
-    point = columns.key_values(series.point(setting.keys))
+    point = setting.spec.point(decided_keys) | columns.key_values(setting.spec)
     stages = setting.errors["stages"].iloc[0]
     return {"learner": series.label, "M": setting.M, "tau": series.tau, "stages": stages, **point}
 
@@ -212,7 +253,7 @@ def _names_across_folders(settings: Sequence[Setting]) -> list[Name]:
         folder = str(experiment.path) if has_namesakes else experiment.path.resolve().name
         words = [Word("folder", folder), *setting.words]
         told_keys = {word.key for word in words}
-        for key, value in setting.series.point(differing_keys).items():
+        for key, value in setting.series.spec.point(differing_keys).items():
             if value is not None and key not in told_keys:
                 words.append(Word(key, experiment.value_text(key, value)))
         names.append(tuple(words))

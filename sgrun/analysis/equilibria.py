@@ -9,7 +9,7 @@ import numpy as np
 
 from sgrun.game.internal import arrays_of
 from sgrun.game.joint import choice_matters
-from sgrun.planning.runs.identity import run_id
+from sgrun.released.ids import run_id
 from sgrun.storage.experiment import Experiment
 
 REACHING_DISTANCE = 0.1

@@ -10,17 +10,14 @@ import numpy as np
 from scipy import spatial
 from scipy.sparse import csgraph
 
-from sgrun.dynamics.block import ExactBlock, default_steps
+from sgrun.dynamics.block import ExactBlock
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import WIDTHS
 from sgrun.engine.process import Conditions
 from sgrun.engine.settings import UNIFORM
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
-from sgrun.game.model import Game
-from sgrun.learners.catalogue import LEARNERS
-from sgrun.planning.runs.coordinates import agent_coordinates
-from sgrun.storage.manifest import StoredSeries
+from sgrun.planning.runs.plan import Cell
 
 _SHORTENING = 1e-4  # of the steps, so that one iteration shows the direction of continuous time
 
@@ -45,11 +42,13 @@ class Plane(NamedTuple):
 
 
 class Flow:
-    """The direction in which a series' rules move the strategies of one state."""
+    """The direction in which a cell's rules move the strategies of one state."""
 
-    def __init__(self, game: Game, rules: list[Rule], plane: Plane) -> None:
+    def __init__(self, cell: Cell, plane: Plane) -> None:
+        game = cell.game
+        rules = _with_short_steps(cell)
         arrays = arrays_of(game)
-        M = len(plane.held)
+        M = cell.M
         self._plane = plane
         self._slots = np.concatenate(
             [np.arange(*starts[plane.state : plane.state + 2]) for starts in arrays.slot_start]
@@ -67,7 +66,7 @@ class Flow:
         self.is_square = len(self._slots) == 4
         affordable = _AFFORDABLE_TRANSITIONS // (M * len(arrays.probs))
         self._most_triangles = np.clip(affordable, _FEWEST_TRIANGLES, _MOST_TRIANGLES)
-        conditions = Conditions(game, _with_short_steps(game, rules, M), M, budget=1)
+        conditions = Conditions(game, rules, M, budget=1)
         self._block = ExactBlock(conditions, range(WIDTHS[-1]))
 
     def strategies(self, points: Floats) -> Floats:
@@ -142,36 +141,13 @@ def _halved(triangles: Floats) -> Floats:
     return np.concatenate([midpoints, *at_corners])
 
 
-def bundled_rules(series: StoredSeries, game: Game) -> list[Rule] | None:
-    """Return the rules of a series' agents, or None if one is not, or no longer, sgrun's own."""
-    rules = []
-    by_agent = zip(
-        series.coordinates.agents.values(), series.taus, series.sights(game), strict=True
-    )
-    for stored, tau, sight in by_agent:
-        is_classic = stored.keys() == {"name"}  # any learner has more
-        learner = LEARNERS.get("fixed" if is_classic else stored["name"])
-        if learner is None:
-            return None
-        rule = Rule(learner, learner.defaults)
-        if stored.get("code") != agent_coordinates(rule).get("code"):
-            return None
-        if learner.exact:
-            step = learner.defaults["step"] | stored["step"]
-            rule = Rule(learner, {"init": UNIFORM, "step": step, "tau": tau or np.nan}, sight)
-        rules.append(rule)
-    return rules
-
-
-def _with_short_steps(game: Game, rules: list[Rule], M: int) -> list[Rule]:
-    defaults = default_steps(game, rules, M)
+def _with_short_steps(cell: Cell) -> list[Rule]:
+    """Return the cell's rules with a tiny step, and with no start of their own."""
     shortened = []
-    for agent, rule in enumerate(rules):
+    for rule in cell.conditions.rules:
         if rule.learner.exact:
-            scale = defaults.get(agent, rule.settings["step"]["scale"]) * _SHORTENING
-            if rule.learner.name.endswith("optimistic-gradient"):  # whose first move is two steps
-                scale /= 2
-            step = rule.settings["step"] | {"scale": scale}
-            rule = rule._replace(settings={**rule.settings, "step": step})
+            step = rule.settings["step"]
+            scale = step["scale"] * _SHORTENING / rule.learner.first_move
+            rule = rule.with_settings(init=UNIFORM, step=step | {"scale": scale})
         shortened.append(rule)
     return shortened

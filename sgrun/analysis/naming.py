@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sgrun.planning.runs.coordinates import names_a_learner
-from sgrun.planning.series_comparison import UnshownSettings, are_alike, unshown_settings
+from sgrun.planning.runs.likeness import are_alike, changed_settings, unshown_settings
+from sgrun.planning.runs.paths import LABEL
+from sgrun.planning.runs.run_spec import RunSpec, names_a_learner
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.labels import changed_settings
 from sgrun.storage.manifest import StoredSeries
 
 _SYMBOLS = {"tau": "τ"}
@@ -83,8 +83,8 @@ def group_names(experiment: Experiment, axis_keys: Sequence[str]) -> list[Name]:
     details = _details(experiment, labels, axis_keys)
     groups: dict[tuple[str, Name], list[int]] = defaultdict(list)  # the numbers of their series
     for number, series in enumerate(experiment.series):
-        pinned_keys = [key for key in axis_keys if series.coordinates.is_pinned(key)]
-        words = details[number] + _key_words(experiment, series, pinned_keys)
+        baseline_keys = [key for key in axis_keys if series.spec.is_baseline(key)]
+        words = details[number] + _key_words(experiment, series, baseline_keys)
         groups[labels[number], words].append(number)
 
     names: dict[int, Name] = {}  # by the series' number
@@ -103,7 +103,7 @@ def group_names(experiment: Experiment, axis_keys: Sequence[str]) -> list[Name]:
 
 def _without_learner_keys(series: StoredSeries, words: Name) -> Name:
     """Leave out the keys that say who plays, unless the user's own label hides that."""
-    if series.coordinates.label:
+    if series.spec.get(LABEL):
         return words
     return tuple(word for word in words if not names_a_learner(word.key))
 
@@ -115,7 +115,7 @@ def _learner_words(experiment: Experiment, members: list[StoredSeries]) -> Itera
         yield Word("learner", first.label)
     lineup = _lineup(members)
     yield Word("learner", lineup)
-    changes = changed_settings(unshown_settings(first.coordinates, experiment.manifest.keys))
+    changes = changed_settings(unshown_settings(first.spec, experiment.manifest.keys))
     settings = ", ".join(changes) or "defaults"
     yield Word("learner", f"{lineup} ({settings})".strip())
     yield Word("learner", f"{first.label} and its like")
@@ -124,8 +124,8 @@ def _learner_words(experiment: Experiment, members: list[StoredSeries]) -> Itera
 def _lineup(members: list[StoredSeries]) -> str:
     """Say which learner each agent has throughout a group, as in "… vs fixed", or "" if none."""
     learners = []
-    for agent, settings in members[0].coordinates.agents.items():
-        names = {series.coordinates.agents.get(agent, settings)["name"] for series in members}
+    for agent, settings in members[0].spec.agents.items():
+        names = {series.spec.agents.get(agent, settings)["name"] for series in members}
         learners.append(settings["name"] if len(names) == 1 else _VARYING)
     if set(learners) == {_VARYING}:
         return ""
@@ -136,14 +136,16 @@ def _lineup(members: list[StoredSeries]) -> str:
 class _Footprint:
     """What the series of one label, or of several joined labels, are and where they lie."""
 
-    unshown: list[UnshownSettings] = field(default_factory=list)  # what the columns leave out
+    unshown: list[RunSpec] = field(default_factory=list)  # what the columns leave out
     points: set[Hashable] = field(default_factory=set)  # their values in the columns
 
-    def can_join(self, other: "_Footprint") -> bool:
+    def can_join(self, other: "_Footprint", keys: list[str]) -> bool:
         """Tell whether the two are alike in all but the columns, and never at the same point."""
         if not self.points.isdisjoint(other.points):
             return False
-        return all(are_alike(ours, theirs) for ours in self.unshown for theirs in other.unshown)
+        return all(
+            are_alike(ours, theirs, keys) for ours in self.unshown for theirs in other.unshown
+        )
 
     def join(self, other: "_Footprint") -> None:
         self.unshown.extend(other.unshown)
@@ -154,8 +156,9 @@ def _representative_labels(experiment: Experiment) -> list[str]:
     """For each series, give the first label that is alike to its own, and never overlaps it."""
     joined: dict[str, _Footprint] = {}  # by the first of the labels that were joined
     representatives: dict[str, str] = {}
+    keys = experiment.manifest.keys
     for label, footprint in _footprints(experiment).items():
-        joinable = (first for first in joined if joined[first].can_join(footprint))
+        joinable = (first for first in joined if joined[first].can_join(footprint, keys))
         representative = next(joinable, label)
         joined.setdefault(representative, _Footprint()).join(footprint)
         representatives[label] = representative
@@ -167,11 +170,11 @@ def _footprints(experiment: Experiment) -> dict[str, _Footprint]:
     keys = experiment.manifest.keys
     footprints: dict[str, _Footprint] = defaultdict(_Footprint)
     for series in experiment.series:
-        if not series.coordinates.agents:
+        if not series.spec.agents:
             continue
         footprint = footprints[series.label]
-        footprint.points.add((series.game, series.tau, *series.point(keys).values()))
-        unshown = unshown_settings(series.coordinates, keys)
+        footprint.points.add((series.game, series.tau, *series.spec.point(keys).values()))
+        unshown = unshown_settings(series.spec, keys)
         if unshown not in footprint.unshown:
             footprint.unshown.append(unshown)
     return footprints
@@ -191,9 +194,9 @@ def _details(experiment: Experiment, labels: list[str], apart_from: Sequence[str
         if temperature:
             words.append(Word("tau", temperature))
         if label in with_several_budgets:
-            words.append(Word("budget", str(series.budget)))
+            words.append(Word("budget", str(series.spec.budget)))
         telling_keys = [
-            key for key in other_keys if key in experiment.keys or series.coordinates.is_pinned(key)
+            key for key in other_keys if key in experiment.keys or series.spec.is_baseline(key)
         ]
         words.extend(_key_words(experiment, series, telling_keys))
         details.append(tuple(words))
@@ -204,7 +207,7 @@ def _key_words(experiment: Experiment, series: StoredSeries, keys: Iterable[str]
     """Give a word for each of these keys for which the series has a value."""
     return tuple(
         Word(key, experiment.value_text(key, value))
-        for key, value in series.point(keys).items()
+        for key, value in series.spec.point(keys).items()
         if value is not None
     )
 
@@ -215,7 +218,7 @@ def _differing_temperatures(experiment: Experiment, apart_from: Sequence[str]) -
     if "tau" in apart_from:
         return untold
     if any(key.endswith(".tau") for key in experiment.keys):
-        texts = [temperature_text([series.coordinates.tau]) for series in experiment.series]
+        texts = [temperature_text([series.spec.tau]) for series in experiment.series]
     else:
         texts = [temperature_text(series.taus) for series in experiment.series]
     return texts if len(set(texts) - {""}) > 1 else untold
@@ -224,11 +227,11 @@ def _differing_temperatures(experiment: Experiment, apart_from: Sequence[str]) -
 def _labels_with_several_budgets(experiment: Experiment, labels: list[str]) -> set[str]:
     """Find the labels whose budgets differ in a way that no key shows."""
     budget_keys = [key for key in ("episodes", "stages", "iterations") if key in experiment.keys]
-    first_budgets: dict[Hashable, str | None] = {}
+    first_budgets: dict[Hashable, object] = {}
     with_several = set()
     for series, label in zip(experiment.series, labels, strict=True):
-        shown = (label, series.stationary, *series.point(budget_keys).values())
-        first_budget = first_budgets.setdefault(shown, series.budget)
-        if series.budget != first_budget:
+        shown = (label, series.stationary, *series.spec.point(budget_keys).values())
+        first_budget = first_budgets.setdefault(shown, series.spec.budget)
+        if series.spec.budget != first_budget:
             with_several.add(label)
     return with_several

@@ -1,6 +1,6 @@
 """Results over seeds: what the terminal, the figures and the report all show."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,10 @@ from sgrun.evaluation.measures import (
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.criterion import criterion_of
 from sgrun.learners import fixed
-from sgrun.planning.classic_strategies import is_classic
+from sgrun.planning.runs.decisions import NamedRuns, confounds
+from sgrun.planning.runs.paths import DISCOUNT
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.manifest import StoredSeries
+from sgrun.storage.manifest import StoredCell, StoredSeries, decided_values
 
 CONFIDENCE = 0.95
 SPREAD_WORDS = "spread over seeds (10th to 90th percentile)"
@@ -50,7 +51,6 @@ _LEADING_COLUMNS = (  # of the error table
     "limit_bound",
     "utility",
 )
-_CELL = ".cell"  # a column for joining; no measure's name begins with a dot
 _MOST_UNFINISHED = 5  # series that a message names
 
 
@@ -58,15 +58,10 @@ def ignores_seeds(series: StoredSeries, measure: Measure) -> bool:
     """Tell whether every seed would give the same value, as it does where nobody learns."""
     if series.ignores_seeds:
         return True
-    agents = series.coordinates.agents.values()
-    return bool(agents) and all(map(_is_fixed, agents)) and not measure.of_runs
-
-
-def _is_fixed(settings: Mapping[str, Any]) -> bool:
-    """Tell whether these are the coordinates of `fixed`, under that name or a classic one."""
-    name = settings["name"]
-    has_only_name = len(settings) == 1  # which a plugin of a classic's name has not
-    return name == fixed.LEARNER.name or (is_classic(name) and has_only_name)
+    agents = series.spec.agents.values()
+    # A classic strategy has nothing but its name.
+    are_fixed = [own["name"] == fixed.LEARNER.name or len(own) == 1 for own in agents]
+    return bool(agents) and all(are_fixed) and not measure.of_runs
 
 
 def all_measures(experiment: Experiment) -> list[str]:
@@ -122,31 +117,13 @@ def _quantile(groups: SeriesGroupBy, share: float) -> pd.Series:
     return between.mask(np.isinf(neighbours), neighbours)
 
 
-def cells_of(rows: pd.DataFrame) -> pd.Series:
-    """Return the id of each row's cell, which is that of its run without the seed."""
-    return rows["run"].astype(str).str.replace(r"-\d+$", "", regex=True)
-
-
-def with_series_numbers(experiment: Experiment, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return these rows with a column `series`, which indexes `experiment.series`.
-
-    Two series may share a run, whose rows then come once for each.
-    """
-    pairs: list[tuple[str, int]] = []
-    for number, series in enumerate(experiment.series):
-        pairs.extend((cell, number) for cell in series.cells.values())
-    cells = cells_of(rows)
-    numbers = pd.DataFrame(pairs, columns=[_CELL, "series"]).astype({_CELL: cells.dtype})
-    return rows.assign(**{_CELL: cells}).merge(numbers, on=_CELL).drop(columns=_CELL)
-
-
 def error_table(experiment: Experiment) -> pd.DataFrame:
     """Return each measure over seeds, and epsilon's spread, in a row per series, M and agent."""
     if experiment.errors.empty:
         return pd.DataFrame()
     keys = experiment.contents.columns.key_types
     measures = [*experiment.contents.columns.measures("errors"), *JOINT]
-    rows = with_series_numbers(experiment, experiment.errors)
+    rows = experiment.with_run_columns(experiment.errors)
     rows[AT_EQUILIBRIUM.name] = measure_values(rows, ["series", "run"], AT_EQUILIBRIUM)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
@@ -173,36 +150,46 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     """
     keys = experiment.keys
     measures = whole_run_measures(experiment)
-    groups = _measures_by_run(experiment).groupby(["series", "M"])
+    rows = experiment.with_run_columns(experiment.errors)
+    by_run = rows[["series", "M", "run"]].copy()
+    for measure in measures:
+        by_run[measure.name] = measure_values(rows, ["series", "run"], measure)
+    groups = by_run.drop_duplicates(["series", "run"]).groupby(["series", "M"])
     table = groups.agg({measure.name: measure.statistic for measure in measures})
     table = table.assign(runs=groups.size()).reset_index()
 
-    for key in keys:
-        table[key] = [experiment.series[number].value(key) for number in table["series"]]
     names = series_texts(experiment, apart_from=keys)
     table["learner"] = [names[number] for number in table["series"]]
-    cells = zip(table["series"], table["M"], strict=True)
-    table.index = [experiment.series[number].cells[M] for number, M in cells]
-    table = table[[*keys, "learner", "M", "runs", *(measure.name for measure in measures)]]
+    places = zip(table["series"], table["M"], strict=True)
+    cells = [StoredCell(experiment.series[number], M) for number, M in places]
+    table.index = [series.cells[M] for series, M in cells]
+    for key in keys:
+        table[key] = [series.value(key) for series, _ in cells]
+    decided_keys = [key for key in decided_values(experiment.series) if key not in keys]
+    for key in decided_keys:
+        table[key] = [cell.spec.value(key) for cell in cells]
+    columns = [*keys, *decided_keys, "learner", "M", "runs"]
+    table = table[[*columns, *(measure.name for measure in measures)]]
     if all(pd.api.types.is_numeric_dtype(table[key]) for key in keys):
         return table.sort_values(keys, kind="stable")
     return table
 
 
-def _measures_by_run(experiment: Experiment) -> pd.DataFrame:
-    """Return the measures that are no one agent's, in a row per series and run."""
-    rows = with_series_numbers(experiment, experiment.errors)
-    keys = ["series", "run", "M"]
-    table = rows[keys].copy()
-    for measure in whole_run_measures(experiment):
-        table[measure.name] = measure_values(rows, keys, measure)
-    return table.drop_duplicates(keys)
+def confound_warnings(experiment: Experiment) -> list[str]:
+    """Say what sgrun decided differently between the experiment's settings, and for which."""
+    if not decided_values(experiment.series):
+        return []
+    named = []
+    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
+        for M in series.cells:
+            named.append(NamedRuns(name, None if series.stationary else M, series.spec_at(M)))
+    return confounds(named)
 
 
 def units_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -> str:
     """Say that the settings cannot be ranked if the measure's unit differs, or else return ""."""
     units = {
-        tuple(measure.unit_under(criterion_of(each)) for each in series.coordinates.discount or ())
+        tuple(measure.unit_under(criterion_of(each)) for each in series.spec.get(DISCOUNT) or ())
         for series in several
     }
     if len(units) == 1 or len({unit for by_agent in units for unit in by_agent}) <= 1:
@@ -212,7 +199,7 @@ def units_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -
 
 def view_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -> str:
     """Return the measure's caveat if some agent of these series has a view, or else ""."""
-    return measure.caveat if any(series.views for series in several) else ""
+    return measure.caveat if any(series.spec.views for series in several) else ""
 
 
 def key_texts(experiment: Experiment, column: pd.Series) -> list[str]:
@@ -232,30 +219,26 @@ def settings_words(several: list[StoredSeries]) -> list[str]:
 
     # A stationary learner's budget is in stages, so it counts only if no other is in episodes.
     episodic = [series for series in several if not series.stationary]
-    budgeted = several if any(series.is_exact for series in several) else episodic or several
-    budgets = {series.budget for series in budgeted if series.budget}
+    all_play = all(series.spec.process.plays for series in several)
+    budgeted = episodic if episodic and all_play else several
+    budgets = {str(series.spec.budget) for series in budgeted if series.learned}
     if len(budgets) == 1:
         budget = budgets.pop()
-        may_stop_early = any(series.coordinates.stop for series in budgeted)
+        may_stop_early = any(series.value("stop") for series in budgeted)
         words.append(f"at most {budget}" if may_stop_early else budget)
     return words
 
 
 def missing_words(experiment: Experiment) -> str:
     """Say which of the runs that were asked for are not there, or return "" if all are."""
-    unfinished = []
-    missing_count = 0
-    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
-        unfinished_lengths = []
-        for M, cell in series.cells.items():
-            missing = len(experiment.seeds(cell)) - len(experiment.finished_seeds(cell))
-            if missing:
-                unfinished_lengths.append(M)
-                missing_count += missing
-        if unfinished_lengths:
-            unfinished.append(f"{name} at M = {as_ranges(unfinished_lengths)}")
+    missing = experiment.runs[~experiment.runs["finished"]]
+    names = series_texts(experiment) if len(missing) else []
+    unfinished = [
+        f"{names[number]} at M = {as_ranges(set(lengths))}"
+        for number, lengths in missing.groupby("series")["M"]
+    ]
     if not unfinished:
         return ""
     if len(unfinished) > _MOST_UNFINISHED:
         unfinished = [*unfinished[:_MOST_UNFINISHED], "and more"]
-    return f"{counted(missing_count, 'run')} missing: {'; '.join(unfinished)}."
+    return f"{counted(len(missing), 'run')} missing: {'; '.join(unfinished)}."

@@ -5,6 +5,7 @@ An entrant is a learner with its settings. It is named by the varied keys under 
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,9 +21,11 @@ from sgrun.evaluation.measures import MEASURES, Measure
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
+from sgrun.planning.runs.paths import NAME, POLICY, TAU, SettingPath, flattened
+from sgrun.planning.runs.processes import PROCESSES
+from sgrun.planning.runs.run_spec import Source
 
 _DIGITS = 12  # of a mean utility, so that rounding breaks no tie
-_CONDITIONS = ("episodes", "stages", "iterations", "restart", "stop")  # of a meeting
 
 
 class NoTournament(InputError):
@@ -35,6 +38,7 @@ class Tournament(NamedTuple):
     game: Game
     entrants: dict[str, list[str]]  # by agent
     meetings: dict[tuple[str, ...], Setting]  # by each agent's entrant
+    is_symmetric: bool  # whether all agents have the same entrants, with the same settings
 
     @property
     def has_rivals(self) -> bool:
@@ -67,9 +71,11 @@ def tournament_of(settings: Sequence[Setting]) -> Tournament:
         if meeting not in meetings:
             raise NoTournament(f"no run has {' against '.join(meeting)}; run every meeting")
     _check_conditions(settings)
-    for agent, names in by_agent.items():
-        _check_entrants(settings, agent, names)
-    return Tournament(game, entrants, meetings)
+    first_entrants, *other_entrants = [
+        _entrant_settings(settings, agent, names) for agent, names in by_agent.items()
+    ]
+    is_symmetric = all(others == first_entrants for others in other_entrants)
+    return Tournament(game, entrants, meetings, is_symmetric)
 
 
 def varies_rivals(settings: Sequence[Setting]) -> bool:
@@ -83,24 +89,34 @@ def _check_conditions(settings: Sequence[Setting]) -> None:
 
     Exact dynamics have conditions of their own, so they are compared only with each other.
     """
-    for key, is_exact in itertools.product(_CONDITIONS, (False, True)):
-        of_kind = [setting.series for setting in settings if setting.series.is_exact == is_exact]
-        if len({series.value(key) for series in of_kind}) > 1:
-            raise NoTournament(f"the meetings differ in {key}; run them all with one value of it")
+    for process in PROCESSES:
+        specs = [setting.series.spec for setting in settings if setting.spec.process is process]
+        for key in [*process.budget_units, *(path[0] for path in process.defaults)]:
+            if len({spec.value(key) for spec in specs}) > 1:
+                raise NoTournament(
+                    f"the meetings differ in {key}; run them all with one value of it"
+                )
 
 
-def _check_entrants(settings: Sequence[Setting], agent: str, names: list[str]) -> None:
-    """Refuse if one of these names, of which each setting has one, stands for two learners."""
-    learner_by_name: dict[str, object] = {}
+def _entrant_settings(
+    settings: Sequence[Setting], agent: str, names: list[str]
+) -> dict[str, dict[SettingPath, object]]:
+    """Return the settings of each of an agent's entrants, or refuse a name that stands for two.
+
+    A policy counts by its file, of which each agent has its own part.
+    """
+    by_name: dict[str, dict[SettingPath, object]] = {}
     for name, setting in zip(names, settings, strict=True):
-        coordinates = setting.series.coordinates
-        tau = coordinates.setting(agent, ["tau"])  # which may be kept once for all agents
-        learner = coordinates.agents.get(agent, {}) | {"tau": tau}
-        if learner_by_name.setdefault(name, learner) != learner:
+        spec = setting.series.spec
+        own = flattened(spec.agents.get(agent, {})) | {TAU: spec.of_agent(agent, TAU)}
+        if by_name.setdefault(name, own) != own:
             raise NoTournament(
                 f"{agent}'s entrant {name} has other settings in some of its meetings; run them "
                 "all with the same"
             )
+    for own in by_name.values():
+        own |= {path: value.name for path, value in own.items() if isinstance(value, Source)}
+    return by_name
 
 
 def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[str]:
@@ -111,29 +127,33 @@ def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[
         head, *path = key.split(".")
         is_own = head == "agents" and path and as_spelled_in(game.agents, path[0]) == agent
         if is_own and len({setting.series.value(key) for setting in settings}) > 1:
-            paths[key] = ".".join(path[1:])
+            paths[key] = ".".join(path[1:]) or "name"
+    policies = [setting.series.spec.of_agent(agent, POLICY) for setting in settings]
+    file_counts = Counter(policy.name for policy in set(policies) if policy)
 
     names = []
-    for setting in settings:
-        words = []
+    for setting, policy in zip(settings, policies, strict=True):
+        words = {}  # by the path
         for key, path_text in paths.items():
             value = setting.series.value(key)
             if value is not None:
                 text = setting.experiments[0].value_text(key, value)
-                words.append(text if path_text in ("", "name", "policy") else f"{path_text}={text}")
-        learner = setting.series.coordinates.setting(agent, ["name"]) or setting.series.label
-        names.append(" ".join(words) or learner)
+                words[path_text] = text if path_text == "name" else f"{path_text}={text}"
+        if "policy" in words:  # which says all of a fixed agent
+            words = {"policy": policy.name if file_counts[policy.name] == 1 else str(policy)}
+        learner = setting.series.spec.of_agent(agent, NAME) or setting.series.label
+        names.append(" ".join(words.values()) or learner)
     return names
 
 
 def ranking(tournament: Tournament, measure: Measure) -> Comparison:
     """Rank the entrants by their own measure, averaged over all their meetings seed by seed.
 
-    If all agents have the same entrants, each entrant is ranked over all its seats. Otherwise each
+    In a symmetric tournament, each entrant is ranked over all its seats. Otherwise each
     agent's entrants are ranked apart.
     """
     entrants = tournament.entrants
-    if len({frozenset(names) for names in entrants.values()}) == 1:
+    if tournament.is_symmetric:
         seatings = {"all": list(entrants)}
     else:
         seatings = {agent: [agent] for agent, names in entrants.items() if len(names) > 1}

@@ -26,7 +26,7 @@ def show_equilibria(experiment: Experiment, stationary: bool) -> None:
     for series in experiment.series[:_MOST_SHOWN]:
         shown.setdefault(series.game, []).append(series)
     for fingerprint, several in shown.items():
-        point = point_words(several[0].point(experiment.manifest.game_keys))
+        point = point_words(several[0].spec.point(experiment.manifest.game_keys))
         noun = "equilibrium" if counts[fingerprint] == 1 else "equilibria"
         terminal.say(f"\n{counts[fingerprint]:,} {kind} {noun}{f' at {point}' if point else ''}")
         _show_table(experiment, experiment.contents.game(fingerprint), several)

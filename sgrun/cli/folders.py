@@ -54,8 +54,7 @@ def _describe(folder: Path) -> dict[str, Any]:
     experiment = open_experiment(folder)
     manifest = experiment.manifest
     episodic = [series for series in experiment.series if not series.stationary]
-    asked = sum(len(experiment.seeds(cell)) for cell in experiment.seed_ranges)
-    runs = len(experiment.runs())
+    is_finished = experiment.runs.drop_duplicates("run")["finished"]
     labels = ["all equilibria" if series.number else series.label for series in experiment.series]
     return {
         "folder": str(folder),
@@ -63,8 +62,8 @@ def _describe(folder: Path) -> dict[str, Any]:
         "learners": list(dict.fromkeys(labels)),
         "M": sorted({M for series in episodic for M in series.cells}),
         "varied": manifest.keys,
-        "runs": runs,
-        "missing": asked - runs,
+        "runs": int(is_finished.sum()),
+        "missing": int((~is_finished).sum()),
         "commands": list(dict.fromkeys(request.command for request in manifest.requests)),
     }
 

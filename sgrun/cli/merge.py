@@ -35,7 +35,7 @@ def merge(
     terminal.show_notices(quiet)
     folders = [parse_path("DIR", path) for path in paths]
     merged = merge_folders(folders, parse_path("--out", out), vary or [])
-    runs = len(merged.experiment.runs())
+    runs = merged.experiment.runs.query("finished")["run"].nunique()
     missing = missing_words(merged.experiment)
     if missing:
         log.warning(f"{missing} Finish those jobs, and merge again.")

@@ -22,7 +22,7 @@ from sgrun.evaluation.game_measures import PER_GAME
 from sgrun.evaluation.infinite import finite_size
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, EQUILIBRIUM_GAP, JOINT_COLUMNS
 from sgrun.planning.inputs.spec import StudySpec
-from sgrun.planning.runs.coordinates import names_a_learner
+from sgrun.planning.runs.run_spec import names_a_learner
 from sgrun.storage.experiment import Experiment
 
 _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and the round ones are
@@ -90,7 +90,7 @@ def _show_study(experiment: Experiment) -> None:
     shown = table[is_sampled | table.index.isin(best_cells.values())].copy()
 
     footnote = units_caveat(experiment.series) or _add_stars(experiment, shown, best_cells)
-    for key in experiment.keys:
+    for key in table.columns.intersection(list(experiment.contents.columns.key_types)):
         shown[key] = key_texts(experiment, shown[key])
     shown = shown.drop(columns=[*constant_columns, *dull_columns])
     terminal.say(f"\n{heading}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgrun.dynamics.loop import Movers, Stopping, iterate
 from sgrun.dynamics.rules import EXPECTED_Q, FIXED, first_kept
-from sgrun.dynamics.starts import first_estimates, first_profiles, starts_by_seed
+from sgrun.dynamics.starts import first_estimates, first_profiles
 from sgrun.dynamics.steps import default_step
 from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model
 from sgrun.engine.agent import Rule
@@ -48,7 +48,6 @@ class Mover(NamedTuple):
 class ExactBlock:
     """The `LearningProcess` of exact dynamics, for as many runs as a `Block` holds."""
 
-    unit: ClassVar[str] = "iteration"
     first_stride: ClassVar[int] = 1
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
@@ -72,11 +71,6 @@ class ExactBlock:
         )
         self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
         self.begin_at(first_profiles(conditions, seeds), first_estimates(conditions, seeds))
-
-    @staticmethod
-    def is_random(rules: Sequence[Rule]) -> bool:
-        """Tell whether the seed chooses some agent's start. It chooses nothing else."""
-        return any(map(starts_by_seed, rules))
 
     def begin_at(self, profiles: Floats, estimates: Mapping[int, Floats] | None = None) -> None:
         """Start the runs afresh from these profiles [runs, M, K].

@@ -16,7 +16,7 @@ greedy(like)          gives the first greedy action in the state just visited, w
 refresh(), flush()    read and write back the cells of which the agent works on a copy.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -73,6 +73,8 @@ class LearnerSpec:
     logit: bool = False  # whether it aims at the logit solution of the M-stage game
     exact: bool = False  # whether it moves on true values in `dynamics`, and plays nothing
     longest_step: float | None = None  # that it can take, if it does not cap one itself
+    first_move: int = 1  # the steps that its first iteration takes
+    forgets_by_step: bool = False  # whether its step is the share of its q that an iteration renews
     source: str = ""  # a plugin's code
     from_file: bool = False  # whether that is a file's text, which can be run again
 
@@ -100,6 +102,15 @@ class Rule(NamedTuple):
     learner: LearnerSpec
     settings: Settings
     sight: Sight | None = None  # what `sees` means in the game at hand, unless that is the state
+
+    def with_settings(self, **changes: Any) -> "Rule":
+        """Return the same rule with other values of these settings."""
+        return self._replace(settings={**self.settings, **changes})
+
+    @property
+    def shares_tau(self) -> bool:
+        """Whether the agent has a temperature, and is yet to take it from its series."""
+        return "tau" in self.settings and self.settings["tau"] is None
 
     @property
     def is_fixed(self) -> bool:
@@ -135,8 +146,3 @@ class Rule(NamedTuple):
     def noise(self) -> float:
         """The standard deviation of the noise on the agent's rewards."""
         return float(self.settings.get(NOISE, 0.0))
-
-
-def are_exact(rules: Sequence[Rule]) -> bool:
-    """Tell whether these agents follow exact dynamics. Any that does not is then fixed."""
-    return any(rule.learner.exact for rule in rules)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sgrun.engine.agent import Agent, Rule
+from sgrun.engine.agent import Agent
 from sgrun.engine.layout import Layout
 from sgrun.engine.lookup import make_lookup
 from sgrun.engine.loop import Ending, LoopMemory, play
@@ -33,7 +33,6 @@ class Block:
     A block of more runs than that can keep and report them, but only a `Relay` can advance them.
     """
 
-    unit: ClassVar[str] = "stage"
     first_stride: ClassVar[int] = 4096
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
@@ -72,11 +71,6 @@ class Block:
             self._ending = Ending(end, conditions.exploring_starts, self._idle_stages)
         self.stopped_at: Ints = np.zeros(len(seeds), np.int64)
         self.time = 0
-
-    @staticmethod
-    def is_random(rules: Sequence[Rule]) -> bool:
-        """Say yes, since actions and moves are drawn."""
-        return True
 
     def advance(self, time: int) -> None:
         """Play on until this many stages have been played."""

@@ -40,9 +40,6 @@ class SampledPlay(NamedTuple):
 class LearningProcess(Protocol):
     """Some runs under the same conditions, advanced together."""
 
-    unit: ClassVar[str]
-    """What its time counts, in the singular, such as "stage"."""
-
     first_stride: ClassVar[int]
     """A time that it takes only a moment to advance by, in any game."""
 
@@ -54,10 +51,6 @@ class LearningProcess(Protocol):
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
         """Start one run for each seed, at time 0."""
-
-    @staticmethod
-    def is_random(rules: Sequence[Rule]) -> bool:
-        """Tell whether a run depends on its seed. If not, one run stands for all seeds."""
 
     def advance(self, time: int) -> None:
         """Go on until this time. A run that has stopped stays as it is."""

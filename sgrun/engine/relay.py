@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sgrun.engine.agent import Rule
 from sgrun.engine.block import WIDTHS, Block
 from sgrun.engine.process import Conditions, SampledPlay
 from sgrun.game.arrays import Floats
@@ -23,7 +22,6 @@ MOST_RUNS = _MOST_TURNS * _LANES
 class Relay:
     """The `LearningProcess` of sampled play for many runs, each resumed for its turn."""
 
-    unit: ClassVar[str] = Block.unit
     first_stride: ClassVar[int] = Block.first_stride // _MOST_TURNS
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
@@ -32,11 +30,6 @@ class Relay:
         self._playing = Block(conditions, seeds[:_LANES])
         self.stopped_at = self._all_runs.stopped_at
         self.time = 0
-
-    @staticmethod
-    def is_random(rules: Sequence[Rule]) -> bool:
-        """Say what a block would."""
-        return Block.is_random(rules)
 
     def advance(self, time: int) -> None:
         """Play the runs that have not stopped until this time, a block's worth at once."""

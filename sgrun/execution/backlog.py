@@ -45,7 +45,7 @@ class Backlog:
     def __init__(self, plan: Plan, inventory: Inventory) -> None:
         self._cells = list(plan.cells())
         self._locations = {table: inventory.locations(table) for table in (*_NEEDED, "occupancy")}
-        self.states = StateIndex(inventory, {cell.identity.lineage for cell in self._cells})
+        self.states = StateIndex(inventory, {cell.lineage for cell in self._cells})
         self.planned_runs = 0
         self.runs = 0  # of those, the ones that have no result yet
         self.continued = 0  # of those, the ones that go on from a saved state
@@ -67,7 +67,7 @@ class Backlog:
             self.continued += runs
         stages = runs * (cell.stages - missing.stage)
         self.stages += stages
-        self._playing_seconds += stages * costs.stage_seconds(cell)
+        self._playing_seconds += stages * cell.cost.stage_seconds
         self._measuring_seconds += runs * costs.measuring_seconds(cell)
 
     def cells(self) -> Iterator[CellBacklog]:
@@ -106,7 +106,7 @@ class Backlog:
         holding = self._locations[table].get(cell.id, {}).get(seed)
         if holding is None:
             return False
-        return table != "trajectories" or cell.identity.is_served_by(holding.batch.lineage)
+        return table != "trajectories" or cell.is_served_by(holding.batch.lineage)
 
     def _width(self, workers: int) -> int:
         """Choose narrower blocks, if wide ones would leave workers idle for a time that matters."""

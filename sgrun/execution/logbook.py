@@ -107,7 +107,8 @@ class Logbook:
         received = np.full((self._runs, len(self._cell.game.agents)), np.nan)
         play = process.sampled_play()
         if play is not None:
-            if not self._cell.restart and not self._cell.exploring_starts:
+            conditions = self._cell.conditions
+            if not conditions.restart and not conditions.exploring_starts:
                 origins[:] = play.states
             since = recording.checkpoints[checkpoint - 1] if checkpoint > 0 else 0
             stages = np.fmin(stopped_at, process.time) - since - play.idle_stages
@@ -168,7 +169,7 @@ class Logbook:
             batch = slice(first, first + self._batch_size)
             circumstances = Circumstances(
                 taus=series.taus,
-                stationary=series.stationary_agents,
+                stationary=[i for i, rule in enumerate(series.rules) if rule.learner.stationary],
                 origins=snapshot.origins[batch],
                 received=snapshot.received[batch],
                 stopped_at=snapshot.stopped_at[batch],

@@ -48,7 +48,7 @@ class Stopwatch:
         width = min(costs.widest_block(cell), 1 if runs <= FEW_RUNS else width_for(runs))
         pace = self._pace(cell, width)
         lanes_per_run = width / min(runs, width)
-        playing = cell.likely_stages * costs.stage_seconds(cell) * pace.playing * lanes_per_run
+        playing = cell.likely_stages * cell.cost.stage_seconds * pace.playing * lanes_per_run
         measuring = costs.measuring_seconds(cell) * pace.measuring
         storing = costs.run_bytes(cell).disk / _BYTES_STORED
         return playing + measuring + storing
@@ -67,7 +67,7 @@ class Stopwatch:
 
 def _sample(cell: Cell, width: int) -> _Pace:
     process = cell.start(range(width))
-    playing = _stage_seconds(process, cell.stages) / width / costs.stage_seconds(cell)
+    playing = _stage_seconds(process, cell.stages) / width / cell.cost.stage_seconds
     estimate = costs.evaluation_seconds(cell.game, cell.M)
     if estimate > _TOO_LONG:
         return _Pace(playing)

@@ -48,12 +48,7 @@ def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
         yield from figures_against_time(view, "epsilon", ["epsilon"])
         columns = view.experiment.contents.columns
         game_measures = columns.own_measures[:_MOST_GAME_MEASURES]
-        yield from figures_against_time(
-            view,
-            "reward",
-            ["played_reward", *game_measures],
-            for_exact=["average_reward", *game_measures],  # they receive nothing
-        )
+        yield from figures_against_time(view, "reward", game_measures, with_reward=True)
         if columns.per_game_measures:
             per_game = columns.per_game_measures[:_MOST_PER_GAME]
             yield from figures_against_time(view, "per_game", per_game)
@@ -86,7 +81,7 @@ def _figures_of_each_line(view: View) -> _NamedFigures:
 
 def _flow_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
     """Yield the flow of each line of exact dynamics. All but the first add their name to it."""
-    exact_lines = [line for line in view.lines if line.series.is_exact][:_MOST_LINES]
+    exact_lines = [line for line in view.lines if not line.process.plays][:_MOST_LINES]
     taken: set[str] = set()
     for line in exact_lines:
         suffix = "" if line is exact_lines[0] else _suffix_for(line, taken)

@@ -128,6 +128,8 @@ def draw_figures(experiment: Experiment, selection: Selection) -> Drawings:
     missing = missing_words(view.experiment)
     if missing:
         log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
+    for confound in view.confounds:
+        log.warning(confound)
     outcomes = pd.DataFrame() if selection.names_figures else outcome_table(view)
     captions = {}
     with style_for(view.game, [line.name for line in view.lines]):

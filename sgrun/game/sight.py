@@ -41,6 +41,13 @@ class Sight:
         """Return the same observations, over the slots of an agent with so many actions."""
         return Sight(self.view, Observations(self.names, self.of_state), action_counts)
 
+    def in_game(self, game: Game, agent: int, own_game: Game) -> "Sight":
+        """Return the same observations in a game that lists this one's states in another order."""
+        number_of = {state: number for number, state in enumerate(own_game.states)}
+        of_state = self.of_state[[number_of[state] for state in game.states]]
+        check_same_actions(game, self.view, of_state, agent, actor=agent)
+        return Sight(self.view, Observations(self.names, of_state), arrays_of(game).counts[agent])
+
     def states_like(self, state: int) -> Ints:
         """Return the states that the agent cannot tell from this one, itself among them."""
         return np.flatnonzero(self.of_state == self.of_state[state])

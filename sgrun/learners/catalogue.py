@@ -44,10 +44,6 @@ LEARNERS: dict[str, LearnerSpec] = {
     learner.name: learner if learner is fixed.LEARNER else learner.with_seat_settings()
     for learner in _BUILT_IN
 }
-# Plugins may have had these names before sgrun did, and so may keep them.
-YIELDING_NAMES = {
-    learner.name for learner in (softmax_q.LEARNER, counterfactual_q.LEARNER, *exact.LEARNERS)
-}
 DEFAULT = "episodic-q"
 
 

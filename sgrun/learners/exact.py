@@ -28,6 +28,8 @@ def _both_forms(name: str, kind: int, **settings: Setting) -> list[LearnerSpec]:
             logit=kind == rules.EXPECTED_Q and not stationary,
             exact=True,
             longest_step=_LONGEST_STEPS.get(kind),
+            first_move=2 if kind == rules.OPTIMISTIC_GRADIENT else 1,
+            forgets_by_step=kind == rules.EXPECTED_Q,
         )
         for stationary in (True, False)
     ]

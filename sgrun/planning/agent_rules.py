@@ -1,35 +1,51 @@
-"""From the assignments that count for an agent to the rule that it learns by."""
+"""From the assignments that count for an agent to its settings, and from those to its rule."""
 
 import dataclasses
-import functools
 import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
-from sgrun.engine.agent import LearnerSpec, Rule, are_exact
+from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import FROM, MEAN_REWARD, OPTIMISTIC, SEES, Policy, WarmStart
 from sgrun.evaluation.endless_play import has_unpaid_loop
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats
+from sgrun.game.building.observations import STATE
 from sgrun.game.criterion import criterion_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.sight import Sight, check_same_actions, sight_of, view_names
+from sgrun.game.sight import check_same_actions, sight_of, view_names
 from sgrun.learners import fixed
 from sgrun.learners.catalogue import DEFAULT, objection
-from sgrun.planning.classic_strategies import CLASSIC_NAMES, classic_policy, is_classic
-from sgrun.planning.runs.plan import follows_tau, with_tau
-from sgrun.planning.settings.layers import INIT, NAME, POLICY, TAU, VIEW, Assignment
+from sgrun.planning.classic_strategies import (
+    CLASSIC_NAMES,
+    classic_policy,
+    is_classic,
+    warn_of_opening,
+)
+from sgrun.planning.runs.paths import (
+    INIT,
+    NAME,
+    POLICY,
+    TAU,
+    VIEW,
+    SettingPath,
+    flattened,
+    unflattened,
+)
+from sgrun.planning.runs.run_spec import Source, default_settings
+from sgrun.planning.settings.layers import Assignment
 from sgrun.planning.settings.overrides import learner_takes
-from sgrun.planning.settings.precedence import ResolvedSettings, Winners
+from sgrun.planning.settings.precedence import Contests
 from sgrun.planning.settings.schema import PolicyFile, StoredRuns
 from sgrun.planning.warm_starts import check_warm_start
+from sgrun.released.ids import code_digest, digest, policy_digest
 
 log = logging.getLogger("sgrun")
 
@@ -38,6 +54,8 @@ log = logging.getLogger("sgrun")
 PolicyReader = Callable[[Path, Game, str | None, int], Floats]
 # Takes an experiment, the choice among its runs, the game, and the seeds that are to start from it.
 StartReader = Callable[[Path, StoredRuns, Game, range], WarmStart]
+
+_Winners = dict[SettingPath, Assignment]  # of one agent, by the path within its settings
 
 
 class LearnerLibrary(NamedTuple):
@@ -48,33 +66,75 @@ class LearnerLibrary(NamedTuple):
     read_start: StartReader
 
 
-def default_settings(learner: LearnerSpec) -> dict[str, Any]:
-    """Return a learner's settings where the user gave none. A tau of None follows the series."""
-    return {key: None if key == "tau" else value for key, value in learner.defaults.items()}
+class ChosenAgent(NamedTuple):
+    """Holds an agent's part of a run's spec, as nested settings, and the rule that it gives."""
+
+    settings: dict[str, Any]
+    rule: Rule
 
 
-def make_rules(
-    game: Game, settings: ResolvedSettings, library: LearnerLibrary, seeds: range
-) -> tuple[Rule, ...]:
-    """Return each agent's rule: its learner, with a value for each of that learner's settings."""
-    for assignment in settings.assignments:  # even a name that is overridden must be known
-        name = assignment.value
-        if assignment.path == NAME and name not in library.learners and not is_classic(name):
-            fault = unknown("learner", name, [*library.learners, *CLASSIC_NAMES])
-            raise assignment.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
-    rules = tuple(
-        _make_rule(game, agent, settings, library, seeds) for agent in range(len(game.agents))
-    )
-    if are_exact(rules):
-        _check_exact_lineup(rules)
-    if TAU in settings.shared:
-        return rules
-    return _with_own_default_taus(rules)
+def rule_of(
+    settings: Mapping[str, Any],
+    game: Game,
+    agent: int,
+    learners: Mapping[str, LearnerSpec],
+    content: Policy | WarmStart | None,
+) -> Rule:
+    """Return the rule that an agent's part of a spec describes. `content` is that of its source."""
+    name = settings["name"]
+    if settings.keys() == {"name"}:  # a classic strategy is `fixed`, with nothing to set
+        learner = dataclasses.replace(fixed.LEARNER, name=name, settings={})
+        return Rule(learner, {"policy": classic_policy(name, game, agent)})
+
+    learner = learners[name]
+    values = {}
+    for path, value in flattened(settings).items():
+        if path[0] in learner.settings:
+            values[path] = content if isinstance(value, Source) else value
+    sight = sight_of(game, agent, settings.get(SEES, STATE))
+    if sight is not None and learner.watches_actions:
+        for other in range(len(game.agents)):
+            check_same_actions(game, sight.view, sight.of_state, agent, actor=other)
+    return Rule(learner, unflattened(values), sight)
 
 
-def _check_exact_lineup(rules: tuple[Rule, ...]) -> None:
+def source_of(content: Policy | WarmStart) -> Source:
+    """Return what stands in a spec for a policy or a warm start."""
+    if isinstance(content, WarmStart):
+        return Source(content.origin, digest(content.source))
+    return Source(content.origin, "" if content.is_classic else policy_digest(content))
+
+
+def choose_agents(
+    game: Game, contests: Contests, library: LearnerLibrary, seeds: range
+) -> list[ChosenAgent]:
+    """Return each agent's learner, with a value for each of that learner's settings."""
+    chosen: list[ChosenAgent] = []
+    for agent in range(len(game.agents)):
+        settings, rule = _choose_agent(game, agent, contests, library, seeds)
+        if rule.shares_tau and TAU not in contests:
+            # The series takes the first default, so an agent with another keeps that as its own.
+            own_default = rule.learner.defaults["tau"]
+            if default_tau([earlier.rule for earlier in chosen]) not in (None, own_default):
+                settings["tau"] = own_default
+                rule = rule.with_settings(tau=own_default)
+        if rule.given_policy and rule.given_policy.is_classic:
+            warn_of_opening(rule.given_policy.origin, game, agent)
+        chosen.append(ChosenAgent(settings, rule))
+    _check_exact_lineup([rule for _, rule in chosen])
+    return chosen
+
+
+def default_tau(rules: Sequence[Rule]) -> float | None:
+    """Return the default temperature of the first agent that takes its series' own, if any does."""
+    return next((rule.learner.defaults["tau"] for rule in rules if rule.shares_tau), None)
+
+
+def _check_exact_lineup(rules: Sequence[Rule]) -> None:
     """Refuse agents who cannot share a run with exact dynamics."""
-    exact = next(rule for rule in rules if rule.learner.exact)
+    exact = next((rule for rule in rules if rule.learner.exact), None)
+    if exact is None:
+        return
     name = exact.learner.name
     for rule in rules:
         if not rule.learner.exact and not rule.is_fixed:
@@ -94,37 +154,81 @@ def _check_exact_lineup(rules: tuple[Rule, ...]) -> None:
             )
 
 
-def _make_rule(
-    game: Game, agent: int, resolved: ResolvedSettings, library: LearnerLibrary, seeds: range
-) -> Rule:
-    name = game.agents[agent]
-    naming = resolved.of_agent[name].get(NAME)
-    if naming is not None and naming.value not in library.learners:
-        return _classic_rule(game, agent, naming)
-    learner = _chosen_learner(game, agent, resolved.of_agent[name], library)
-    resolved.narrow(name, INIT, functools.partial(learner_takes, learner))
-    winners = resolved.of_agent[name]
+def _choose_agent(
+    game: Game, agent: int, contests: Contests, library: LearnerLibrary, seeds: range
+) -> ChosenAgent:
+    prefix = ("agents", game.agents[agent])
+    own_contests = {path[2:]: rivals for path, rivals in contests.items() if path[:2] == prefix}
+    namings = own_contests.pop(NAME, [])
+    learner = _named_learner(game, agent, namings, library)
+    if learner is None:
+        settings = {"name": namings[-1].value}
+        rule = namings[-1].place.parse(rule_of, settings, game, agent, library.learners, None)
+        return ChosenAgent(settings, rule)
+
+    winners: _Winners = {}
+    for path, rivals in own_contests.items():
+        suitable = [rival for rival in rivals if learner_takes(learner, rival)]
+        if suitable:
+            winners[path] = suitable[-1]
+    settings = {"name": learner.name, **_plain_settings(game, agent, learner, winners)}
+    content: Policy | WarmStart | None = None
+    for path, given in winners.items():
+        if isinstance(given.value, StoredRuns):
+            folder = source_path(given)
+            content = given.place.parse(library.read_start, folder, given.value, game, seeds)
+            settings["init"] = {FROM: source_of(content)}
+        elif isinstance(given.value, PolicyFile):
+            content = _read_agents_policy(game, agent, given, library)
+            named = {"policy": source_of(content)}
+            settings |= named if path == POLICY else {"init": named}
+    if code_digest(learner):
+        settings["code"] = code_digest(learner)
+
+    arguments = (settings, game, agent, library.learners, content)
+    rule = (
+        winners[VIEW].place.parse(rule_of, *arguments) if VIEW in winners else rule_of(*arguments)
+    )
+    if INIT in winners:
+        winners[INIT].place.parse(check_warm_start, game, agent, rule)
+    return ChosenAgent(settings, rule)
+
+
+def _named_learner(
+    game: Game, agent: int, namings: list[Assignment], library: LearnerLibrary
+) -> LearnerSpec | None:
+    """Return the agent's learner, or None for a classic strategy. Refuse one that cannot play."""
+    for naming in namings:  # even a name that is overridden must be known
+        if naming.value not in library.learners and not is_classic(naming.value):
+            fault = unknown("learner", naming.value, [*library.learners, *CLASSIC_NAMES])
+            raise naming.place.error(f"{fault} (your own needs {option('plugin', 'FILE')})")
+    if not namings:
+        return library.learners[DEFAULT]
+    learner = library.learners.get(namings[-1].value)
+    reason = learner and objection(learner, game, agent)
+    if reason:
+        raise namings[-1].place.error(reason)
+    return learner
+
+
+def _plain_settings(
+    game: Game, agent: int, learner: LearnerSpec, winners: _Winners
+) -> dict[str, Any]:
+    """Return the learner's settings, with the values that were given over its defaults."""
     settings = default_settings(learner)
     parts_by_key: dict[str, list[Assignment]] = {}  # of schedules and options
     for path, assignment in winners.items():
-        key = path[0]
-        if key not in settings:
-            continue
-        if path == TAU:  # a shared tau belongs to the series, which this agent then follows
-            settings[key] = None if assignment.agent is None else assignment.value
-        elif path == POLICY:
-            settings[key] = _read_agents_policy(game, agent, assignment, library)
-        elif isinstance(assignment.value, PolicyFile):
-            settings[key] = {"policy": _read_agents_policy(game, agent, assignment, library)}
-        elif isinstance(assignment.value, StoredRuns):
-            arguments = (policy_path(assignment), assignment.value, game, seeds)
-            settings[key] = {FROM: assignment.place.parse(library.read_start, *arguments)}
+        if path == TAU:  # a shared tau belongs to the series
+            settings["tau"] = None if assignment.agent is None else assignment.value
+        elif path == VIEW:
+            settings[SEES] = as_spelled_in(view_names(game), assignment.value)
         elif len(path) > 1:
-            parts_by_key.setdefault(key, []).append(assignment)
+            parts_by_key.setdefault(path[0], []).append(assignment)
         else:
-            settings[key] = assignment.value
+            settings[path[0]] = assignment.value
     for key, assignments in parts_by_key.items():
         settings[key] = _merge_parts(key, settings[key], assignments)
+
     is_per_stage = criterion_of(game.discount[agent]).is_per_stage
     if INIT in winners and learner.stationary and not is_per_stage:
         _check_init_of_total(game, agent, winners[INIT])
@@ -132,30 +236,7 @@ def _make_rule(
         raise winners["step", "scale"].place.error(
             f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"
         )
-
-    rule = Rule(learner, settings)
-    if VIEW in winners and SEES in settings:
-        settings[SEES] = as_spelled_in(view_names(game), settings[SEES])
-        rule = rule._replace(sight=winners[VIEW].place.parse(_checked_sight, game, agent, rule))
-    if INIT in winners:
-        winners[INIT].place.parse(check_warm_start, game, agent, rule)
-    return rule
-
-
-def _classic_rule(game: Game, agent: int, naming: Assignment) -> Rule:
-    """Return `fixed` under the name of a classic strategy, with that policy and nothing to set."""
-    policy = naming.place.parse(classic_policy, naming.value, game, agent)
-    learner = dataclasses.replace(fixed.LEARNER, name=naming.value, settings={})
-    return Rule(learner, {"policy": policy})
-
-
-def _checked_sight(game: Game, agent: int, rule: Rule) -> Sight | None:
-    """Return what the agent sees, and refuse a view under which its rows could not be laid out."""
-    sight = sight_of(game, agent, rule.settings[SEES])
-    if sight is not None and rule.learner.watches_actions:
-        for other in range(len(game.agents)):
-            check_same_actions(game, sight.view, sight.of_state, agent, actor=other)
-    return sight
+    return settings
 
 
 def _check_init_of_total(game: Game, agent: int, init: Assignment) -> None:
@@ -171,20 +252,6 @@ def _check_init_of_total(game: Game, agent: int, init: Assignment) -> None:
             "a total for ever.",
             extra=STANDING,
         )
-
-
-def _chosen_learner(
-    game: Game, agent: int, winners: Winners, library: LearnerLibrary
-) -> LearnerSpec:
-    """Return the agent's learner, and refuse one that cannot play in this game."""
-    naming = winners.get(NAME)
-    if naming is None:
-        return library.learners[DEFAULT]
-    learner = library.learners[naming.value]
-    reason = objection(learner, game, agent)
-    if reason:
-        raise naming.place.error(reason)
-    return learner
 
 
 def _merge_parts(
@@ -208,18 +275,11 @@ def _merge_parts(
 
 def names_classic_policy(assignment: Assignment) -> bool:
     """Tell whether an assignment of a policy names a classic strategy, and no file of that name."""
-    return is_classic(assignment.value.file) and not os.path.exists(_sought_path(assignment))
+    return is_classic(assignment.value.file) and not os.path.exists(source_path(assignment))
 
 
-def policy_path(assignment: Assignment) -> Path:
+def source_path(assignment: Assignment) -> Path:
     """Return the file or the folder that an assignment of a policy or a warm start names."""
-    path = _sought_path(assignment)
-    if not os.path.exists(path):
-        raise assignment.place.error(f"there is no file or folder {path}; check the path")
-    return path
-
-
-def _sought_path(assignment: Assignment) -> Path:
     file = assignment.value.file
     folders = assignment.place.folders
     path = locate(file, folders)
@@ -234,30 +294,7 @@ def _read_agents_policy(
     """Read the profile that an assignment of a policy names, and keep this agent's slots of it."""
     if names_classic_policy(assignment):
         return assignment.place.parse(classic_policy, assignment.value.file, game, agent)
-    path = policy_path(assignment)
-    profile = library.read_policy(path, game, assignment.value.run, agent)
+    path = source_path(assignment)
+    profile = assignment.place.parse(library.read_policy, path, game, assignment.value.run, agent)
     slot_start = arrays_of(game).slot_start[agent]
     return Policy(profile[:, slot_start[0] : slot_start[-1]], path.name)
-
-
-def default_tau(rules: tuple[Rule, ...]) -> float | None:
-    """Return a series' temperature where none is set: the default of the first agent to follow it.
-
-    It is None if no agent follows it.
-    """
-    for rule in rules:
-        if follows_tau(rule):
-            tau: float = rule.learner.defaults["tau"]
-            return tau
-    return None
-
-
-def _with_own_default_taus(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
-    """Give an agent its own default tau, where the series takes another agent's."""
-    series_tau = default_tau(rules)
-    completed = []
-    for rule in rules:
-        if follows_tau(rule) and rule.learner.defaults["tau"] != series_tau:
-            rule = with_tau(rule, rule.learner.defaults["tau"])
-        completed.append(rule)
-    return tuple(completed)

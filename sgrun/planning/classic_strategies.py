@@ -99,7 +99,14 @@ def _replies(name: str, game: Game, agent: int) -> list[int]:
     for move in moves:
         last = [menu.index(action) for menu, action in zip(menus, move, strict=False)]
         replies.append(_REPLIES[name](last.pop(agent), last) if last else _COOPERATE)
+    return replies
 
+
+def warn_of_opening(name: str, game: Game, agent: int) -> None:
+    """Warn if a classic strategy may open by defecting, in answer to a past that was drawn."""
+    if name not in _REPLIES:
+        return
+    replies = _replies(name, game, agent)
     first_states = np.flatnonzero(arrays_of(game).start)
     if any(replies[state] != _COOPERATE for state in first_states):
         log.warning(
@@ -107,7 +114,6 @@ def _replies(name: str, game: Game, agent: int) -> list[int]:
             f"by defecting. You probably want {setting('game.opening', 'empty')}.",
             extra=STANDING,
         )
-    return replies
 
 
 def _checked_actions(name: str, game: Game) -> list[Names]:

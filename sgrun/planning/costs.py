@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sgrun._errors import InputError
-from sgrun.dynamics.workspace import Model, cells_per_run, make_model, terms_per_iteration
 from sgrun.engine import relay
 from sgrun.engine.block import WIDTHS
 from sgrun.evaluation.game_measures import further_measures
@@ -20,6 +19,7 @@ from sgrun.evaluation.method_choice import LARGE
 from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
+from sgrun.planning.runs.paths import STABLE
 from sgrun.planning.runs.plan import Cell, Plan
 from sgrun.planning.runs.recording import check_checkpoints
 from sgrun.runtime import machine
@@ -39,9 +39,6 @@ _BYTES_PER_EVALUATED_SLOT = 32  # at each substage
 _TRACES_PER_SLOT = 3  # numbers that a checkpoint keeps of each recorded slot and substage
 _MEASURES_PER_AGENT = 10  # at a checkpoint, beside the game's own
 
-_SECONDS_PER_STAGE = 10e-9
-_SECONDS_PER_ACTION = 2.5e-9  # for each action that an agent weighs in a stage
-_SECONDS_PER_TERM = 0.5e-9  # of a sum in exact dynamics
 _SECONDS_PER_EVALUATION = 15e-6  # for each agent, as are the next two
 _SECONDS_PER_EDGE = 45e-9
 _SECONDS_PER_EDGE_IF_LARGE = 15e-9
@@ -75,43 +72,21 @@ class RunBytes(NamedTuple):
 
 def run_bytes(cell: Cell) -> RunBytes:
     """Estimate the room that one run of this cell takes."""
-    table = _table_bytes(cell)
+    cost = cell.cost
+    table = _BYTES_PER_FLOAT * cost.remembered
     history = _history_bytes(cell)
     # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
-    memory = 5 * table + 3 * history
-    if cell.series.setup.is_exact:
-        memory += _BYTES_PER_FLOAT * cells_per_run(_model_of(cell))
+    memory = 5 * table + 3 * history + _BYTES_PER_FLOAT * cost.scratch
     return RunBytes(memory=memory, disk=int(2.2 * table + 1.7 * history))
-
-
-def _model_of(cell: Cell) -> Model:
-    return make_model(cell.game, cell.M, cell.series.stationary)
-
-
-def _table_bytes(cell: Cell) -> int:
-    """Estimate the size of all that the agents of one run remember."""
-    arrays = arrays_of(cell.game)
-    K = int(arrays.counts.sum())
-    N, S = arrays.counts.shape
-    J = arrays.rewards.shape[1]
-    if cell.series.setup.is_exact:
-        return int(_BYTES_PER_FLOAT * cell.M * (3 * K + 2 * N * S))
-    floats_per_substage = K + 2 * N * S + 2 * _joint_action_learners(cell) * J
-    return int(_BYTES_PER_FLOAT * cell.M * floats_per_substage)
 
 
 def _history_bytes(cell: Cell) -> int:
     """Estimate the size of what one run records, over all its checkpoints."""
     game = cell.game
     recording = cell.recording
-    traces = _TRACES_PER_SLOT * len(recording.substages) * len(recording.slots)
+    traces = _TRACES_PER_SLOT * recording.trace_size
     measures = (_MEASURES_PER_AGENT + len(further_measures(game))) * len(game.agents)
     return _BYTES_PER_FLOAT * (traces + measures) * len(recording.checkpoints)
-
-
-def _joint_action_learners(cell: Cell) -> int:
-    """Count the agents that see the others' play, and so keep a table over joint actions."""
-    return len([rule for rule in cell.series.rules if rule.learner.watches_actions])
 
 
 def widest_block(cell: Cell) -> int:
@@ -125,11 +100,11 @@ def longest_relay(cell: Cell) -> int:
 
     That pays only for runs that are short, or that may stop early.
     """
-    setup = cell.series.setup
-    if setup.is_exact:
+    spec = cell.series.spec
+    if not spec.process.plays:
         return 0
     most = min(len(cell.series.seeds), relay.MOST_RUNS, _LARGEST_RELAY // run_bytes(cell).memory)
-    if setup.stable:
+    if spec[STABLE]:
         return min(most, _STOPPING_RELAY)
     return min(most, int(_RELAY_SECONDS / _run_seconds(cell)))
 
@@ -150,7 +125,7 @@ def block_memory(plan: Plan) -> int:
     needs = []
     with tracked("Estimating", plan.series, len(plan.series)) as each_series:
         for series in each_series:
-            cell = series.cell(series.lengths[-1])  # the one with the largest M
+            cell = Cell(series, series.lengths[-1])  # the one with the largest M
             playing = max(widest_block(cell), longest_relay(cell)) * run_bytes(cell).memory
             needs.append(playing + evaluation_bytes(cell.game, cell.M))
     return max(needs)
@@ -176,7 +151,7 @@ def _sum_over_runs(plan: Plan, cost_of_run: Callable[[Cell], float]) -> float:
         for series in each_series:
             stride = math.ceil(len(series.lengths) / _SAMPLED_CELLS)
             sampled_lengths = series.lengths[stride // 2 :: stride]
-            mean = sum(cost_of_run(series.cell(M)) for M in sampled_lengths) / len(sampled_lengths)
+            mean = sum(cost_of_run(Cell(series, M)) for M in sampled_lengths) / len(sampled_lengths)
             total += mean * len(series.lengths) * len(series.seeds)
     return total
 
@@ -190,16 +165,7 @@ def plan_seconds(plan: Plan) -> float:
 
 
 def _run_seconds(cell: Cell) -> float:
-    return cell.likely_stages * stage_seconds(cell) + measuring_seconds(cell)
-
-
-def stage_seconds(cell: Cell) -> float:
-    """Estimate the time that one stage or iteration of one run takes."""
-    if cell.series.setup.is_exact:
-        return _SECONDS_PER_STAGE + _SECONDS_PER_TERM * terms_per_iteration(_model_of(cell))
-    counts = arrays_of(cell.game).counts.max(axis=1)  # [N], each agent's most actions
-    actions_weighed = counts.sum() + 2 * _joint_action_learners(cell) * counts.prod()
-    return float(_SECONDS_PER_STAGE + _SECONDS_PER_ACTION * actions_weighed)
+    return cell.likely_stages * cell.cost.stage_seconds + measuring_seconds(cell)
 
 
 def measuring_seconds(cell: Cell) -> float:
@@ -256,11 +222,11 @@ def check_limits(plan: Plan) -> None:
     for series in plan.series:
         largest_M = series.lengths[-1]  # plays the most stages
         if series.budget.stages(largest_M) > MOST_STAGES:
-            unit = series.setup.process.unit
+            unit = series.spec.process.unit
             raise InputError(f"a run may play at most {MOST_STAGES:.0e} {unit}s; lower the budget")
         least_M = series.lengths[0]  # plays the most episodes
-        rounds = series.budget.stages(least_M) // series.round_length(least_M)
-        check_checkpoints(series.setup.record, rounds)
+        rounds = series.budget.stages(least_M) // series.spec.process.round_length(least_M)
+        check_checkpoints(series.spec.record, rounds)
 
 
 def check_memory(needed: int, cure: str) -> None:

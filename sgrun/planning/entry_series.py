@@ -1,195 +1,142 @@
-"""From the settings that count for one entry of `learners` to its setup and its series.
+"""From the assignments that count for one entry of `learners` to its series, with their specs.
 
-An entry has one setup, and one series for each temperature. The defaults of a run are here.
+An entry has one series for each temperature.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sgrun._errors import InputError, unknown
 from sgrun._wording import command as command_words
 from sgrun._wording import option
-from sgrun.engine.agent import Rule, are_exact
+from sgrun.engine.agent import Rule
 from sgrun.formats.text.names import as_spelled_in
-from sgrun.game.internal import has_end
 from sgrun.game.model import Game
-from sgrun.planning.agent_rules import LearnerLibrary, default_tau, make_rules
+from sgrun.planning.agent_rules import LearnerLibrary, choose_agents, default_tau
 from sgrun.planning.inputs.study import column_of
-from sgrun.planning.runs.coordinates import Followers
-from sgrun.planning.runs.plan import Budget, Series, Setup
-from sgrun.planning.settings.layers import (
-    BUDGET,
-    FIRST_SEED,
-    ITERATIONS,
+from sgrun.planning.runs.paths import (
+    COMMAND,
     LABEL,
-    LENGTHS,
-    MOVE,
-    RESTART,
+    LENGTH,
+    SEED,
     SEED_COUNT,
     STABLE,
     TAU,
-    Layer,
     SettingPath,
+    flattened,
 )
-from sgrun.planning.settings.overrides import rule_takes
-from sgrun.planning.settings.precedence import (
-    ResolvedSettings,
-    Winners,
-    pick_winners,
-    top_level_assignments,
-)
+from sgrun.planning.runs.plan import Series
+from sgrun.planning.runs.processes import process_of
+from sgrun.planning.runs.run_spec import RunSpec
+from sgrun.planning.settings.layers import Layer, LearnerEntry
+from sgrun.planning.settings.overrides import taken_by
+from sgrun.planning.settings.precedence import Contests, contests_for, top_level_winner
 
-_DEFAULTS: dict[SettingPath, Any] = {
-    LENGTHS: (10,),
-    SEED_COUNT: 16,
-    FIRST_SEED: 0,
-    RESTART: "auto",
-    BUDGET: Budget(20_000, "episodes"),
-    ITERATIONS: 1000,
-}
+DEFAULTS: dict[SettingPath, Any] = {LENGTH: (10,), SEED_COUNT: 16, SEED: 0}
 # A run is drawn at its own M and under its own learner, whether or not those were varied.
 _KEYS_WITHOUT_BASELINES = ("M", "learner", "learners")
 
 
-def _value_or_default(shared: Winners, path: SettingPath) -> Any:
-    """Return the value that counts at this path, or else the default, or else None."""
-    if path in shared:
-        return shared[path].value
-    return _DEFAULTS.get(path)
+class PlannedSeries(NamedTuple):
+    """Holds a series, and the assignments that it was made from."""
 
-
-def _asked_seeds(shared: Winners) -> range:
-    first_seed = _value_or_default(shared, FIRST_SEED)
-    return range(first_seed, first_seed + _value_or_default(shared, SEED_COUNT))
+    series: Series
+    entry: LearnerEntry
+    contests: Contests
+    varied_for: dict[str, list[str]]  # by each varied column, the agents that take its value
 
 
 def chosen_lengths(layers: Sequence[Layer]) -> tuple[int, ...]:
     """Return the values of M that are set outside any entry of `learners`."""
-    winners = pick_winners(top_level_assignments(layers))
-    return tuple(_value_or_default(winners, LENGTHS))
+    given = top_level_winner(layers, LENGTH)
+    return tuple(given.value if given else DEFAULTS[LENGTH])
 
 
-def make_setup(game: Game, settings: ResolvedSettings, library: LearnerLibrary) -> Setup:
-    """Return how the agents of this entry learn, and what is recorded of them."""
-    shared = settings.shared
-    record = _record_settings(game, shared)
-    rules = make_rules(game, settings, library, _asked_seeds(shared))
-    label = _value_or_default(shared, LABEL)
-    if are_exact(rules):
-        return Setup(
-            label, rules, restart=None, record=record, move=_value_or_default(shared, MOVE)
-        )
-    stable = _value_or_default(shared, STABLE)
-    plugins = [rule.learner.name for rule in rules if rule.learner.source]
-    if stable and plugins:
-        raise shared[STABLE].place.error(
-            f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
-        )
-    return Setup(
-        label=label,
-        rules=rules,
-        restart=_value_or_default(shared, RESTART),
-        record=record,
-        stable=stable,
-        can_end=has_end(game),
-    )
+def make_series(
+    game: Game, entry: LearnerEntry, contests: Contests, command: str, library: LearnerLibrary
+) -> list[PlannedSeries]:
+    """Return the entry's series, one for each temperature."""
+    given = DEFAULTS | {path: rivals[-1].value for path, rivals in contests.items()}
+    seeds = range(given[SEED], given[SEED] + given[SEED_COUNT])
+    record = _record_settings(game, contests)
+    chosen = choose_agents(game, contests, library, seeds)
+    rules = tuple(rule for _, rule in chosen)
+    taken = taken_by(contests, game.agents, rules)
+    _check_run_settings(rules, taken, given[LENGTH], command)
+
+    process = process_of(rules)
+    budget = given.get(process.budget_path, process.default_budget)
+    values: dict[SettingPath, Any] = {COMMAND: command, LABEL: given.get(LABEL)}
+    values[budget.unit,] = budget.amount
+    values |= {path: given.get(path, default) for path, default in process.defaults.items()}
+    values |= flattened(record, ("record",))
+    for agent, (settings, _) in zip(game.agents, chosen, strict=True):
+        values |= flattened(settings, ("agents", agent))
+
+    varied_for = _varied_for(taken, game.agents)
+    first_default = default_tau(rules)
+    planned = []
+    for tau in given.get(TAU, [first_default]) if first_default else [None]:
+        spec = (RunSpec.of_game(game) | values | {TAU: tau}).with_varied_for(varied_for)
+        series = Series(spec, game, rules, given[LENGTH], seeds)
+        planned.append(PlannedSeries(series, entry, contests, varied_for))
+    return planned
 
 
-def _record_settings(game: Game, shared: Winners) -> dict[str, Any]:
+def _record_settings(game: Game, contests: Contests) -> dict[str, Any]:
     """Gather the parts of `record` that are set, with states spelled as the game has them."""
-    record = {}
-    for path, assignment in shared.items():
-        if path[0] == "record":
-            _, part = path
-            record[part] = assignment.value
+    record = {path[1]: rivals[-1].value for path, rivals in contests.items() if path[0] == "record"}
     if isinstance(record.get("states"), tuple):  # names, and not "all" or "none"
-        states = tuple(as_spelled_in(game.states, state) for state in record["states"])
+        record["states"] = [as_spelled_in(game.states, state) for state in record["states"]]
         known_states = set(game.states)
-        for state in states:
+        for state in record["states"]:
             if state not in known_states:
-                place = shared["record", "states"].place / "states"
+                place = contests["record", "states"][-1].place / "states"
                 raise place.error(unknown("state", state, game.states))
-        record["states"] = states
     return record
 
 
-def make_series(game: Game, setup: Setup, settings: ResolvedSettings, command: str) -> list[Series]:
-    """Return the entry's series, one for each temperature."""
-    shared = settings.shared
-    if command == "train":
-        _refuse_several_values(shared)
-    lengths = _value_or_default(shared, LENGTHS)
-    _check_policies_fit(setup.rules, lengths)
-    budget = _value_or_default(shared, BUDGET)
-    if setup.is_exact:
-        budget = Budget(_value_or_default(shared, ITERATIONS), "iterations")
-    followers = _find_followers(settings, setup.rules)
-    return [
-        Series(
-            game=game,
-            setup=setup,
-            tau=tau,
-            budget=budget,
-            given_budget=budget,
-            asked_lengths=lengths,
-            asked_seeds=_asked_seeds(shared),
-            command=command,
-            followers=followers,
+def _check_run_settings(
+    rules: Sequence[Rule], taken: Contests, lengths: Sequence[int], command: str
+) -> None:
+    """Refuse a stopping rule, or values of M or tau, that the rules or command cannot take."""
+    plugins = [rule.learner.name for rule in rules if rule.learner.source]
+    if STABLE in taken and plugins:
+        raise taken[STABLE][-1].place.error(
+            f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
         )
-        for tau in _temperatures(setup.rules, shared)
-    ]
-
-
-def _refuse_several_values(shared: Winners) -> None:
-    """Refuse a list of M or of tau, which `train` does not take."""
-    for path in (LENGTHS, TAU):
-        if path in shared and len(shared[path].value) > 1:
-            raise shared[path].place.error(
+    for path in (LENGTH, TAU):
+        if command == "train" and path in taken and len(taken[path][-1].value) > 1:
+            raise taken[path][-1].place.error(
                 f"train takes one value; use {command_words('sweep')} for several"
             )
-
-
-def _check_policies_fit(rules: Sequence[Rule], lengths: Sequence[int]) -> None:
-    """Refuse an M that is no multiple of the substages of an agent's policy or warm start."""
     for rule in rules:
-        given = rule.given_policy or rule.warm_start
-        if given is None:
+        start = rule.given_policy or rule.warm_start
+        if start is None:
             continue
-        substages = given.prob.shape[-2]
+        substages = start.prob.shape[-2]
         for M in lengths:
             if M % substages != 0:
                 raise InputError(
-                    f"{given.origin} has {substages} substages, which do not fit M = {M}; "
+                    f"{start.origin} has {substages} substages, which do not fit M = {M}; "
                     f"use {option('M', substages)} or a multiple of it"
                 )
 
 
-def _temperatures(rules: tuple[Rule, ...], shared: Winners) -> Sequence[float | None]:
-    """List the tau of each series. If no agent would follow it, there is one series, with None."""
-    default = default_tau(rules)
-    if default is None:
-        return [None]
-    return _value_or_default(shared, TAU) or [default]
-
-
-def _find_followers(settings: ResolvedSettings, rules: Sequence[Rule]) -> Followers:
-    """Find, for each varied column, the agents that take its value, or a part of it."""
+def _varied_for(taken: Contests, agents: Sequence[str]) -> dict[str, list[str]]:
+    """Find, for each varied column, the agents that take all of its value, and then a part."""
     # By column and agent: whether each part of the varied value is the one that counts.
     parts_won: dict[str, dict[str, list[bool]]] = {}
-    for agent, rule in zip(settings.candidates, rules, strict=True):
-        for assignment in settings.candidates[agent]:
-            key = assignment.varied_key
-            if key is None or key in _KEYS_WITHOUT_BASELINES:
-                continue
-            if not rule_takes(rule, assignment, rules):
-                continue
-            has_won = settings.of_agent[agent][assignment.path] is assignment
-            by_agent = parts_won.setdefault(column_of(assignment), {})
-            by_agent.setdefault(agent, []).append(has_won)
+    for agent in agents:
+        for _, rivals in contests_for(taken, agent):
+            for rival in rivals:
+                if rival.varied_key not in (None, *_KEYS_WITHOUT_BASELINES):
+                    by_agent = parts_won.setdefault(column_of(rival), {})
+                    by_agent.setdefault(agent, []).append(rival is rivals[-1])
 
-    followers = {}
+    varied_for = {}
     for column, by_agent in parts_won.items():
         wholly = [agent for agent, won in by_agent.items() if all(won)]
         partly = [agent for agent, won in by_agent.items() if any(won) and not all(won)]
-        followers[column] = wholly + partly
-    return followers
+        varied_for[column] = wholly + partly
+    return varied_for

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from sgrun._command import STANDING
 from sgrun._errors import listing
 from sgrun._wording import option, setting
+from sgrun.engine.process import Conditions
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.arrays import TOTAL
 from sgrun.game.classes import GameClass, classify
@@ -22,7 +23,9 @@ from sgrun.game.graph import connectivity_of, surely_ends
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
 from sgrun.learners.catalogue import DEFAULT
-from sgrun.planning.runs.plan import Cell, Plan, Series
+from sgrun.planning.runs.paths import RESTART
+from sgrun.planning.runs.plan import Plan, Series
+from sgrun.planning.runs.processes import plays_games_through
 
 log = logging.getLogger("sgrun")
 
@@ -117,18 +120,19 @@ def guarantee_of(plan: Plan) -> Guarantee:
     where = ""
     if 0 < len(failing) < len(guarantees):
         where = f"In {len(failing)} of {len(guarantees)} games: "
-    restarting_lengths = {cell.M for cell in plan.cells() if cell.restart}
+    played = [cell.conditions for cell in plan.cells() if cell.series.spec.process.plays]
+    left_open = [series for series in plan.series if series.spec.get(RESTART) == "auto"]
     return reported._replace(
-        restarts=as_ranges(restarting_lengths),
-        plays_through=any(series.plays_games_through for series in plan.series),
-        blurs_views=any(map(_draws_states_for_a_view, plan.cells())),
+        restarts=as_ranges({conditions.M for conditions in played if conditions.restart}),
+        plays_through=any(plays_games_through(series.game, series.rules) for series in left_open),
+        blurs_views=any(map(_draws_states_for_a_view, played)),
         where=where,
     )
 
 
-def _draws_states_for_a_view(cell: Cell) -> bool:
-    has_view = any(rule.sight for rule in cell.series.rules)
-    return has_view and (cell.restart or cell.exploring_starts)
+def _draws_states_for_a_view(conditions: Conditions) -> bool:
+    has_view = any(rule.sight for rule in conditions.rules)
+    return has_view and (conditions.restart or conditions.exploring_starts)
 
 
 def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
@@ -147,12 +151,12 @@ def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
 def _uncovered_name(series: Series) -> str:
     """Name a series. If its learners are the theorem's, add what else it does not allow for."""
     if any(rule.learner.name != DEFAULT for rule in series.rules):
-        return series.setup.name
+        return series.spec.name
     if any(rule.sight for rule in series.rules):
-        return f"{series.setup.name} with a view"
+        return f"{series.spec.name} with a view"
     if any(rule.noise for rule in series.rules):
-        return f"{series.setup.name} with noise"
-    return series.setup.name
+        return f"{series.spec.name} with noise"
+    return series.spec.name
 
 
 def _is_covered(series: Series) -> bool:

@@ -12,23 +12,17 @@ from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.agent_rules import LearnerLibrary
-from sgrun.planning.entry_series import make_series, make_setup
+from sgrun.planning.entry_series import PlannedSeries, make_series
 from sgrun.planning.inputs.study import Point, Study, column_of
 from sgrun.planning.runs.column_values import ColumnValue, point_words
-from sgrun.planning.runs.plan import Budget, Plan, Series
-from sgrun.planning.settings.layers import BUDGET, LABEL
+from sgrun.planning.runs.paths import AUTO_STAGES, BUDGET, LABEL
+from sgrun.planning.runs.plan import Plan, Series
+from sgrun.planning.runs.processes import Budget
 from sgrun.planning.settings.overrides import OverrideAudit
-from sgrun.planning.settings.precedence import ResolvedSettings, chosen_entries
+from sgrun.planning.settings.precedence import chosen_entries, contests_of
 from sgrun.runtime.progress import tracked
 
 log = logging.getLogger("sgrun")
-
-
-class PlannedSeries(NamedTuple):
-    """Holds a series, and the assignments that it was made from."""
-
-    series: Series
-    settings: ResolvedSettings
 
 
 def make_plan(study: Study, command: str, library: LearnerLibrary) -> Plan:
@@ -39,7 +33,7 @@ def make_plan(study: Study, command: str, library: LearnerLibrary) -> Plan:
 
 def plan_of(planned: Iterable[PlannedSeries]) -> Plan:
     """Gather series into a plan."""
-    return Plan(tuple(series for series, _ in planned))
+    return Plan(tuple(each.series for each in planned))
 
 
 def check_grid_size(study: Study, command: str, library: LearnerLibrary) -> None:
@@ -51,10 +45,10 @@ def check_grid_size(study: Study, command: str, library: LearnerLibrary) -> None
         raise first_axis.place.error(f"train varies nothing; use {command_words('sweep')}")
     cells = 0
     runs = 0
-    for series, _ in _series_at(study.first_point, command, library):
+    for series, _, _, varied_for in _series_at(study.first_point, command, library):
         copies = 1
         for key, axis in study.axes.items():
-            if series.followers.get(key):  # a series that ignores the key is run only once
+            if varied_for.get(key):  # a series that ignores the key is run only once
                 copies *= len(axis.values)
         cells += copies * len(series.lengths)
         runs += copies * len(series.lengths) * len(series.seeds)
@@ -73,11 +67,11 @@ def plan_series(
     with tracked("Planning", study.points(), study.size) as points:
         for game, layers in points:
             at_point = _series_at(Point(adopt(game), layers), command, library)
-            for series, settings in at_point:
-                audit.note(settings, series.setup.rules)
+            for series, _, contests, _ in at_point:
+                audit.note(contests, game.agents, series.given_rules)
             planned += at_point
     audit.check_unused()
-    _refuse_idle_axes(study, [series for series, _ in planned], audit)
+    _refuse_idle_axes(study, planned, audit)
     audit.report_surprises()
     if not study.axes:
         return planned
@@ -90,16 +84,14 @@ def _series_at(point: Point, command: str, library: LearnerLibrary) -> list[Plan
     planned: list[PlannedSeries] = []
     setup_of_label: dict[str, str] = {}
     for entry in chosen_entries(point.layers):
-        settings = ResolvedSettings(entry, point.layers, point.game.agents)
-        setup = make_setup(point.game, settings, library)
-        if setup.label:
-            first_setup = setup_of_label.setdefault(setup.label, setup.key)
-            if first_setup != setup.key:
-                raise settings.shared[LABEL].place.error(
-                    f"'{setup.label}' already stands for other settings; use another label"
-                )
-        for series in make_series(point.game, setup, settings, command):
-            planned.append(PlannedSeries(series, settings))
+        contests = contests_of(entry, point.layers, point.game.agents)
+        planned += make_series(point.game, entry, contests, command, library)
+        series = planned[-1].series
+        label = series.spec[LABEL]
+        if label and setup_of_label.setdefault(label, series.setup) != series.setup:
+            raise contests[LABEL][-1].place.error(
+                f"'{label}' already stands for other settings; use another label"
+            )
     if command == "train" and len(planned) > 1:
         raise InputError(
             f"train runs one learner; pick it with {option('learner')}, or use "
@@ -113,19 +105,17 @@ def _with_matched_budgets(planned: list[PlannedSeries]) -> list[PlannedSeries]:
 
     It runs at M = 1, where a budget in episodes would leave it far fewer stages than the others.
     """
-    sampled = [series for series, _ in planned if not series.setup.is_exact]
-    episodic = [series for series in sampled if not series.stationary]
-    longest_episodic = max((_stages_at_largest_M(series) for series in episodic), default=0)
+    playing = [each.series for each in planned if each.series.spec.process.plays]
+    episodic = [_stages_at_largest_M(series) for series in playing if not series.stationary]
     matched = []
-    for series, settings in planned:
-        if series.stationary and not series.setup.is_exact:
-            has_own_budget = BUDGET in settings.shared and settings.shared[BUDGET].in_entry
-            if episodic and not has_own_budget:
-                stages = longest_episodic
-            else:
-                stages = _stages_at_largest_M(series)
-            series = dataclasses.replace(series, budget=Budget(stages, "stages"))
-        matched.append(PlannedSeries(series, settings))
+    for each in planned:
+        series = each.series
+        if series.stationary and series.spec.process.plays:
+            has_own_budget = BUDGET in each.contests and each.contests[BUDGET][-1].in_entry
+            is_matched = episodic and not has_own_budget
+            stages = max(episodic) if is_matched else _stages_at_largest_M(series)
+            series = dataclasses.replace(series, spec=series.spec | {AUTO_STAGES: stages})
+        matched.append(each._replace(series=series))
     return matched
 
 
@@ -133,20 +123,18 @@ def _stages_at_largest_M(series: Series) -> int:
     return series.budget.stages(series.asked_lengths[-1])
 
 
-def _refuse_idle_axes(study: Study, all_series: list[Series], audit: OverrideAudit) -> None:
-    """Refuse a varied key that no run follows, since it is overridden or no learner has it."""
-    followed_columns: set[str] = set()
-    for series in all_series:
-        followed_columns.update(key for key, agents in series.followers.items() if agents)
+def _refuse_idle_axes(study: Study, planned: list[PlannedSeries], audit: OverrideAudit) -> None:
+    """Refuse a varied key that no run takes, since it is overridden or no learner has it."""
+    taken_columns = {key for each in planned for key, agents in each.varied_for.items() if agents}
     for key, axis in study.axes.items():
-        if any(column_of(assignment) in followed_columns for assignment in axis.assignments):
+        if any(column_of(assignment) in taken_columns for assignment in axis.assignments):
             continue
         winner = audit.winner_over_varied(key)
         if winner is not None:
             raise axis.place.error(
                 f"no run takes these values, since {winner.place} overrides them; remove one"
             )
-        names = dict.fromkeys(series.setup.name for series in all_series)
+        names = dict.fromkeys(each.series.spec.name for each in planned)
         raise axis.place.error(f"this is not a setting of {listing(names)}; remove it")
 
 
@@ -157,7 +145,7 @@ class _RunsKey(NamedTuple):
     setup: str
     tau: float | None
     budget: Budget
-    pinned_keys: tuple[str, ...]  # so a baseline stays apart from a varied value that equals it
+    baseline_keys: tuple[str, ...]  # so a baseline stays apart from a varied value that equals it
 
 
 def _without_repeats(
@@ -170,12 +158,12 @@ def _without_repeats(
         series = planned.series
         runs_key = _RunsKey(
             game=fingerprint_of(series.game),
-            setup=series.setup.key,
-            tau=series.tau,
+            setup=series.setup,
+            tau=series.spec.tau,
             budget=series.budget,
-            pinned_keys=tuple(key for key in keys if series.coordinates.is_pinned(key)),
+            baseline_keys=tuple(key for key in keys if series.spec.is_baseline(key)),
         )
-        point = series.coordinates.point(keys)
+        point = series.spec.point(keys)
         first_point = first_point_of.setdefault(runs_key, point)
         if first_point != point:  # a run has one row, which cannot show both points
             log.warning(

@@ -28,9 +28,12 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.joint import marginals
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
-from sgrun.planning.runs.identity import run_id, split_run_id
+from sgrun.planning.runs.paths import RESTART
+from sgrun.planning.runs.processes import SAMPLED
+from sgrun.planning.runs.recording import recording_of
+from sgrun.released import format_1
+from sgrun.released.ids import lineage_id, run_id, split_run_id
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage import migrations
 from sgrun.storage.games import load_stored_game
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.parts import STATE, Batch, Inventory, Part, part_path
@@ -70,12 +73,12 @@ class Contents:
         if table == STATE:
             return {}
         cells = dict.fromkeys(batch.cell for batch in part.receipt.batches)
-        in_file = [self.cells[cell].series for cell in cells if cell in self.cells]
+        in_file = [self.cells[cell] for cell in cells if cell in self.cells]
         return self.columns.meanings(table, in_file)
 
     def stale_columns(self, part: Part, table: str) -> set[str]:
         """Return the columns that a part's file lacks, or has with another meaning."""
-        stored = migrations.stored_meanings(part.files[table].columns)
+        stored = format_1.stored_meanings(part.files[table].columns)
         present = self.meanings(part, table)
         return {name for name, meaning in present.items() if stored.get(name) != meaning}
 
@@ -115,10 +118,24 @@ class Contents:
             return batch.origins
         if batch.seeds == [None]:  # a solution
             return [FROM_START]
-        cell = self.cells[batch.cell]
-        game = self.game(cell.series.game)
-        states = [self._final_state(part, batch, seed) for seed in batch.seeds]
-        return migrations.infer_origins(game, cell, batch.lineage, batch.stages, states)
+        # Only format 1 did not say. Without restarts, a path starts in the state where play ended.
+        series, M = self.cells[batch.cell]
+        spec = series.spec
+        if not spec.agents:
+            return None
+        game = self.game(series.game)
+        if format_1.restarted(game, spec[RESTART], M):
+            return [FROM_START] * len(batch.seeds)
+        commands = {
+            lineage_id(series.game, series.setup, spec.tau, M, one): one
+            for one in ("train", "sweep")
+        }
+        if batch.lineage not in commands:
+            return None
+        grid = SAMPLED.grid(game, spec.record, M, batch.stages)
+        recorded = recording_of(game, spec.record, commands[batch.lineage], M, grid, batch.stages)
+        saved = [self._final_state(part, batch, seed) for seed in batch.seeds]
+        return format_1.last_states(game, recorded, saved)
 
     def _final_state(self, part: Part, batch: Batch, seed: int) -> Mapping[str, Floats]:
         """Return the saved fields of a finished run, which are none if they are lost."""
@@ -182,9 +199,9 @@ class Updater:
             cell, _ = split_run_id(run)
             cell_of_each_run.append(cell)
             if cell not in values_of_cell:
-                series = self._contents.cells[cell].series
-                key_values = self._columns.key_values(series.point(self._columns.key_types))
-                values_of_cell[cell] = {"learner": series.label, **key_values}
+                stored = self._contents.cells[cell]
+                key_values = self._columns.key_values(stored.spec)
+                values_of_cell[cell] = {"learner": stored.series.label, **key_values}
         schema = self._columns.empty_table("errors").schema
         columns = {}
         for name in ("learner", *self._columns.key_types):
@@ -199,7 +216,7 @@ class Updater:
         fresh = self._fresh_measures(part, table, rows)
         columns = {name: fresh[name].to_numpy(float) for name in names}
         folder = self._contents.inventory.folder
-        columns |= migrations.correct_measures(part.files[table].columns, rows, fresh, folder)
+        columns |= format_1.correct_measures(part.files[table].columns, rows, fresh, folder)
         return {name: pa.array(values, from_pandas=True) for name, values in columns.items()}
 
     def _fresh_measures(self, part: Part, table: str, rows: pa.Table) -> pd.DataFrame:

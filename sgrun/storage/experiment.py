@@ -1,8 +1,9 @@
 """Reading an experiment: some series of a folder, and their rows. Nothing here changes a file."""
 
+import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,15 +16,20 @@ from sgrun._wording import option
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import ColumnValue, as_text, distinct_texts
-from sgrun.planning.runs.identity import run_id, split_run_id
+from sgrun.planning.runs.paths import SEED
+from sgrun.planning.runs.run_spec import RunSpec
+from sgrun.released.ids import run_id, split_run_id
 from sgrun.runtime.lazy import lazy
 from sgrun.storage.contents import Contents, Updater
 from sgrun.storage.folder import find_experiments, load_manifest
+from sgrun.storage.game_comparison import GameRecord
 from sgrun.storage.manifest import StoredSeries, is_experiment
 from sgrun.storage.parts import Inventory
 from sgrun.storage.references import read_references
 
 log = logging.getLogger("sgrun")
+
+_RUN_COLUMNS = {"run": str, "cell": str, "seed": object, "M": int, "finished": bool, "series": int}
 
 
 def open_experiment(folder: Path) -> "Experiment":
@@ -37,7 +43,7 @@ def open_experiment(folder: Path) -> "Experiment":
         log.warning(f"{fault}, so its rows are left out. Run the experiment's command again.")
     if inventory.strays:
         log.warning(f"Left out, as a copy or no part of the results: {listing(inventory.strays)}.")
-    return Experiment(Contents(manifest, inventory), manifest.series)
+    return Experiment.of_series(Contents(manifest, inventory), manifest.series)
 
 
 class _RowSource(NamedTuple):
@@ -48,28 +54,67 @@ class _RowSource(NamedTuple):
 
 
 class Experiment:
-    """Reads the runs of some series of a folder: all of them, or those that were chosen."""
+    """Reads some runs of a folder: all of them, or those that were chosen.
 
-    def __init__(self, contents: Contents, requested: Iterable[StoredSeries]) -> None:
+    `runs` has a row for each run that was asked for, with the columns `run`, `cell`, `seed`, `M`,
+    `finished` and `series`. The last indexes `series`, which have the runs' specs. A run that two
+    series share has a row for each.
+    """
+
+    def __init__(self, contents: Contents, series: list[StoredSeries], runs: pd.DataFrame) -> None:
         self.path: Path = contents.inventory.folder  # as the user named it
         self.contents = contents
         self.manifest = contents.manifest
-        self.seed_ranges: dict[str, set[tuple[int, int]]] = {}  # by cell, half-open ranges of seeds
-        # Requests that only add values of M or seeds to each other make one series.
-        by_identity: dict[tuple[object, ...], StoredSeries] = {}
-        for series in requested:
-            merged = by_identity.setdefault(series.identity, series.model_copy())
-            cells = merged.cells | series.cells
-            merged.cells = dict(sorted(cells.items()))
-            for cell in series.cells.values():
-                self.seed_ranges.setdefault(cell, set()).update(series.seeds)
-        self.series = list(by_identity.values())
+        self.series = series
+        self.runs = runs
         # Of the folder's varied keys, those that take several values in these series.
         self.keys = [key for key in self.manifest.keys if len(self.positions(key)) > 1]
         self._value_texts: dict[str, dict[ColumnValue, str]] = {}  # by key
 
+    @classmethod
+    def of_series(cls, contents: Contents, requested: Iterable[StoredSeries]) -> "Experiment":
+        """Open the runs of these series. Those that only add values of M or seeds are joined."""
+        by_identity: dict[tuple[object, ...], StoredSeries] = {}
+        seeds: dict[str, set[int]] = defaultdict(set)  # by cell
+        for series in requested:
+            joined = by_identity.setdefault(series.identity, series.model_copy())
+            joined.cells = dict(sorted((joined.cells | series.cells).items()))
+            joined.decided = series.decided | joined.decided
+            for cell, (first, stop) in itertools.product(series.cells.values(), series.seeds):
+                seeds[cell].update(range(first, stop))
+
+        rows = []
+        for number, series in enumerate(by_identity.values()):
+            for M, cell in series.cells.items():
+                finished = contents.inventory.locate("errors", cell)
+                for seed in sorted(seeds[cell]) if series.learned else [None]:
+                    rows.append((run_id(cell, seed), cell, seed, M, seed in finished, number))
+        runs = pd.DataFrame(rows, columns=list(_RUN_COLUMNS), dtype=object).astype(_RUN_COLUMNS)
+        return cls(contents, list(by_identity.values()), runs)
+
+    def only(self, runs: pd.DataFrame) -> "Experiment":
+        """Return the experiment with just these rows of `runs`, and its series in their order."""
+        lengths = runs.drop_duplicates(["series", "M"]).groupby("series", sort=False)["M"].agg(list)
+        kept = []
+        for number, kept_lengths in lengths.items():
+            series = self.series[number]
+            cells = {M: series.cells[M] for M in kept_lengths}
+            kept.append(series.model_copy(update={"cells": cells}))
+        renumbered = runs.assign(series=lengths.index.get_indexer(runs["series"]))
+        return Experiment(self.contents, kept, renumbered)
+
+    def for_each_run(self, of_series: Callable[[StoredSeries], object]) -> pd.Series:
+        """Return as a column beside `runs` what a function gives for each one's series."""
+        by_series = pd.Series([of_series(series) for series in self.series], dtype=object)
+        return by_series.take(self.runs["series"]).set_axis(self.runs.index)
+
+    def with_run_columns(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add `cell` and `series` to a table's rows. Those of a shared run come once for each."""
+        runs = self.runs[["run", "cell", "series"]].astype({"run": rows["run"].dtype})
+        return rows.merge(runs, on="run")
+
     def positions(self, key: str) -> list[ColumnValue]:
-        """List the values of a key that the series follow."""
+        """List the values of a key at which some series lie."""
         positions = dict.fromkeys(series.position(key) for series in self.series)
         return [position for position in positions if position is not None]
 
@@ -106,20 +151,18 @@ class Experiment:
         """Return the q and v of the whole folder's logit solutions, where they are unique."""
         return read_references(self.contents, "limits").to_pandas()
 
-    def seeds(self, cell: str) -> Sequence[int | None]:
-        """List the seeds that were asked of a cell. A solution has the one seed None."""
-        seeds: set[int] = set()
-        for start, stop in self.seed_ranges[cell]:
-            seeds.update(range(start, stop))
-        if not seeds:
-            return [None]
-        return sorted(seeds)
+    @lazy
+    def _finished_seeds(self) -> dict[str, list[int | None]]:
+        finished = self.runs[self.runs["finished"]].drop_duplicates("run")
+        seeds = defaultdict(list)
+        for cell, seed in zip(finished["cell"].tolist(), finished["seed"], strict=True):
+            seeds[cell].append(seed)
+        return dict(seeds)
 
     def finished_seeds(self, cell: str, table: str = "errors") -> list[int | None]:
-        """List the seeds of a cell's finished runs, or of those that also have rows in a table."""
-        finished = self.contents.inventory.locate("errors", cell)
+        """List the seeds of a cell's finished runs that have rows in a table, or [None]."""
         in_table = self.contents.inventory.locate(table, cell)
-        return [seed for seed in self.seeds(cell) if seed in finished and seed in in_table]
+        return [seed for seed in self._finished_seeds.get(cell, ()) if seed in in_table]
 
     def read(
         self,
@@ -139,7 +182,9 @@ class Experiment:
             empty = empty.select(columns)
         updater = Updater(self.contents)
         chunks = [empty]
-        runs_by_source = self._runs_by_source(table, self.seed_ranges if cells is None else cells)
+        runs_by_source = self._runs_by_source(
+            table, self._finished_seeds if cells is None else cells
+        )
         for source, runs in sorted(runs_by_source.items()):
             part = self.contents.inventory.parts[source.part_number]
             condition = is_chosen & pc.field("run").isin(runs)
@@ -175,11 +220,12 @@ class Experiment:
                 runs[source].append(run_id(cell, seed))
         return runs
 
-    def runs(self) -> list[str]:
-        """List the ids of the finished runs."""
-        return [
-            run_id(cell, seed) for cell in self.seed_ranges for seed in self.finished_seeds(cell)
-        ]
+    def finished_runs(self) -> list[str]:
+        """List the ids of the finished runs, or refuse if there are none."""
+        runs: list[str] = self.runs.loc[self.runs["finished"], "run"].unique().tolist()
+        if not runs:
+            raise InputError(self.no_run_words)
+        return runs
 
     @property
     def no_run_words(self) -> str:
@@ -190,9 +236,7 @@ class Experiment:
 
     def one_run(self, run: str | None) -> str:
         """Return the run that was named, or else the only one, and refuse any other case."""
-        runs = self.runs()
-        if not runs:
-            raise InputError(self.no_run_words)
+        runs = self.finished_runs()
         if run is None:
             if len(runs) > 1:
                 raise InputError(
@@ -208,6 +252,15 @@ class Experiment:
         """Return the series under which a run stands in the tables."""
         cell, _ = split_run_id(run)
         return self.contents.cells[cell].series
+
+    def spec_of(self, run: str) -> RunSpec:
+        """Return all that describes a run."""
+        cell, seed = split_run_id(run)
+        return self.contents.cells[cell].spec | {SEED: seed}
+
+    def record_of(self, fingerprint: str) -> GameRecord:
+        """Return what the folder notes of one of its games, for comparing it with another."""
+        return GameRecord.stored(self.contents.folder, self.manifest, fingerprint)
 
     def game_of(self, run: str) -> Game:
         """Return the game that a run played."""

@@ -19,11 +19,13 @@ from sgrun._errors import InputError, listing
 from sgrun._wording import option
 from sgrun.formats.text.files import SCRATCH_PREFIX, check_utf8_path, flush_folder, is_litter
 from sgrun.game.internal import fingerprint_of
-from sgrun.planning.runs.coordinates import game_coordinates
-from sgrun.planning.runs.identity import split_run_id
+from sgrun.planning.runs.paths import UNCORRECTED, SettingPath
+from sgrun.planning.runs.run_spec import RunSpec
+from sgrun.released.ids import split_run_id
+from sgrun.released.manifests import upgrade_manifest
 from sgrun.solvers.concepts import CONCEPTS
-from sgrun.storage import migrations
 from sgrun.storage.games import new_manifest, read_game_copy
+from sgrun.storage.labels import label_the_unlabelled
 from sgrun.storage.manifest import (
     FORMAT,
     MANIFEST,
@@ -35,6 +37,7 @@ from sgrun.storage.manifest import (
     is_experiment,
 )
 from sgrun.storage.parts import Inventory, part_path
+from sgrun.storage.rebuilding import add_decisions
 from sgrun.storage.tables import read_parquet
 
 log = logging.getLogger("sgrun")
@@ -81,46 +84,51 @@ def load_manifest(folder: Path) -> Manifest:
     """
     check_utf8_path(folder)
     path = folder / MANIFEST
-    manifest = read_manifest(path)
+    manifest = read_manifest(folder, MANIFEST)
     if manifest is None:
         fault = "damaged" if os.path.exists(path) else "missing"
-        manifest = read_manifest(folder / SPARE_MANIFEST) or _recover_manifest(folder)
+        manifest = read_manifest(folder, SPARE_MANIFEST) or _recover_manifest(folder)
         if manifest is None:
             raise InputError(
                 f"{path} is {fault}, or not sgrun's; restore it, or use another folder"
             )
-        log.warning(f"{path} is {fault}, and is made up for. The experiment's command restores it.")
-    migrations.upgrade_manifest(manifest, folder)
-    _warn_of_uncorrected_runs(manifest, folder)
-    return manifest
-
-
-def _warn_of_uncorrected_runs(manifest: Manifest, folder: Path) -> None:
-    labels = [series.label for series in manifest.series if series.coordinates.uncorrected]
+        log.warning(
+            f"{path} is {fault}, so the folder's other files were read instead. The experiment's "
+            "command restores it."
+        )
+    labels = [series.label for series in manifest.series if series.spec.get(UNCORRECTED)]
     if labels:
         log.warning(
             f"{folder}: the runs of {listing(dict.fromkeys(labels))} predate a correction. They "
             "took the end of the game for a state like any other, so what they learned and "
             "played_reward may be wrong. Their command plays them anew."
         )
+    return manifest
 
 
-def read_manifest(path: Path) -> Manifest | None:
-    """Return the manifest in one file, or None if that is missing or damaged."""
+def read_manifest(folder: Path, name: str) -> Manifest | None:
+    """Return the manifest in a file, in the present format; None if it is missing or damaged."""
+    path = folder / name
     try:
         data: Any = json.loads(path.read_bytes())
         version = data["format_version"]
-        if version <= FORMAT:
-            migrations.respell_manifest(data)
-            return Manifest.model_validate(data)
+        if version > FORMAT:
+            raise InputError(
+                f"{path}: format version {version} is newer than this sgrun's {FORMAT}; "
+                "upgrade sgrun, or use another folder"
+            )
+        upgrade_manifest(data, folder, read_game_copy)
+        manifest = Manifest.model_validate(data)
+    except InputError:
+        raise
     except PermissionError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check its owner") from None
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return None
-    raise InputError(
-        f"{path}: format version {version} is newer than this sgrun's {FORMAT}; "
-        "upgrade sgrun, or use another folder"
-    )
+    if version < FORMAT:
+        label_the_unlabelled(manifest)
+        add_decisions(folder, manifest)
+    return manifest
 
 
 def _recover_manifest(folder: Path) -> Manifest | None:
@@ -139,7 +147,7 @@ def _recover_manifest(folder: Path) -> Manifest | None:
     recovered = _recover_series(errors)
     for series in recovered:
         series.game = fingerprint_of(game)
-        series.coordinates = game_coordinates(game)
+        series.spec |= RunSpec.of_game(game)
     request = Request(command="", origin=RECOVERED, guarantee=None, versions={}, series=recovered)
     manifest.requests = [request]
     return manifest
@@ -152,14 +160,17 @@ def _recover_series(errors: pd.DataFrame) -> list[StoredSeries]:
     cell_of_each_row = [cell for cell, _ in map(split_run_id, errors["run"])]
     for cell, rows in errors.groupby(cell_of_each_row, sort=False):
         label, M, stages = rows.iloc[0][["learner", "M", "stages"]]
-        budget = None
-        if pd.notna(stages):
-            budget = _guess_budget(stages, M, length_counts[label, stages])
+        budget: dict[SettingPath, int] = {}
+        if pd.notna(stages):  # a budget in episodes gives each M its own number of stages
+            is_in_episodes = stages % M == 0 and length_counts[label, stages] == 1
+            budget = (
+                {("episodes",): int(stages // M)} if is_in_episodes else {("stages",): int(stages)}
+            )
         taus = rows.drop_duplicates("agent")["tau"]
         blank = StoredSeries(
             label=label,
             taus=[None if pd.isna(tau) else tau for tau in taus],
-            budget=budget,
+            spec=RunSpec(budget),
             stationary=label in CONCEPTS and not CONCEPTS[label].episodic,
             cells={},
             seeds=[],
@@ -169,14 +180,6 @@ def _recover_series(errors: pd.DataFrame) -> list[StoredSeries]:
         seed_ranges = {(int(seed), int(seed) + 1) for seed in rows["seed"].dropna()}
         series.seeds = sorted(seed_ranges.union(series.seeds))
     return list(by_identity.values())
-
-
-def _guess_budget(stages: float, M: int, length_count: int) -> str:
-    """Say how a budget was given, if `length_count` values of M ran for this many stages."""
-    is_whole_episodes = stages % M == 0
-    if is_whole_episodes and length_count == 1:
-        return f"{int(stages // M):,} episodes"
-    return f"{int(stages):,} stages"
 
 
 def tidy(inventory: Inventory) -> None:

@@ -27,7 +27,7 @@ from sgrun.game.internal import (
 )
 from sgrun.game.model import Game
 from sgrun.game.repeated import split_off_memory
-from sgrun.planning.runs.identity import digest
+from sgrun.released.ids import digest
 from sgrun.runtime.progress import tracked
 from sgrun.storage.manifest import Manifest, StoredGame
 
@@ -79,20 +79,6 @@ def view_revisions(game: Game) -> dict[str, str]:
         likeness = digest([observations.digest for observations in view])
         revisions[name] = f"{likeness}-{digest([observations.names for observations in view])}"
     return revisions
-
-
-def have_same_likeness(revision: str, other_revision: str) -> bool:
-    """Tell whether two revisions of a view make the same states look alike, by whatever names."""
-    return revision.partition("-")[0] == other_revision.partition("-")[0]
-
-
-def show_alike(view: str, game: Game, copy: Game) -> bool:
-    """Tell whether a view that both have makes the same states look alike in a game and its copy.
-
-    It may though its revision differs, since an .npz file has a game's memory written out.
-    """
-    by_agent = zip(views_of(game)[view], views_of(copy)[view], strict=True)
-    return all(in_game.digest == in_copy.digest for in_game, in_copy in by_agent)
 
 
 def new_manifest(game: Game) -> Manifest:

@@ -8,24 +8,31 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
 
-from sgrun.engine.settings import FROM, RANDOM, SEES
+from sgrun.engine.settings import FROM, RANDOM
 from sgrun.formats.text.files import atomically
 from sgrun.game.arrays import Discount
 from sgrun.game.building.observations import STATE
 from sgrun.game.model import Game
 from sgrun.game.sight import Sights, sight_of
 from sgrun.planning.runs.column_values import ColumnValue
-from sgrun.planning.runs.coordinates import Coordinates, is_game_key, nested_value
+from sgrun.planning.runs.decisions import differing_decisions
+from sgrun.planning.runs.paths import DISCOUNT, LENGTH, nested_value
+from sgrun.planning.runs.run_spec import RunSpec, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
 
-FORMAT = 5
+FORMAT = 6
 MANIFEST = "experiment.json"
 RECEIPTS = "receipts"  # the folder of the parts' receipts
 SPARE_MANIFEST = f"{RECEIPTS}/manifest.json"
 
 _GameFile = Annotated[str, Field(pattern=r"^(game|games/[0-9a-f]+)\.(yaml|npz)$")]
+_Spec = Annotated[
+    RunSpec,
+    PlainValidator(lambda spec: spec if isinstance(spec, RunSpec) else RunSpec.from_json(spec)),
+    PlainSerializer(RunSpec.to_json),
+]
 
 
 class StoredGame(BaseModel):
@@ -40,56 +47,50 @@ class StoredGame(BaseModel):
     twin_of: str | None = None  # the fingerprint of the first of those
 
     @property
-    def coordinates(self) -> Coordinates:
+    def spec(self) -> RunSpec:
         """Return the game's parameters and discount."""
-        return Coordinates(game=self.parameters, discount=self.discount)
+        return RunSpec({DISCOUNT: self.discount}).in_game(self.parameters)
 
 
 class StoredSeries(BaseModel):
-    """Describes runs that may be drawn as one line: one game, settings and budget, at any M."""
+    """Holds the spec of runs that differ only in M and the seed, and which were asked for."""
 
     label: str
-    taus: list[float | None]  # per agent
-    budget: str | None  # None for a solution
-    stationary: bool = False
-    logit: bool = False  # whether the logit solution is what it should approach
+    spec: _Spec
+    decided: dict[int, _Spec] = {}  # by M, the rest of the spec: what sgrun decided there
     cells: dict[int, str]  # the id of its cell at each M
     seeds: list[tuple[int, int]]  # the half-open ranges that were asked for
     game: str = ""  # its fingerprint
     setup: str = ""  # its key; of a solution, any leader but the first agent
-    coordinates: Coordinates = Field(default_factory=Coordinates)
+    # These three follow from the learners, whose code may be a plugin's, which reading never runs.
+    taus: list[float | None]  # per agent
+    stationary: bool = False
+    logit: bool = False  # whether the logit solution is what it should approach
     formerly: str | None = None  # a wrong label, which its files may still hold
     number: int = 0  # from 1, if it is in a list of all the game's equilibria
+
+    def spec_at(self, M: int) -> RunSpec:
+        """Return all that describes its runs at this M, but for the seed."""
+        return self.spec | {LENGTH: M} | self.decided.get(M, {})
 
     @property
     def learned(self) -> bool:
         """Tell whether these are runs of learners, and not solutions."""
-        return self.budget is not None
-
-    @property
-    def is_exact(self) -> bool:
-        """Tell whether these are runs of exact dynamics, whose time is in iterations."""
-        return self.coordinates.iterations is not None
+        return self.spec.budget is not None
 
     @property
     def ignores_seeds(self) -> bool:
         """Tell whether one run stands for all: a solution, or exact dynamics from a set start."""
         if not self.learned:
             return True
-        inits = [settings.get("init") for settings in self.coordinates.agents.values()]
+        inits = [settings.get("init") for settings in self.spec.agents.values()]
         has_one_run = all(stop - first == 1 for first, stop in self.seeds)
         may_follow_seed = any(init == RANDOM or nested_value(init, [FROM]) for init in inits)
-        return self.is_exact and has_one_run and not may_follow_seed
-
-    @property
-    def views(self) -> dict[str, str]:
-        """Return by agent the view of each one that does not see the state."""
-        seen = {agent: own.get(SEES, STATE) for agent, own in self.coordinates.agents.items()}
-        return {agent: view for agent, view in seen.items() if view != STATE}
+        return not self.spec.process.plays and has_one_run and not may_follow_seed
 
     def sights(self, game: Game) -> Sights:
         """Return what each agent sees of the series' game."""
-        views = self.views
+        views = self.spec.views
         return [sight_of(game, i, views.get(agent, STATE)) for i, agent in enumerate(game.agents)]
 
     @property
@@ -100,34 +101,31 @@ class StoredSeries(BaseModel):
         return CONCEPTS[self.label].is_joint
 
     @property
+    def setup_in_study(self) -> tuple[Any, ...]:
+        """Return its setup, with the agents for which keys were varied."""
+        varied_for = sorted((key, *agents) for key, agents in self.spec.varied_for.items())
+        return (self.setup, *varied_for)
+
+    @property
     def identity(self) -> tuple[Any, ...]:
         """Return what it shares with the series that only add values of M or seeds to it."""
-        followers = self.coordinates.followers_key
-        return (self.label, *self.taus, self.budget, self.game, self.setup, followers)
+        return (self.label, *self.taus, self.spec.budget, self.game, self.setup_in_study)
 
     @property
     def tau(self) -> float | None:
         """Return the temperature that its agents share, or else the first that one of them has."""
-        if self.coordinates.tau:
-            return self.coordinates.tau
-        return next((tau for tau in self.taus if tau is not None), None)
-
-    def point(self, keys: Iterable[str]) -> dict[str, ColumnValue]:
-        """Return what the columns of these keys hold."""
-        return self.coordinates.point(keys)
+        return self.spec.tau or next((tau for tau in self.taus if tau is not None), None)
 
     def value(self, key: str) -> ColumnValue:
         """Return its value of a varied key, `tau` or `learner`."""
         if key == "learner":
             return self.label
-        if key == "tau":
-            return self.tau
-        return self.coordinates.value(key)
+        return self.tau if key == "tau" else self.spec.value(key)
 
     def position(self, key: str) -> ColumnValue:
-        """Return where it lies along a key: its value, or None if it did not follow the key."""
-        has_own_taus = bool(self.coordinates.agents) and self.coordinates.tau is None
-        if self.coordinates.is_pinned(key) or (key == "tau" and has_own_taus):
+        """Return where it lies along a key: its value, or None if it is a baseline there."""
+        has_own_taus = bool(self.spec.agents) and self.spec.tau is None
+        if self.spec.is_baseline(key) or (key == "tau" and has_own_taus):
             return None
         return self.value(key)
 
@@ -137,6 +135,11 @@ class StoredCell(NamedTuple):
 
     series: StoredSeries
     M: int
+
+    @property
+    def spec(self) -> RunSpec:
+        """Return all that describes its runs, but for the seed."""
+        return self.series.spec_at(self.M)
 
 
 class Request(BaseModel):
@@ -207,6 +210,14 @@ class Manifest(BaseModel):
                 continue
             with atomically(path, folder) as scratch:
                 scratch.write_bytes(data)
+
+
+def decided_values(several: Iterable[StoredSeries]) -> dict[str, list[ColumnValue]]:
+    """Return by key the values of whatever sgrun decided differently among these series' runs."""
+    decisions = []
+    for series in several:
+        decisions += [(series.spec, series.decided[M]) for M in series.cells if M in series.decided]
+    return differing_decisions(decisions)
 
 
 def is_experiment(folder: Path) -> bool:

@@ -19,12 +19,12 @@ import pyarrow.compute as pc
 import yaml
 
 from sgrun.formats.text.files import copy_file
-from sgrun.planning.runs.identity import run_id, solution_id, split_run_id
+from sgrun.released.ids import run_id, solution_id, split_run_id
 from sgrun.runtime.progress import tracked
 from sgrun.solvers.concepts import LOGIT
-from sgrun.storage.commands import complete_parameters, keep_settings
+from sgrun.storage.commands import complete_parameters
 from sgrun.storage.contents import Contents
-from sgrun.storage.labels import Labels, share_followers
+from sgrun.storage.labels import Labels, share_varied_agents
 from sgrun.storage.manifest import Manifest, Request, StoredSeries
 from sgrun.storage.parts import (
     RUNNING_FILE,
@@ -37,6 +37,7 @@ from sgrun.storage.parts import (
     part_path,
 )
 from sgrun.storage.references import read_references
+from sgrun.storage.settings_files import keep_settings
 from sgrun.storage.store import Store
 from sgrun.storage.tables import assemble_table, read_parquet
 
@@ -145,9 +146,9 @@ def _take_requests(store: Store, sources: Sequence[Contents]) -> None:
             known.add(_what_is_asked(original))
             request = original.model_copy(deep=True)
             complete_parameters(manifest, request.series)
-            share_followers(manifest, request.series, source.manifest.keys)
+            share_varied_agents(manifest, request.series, source.manifest.keys)
             for series in request.series:
-                if series.coordinates.agents:
+                if series.spec.agents:
                     labels.give(series)
                 else:
                     _keep_label_apart(manifest, series)

@@ -21,8 +21,8 @@ import pyarrow.parquet as pq
 
 from sgrun._errors import InputError
 from sgrun.formats.text.files import atomically, flush_file, flush_folder, is_litter, scratch_in
-from sgrun.planning.runs.identity import run_id
-from sgrun.storage import migrations
+from sgrun.released import format_1
+from sgrun.released.ids import run_id
 from sgrun.storage.manifest import RECEIPTS, SPARE_MANIFEST
 from sgrun.storage.tables import CHUNK_ROWS, open_parquet_writer
 
@@ -114,7 +114,7 @@ def _read_receipt(path: Path) -> Receipt | None:
         data = json.loads(path.read_bytes())
         if data["check"] != _receipt_checksum(data) or not data["files"].keys() <= set(_TABLES):
             return None
-        data = migrations.upgrade_receipt(data)
+        data = format_1.upgrade_receipt(data)
         files = {}
         for table, versions in data["files"].items():
             files[table] = [FileVersion(**version) for version in versions]

@@ -59,10 +59,10 @@ def _columns_of_games(contents: Contents, rows: pa.Table) -> dict[str, pa.Array]
     games = [game_of_run.get(run, manifest.fingerprint) for run in encoded.dictionary.to_pylist()]
 
     updated = {}
-    game_keys = manifest.game_keys
-    points = {
-        series.game: columns.key_values(series.point(game_keys)) for series in manifest.series
-    }
+    points = {}
+    for fingerprint, stored in manifest.games.items():
+        values = columns.key_values(stored.spec)
+        points[fingerprint] = {key: values[key] for key in manifest.game_keys}
     for key in columns.key_types:
         by_run = [points.get(game, {}).get(key) for game in games]
         updated[key] = pa.array(by_run).take(encoded.indices)

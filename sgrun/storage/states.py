@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from sgrun.game.arrays import Floats
 from sgrun.planning.runs.plan import Cell
-from sgrun.storage import migrations
+from sgrun.released import format_1
 from sgrun.storage.parts import RUNNING_FILE, STATE, Inventory, Part, part_path
 from sgrun.storage.tables import read_parquet, write_parquet
 
@@ -82,7 +82,7 @@ def state_rows(cell: Cell, seeds: Sequence[int], saved: SavedState) -> pa.Table:
     row_count = len(row_fields)
     return pa.table(
         {
-            "lineage": pa.repeat(cell.identity.lineage, row_count),
+            "lineage": pa.repeat(cell.lineage, row_count),
             "seed": np.concatenate(row_seeds),
             "stage": np.full(row_count, saved.stage),
             "code": pa.repeat("\n".join(saved.codes), row_count),
@@ -106,7 +106,7 @@ def _join(pieces: list[Floats]) -> Floats:
 
 def read_states(path: Path) -> dict[StateKey, RunState]:
     """Return every run's state in a file, with the rows of each long field joined again."""
-    table = migrations.upgrade_state_table(read_parquet(path))
+    table = format_1.upgrade_state_table(read_parquet(path))
     descriptions = table.select(["lineage", "seed", "stage", "code", "field"]).to_pydict()
     pieces: dict[tuple[StateKey, str], dict[str, list[Floats]]] = defaultdict(dict)
     rows = zip(*descriptions.values(), table["values"], strict=True)
@@ -170,7 +170,7 @@ class StateIndex:
         Of several at one stage, a part's counts before an unfinished block's, and a later part's
         before an earlier one's.
         """
-        files = self._files_of(cell.identity.lineage).get(seed, [])
+        files = self._files_of(cell.lineage).get(seed, [])
         within_budget = [file for file in files if file.stage <= cell.stages]
         return max(reversed(within_budget), key=lambda file: file.stage, default=None)
 
@@ -194,12 +194,12 @@ class StateIndex:
         if file.path != self._last_path:
             self._last_states = read_states(file.path)
             self._last_path = file.path
-        lineage = cell.identity.lineage
+        lineage = cell.lineage
         runs = [self._last_states[StateKey(lineage, seed, file.stage)] for seed in seeds]
         fields = {}
         for name in runs[0].fields:
             fields[name] = np.stack([run.fields[name] for run in runs])
-        fields = migrations.name_state_fields(cell, file.stage, fields)
+        fields = format_1.name_state_fields(cell.conditions, cell.recording, file.stage, fields)
         codes = dict.fromkeys(code for run in runs for code in run.codes)
         return SavedState(file.stage, fields, tuple(codes))
 
@@ -207,7 +207,7 @@ class StateIndex:
         """Write the state of an unfinished block, and then remove the files that it supersedes."""
         if saved.stage == 0:
             return
-        lineage = cell.identity.lineage
+        lineage = cell.lineage
         name = f"running-{lineage}-{seeds[0]}-{len(seeds)}-{saved.stage}.parquet"
         path = self._folder / STATE / name
         path.parent.mkdir(exist_ok=True)

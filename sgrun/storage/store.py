@@ -97,7 +97,7 @@ class Store:
     def _restore_manifest(self) -> None:
         """Save the manifest at once if the folder has no sound one, to mark it as an experiment."""
         path = self.folder / MANIFEST
-        if path.exists() and read_manifest(path) is None:
+        if path.exists() and read_manifest(self.folder, MANIFEST) is None:
             set_aside(self.folder, [path], "damaged")
         if not path.exists():
             self.manifest.save(self.folder)
@@ -222,7 +222,7 @@ class Store:
         """Finish writing, and open these series for reading."""
         self.save()
         _update_parts(self.contents)  # the new parts may have runs that older ones have too
-        return Experiment(self.contents, series)
+        return Experiment.of_series(self.contents, series)
 
     def close(self) -> None:
         """Discard whatever was not committed."""

@@ -20,9 +20,10 @@ from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, joint_slots, slot_owners
 from sgrun.planning.runs.column_values import ColumnValue, as_text
-from sgrun.planning.runs.identity import digest, run_id
 from sgrun.planning.runs.recording import Recording
-from sgrun.storage.manifest import Manifest, StoredSeries
+from sgrun.planning.runs.run_spec import RunSpec
+from sgrun.released.ids import digest, run_id
+from sgrun.storage.manifest import Manifest, StoredCell, StoredSeries, decided_values
 
 CHUNK_ROWS = 200_000  # that are made at a time
 TRACES = ("prob", "q", "v")  # what `trajectories` records of each slot
@@ -57,13 +58,13 @@ class Columns:
     def __init__(self, manifest: Manifest) -> None:
         self._manifest = manifest
         self._schemas: dict[str, pa.Schema] = {}
-        self.key_types: dict[str, pa.DataType] = {}  # the type of each varied key's column
+        self.key_types: dict[str, pa.DataType] = {}  # of each varied key's and decision's column
         all_series = manifest.series
         for key in manifest.keys:
             if key not in _RUN_COLUMNS:
-                self.key_types[key] = _type_for(
-                    [series.coordinates.value(key) for series in all_series]
-                )
+                self.key_types[key] = _type_for([series.spec.value(key) for series in all_series])
+        for key, values in decided_values(all_series).items():
+            self.key_types[key] = _type_for(values)
         names = [name for revisions in manifest.measures.values() for name in revisions]
         names = list(dict.fromkeys(names))
         self.per_game_measures = [name for name in names if name.startswith(PER_GAME)]
@@ -107,14 +108,16 @@ class Columns:
         built_in = {name: measure.revision for name, measure in MEASURES.items()}
         return built_in | self._manifest.measures.get(file, {})
 
-    def meanings(self, table: str, in_file: Sequence[StoredSeries]) -> dict[str, str]:
-        """Return a mark for what each changeable column stands for, in a file of these series.
+    def meanings(self, table: str, cells: Sequence[StoredCell]) -> dict[str, str]:
+        """Return a mark for what each changeable column stands for, in a file of these cells.
 
         A receipt keeps these. A column whose mark has changed since, or is new, is stale.
         """
         meanings = {}
+        in_file = [cell.series for cell in cells]
+        specs = [cell.spec for cell in cells] if self.key_types else []
         for key, column_type in self.key_types.items():
-            values = [series.coordinates.value(key) for series in in_file]
+            values = [spec.value(key) for spec in specs]
             meanings[key] = digest(str(column_type), values)
         if any(series.formerly for series in in_file):
             meanings["learner"] = digest([series.label for series in in_file])
@@ -131,11 +134,11 @@ class Columns:
                 meanings[name] = digest([revisions.get(name) for revisions in by_game])
         return meanings
 
-    def key_values(self, point: Mapping[str, ColumnValue]) -> dict[str, ColumnValue]:
-        """Return a point's value of every varied key, as the key's column holds it."""
+    def key_values(self, spec: RunSpec) -> dict[str, ColumnValue]:
+        """Return a spec's value of every key, as the key's column holds it."""
         values = {}
         for key, column_type in self.key_types.items():
-            value = point.get(key)
+            value = spec.value(key)
             is_text = column_type == _TEXT and value is not None
             values[key] = as_text(value) if is_text else value
         return values
@@ -312,7 +315,7 @@ class Tabulator:
             "M": runs.M,
             "stages": runs.stages,
         }
-        constants |= self._columns.key_values(series.point(self._columns.key_types))
+        constants |= self._columns.key_values(series.spec_at(runs.M))
         schema = self._columns.schema(table)
         arrays = []
         for field in schema:

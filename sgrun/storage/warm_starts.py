@@ -3,6 +3,9 @@
 It is a NumPy archive with the fields of a `WarmStart`, and the names of its slots.
 """
 
+import contextlib
+import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +17,7 @@ from sgrun.formats.npz import load_archive
 from sgrun.formats.policy_rows import SlotName, slot_names
 from sgrun.formats.text.files import atomically
 from sgrun.game.model import Game
+from sgrun.storage.game_comparison import slot_order
 
 
 class NamedStart(NamedTuple):
@@ -21,6 +25,26 @@ class NamedStart(NamedTuple):
 
     start: WarmStart
     slots: list[SlotName]
+
+    def has_seeds(self, seeds: range) -> bool:
+        """Tell whether each of these seeds has a run to start from."""
+        return self.start.seeds is None or set(seeds) <= set(self.start.seeds)
+
+
+def on_slots_of(game: Game, named: NamedStart) -> WarmStart:
+    """Lay a warm start on the slots of a game, by their names; or refuse a game with others."""
+    start = named.start
+    order = slot_order(named.slots, game, f"the runs of {start.origin}")
+    if order is None:
+        return start
+    return dataclasses.replace(start, prob=start.prob[..., order], q=start.q[..., order])
+
+
+def kept_starts(folder: Path) -> Iterator[NamedStart]:
+    """Yield the sound copies of warm starts that a folder has."""
+    for path in sorted(folder.glob("start-*.npz")):
+        with contextlib.suppress(InputError):
+            yield read_start(path)
 
 
 def write_start(path: Path, start: WarmStart, game: Game) -> None:

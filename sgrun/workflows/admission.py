@@ -21,22 +21,19 @@ from sgrun.game.internal import (
     own_measures,
     parameters_of,
     play_digest,
-    views_of,
     with_discount,
 )
 from sgrun.game.model import Game
 from sgrun.planning.inputs.spec import apply_discounts
 from sgrun.planning.inputs.study import Study
-from sgrun.planning.runs.column_values import ColumnValue, as_column_value, as_text
-from sgrun.planning.runs.coordinates import Coordinates, game_coordinates, is_game_key
+from sgrun.planning.runs.column_values import ColumnValue, as_text
+from sgrun.planning.runs.run_spec import RunSpec, is_game_key
 from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
+from sgrun.storage.game_comparison import GameComparison, GameRecord, KeyDifference
 from sgrun.storage.games import (
-    have_same_likeness,
     load_stored_game,
-    measure_revisions,
     read_game_copy,
-    show_alike,
     view_revisions,
 )
 from sgrun.storage.manifest import Manifest, StoredGame
@@ -55,14 +52,6 @@ class Admission(NamedTuple):
     rebuilt: Sequence[Game] = ()  # the folder's other games, as the command defines them
     unchecked: Sequence[StoredGame] = ()  # those that it cannot build
     edited_measures: Sequence[str] = ()  # those that it defines otherwise than the folder did
-
-
-class _Difference(NamedTuple):
-    """A parameter or discount that has no column, and is not what it was in a stored game."""
-
-    key: str
-    stored_value: ColumnValue
-    new_value: ColumnValue
 
 
 def admit_games(study: Study, folder: Path, manifest: Manifest | None) -> Admission:
@@ -103,26 +92,21 @@ def _check_views_in_use(game: Game, folder: Path, manifest: Manifest) -> None:
     used: set[str] = set()
     for series in manifest.series:
         if manifest.games[series.game].file == stored.file:
-            used.update(series.views.values())
-    stored_revisions = manifest.views.get(stored.file, {})
-    revisions = view_revisions(game)  # a view that memory brings has none
-    for name in sorted(used.intersection(views_of(game))):
-        if have_same_likeness(stored_revisions.get(name, ""), revisions.get(name, "")):
-            continue
-        if not _shows_as_in_copy(game, name, folder, manifest):
-            raise AnotherGame(
-                f"{folder} holds runs under another definition of the view '{name}'; give the new "
-                f"one another name, or give another {option('out')}"
-            )
-
-
-def _shows_as_in_copy(game: Game, view: str, folder: Path, manifest: Manifest) -> bool:
-    """Tell whether a view makes the same states look alike as in the folder's copy of the game."""
+            used.update(series.spec.views.values())
+    if not used:
+        return
+    record = GameRecord.stored(folder, manifest, fingerprint_of(game))
     try:
-        copy = load_stored_game(folder, manifest, fingerprint_of(game))
-    except InputError:
-        return False
-    return view in views_of(copy) and show_alike(view, game, copy)
+        changed = used.intersection(GameComparison(record, GameRecord.of(game)).differing_views())
+    except InputError:  # the folder's copy is lost, so nothing shows that they are alike
+        changed = {
+            name for name in used if record.views.get(name) != view_revisions(game).get(name)
+        }
+    if changed:
+        raise AnotherGame(
+            f"{folder} holds runs under another definition of the view '{min(changed)}'; give the "
+            f"new one another name, or give another {option('out')}"
+        )
 
 
 class _FolderComparison:
@@ -140,7 +124,7 @@ class _FolderComparison:
         """Place the games, or refuse."""
         as_stored = self._place_games()
         entering = {fingerprint_of(game): game for game in as_stored.values()}
-        if all(self._is_stored_unchanged(game) for game in entering.values()):
+        if all(self._extras_are_stored(game, key) for key, game in entering.items()):
             return Admission(as_stored, self._keys)
 
         confirmed, unchecked = self._check_stored_games(entering)
@@ -203,7 +187,7 @@ class _FolderComparison:
                     unchecked.append(stored)
                     continue
                 confirmed.append(game)
-                for difference in self._differences(stored, game):
+                for difference in self._differences(fingerprint, game):
                     if difference.key not in self.changed_keys:
                         self.changed_keys.append(difference.key)
         return confirmed, unchecked
@@ -221,7 +205,7 @@ class _FolderComparison:
             return None
         game = self._in_stored_order(game)
         if play_digest(game) != (stored.twin_of or fingerprint):
-            raise self._refusal(self._differences(stored, game))
+            raise self._refusal(self._differences(fingerprint, game))
         return self._with_earlier_measures(changed_game(game, twin=stored.twin))
 
     def _build_at(self, parameters: Mapping[str, Any]) -> Game:
@@ -255,78 +239,52 @@ class _FolderComparison:
             return play_digest(read_game_copy(self._folder / self._manifest.game_file))
         return None
 
-    def _stored_revisions(self, fingerprint: str) -> dict[str, str]:
-        """Return the revision of each of a stored game's further measures. A new one has none."""
-        stored = self._manifest.games.get(fingerprint)
-        if stored is None:
-            return {}
-        return self._manifest.measures.get(stored.file, {})
+    def _compared(self, fingerprint: str, game: Game) -> GameComparison:
+        """Set one of the folder's games against one of the command's."""
+        stored = GameRecord.stored(self._folder, self._manifest, fingerprint)
+        return GameComparison(stored, GameRecord.of(game))
 
     def _extras_are_stored(self, game: Game, fingerprint: str) -> bool:
-        """Tell whether a stored game has every measure and view of this game, defined alike."""
-        stored = self._manifest.games.get(fingerprint)
-        stored_views = self._manifest.views.get(stored.file, {}) if stored else {}
-        has_views = view_revisions(game).items() <= stored_views.items()
-        return (
-            has_views
-            and measure_revisions(game).items() <= self._stored_revisions(fingerprint).items()
-        )
-
-    def _is_stored_unchanged(self, game: Game) -> bool:
-        fingerprint = fingerprint_of(game)
-        return fingerprint in self._manifest.games and self._extras_are_stored(game, fingerprint)
+        """Tell whether the folder has this game, with every one of its measures and views."""
+        is_stored = fingerprint in self._manifest.games
+        return is_stored and self._compared(fingerprint, game).first_has_all_of_second
 
     def _edited_measures(self, game: Game) -> list[str]:
         """List the game's measures that the folder has under another definition."""
-        stored_revisions = self._stored_revisions(fingerprint_of(game))
-        return [
-            name
-            for name, revision in measure_revisions(game).items()
-            if name in own_measures(game) and stored_revisions.get(name, revision) != revision
-        ]
+        differing = self._compared(fingerprint_of(game), game).differing_measures()
+        return [name for name in differing if name in own_measures(game)]
 
     def _with_earlier_measures(self, game: Game) -> Game:
         """Add the measures that the folder has and the command lacks, so that none is lost."""
         fingerprint = fingerprint_of(game)
-        lacking = self._stored_revisions(fingerprint).keys() - measure_revisions(game).keys()
-        if lacking:
+        if fingerprint not in self._manifest.games:
+            return game
+        stored, present = self._compared(fingerprint, game)
+        if stored.measures.keys() - present.measures.keys():
             with contextlib.suppress(InputError):
-                earlier_game = load_stored_game(self._folder, self._manifest, fingerprint)
-                measures = {**own_measures(earlier_game), **own_measures(game)}
+                measures = {**own_measures(stored.game), **own_measures(game)}
                 return changed_game(game, measures=measures, repeats=None)
         return game
 
-    def _differences(self, stored: StoredGame, game: Game) -> list[_Difference]:
+    def _differences(self, fingerprint: str, game: Game) -> list[KeyDifference]:
         """List what differs between a stored game and the command's, and has no column."""
-        differences = []
-        for name, stored_parameter in stored.parameters.items():
-            key = f"game.{name}"
-            if key in self._keys:
-                continue
-            stored_value = as_column_value(stored_parameter)
-            new_value = as_column_value(parameters_of(game).get(name, stored_parameter))
-            if stored_value != new_value:
-                differences.append(_Difference(key, stored_value, new_value))
-        if stored.discount and stored.discount != list(game.discount):
-            stored_value = stored.coordinates.value("discount")
-            new_value = game_coordinates(game).value("discount")
-            differences.append(_Difference("discount", stored_value, new_value))
-        return differences
+        differences = self._compared(fingerprint, game).differing_keys()
+        return [difference for difference in differences if difference.key not in self._keys]
 
     def _would_share_columns(self, entering: dict[str, Game], unchecked: list[StoredGame]) -> bool:
         """Tell whether a new game would have the columns of one that could not be checked."""
 
-        def columns(coordinates: Coordinates) -> tuple[ColumnValue, ...]:
-            return tuple(coordinates.point(self._keys).values())
+        def columns(spec: RunSpec) -> tuple[ColumnValue, ...]:
+            return tuple(spec.point(self._keys).values())
 
-        taken = {columns(stored.coordinates) for stored in unchecked}
+        taken = {columns(stored.spec) for stored in unchecked}
         for fingerprint, game in entering.items():
             is_new = fingerprint not in self._manifest.games
-            if is_new and columns(game_coordinates(game)) in taken:
+            if is_new and columns(RunSpec.of_game(game)) in taken:
                 return True
         return False
 
-    def _refusal(self, differences: Sequence[_Difference] = ()) -> AnotherGame:
+    def _refusal(self, differences: Sequence[KeyDifference] = ()) -> AnotherGame:
         """Return the error that refuses the command. It names the first difference, if any."""
         fault = f"{self._folder} holds results for another game or discount"
         cure = f"give another {option('out')}"

@@ -59,6 +59,8 @@ def compare(
         log.warning(
             f"'{measure}' is empty in {counted(left_out, 'setting')}, which the table lacks."
         )
+    for confound in comparison.confounds:
+        log.warning(confound)
     return _with_caveat(comparison, settings)
 
 

@@ -15,6 +15,7 @@ import pandas as pd
 from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun._wording import option
+from sgrun.analysis.comparison import check_same_measures
 from sgrun.analysis.naming import series_texts
 from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
@@ -26,11 +27,10 @@ from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
 from sgrun.planning.runs.column_values import ColumnValue, as_text
-from sgrun.planning.runs.identity import split_run_id
+from sgrun.released.ids import split_run_id
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
-from sgrun.workflows.stored_runs import finished_runs
 
 log = logging.getLogger("sgrun")
 
@@ -132,7 +132,7 @@ def mean_by_group(result: CrossPlay) -> pd.DataFrame:
 
 
 def _check_same_game(experiments: Sequence[Experiment]) -> None:
-    """Refuse an experiment that has no game in common with the first."""
+    """Refuse an experiment that has no game in common with the first, or other measures of one."""
     first, *others = experiments
     first_games = {series.game for series in first.series}
     for experiment in others:
@@ -141,13 +141,14 @@ def _check_same_game(experiments: Sequence[Experiment]) -> None:
                 f"{experiment.path} holds another game or discount than {first.path}; "
                 "only runs of one game can be paired"
             )
+    check_same_measures((each, series.game) for each in experiments for series in each.series)
 
 
 def _runs_by_game(experiments: Sequence[Experiment]) -> list[list[_PairedRun]]:
     """List the runs of each game. A run that is in several experiments counts once."""
     by_game: dict[str, dict[str, _PairedRun]] = defaultdict(dict)  # by fingerprint, and then id
     for experiment in experiments:
-        run_ids = finished_runs(experiment)
+        run_ids = experiment.finished_runs()
         groups = _group_names(experiment, with_folder=len(experiments) > 1)
         for run_id in run_ids:
             cell, _ = split_run_id(run_id)
@@ -273,7 +274,7 @@ def _gather(
     rows = pd.concat([pd.DataFrame(names), measures], axis="columns")
 
     experiment = runs[0].experiment
-    point = experiment.series_of(runs[0].id).point(experiment.manifest.game_keys)
+    point = experiment.spec_of(runs[0].id).point(experiment.manifest.game_keys)
     groups = {run.id: run.group for run in runs}
     caveat = view_caveat(run.experiment.series_of(run.id) for run in runs)
     if caveat:

@@ -11,7 +11,7 @@ from sgrun.formats.text.files import safe_name
 from sgrun.game.internal import family_of, fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning.inputs.study import Study
-from sgrun.planning.runs.identity import digest
+from sgrun.released.ids import digest
 from sgrun.storage.folder import inspect_destination
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.store import Store, open_store

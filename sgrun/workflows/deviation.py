@@ -13,7 +13,6 @@ import pandas as pd
 from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.analysis.naming import series_texts
-from sgrun.analysis.summary import with_series_numbers
 from sgrun.evaluation.deviation import aftermath, best_replies, forced_profile
 from sgrun.evaluation.restarts import restarting_game
 from sgrun.formats.text import numbers
@@ -24,7 +23,7 @@ from sgrun.game.model import Game
 from sgrun.game.sight import Sights
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
-from sgrun.workflows.stored_runs import finished_runs, path_origin
+from sgrun.workflows.stored_runs import path_origin
 
 log = logging.getLogger("sgrun")
 
@@ -48,7 +47,7 @@ def deviation_responses(
     `deviate` is "AGENT=ACTION", or "AGENT" for its best reply in that stage alone. By default
     every run is used.
     """
-    runs = finished_runs(experiment) if run is None else [experiment.one_run(run)]
+    runs = experiment.finished_runs() if run is None else [experiment.one_run(run)]
     _check_size(len(runs), len(experiment.game.agents), stages)
     run_columns = _identifying_columns(experiment)
 
@@ -71,9 +70,7 @@ def split_by_setting(experiment: Experiment, responses: pd.DataFrame) -> list[Se
     """Split the table of `deviation_responses` by series and M, and name each piece."""
     series_names = series_texts(experiment)
     settings = []
-    for (series_number, M), rows in with_series_numbers(experiment, responses).groupby(
-        ["series", "M"]
-    ):
+    for (series_number, M), rows in experiment.with_run_columns(responses).groupby(["series", "M"]):
         name = series_names[series_number]
         if not experiment.series[series_number].stationary:
             name += f", M = {M}"

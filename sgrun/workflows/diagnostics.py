@@ -20,7 +20,7 @@ from sgrun.game.profile import Profiles
 from sgrun.game.reward_scale import reward_unit
 from sgrun.learners.catalogue import DEFAULT
 from sgrun.planning import costs
-from sgrun.planning.runs.identity import split_run_id
+from sgrun.released.ids import split_run_id
 from sgrun.solvers.certificates import RARE, has_rare_actions, without_rare_actions
 from sgrun.storage.experiment import Experiment
 
@@ -44,7 +44,7 @@ def diagnose_learning(experiment: Experiment, games: Sequence[Game], is_guarante
     runs_above = _warn_if_above_limit_bound(errors, is_guaranteed)
     if not runs_above:
         _warn_if_far_from_limit(errors, games[0])
-    if len(experiment.seed_ranges) == 1:
+    if experiment.runs["cell"].nunique() == 1:
         _say_if_rare_states_hold_the_error(experiment, games[0])
     return runs_above
 

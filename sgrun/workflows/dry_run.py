@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 from sgrun.execution.backlog import Backlog
 from sgrun.execution.timing import Stopwatch
 from sgrun.planning import costs
-from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.plan import Cell
 from sgrun.runtime.progress import tracked
 from sgrun.storage.parts import Inventory
@@ -32,6 +31,7 @@ def estimate_work(checked: CheckedPlan) -> WorkEstimate:
     backlog = Backlog(plan, Inventory(folder))
     stopwatch = Stopwatch(costs.plan_seconds(plan))
     cell_count = sum(len(series.lengths) for series in plan.series)
+    keys = [*checked.study.keys, *plan.decided_keys]
 
     unfinished_cells = []
     core_seconds = 0.0
@@ -45,7 +45,7 @@ def estimate_work(checked: CheckedPlan) -> WorkEstimate:
                 runs_left += len(lacking_seeds) * (1 - missing.stage / cell.stages)
             if not seeds:
                 continue
-            unfinished_cells.append(_describe_cell(cell, sorted(seeds), checked.study))
+            unfinished_cells.append(_describe_cell(cell, sorted(seeds), keys))
             core_seconds += runs_left * stopwatch.run_seconds(cell, len(seeds))
             disk_bytes += len(seeds) * costs.run_bytes(cell).disk
 
@@ -61,13 +61,13 @@ def estimate_work(checked: CheckedPlan) -> WorkEstimate:
     )
 
 
-def _describe_cell(cell: Cell, seeds: list[int], study: Study) -> dict[str, Any]:
+def _describe_cell(cell: Cell, seeds: list[int], keys: list[str]) -> dict[str, Any]:
     series = cell.series
     return {
-        "learner": series.setup.name,
-        "tau": series.tau,
+        "learner": series.spec.name,
+        "tau": series.spec.tau,
         "M": cell.M,
-        **series.coordinates.point(study.keys),
+        **cell.spec.point(keys),
         "stages": cell.stages,
         "seeds": seeds,
     }

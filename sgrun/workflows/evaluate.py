@@ -132,13 +132,7 @@ def _read_play(
         return _joint_play(game, joint, joint_concept or series.label)
     profile = stored.profile_in(game)
     if joint_concept is None:
-        made_in = stored.experiment.game_of(stored.run)
-        has_its_states = (made_in.agents, made_in.states, made_in.actions) == (
-            game.agents,
-            game.states,
-            game.actions,
-        )
-        return profile, Circumstances(sights=series.sights(made_in) if has_its_states else ())
+        return profile, Circumstances(sights=stored.sights_in(game))
     return _joint_play(game, independent_play(arrays_of(game), profile), joint_concept)
 
 

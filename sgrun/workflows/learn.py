@@ -16,8 +16,8 @@ from sgrun.execution.logbook import Finished
 from sgrun.execution.playing import Task
 from sgrun.execution.threads import Workers, failure_words, threads
 from sgrun.planning.guarantees import Guarantee
-from sgrun.planning.runs.identity import run_id
 from sgrun.planning.runs.plan import Plan
+from sgrun.released.ids import run_id
 from sgrun.runtime.progress import activity
 from sgrun.runtime.release import is_this_version, release
 from sgrun.solvers.warming import compiling_meanwhile
@@ -154,7 +154,7 @@ class _StoreSink:
         batch = Batch(
             cell=cell.id,
             seeds=list(task.seeds),
-            lineage=cell.identity.lineage,
+            lineage=cell.lineage,
             stages=cell.stages,
             origins=finished.origins.tolist(),
             earlier=_other_releases(task),

@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 from sgrun._errors import InputError, listing
 from sgrun._wording import option
-from sgrun.game.internal import own_measures, play_digest, views_of, with_discount
-from sgrun.game.model import Game
+from sgrun.game.internal import own_measures, views_of
 from sgrun.planning.runs.column_values import ColumnValue, as_text
-from sgrun.planning.runs.coordinates import is_game_key
+from sgrun.planning.runs.run_spec import is_game_key
 from sgrun.storage.contents import Contents
 from sgrun.storage.experiment import Experiment, open_experiment
 from sgrun.storage.folder import find_experiments, inspect_destination
-from sgrun.storage.games import measure_revisions, show_alike, view_revisions
-from sgrun.storage.manifest import Manifest, StoredGame
+from sgrun.storage.game_comparison import GameComparison, GameRecord
+from sgrun.storage.manifest import Manifest
 from sgrun.storage.merging import take_in
 from sgrun.storage.store import open_store
 
@@ -39,17 +38,20 @@ class _HeldGame(NamedTuple):
 
     folder: Path
     family: str
-    stored: StoredGame
-    game: Game
+    record: GameRecord
 
     def point(self, keys: Sequence[str]) -> tuple[ColumnValue, ...]:
-        return tuple(self.stored.coordinates.point(keys).values())
+        return tuple(self.record.spec.point(keys).values())
+
+    def against(self, other: "_HeldGame") -> GameComparison:
+        return GameComparison(self.record, other.record)
 
     @property
     def extras(self) -> set[tuple[str, str]]:
         """Return the kind and name of its measures and views, which its fingerprint leaves out."""
-        measures = {("measure", name) for name in own_measures(self.game)}
-        return measures | {("view", name) for name in views_of(self.game)}
+        game = self.record.game
+        measures = {("measure", name) for name in own_measures(game)}
+        return measures | {("view", name) for name in views_of(game)}
 
 
 def merge_folders(paths: Sequence[Path], out: Path, new_keys: Sequence[str]) -> Merged:
@@ -64,7 +66,7 @@ def merge_folders(paths: Sequence[Path], out: Path, new_keys: Sequence[str]) -> 
         if manifest != planned_on:
             raise InputError(f"another command has just changed {out}; run this one again")
 
-    with open_store(out, [held.game for held in games], recheck) as store:
+    with open_store(out, [held.record.game for held in games], recheck) as store:
         manifest = store.manifest
         manifest.keys = keys
         manifest.study = everything[0].manifest.study or sources[0].manifest.study
@@ -93,7 +95,7 @@ def _keys_of(folders: Sequence[Contents], new_keys: Sequence[str]) -> list[str]:
     """List the keys that any of the folders has a column for, and then the user's."""
     all_series = [series for contents in folders for series in contents.manifest.series]
     for key in new_keys:
-        if all(series.coordinates.value(key) is None for series in all_series):
+        if all(series.spec.value(key) is None for series in all_series):
             raise InputError(
                 f"{option('vary', key)}: no run has such a setting; give a key alone, as in "
                 f"{option('vary', 'discount')}"
@@ -108,7 +110,7 @@ def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGam
     for position, contents in enumerate(folders):
         manifest = contents.manifest
         family = manifest.family or manifest.game.partition("(")[0].strip()
-        for fingerprint, stored in manifest.games.items():
+        for fingerprint in manifest.games:
             known = games.get(fingerprint)
             try:
                 game = contents.game(fingerprint)
@@ -116,7 +118,7 @@ def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGam
                 if any(fingerprint in later.manifest.games for later in folders[position + 1 :]):
                     continue
                 raise
-            held = _HeldGame(contents.inventory.folder, family, stored, game)
+            held = _HeldGame(contents.inventory.folder, family, GameRecord.of(game))
             games[fingerprint] = held if known is None else _fuller_copy(known, held, keys)
 
     first, *others = games.values()
@@ -131,37 +133,24 @@ def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGam
         same_parameters = by_parameters.setdefault(held.point(parameter_keys), held)
         if same_columns.folder != held.folder:
             raise _another_game(same_columns, held)
-        if same_parameters.folder != held.folder and _play(same_parameters) != _play(held):
+        is_elsewhere = same_parameters.folder != held.folder
+        if is_elsewhere and not same_parameters.against(held).is_alike_but_for_discount:
             raise _another_game(same_parameters, held)
     _warn_of_edited_family(folders)
     return list(games.values())
 
 
-def _play(held: _HeldGame) -> str:
-    """Return a digest of all that bears on play, apart from the discount."""
-    return play_digest(with_discount(held.game, 0))
-
-
 def _fuller_copy(first: _HeldGame, second: _HeldGame, keys: list[str]) -> _HeldGame:
     """Return the copy of one game that has all the measures and views, or refuse if they clash."""
     both = f"{first.folder} and {second.folder}"
-    for key, ours, theirs in _differences(first.stored, second.stored):
+    comparison = first.against(second)
+    for key, ours, theirs in comparison.differing_keys():
         if key in keys:
             raise InputError(
                 f"{both} have {key} = {as_text(ours)} and {as_text(theirs)}, which are "
                 "played alike, so their runs have the same ids; vary both in one command"
             )
-    measures = measure_revisions(second.game)
-    clashes = [
-        name
-        for name, ours in measure_revisions(first.game).items()
-        if measures.get(name, ours) != ours
-    ]
-    written_views = view_revisions(first.game) | view_revisions(second.game)  # and not memory's
-    for name in written_views:
-        is_in_both = name in views_of(first.game) and name in views_of(second.game)
-        if is_in_both and not show_alike(name, first.game, second.game):
-            clashes.append(name)
+    clashes = [*comparison.differing_measures(), *comparison.differing_views()]
     if not (first.extras <= second.extras or second.extras <= first.extras):
         clashes += sorted(name for _, name in first.extras ^ second.extras)
     if clashes:
@@ -172,25 +161,18 @@ def _fuller_copy(first: _HeldGame, second: _HeldGame, keys: list[str]) -> _HeldG
     return first if second.extras <= first.extras else second
 
 
-def _differences(
-    first: StoredGame, second: StoredGame
-) -> list[tuple[str, ColumnValue, ColumnValue]]:
-    """List each parameter or discount that both have with different values, and those values."""
-    keys = [*(f"game.{name}" for name in first.parameters if name in second.parameters), "discount"]
-    values = [(key, first.coordinates.value(key), second.coordinates.value(key)) for key in keys]
-    return [(key, ours, theirs) for key, ours, theirs in values if ours != theirs]
-
-
 def _keys_that_differ(contents: Contents) -> set[str]:
     """Return what differs within one folder, which may be computed from its varied keys."""
-    first, *others = contents.manifest.games.values()
-    return {key for other in others for key, _, _ in _differences(first, other)}
+    manifest = contents.manifest
+    first, *others = (GameRecord.stored(contents.folder, manifest, key) for key in manifest.games)
+    return {key for other in others for key, _, _ in GameComparison(first, other).differing_keys()}
 
 
 def _check_differences(first: _HeldGame, second: _HeldGame, may_differ: set[str]) -> None:
-    if first.family != second.family and _play(first) != _play(second):
+    comparison = first.against(second)
+    if first.family != second.family and not comparison.is_alike_but_for_discount:
         raise _another_game(first, second)
-    for key, ours, theirs in _differences(first.stored, second.stored):
+    for key, ours, theirs in comparison.differing_keys():
         if key not in may_differ:
             raise InputError(
                 f"{key} is {as_text(ours)} in {first.folder} and {as_text(theirs)} in "
@@ -200,8 +182,8 @@ def _check_differences(first: _HeldGame, second: _HeldGame, may_differ: set[str]
 
 def _another_game(first: _HeldGame, second: _HeldGame) -> InputError:
     return InputError(
-        f"{second.folder} holds another game ('{second.stored.name}') than {first.folder} "
-        f"('{first.stored.name}'), and no key tells them apart; merge the folders of one game"
+        f"{second.folder} holds another game ('{second.record.game.name}') than {first.folder} "
+        f"('{first.record.game.name}'), and no key tells them apart; merge the folders of one game"
     )
 
 

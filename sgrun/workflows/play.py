@@ -15,7 +15,7 @@ from sgrun.game.internal import arrays_of, own_measures, own_states
 from sgrun.game.model import Game
 from sgrun.runtime.progress import tracked
 from sgrun.storage.experiment import Experiment
-from sgrun.workflows.stored_runs import finished_runs, path_origin
+from sgrun.workflows.stored_runs import path_origin
 
 log = logging.getLogger("sgrun")
 
@@ -37,7 +37,7 @@ def sample_play(experiment: Experiment, run: str | None, stages: int, seed: int)
 
 
 def _run_to_play(experiment: Experiment, run: str | None) -> str:
-    runs = finished_runs(experiment)
+    runs = experiment.finished_runs()
     if run is None and len(runs) > 1:
         log.info(
             f"Playing {runs[0]}, the first of {len(runs):,} runs; {option('run')} picks another."

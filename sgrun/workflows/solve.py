@@ -17,7 +17,7 @@ from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.column_values import point_words
-from sgrun.planning.runs.coordinates import game_coordinates
+from sgrun.planning.runs.run_spec import RunSpec
 from sgrun.planning.runs.solve_request import SolveRequest
 from sgrun.planning.solve_options import (
     SolveOptions,
@@ -25,12 +25,12 @@ from sgrun.planning.solve_options import (
     solve_flags,
     study_to_solve,
 )
+from sgrun.released.format_1 import may_have_solved_wrongly
 from sgrun.runtime.halting import Halted, heeding
 from sgrun.runtime.progress import LoggedProgress, activity, tracked
 from sgrun.solvers.concepts import all_equilibria
 from sgrun.storage.commands import enter_solutions
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.migrations import may_have_solved_wrongly
 from sgrun.storage.parts import Batch
 from sgrun.storage.store import Store
 from sgrun.storage.tables import CellRuns
@@ -133,7 +133,7 @@ def _list_equilibria(requests: list[SolveRequest], study: Study) -> list[SolveRe
                     f"game, or leave out {option('all')} for one"
                 )
             if not concepts:
-                point = point_words(game_coordinates(request.game).point(study.keys))
+                point = point_words(RunSpec.of_game(request.game).point(study.keys))
                 log.warning(
                     f"There is no pure stationary equilibrium{f' at {point}' if point else ''}."
                 )
@@ -218,7 +218,7 @@ def _failure_error(failures: list[Failure], study: Study, experiment: Experiment
     first = failures[0]
     if not study.axes:
         return first.error
-    point = point_words(game_coordinates(first.request.game).point(study.keys))
+    point = point_words(RunSpec.of_game(first.request.game).point(study.keys))
     return RunError(
         f"{counted(len(failures), 'solution')} failed, and the others are stored in "
         f"{experiment.path}. The first was at {point}: {first.error}"

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sgrun._errors import InputError
 from sgrun._wording import option
 from sgrun.evaluation.path import FROM_START
 from sgrun.formats.policy import read_policy
+from sgrun.formats.policy_rows import slot_names
 from sgrun.game.arrays import Floats
-from sgrun.game.internal import discount_words, play_digest, with_discount
+from sgrun.game.internal import discount_words, play_digest
 from sgrun.game.model import Game
-from sgrun.planning.runs.identity import split_run_id
+from sgrun.game.sight import Sights
+from sgrun.released.ids import split_run_id
 from sgrun.storage.experiment import Experiment, open_experiment
+from sgrun.storage.game_comparison import GameComparison, GameRecord, slot_order
 from sgrun.storage.manifest import is_experiment
 
 log = logging.getLogger("sgrun")
@@ -39,6 +43,24 @@ class StoredRun(NamedTuple):
         if play_digest(self.experiment.game_of(self.run)) == play_digest(game):
             return profile
         return read_policy(self.rows("policies"), game, self.run, only_agent)
+
+    def sights_in(self, game: Game) -> Sights:
+        """Return what the run's agents saw, laid on the states of a game by their names.
+
+        The game's own views do not count. If it has other states, the user is warned.
+        """
+        made_in = self.experiment.game_of(self.run)
+        series = self.experiment.series_of(self.run)
+        sights = dict(zip(made_in.agents, series.sights(made_in), strict=True))
+        if not any(sights.values()):
+            return ()
+        try:
+            slot_order(slot_names(made_in), game, "the run's views")
+            seen = [sights[agent] for agent in game.agents]
+            return [sight and sight.in_game(game, i, made_in) for i, sight in enumerate(seen)]
+        except InputError as fault:
+            log.warning(f"epsilon_step ignores what the agents saw, since {fault}.")
+            return ()
 
 
 def read_profile(
@@ -70,14 +92,6 @@ def find_stored_run(source: Path, game: Game, run: str | None) -> StoredRun | No
     return StoredRun(experiment, run)
 
 
-def finished_runs(experiment: Experiment) -> list[str]:
-    """List the experiment's finished runs, or refuse if there are none."""
-    runs = experiment.runs()
-    if not runs:
-        experiment.one_run(None)  # raises the InputError that says so
-    return runs
-
-
 def path_origin(experiment: Experiment, run: str) -> int:
     """Return the state in which a run's path starts, or FROM_START for the game's own `start`."""
     origin = experiment.origin(run)
@@ -88,9 +102,10 @@ def path_origin(experiment: Experiment, run: str) -> int:
 
 
 def _warn_if_other_game(folder: Path, made_in: Game, used_in: Game) -> None:
-    if play_digest(made_in) == play_digest(used_in):
+    comparison = GameComparison(GameRecord.of(made_in), GameRecord.of(used_in))
+    if comparison.is_played_alike:
         return
-    if play_digest(with_discount(made_in, 0)) == play_digest(with_discount(used_in, 0)):
+    if comparison.is_alike_but_for_discount:
         difference = f"another discount, {discount_words(made_in)}; {option('discount')} sets it"
     else:
         difference = f"another game ('{made_in.name}')"

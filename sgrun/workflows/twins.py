@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 from sgrun.game.internal import changed_game, parameters_of, play_digest, twin_number
 from sgrun.game.model import Game
 from sgrun.planning.runs.column_values import ColumnValue
-from sgrun.planning.runs.coordinates import Coordinates
+from sgrun.planning.runs.run_spec import RunSpec
 from sgrun.storage.manifest import StoredGame
 
-_KeyValues = tuple[
-    ColumnValue, ...
-]  # a game's value of each varied parameter; None where it is unknown
+# A game's value of each varied parameter, or None where it is unknown.
+_KeyValues = tuple[ColumnValue, ...]
 
 
 class _StoredTwin(NamedTuple):
@@ -60,7 +59,7 @@ class TwinNumbers:
         return changed_game(game, twin=number)
 
     def _key_values(self, parameters: Mapping[str, Any]) -> _KeyValues:
-        point = Coordinates(game=dict(parameters)).point(self._keys)
+        point = RunSpec().in_game(parameters).point(self._keys)
         return tuple(point.values())
 
     def _claim_number(self, play: str, values: _KeyValues, is_likely: Callable[[str], bool]) -> int:

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.analysis.flow import Flow, Plane, bundled_rules
+from sgrun.analysis.flow import Flow, Plane
+from sgrun.storage.rebuilding import rebuild
 from tests.support import PATROL, ROOT, matrix_game
 
 HUNT = ([[4, 0], [3, 3]], [[4, 3], [0, 3]])
@@ -15,8 +16,9 @@ CORNERS = [(0, 0), (0, 1), (1, 0), (1, 1)]
 def flow_of(game, learner, **settings):
     results = sgrun.train(game, learner=learner, iterations=1, init="uniform", **settings)
     experiment = results._experiment
+    (cell,) = rebuild(experiment.path, experiment.series[0], results.game).cells()
     held = experiment.strategy(results.errors["run"][0])
-    return Flow(results.game, bundled_rules(experiment.series[0], results.game), Plane(0, 0, held))
+    return Flow(cell, Plane(0, 0, held))
 
 
 def assert_same_points(found, expected):
@@ -87,7 +89,7 @@ def test_a_user_s_rule_gets_paths_and_no_field():
     plugin = ROOT / "experiments" / "optimistic_hedge.py"
     results = sgrun.train(PATROL, learner="optimistic-hedge", plugin=plugin, iterations=20, seeds=1)
     figure = results.figures()["flow"]
-    assert "never runs a plugin" in " ".join(figure.get_suptitle().split())
+    assert "is a plugin, which reading never runs" in " ".join(figure.get_suptitle().split())
     assert legend_of(figure) == ["optimistic-hedge", "start", "end"]
 
 

@@ -7,14 +7,13 @@ from numpy.testing import assert_allclose
 import sgrun
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, normalised
-from sgrun.planning.runs.plan import Setup
+from sgrun.planning.runs.processes import SAMPLED
 from tests.support import PATROL, assert_same_tables
 
 
 class Drift:
     """Nobody plays: each iteration moves a profile a tenth of the way to uniform."""
 
-    unit = "iteration"
     first_stride = 1
     iterations = 0  # by all instances
 
@@ -27,10 +26,6 @@ class Drift:
         self.v = np.full((len(seeds), conditions.M, len(counts)), np.nan)
         self.stopped_at = np.zeros(len(seeds), np.int64)
         self.time = 0
-
-    @staticmethod
-    def is_random(rules):
-        return True
 
     def advance(self, time):
         for _ in range(self.time, time):
@@ -54,7 +49,7 @@ class Drift:
 
 @pytest.fixture(autouse=True)
 def _drifting(monkeypatch):
-    monkeypatch.setattr(Setup, "process", Drift)
+    monkeypatch.setattr(SAMPLED, "start", Drift)
 
 
 def train(stages, out):

@@ -204,7 +204,7 @@ def test_going_on_under_edited_code_is_said_and_recorded(monkeypatch):
 
 def test_a_run_goes_on_after_a_measure_is_added(monkeypatch):
     cli(*SMALL)
-    added = Measure("twice", lambda outlook: 2 * outlook.epsilon, "", "", "error", in_curves=True)
+    added = Measure("twice", "", "", lambda values: 2 * values.epsilon, in_curves=True)
     monkeypatch.setitem(MEASURES, "twice", added)
     found = cli_json(*SMALL, "--episodes", 60)
     assert found["stages_played"] == 8 * 10 * (2 + 3)

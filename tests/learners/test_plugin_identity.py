@@ -9,9 +9,9 @@ import pytest
 
 import sgrun
 from sgrun.game.internal import arrays_of
-from sgrun.planning.runs.identity import digest
 from sgrun.planning.user_code import agent_makers
 from sgrun.planning.user_code.plugins import available_learners
+from sgrun.released.ids import digest
 from tests.support import cli, write
 
 HEAD = """

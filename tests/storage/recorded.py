@@ -16,7 +16,6 @@ from tests.support import cli_json, write
 class Still:
     """A process in which all play uniformly. Ids, labels and columns do not depend on play."""
 
-    unit = "stage"
     first_stride = 100
 
     def __init__(self, conditions, seeds):
@@ -25,10 +24,6 @@ class Still:
         self.v = np.zeros((len(seeds), conditions.M, len(counts)))
         self.stopped_at = np.zeros(len(seeds), np.int64)
         self.time = 0
-
-    @staticmethod
-    def is_random(rules):
-        return True
 
     def advance(self, time):
         self.time = time

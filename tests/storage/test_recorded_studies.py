@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from sgrun.planning.runs import plan
+from sgrun.planning.runs.processes import SAMPLED
 from tests.storage.recorded import Still, description, replay
 from tests.support import CASES, cli_json, write
 
@@ -34,7 +34,7 @@ def work_of(words):
     ],
 )
 def test_a_random_study_gives_what_it_gave(monkeypatch, study):
-    monkeypatch.setattr(plan, "Block", Still)
+    monkeypatch.setattr(SAMPLED, "start", Still)
     results = replay(RECORD["files"] | study["files"], study["commands"])
     assert [result.exit_code for result in results] == study["statuses"]
     assert description("o") == study["folder"]

@@ -21,6 +21,7 @@ from sgrun.figures.pieces.measure_panels import (
 )
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
 from sgrun.figures.pieces.view import Line, View, thinned
+from sgrun.planning.runs.processes import PROCESSES
 
 _MOST_LENGTHS = 6
 _FEWEST_EVEN_STAGES = 4  # fewer checkpoints cannot show that they are evenly spaced
@@ -36,22 +37,20 @@ class _Curve(NamedTuple):
 
 
 def figures_against_time(
-    view: View, subject: str, measures: Sequence[str], for_exact: Sequence[str] = ()
+    view: View, subject: str, measures: Sequence[str], with_reward: bool = False
 ) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the learners' measures at each checkpoint, as SUBJECT_vs_stage.
 
     Iterations are no stages, so beside sampled learners exact dynamics get SUBJECT_vs_iteration.
-    `for_exact` are the measures for them, if those differ.
     """
-    sampled = [line for line in view.learned_lines if not line.series.is_exact]
-    exact = [line for line in view.learned_lines if line.series.is_exact]
-    kinds = [
-        (sampled, measures, "stage"),
-        (exact, for_exact or measures, "iteration" if sampled else "stage"),
+    processes = [
+        kind for kind in PROCESSES if any(line.process is kind for line in view.learned_lines)
     ]
-    for lines, names, time in kinds:
-        shown = [measure_named(name) for name in names]
-        figure = _against_time(view, lines, shown) if lines else None
+    for process in processes:
+        lines = [line for line in view.learned_lines if line.process is process]
+        names = [process.reward_measure, *measures] if with_reward else measures
+        figure = _against_time(view, lines, [measure_named(name) for name in names])
+        time = process.unit if len(processes) > 1 else "stage"
         if figure is not None:
             yield f"{subject}_vs_{time}", figure
 
@@ -71,7 +70,7 @@ def _against_time(view: View, lines: list[Line], measures: Sequence[Measure]) ->
     if any(curve.line.last_stop(curve.M) for curve in curves):
         details.append("drawn until the last seed stopped")
     figure, panels = measure_figure(
-        view, lines, measures, x_label=lines[0].time_label, details=details
+        view, lines, measures, x_label=lines[0].process.time_label, details=details
     )
     entries: Entries = {}
     for panel, axes in panels.items():

@@ -11,7 +11,7 @@ from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import Panel, measure_figure
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
 from sgrun.figures.pieces.view import Line, View, episode_lengths
-from sgrun.planning.runs.identity import solution_id
+from sgrun.released.ids import solution_id
 
 _THIN = 0.9  # the width of a reference's or a bound's line
 

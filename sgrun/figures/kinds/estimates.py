@@ -15,7 +15,7 @@ from sgrun.figures.pieces.style import PaperFigure, colour
 from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import arrays_of
 from sgrun.game.reward_scale import reward_unit
-from sgrun.planning.runs.identity import solution_id
+from sgrun.released.ids import solution_id
 from sgrun.solvers.concepts import LOGIT
 
 # A limit depends on M and the substage only through the stages that are left, M − m.
@@ -53,7 +53,7 @@ def converged_length(view: View, line: Line) -> ShownLength:
         return ShownLength(longest)
     caveat = (
         f"At M = {longest}, v has not converged: it ends {distances[longest]:.2g} from its limit, "
-        f"and needs more {'iterations' if line.series.is_exact else 'episodes'}."
+        f"and needs more {line.process.round}s."
     )
     return ShownLength(int(max(converged, default=longest)), caveat)
 
@@ -132,14 +132,14 @@ def _estimate_figure(
         heading=view.cell_heading(line, length.M),
         subject=subject,
         notes=_notes(view, line, length, has_limit),
-        x_label=line.time_label,
+        x_label=line.process.time_label,
         y_label=estimate.column,
     )
     canvas.use_log_scale(figure.axes[-1].xaxis)
     figure.about = (
         f"The learner's own estimates of the {estimate.subject.lower()}, as play goes on."
     )
-    if line.series.is_exact:
+    if not line.process.plays:
         figure.about = f"The {estimate.subject.lower()} that the rule moves on, by iteration."
     return figure
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sgrun.analysis.flow import Flow, Plane, bundled_rules
+from sgrun.analysis.flow import Flow, Plane
 from sgrun.analysis.outcomes import find_outcomes
 from sgrun.figures.kinds.outcomes import unsettled_note
 from sgrun.figures.pieces import canvas
@@ -21,6 +21,8 @@ from sgrun.game.arrays import Floats, stage_rewards
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.joint import choice_matters
 from sgrun.game.model import Game
+from sgrun.planning.runs.plan import Cell
+from sgrun.storage.rebuilding import CannotRebuild, rebuild
 
 _MOST_PATHS = 60
 _MOST_SAMPLED_LINES = 3
@@ -131,16 +133,17 @@ def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
 
 def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[Flow | None, str]:
     """Return the field, with a note on how to read it; or None, with the reason."""
-    rules = bundled_rules(line.series, place.game)
-    if rules is None:
-        return None, "There is no field, since drawing never runs a plugin."
+    try:
+        series = rebuild(view.experiment.contents.folder, line.series, place.game)
+    except CannotRebuild as reason:
+        return None, f"There is no field, since {reason}."
     if not _has_choice(place.game, place.state):
         return None, "There is no field, since actions make no difference here."
     if place.M * len(arrays_of(place.game).probs) > _MOST_TRANSITIONS:
         return None, "There is no field, since the game is too large."
     held = view.experiment.strategy(typical_run)
     plane = Plane(place.game.states.index(place.state), place.substage, held)
-    flow = Flow(place.game, rules, plane)
+    flow = Flow(Cell(series, place.M), plane)
     if place.is_square:
         return flow, ""
     whose = f"The paths are {shorten(place.game.agents[0])}'s."
@@ -231,7 +234,7 @@ def _draw_sampled_learners(axes: Axes, view: View, line: Line, place: _Place) ->
     sampled = [
         other
         for other in view.learned_lines
-        if not other.series.is_exact and other.series.game == line.series.game
+        if other.process.plays and other.series.game == line.series.game
     ]
     entries: Entries = {}
     for other, linestyle in zip(sampled[:_MOST_SAMPLED_LINES], _SAMPLED_STYLES, strict=False):

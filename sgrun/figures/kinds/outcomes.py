@@ -157,7 +157,7 @@ def unsettled_note(view: View, lines: list[Line]) -> str:
     """Say how many runs of exact dynamics have not come to rest, or return "" if all have."""
     count = 0
     for line in lines:
-        if line.series.is_exact:
+        if not line.process.plays:
             budget = line.errors["stages"].max()
             count += unsettled_runs(view.experiment, line.series.cells[line.longest], budget)
     if count == 0:

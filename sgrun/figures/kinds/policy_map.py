@@ -15,7 +15,7 @@ from sgrun.game.arrays import Floats, Ints, Names
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.repeated import last_moves, split_off_memory
-from sgrun.planning.runs.identity import run_id
+from sgrun.released.ids import run_id
 
 _ON_PATH = 0.02  # of the time, for a pair of actions to be marked
 _MOST_WRITTEN = 4  # actions, for the chance of a reply to be written in its cell

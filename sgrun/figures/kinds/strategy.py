@@ -18,7 +18,7 @@ from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
 from sgrun.figures.pieces.view import Line, View
-from sgrun.planning.runs.identity import split_run_id
+from sgrun.released.ids import split_run_id
 
 _MOST_DOTS = 30  # substages along a line, for each to be marked
 

@@ -39,9 +39,9 @@ def strategy_path_figure(view: View, line: Line, M: int) -> PaperFigure | None:
     strategies = {agent: strategies_of(agent, rows) for agent in view.agents}
     of_three = {agent: table for agent, table in strategies.items() if len(table.columns) == 3}
     if of_three:
-        figure = _simplex_figure(of_three, seed, notes, line.time_label)
+        figure = _simplex_figure(of_three, seed, notes, line.process.time_label)
     else:
-        figure = _square_figure(strategies, seed, notes, line.time_label)
+        figure = _square_figure(strategies, seed, notes, line.process.time_label)
     figure.about = "How the mixed strategies moved. record.every spaces the checkpoints evenly."
     return figure
 

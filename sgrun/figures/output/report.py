@@ -150,9 +150,10 @@ def _text_if_short(game_file: Path) -> str | None:
 def _requests_of(experiment: Experiment) -> list[Request]:
     """Return those of the folder's commands that asked for any of the experiment's cells."""
     requests = []
+    own_cells = set(experiment.runs["cell"])
     for request in experiment.manifest.requests:
         cells = {cell for series in request.series for cell in series.cells.values()}
-        if not cells.isdisjoint(experiment.seed_ranges):
+        if not cells.isdisjoint(own_cells):
             requests.append(request)
     return requests
 

@@ -124,7 +124,7 @@ def _learner_notes(lines: list[Line], statistic: Statistic) -> list[str]:
     if not learned:
         return []
     notes = [canvas.seeds_note(run_counts(learned), statistic)]
-    sampled = [line for line in learned if not line.series.is_exact]
+    sampled = [line for line in learned if line.process.plays]
     stages = {line.errors["stages"].iloc[0] for line in sampled if line.stationary}
     if len(stages) == 1 and any(not line.stationary for line in sampled):
         notes.append(f"Stationary learners have no M; each played {stages.pop():,.0f} stages.")

@@ -8,13 +8,14 @@ import pandas as pd
 
 from sgrun.analysis.choosing import Choice, NotInExperiment, narrowed, require_known, without_lists
 from sgrun.analysis.naming import Name, series_names, text_of
-from sgrun.analysis.summary import settings_words, units_caveat, with_series_numbers
+from sgrun.analysis.summary import confound_warnings, settings_words, units_caveat
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
 from sgrun.game.sight import Sight
 from sgrun.planning.runs.column_values import ColumnValue
+from sgrun.planning.runs.processes import ProcessKind
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredSeries
 
@@ -75,9 +76,9 @@ class Line(NamedTuple):
         return self.series.stationary
 
     @property
-    def time_label(self) -> str:
-        """Say what its checkpoints' `stage` counts, for an axis."""
-        return "iterations" if self.series.is_exact else "stages played"
+    def process(self) -> ProcessKind:
+        """Return the kind of process that its runs are of."""
+        return self.series.spec.process
 
     def errors_at(self, M: int) -> pd.DataFrame:
         """Return its rows of `errors` at one episode length."""
@@ -124,6 +125,7 @@ class View:
         self.selection = selection._replace(states=states, agents=agents)
         self.agents = list(agents or self.game.agents[:MOST_AGENTS])
         self.lines = _lines_of(self.experiment, named_within=at_point)
+        self.confounds = confound_warnings(self.experiment)
 
     @property
     def learned_lines(self) -> list[Line]:
@@ -163,11 +165,12 @@ class View:
                 point[key] = positions[0]
         settings = settings_words([line.series for line in lines])
         heading = self._heading(point, [*details, *settings])
-        return f"{heading} {units_caveat(self.experiment.series)}".strip()
+        notes = [heading, units_caveat(self.experiment.series), *self.confounds]
+        return " ".join(filter(None, notes))
 
     def line_heading(self, line: Line, details: Sequence[str]) -> str:
         """Say the game and the details for one line, which may have its own values of the keys."""
-        point = line.series.point(self.experiment.manifest.keys)
+        point = line.series.spec.point(self.experiment.manifest.keys)
         return self._heading(point, details)
 
     def cell_heading(self, line: Line, M: int) -> str:
@@ -197,7 +200,7 @@ def _lines_of(experiment: Experiment, named_within: Experiment) -> list[Line]:
     names = series_names(named_within)
     places = {series.identity: place for place, series in enumerate(named_within.series)}
     lines = []
-    for number, errors in with_series_numbers(experiment, experiment.errors).groupby("series"):
+    for number, errors in experiment.with_run_columns(experiment.errors).groupby("series"):
         series = experiment.series[number]
         place = places[series.identity]
         lines.append(Line(series, number, words=names[place], errors=errors, style_index=place))

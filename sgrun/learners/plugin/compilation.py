@@ -14,8 +14,8 @@ import numpy as np
 
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS
-from sgrun.learners.plugin.fingerprint import Fingerprinter
 from sgrun.learners.plugin.interface import Learner
+from sgrun.released.fingerprint import Fingerprinter
 from sgrun.runtime.cache import PASSING
 from sgrun.runtime.freezing import Freezer, is_njit_function
 from sgrun.runtime.instances import Instance

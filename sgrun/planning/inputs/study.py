@@ -17,14 +17,12 @@ from sgrun._wording import option
 from sgrun.formats.text.document import Place
 from sgrun.game.model import Game
 from sgrun.planning.inputs.spec import StudySpec, apply_discounts, check_measure_names
-from sgrun.planning.runs.coordinates import is_game_key, names_a_learner, nested_value
+from sgrun.planning.runs.paths import NAME, SettingPath, nested_value, unflattened
+from sgrun.planning.runs.run_spec import is_game_key, names_a_learner
 from sgrun.planning.settings.layers import (
-    NAME,
     Assignment,
     Layer,
-    SettingPath,
     SettingsSource,
-    nested,
 )
 from sgrun.planning.settings.varied_values import MOST_VALUES, read_varied_values
 from sgrun.runtime.progress import tracked
@@ -198,7 +196,7 @@ def _read_axis(key: str, layer: Layer, source: SettingsSource) -> Axis:
     if key in LIST_KEYS:  # such a key takes all its values at once
         trees = [{LIST_KEYS[key]: values}]
     else:
-        trees = [nested(key, value) for value in values]
+        trees = [unflattened({tuple(key.split(".")): value}) for value in values]
     layers = [Layer(tree, layer.vary_place, source, varied_key=key) for tree in trees]
     return Axis(key=key, values=values, place=place, source=source, layers=layers)
 

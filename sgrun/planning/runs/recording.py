@@ -41,20 +41,19 @@ class Recording(NamedTuple):
     slots: Ints
     owners: Ints  # agent·S + state, for each recorded slot
 
+    @property
+    def trace_size(self) -> int:
+        """Count the numbers of one trace at one checkpoint."""
+        return len(self.substages) * len(self.slots)
+
 
 def recording_of(
-    game: Game, record: Mapping[str, Any], command: str, M: int, stages: int, is_exact: bool = False
+    game: Game, record: Mapping[str, Any], command: str, M: int, grid: tuple[int, ...], stages: int
 ) -> Recording:
     """Return what is recorded of a run that plays this many stages, or iterations."""
-    if is_exact:
-        grid = (0, *_measured_rounds(record, stages, _usual_per_decade(game, M), least_gap=1))
-    else:
-        gap = least_checkpoint_gap(game)
-        episodes = _measured_rounds(record, stages // M, _DEFAULT_PER_DECADE, gap)
-        grid = tuple(episode * M for episode in episodes)
     ends_on_grid = bool(grid) and grid[-1] == stages
     chosen_states = record.get("states")
-    if isinstance(chosen_states, list):  # as it reads back from a folder
+    if isinstance(chosen_states, list):
         chosen_states = tuple(chosen_states)
     slots, owners = _recorded_slots_and_owners(game, chosen_states)
     return Recording(
@@ -66,10 +65,16 @@ def recording_of(
     )
 
 
-def _usual_per_decade(game: Game, M: int) -> int:
-    """Return the checkpoints for each tenfold of iterations, if the user does not say."""
+def episode_grid(game: Game, record: Mapping[str, Any], episodes: int) -> Sequence[int]:
+    """List the episodes after which sampled play is measured."""
+    return _measured_rounds(record, episodes, _DEFAULT_PER_DECADE, least_checkpoint_gap(game))
+
+
+def iteration_grid(game: Game, record: Mapping[str, Any], M: int, iterations: int) -> Sequence[int]:
+    """List the iterations after which exact dynamics are measured."""
     is_tiny = M * len(arrays_of(game).probs) <= _TINY_EDGES
-    return _PER_DECADE_FOR_PATHS if is_tiny else _DEFAULT_PER_DECADE
+    per_decade = _PER_DECADE_FOR_PATHS if is_tiny else _DEFAULT_PER_DECADE
+    return _measured_rounds(record, iterations, per_decade, least_gap=1)
 
 
 def _measured_rounds(

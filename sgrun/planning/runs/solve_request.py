@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
-from sgrun.planning.runs.identity import solution_id
+from sgrun.released.ids import solution_id
 from sgrun.solvers.concepts import EXACT, LOGIT, Concept
 
 

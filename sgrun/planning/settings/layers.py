@@ -13,25 +13,9 @@ from typing import Any, NamedTuple
 
 from sgrun.formats.text.document import Place
 from sgrun.formats.text.schema import Schema
-from sgrun.planning.runs.plan import Budget
+from sgrun.planning.runs.paths import BUDGET, ITERATIONS, SettingPath
+from sgrun.planning.runs.processes import Budget
 from sgrun.planning.settings.schema import Settings, SweepFile
-
-SettingPath = tuple[str, ...]  # such as ("step", "scale")
-
-NAME = ("name",)  # of a learner
-LABEL = ("label",)
-LENGTHS = ("M",)
-BUDGET = ("budget",)  # `episodes` and `stages` replace each other, so they share a path
-ITERATIONS = ("iterations",)
-INIT = ("init",)
-FIRST_SEED = ("seed",)
-SEED_COUNT = ("seeds",)
-TAU = ("tau",)
-POLICY = ("policy",)
-VIEW = ("sees",)
-RESTART = ("restart",)
-STABLE = ("stop", "stable")
-MOVE = ("stop", "move")
 
 # These keys hold other settings, or name the game, and make no assignments of their own.
 _UNASSIGNED_KEYS = ("game", "learner", "learners", "vary")
@@ -184,6 +168,8 @@ def _split_setting(key: str, setting: Any) -> dict[SettingPath, Any]:
     """Split a setting into the parts that can be overridden singly."""
     if key in ("episodes", "stages"):
         return {BUDGET: Budget(amount=setting, unit=key)}
+    if key == "iterations":
+        return {ITERATIONS: Budget(amount=setting, unit=key)}
     has_parts = isinstance(setting, Schema | dict) and key not in ("init", "policy", "discount")
     if not has_parts:
         return {(key,): setting}
@@ -203,10 +189,3 @@ def _is_spelled_out_by_format_2(entry: Any) -> bool:
     if not isinstance(entry, dict):
         return False
     return "name" not in entry and entry.keys() >= _SPELLED_OUT_BY_FORMAT_2
-
-
-def nested(key: str, value: Any) -> Any:
-    """Turn `step.scale` and 1 into {step: {scale: 1}}."""
-    for part in reversed(key.split(".")):
-        value = {part: value}
-    return value

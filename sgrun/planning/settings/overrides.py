@@ -9,23 +9,14 @@ from collections.abc import Iterable, Sequence
 
 from sgrun._errors import listing
 from sgrun._wording import option
-from sgrun.engine.agent import LearnerSpec, Rule, are_exact
-from sgrun.planning.settings.layers import (
-    BUDGET,
-    INIT,
-    ITERATIONS,
-    MOVE,
-    NAME,
-    RESTART,
-    STABLE,
-    TAU,
-    Assignment,
-    SettingsSource,
-)
-from sgrun.planning.settings.precedence import ResolvedSettings
+from sgrun.engine.agent import LearnerSpec, Rule
+from sgrun.planning.runs.paths import BUDGET, INIT, ITERATIONS, MOVE, NAME, STABLE, TAU
+from sgrun.planning.runs.processes import PROCESSES, ProcessKind, process_of
+from sgrun.planning.runs.run_spec import LEARNER_SETTING_KEYS
+from sgrun.planning.settings.layers import Assignment, SettingsSource
+from sgrun.planning.settings.precedence import Contests, contests_for
 from sgrun.planning.settings.schema import (
     INIT_WORDS,
-    LEARNER_SETTING_KEYS,
     StoredRuns,
     kinds_of_init,
 )
@@ -33,8 +24,6 @@ from sgrun.planning.settings.schema import (
 log = logging.getLogger("sgrun")
 
 _MOST_PLACES_LISTED = 3
-_ONLY_FOR_SAMPLED = (BUDGET, RESTART, STABLE)
-_ONLY_FOR_EXACT = (ITERATIONS, MOVE)
 _OrderedSet = dict[str, None]  # so that messages list things in the order in which they came
 
 
@@ -46,10 +35,24 @@ def learner_takes(learner: LearnerSpec, assignment: Assignment) -> bool:
     return key in learner.settings or key not in LEARNER_SETTING_KEYS
 
 
-def rule_takes(rule: Rule, assignment: Assignment, rules: Sequence[Rule]) -> bool:
-    """Say whether the assignment means anything to an agent with this rule, among those rules."""
-    of_other_kind = _ONLY_FOR_SAMPLED if are_exact(rules) else _ONLY_FOR_EXACT
-    return assignment.path not in of_other_kind and learner_takes(rule.learner, assignment)
+def _process_takes(process: ProcessKind, assignment: Assignment) -> bool:
+    """Say whether the assignment is none of a process's settings, or one that this kind has."""
+    path = assignment.path
+    owners = [kind for kind in PROCESSES if path == kind.budget_path or path in kind.defaults]
+    return process in owners or not owners
+
+
+def taken_by(contests: Contests, agents: Sequence[str], rules: Sequence[Rule]) -> Contests:
+    """Return the contests without the assignments that mean nothing under these rules."""
+    process = process_of(rules)
+    learners = {agent: rule.learner for agent, rule in zip(agents, rules, strict=True)}
+    taken = {}
+    for path, rivals in contests.items():
+        if path[0] == "agents":
+            taken[path] = [one for one in rivals if learner_takes(learners[path[1]], one)]
+        else:
+            taken[path] = [one for one in rivals if _process_takes(process, one)]
+    return {path: rivals for path, rivals in taken.items() if rivals}
 
 
 class OverrideAudit:
@@ -60,18 +63,21 @@ class OverrideAudit:
         self._learners_lacking: dict[Assignment, dict[str, LearnerSpec]] = {}  # each by name
         self._winner_over: dict[Assignment, Assignment] = {}  # the first that overrode each loser
 
-    def note(self, settings: ResolvedSettings, rules: Sequence[Rule]) -> None:
+    def note(self, contests: Contests, agents: Sequence[str], rules: Sequence[Rule]) -> None:
         """Take note of one entry at one point, whose agents learn by these rules."""
-        for agent, rule in zip(settings.candidates, rules, strict=True):
-            for assignment in settings.candidates[agent]:
-                if not rule_takes(rule, assignment, rules):
-                    learners = self._learners_lacking.setdefault(assignment, {})
-                    learners[rule.learner.name] = rule.learner
-                    continue
-                self._taken.add(assignment)
-                winner = settings.of_agent[agent][assignment.path]
-                if not _changes_nothing(winner, assignment) and assignment not in self._winner_over:
-                    self._winner_over[assignment] = _with_precise_place(winner, settings)
+        taken = taken_by(contests, agents, rules)
+        for agent, rule in zip(agents, rules, strict=True):
+            for path, rivals in contests_for(contests, agent):
+                for assignment in rivals:
+                    if assignment not in taken.get(path, ()):
+                        learners = self._learners_lacking.setdefault(assignment, {})
+                        learners[rule.learner.name] = rule.learner
+                        continue
+                    self._taken.add(assignment)
+                    winner = taken[path][-1]
+                    is_news = assignment not in self._winner_over
+                    if is_news and not _changes_nothing(winner, assignment):
+                        self._winner_over[assignment] = _with_precise_place(winner, contests)
 
     def winner_over_varied(self, key: str) -> Assignment | None:
         """Return an assignment that overrode a value of this varied key, if there is one."""
@@ -137,12 +143,13 @@ def _hint(unused: Assignment) -> str:
     return f" Use {counterparts[unused.path]}." if unused.path in counterparts else ""
 
 
-def _with_precise_place(assignment: Assignment, settings: ResolvedSettings) -> Assignment:
+def _with_precise_place(assignment: Assignment, contests: Contests) -> Assignment:
     """Name the part of a mapping in the place, as `step.power`, if it is the only one given."""
     if len(assignment.path) == 1:
         return assignment
     # The parts of one mapping share the very same Place.
-    given_together = [other for other in settings.assignments if other.place is assignment.place]
+    everything = {other for rivals in contests.values() for other in rivals}
+    given_together = [other for other in everything if other.place is assignment.place]
     if len(given_together) > 1:
         return assignment
     _, part = assignment.path

@@ -10,21 +10,16 @@ An assignment gets its source in `layers.py`. A varied one gets it in `inputs/st
 stops varying a key once a stronger source has replaced all its values.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from sgrun._errors import unknown
 from sgrun.formats.text.names import as_spelled_in
-from sgrun.planning.settings.layers import (
-    LABEL,
-    NAME,
-    TAU,
-    Assignment,
-    Layer,
-    LearnerEntry,
-    SettingPath,
-)
+from sgrun.planning.runs.paths import LABEL, NAME, TAU, SettingPath
+from sgrun.planning.settings.layers import Assignment, Layer, LearnerEntry
+from sgrun.planning.settings.schema import AgentSettings
 
-Winners = dict[SettingPath, Assignment]  # the assignment that counts for each path
+# For each path of a run's spec, the assignments that compete for it. The last one wins.
+Contests = dict[SettingPath, list[Assignment]]
 
 _EMPTY_ENTRY = LearnerEntry(())  # stands in where no layer lists any learners
 
@@ -43,13 +38,13 @@ def _rank(assignment: Assignment) -> tuple[int, ...]:
     )
 
 
-def pick_winners(assignments: Iterable[Assignment]) -> Winners:
-    """Return the assignment that counts for each path."""
-    weakest_first = sorted(assignments, key=_rank)
-    return {assignment.path: assignment for assignment in weakest_first}
+def top_level_winner(layers: Sequence[Layer], path: SettingPath) -> Assignment | None:
+    """Return what counts for a path outside the entries of `learners`, if anything is given."""
+    rivals = [one for one in _top_level(layers) if one.path == path]
+    return sorted(rivals, key=_rank)[-1] if rivals else None
 
 
-def top_level_assignments(layers: Iterable[Layer]) -> list[Assignment]:
+def _top_level(layers: Iterable[Layer]) -> list[Assignment]:
     """List all that the layers set outside the entries of `learners`."""
     assignments: list[Assignment] = []
     for layer in layers:
@@ -57,46 +52,42 @@ def top_level_assignments(layers: Iterable[Layer]) -> list[Assignment]:
     return assignments
 
 
-class ResolvedSettings:
-    """Holds all the assignments that bear on one entry of `learners`, and those that count.
+def contests_of(entry: LearnerEntry, layers: Sequence[Layer], agents: Sequence[str]) -> Contests:
+    """Rank all that bears on one entry of `learners`. A shared setting competes for each agent."""
+    assignments = [*_top_level(layers), *entry.assignments]
+    contests: Contests = {}
+    for assignment in sorted(assignments, key=_rank):
+        for path in _paths_of(assignment, agents):
+            contests.setdefault(path, []).append(assignment)
 
-    assignments   all of them: the top level of each layer, and then the entry
-    candidates    for each agent, those that bear on it: the shared ones, and then its own
-    shared        the winners among those that name no agent
-    of_agent      for each agent, the winners among its candidates
-    """
+    # A later shared tau counts in place of an equal own one. Stored run ids rest on it.
+    for agent in agents if TAU in contests else ():
+        shared = contests[TAU][-1]
+        rivals = contests["agents", agent, *TAU]
+        is_equal = shared.value == (rivals[-1].value,)  # a shared tau is a list of temperatures
+        if is_equal and assignments.index(shared) > assignments.index(rivals[-1]):
+            rivals.remove(shared)
+            rivals.append(shared)
+    return contests
 
-    def __init__(self, entry: LearnerEntry, layers: Sequence[Layer], agents: Sequence[str]) -> None:
-        self.entry = entry
-        self.assignments = [*top_level_assignments(layers), *entry.assignments]
 
-        for_all = [assignment for assignment in self.assignments if assignment.agent is None]
-        self.candidates = {agent: list(for_all) for agent in agents}
-        for assignment in self.assignments:
-            if assignment.agent is not None:
-                self.candidates[_named_agent(assignment, agents)].append(assignment)
+def _paths_of(assignment: Assignment, agents: Sequence[str]) -> list[SettingPath]:
+    """List the paths of a run's spec that an assignment competes for."""
+    path = assignment.path
+    if assignment.agent is not None:
+        return [("agents", _named_agent(assignment, agents), *path)]
+    if path[0] not in AgentSettings.model_fields:
+        return [path]
+    of_agents = [("agents", agent, *path) for agent in agents]
+    return [path, *of_agents] if path == TAU else of_agents
 
-        self.shared = pick_winners(for_all)
-        self.of_agent = {agent: pick_winners(self.candidates[agent]) for agent in agents}
-        for agent in agents:
-            self._share_an_equal_tau(agent)
 
-    def narrow(self, agent: str, path: SettingPath, suits: Callable[[Assignment], bool]) -> None:
-        """Let only the assignments that suit an agent's learner compete for one of its paths."""
-        rivals = [one for one in self.candidates[agent] if one.path == path and suits(one)]
-        self.of_agent[agent].pop(path, None)
-        self.of_agent[agent] |= pick_winners(rivals)
-
-    def _share_an_equal_tau(self, agent: str) -> None:
-        """Let a later shared tau count in place of an equal own one. Stored run ids rest on it."""
-        agent_tau = self.of_agent[agent].get(TAU)
-        shared_tau = self.shared.get(TAU)
-        if agent_tau is None or shared_tau is None:
-            return
-        if shared_tau.value != (agent_tau.value,):  # a shared tau is a list of temperatures
-            return
-        if self.assignments.index(shared_tau) > self.assignments.index(agent_tau):
-            self.of_agent[agent][TAU] = shared_tau
+def contests_for(contests: Contests, agent: str) -> Iterator[tuple[SettingPath, list[Assignment]]]:
+    """Yield the contests that bear on one agent: its own, and those of the whole run."""
+    for path, rivals in contests.items():
+        is_of_run = path[0] != "agents" and path != TAU
+        if is_of_run or path[:2] == ("agents", agent):
+            yield path, rivals
 
 
 def _named_agent(assignment: Assignment, agents: Sequence[str]) -> str:

@@ -340,7 +340,3 @@ class SweepFile(Settings):
     """Holds the top level of a sweep file, which also names the game."""
 
     game: Any = None
-
-
-# What belongs to a learner, which may lack it. Any other key bears on every run.
-LEARNER_SETTING_KEYS = AgentSettings.model_fields.keys() - {"name"}

@@ -20,24 +20,24 @@ from sgrun.formats.text.numbers import number
 from sgrun.game.arrays import Floats
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.internal import has_end
-from sgrun.learners.catalogue import LEARNERS, YIELDING_NAMES
+from sgrun.learners.catalogue import LEARNERS
 from sgrun.learners.exact import SCALED_STEP
-from sgrun.learners.plugin.class_text import class_text
 from sgrun.learners.plugin.compilation import has_begin_hook
-from sgrun.learners.plugin.fingerprint import class_fingerprint
 from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
-from sgrun.learners.plugin.provenance import rests_on_text_alone
 from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
 from sgrun.planning.user_code.plugin_errors import plugin_error
 from sgrun.planning.user_code.scripts import Script, scripts_in
+from sgrun.released.class_text import class_text
+from sgrun.released.fingerprint import class_fingerprint
+from sgrun.released.ids import YIELDING_NAMES
+from sgrun.released.provenance import is_self_contained
 
 log = logging.getLogger("sgrun")
 
 Plugin = Path | PluginClass
 
 _UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor")
-_TRIAL_ITERATIONS = 5
 _FINGERPRINT_DIGITS = 12  # hexadecimal digits of a fingerprint that make a revision
 
 
@@ -96,7 +96,7 @@ def _describe_file(script: Script) -> list[LearnerSpec]:
     specs = []
     for learner_class in learners_in(script).values():
         fingerprint = None
-        if not rests_on_text_alone(learner_class, script.text, script.names):
+        if not is_self_contained(learner_class, script.text, script.names):
             fingerprint = class_fingerprint(learner_class)
         maker = PortableAgentMaker(learner_class, script.file, script.text, fingerprint)
         specs.append(_describe(learner_class, maker, script.text, fingerprint))
@@ -105,7 +105,8 @@ def _describe_file(script: Script) -> list[LearnerSpec]:
 
 def _describe_class(learner_class: PluginClass) -> LearnerSpec:
     """Describe a learner that came as a class. A text that is made from it stands in for a file."""
-    text, tells_all = class_text(learner_class)
+    interface = Learner if issubclass(learner_class, Learner) else Dynamics
+    text, tells_all = class_text(learner_class, interface)
     fingerprint = None if tells_all else class_fingerprint(learner_class)
     method = learner_class.update if issubclass(learner_class, Dynamics) else learner_class.strategy
     file = method.__code__.co_filename
@@ -220,11 +221,12 @@ def _compile_learners(series: Series) -> None:
 
     Exact dynamics move a little, and twice, to show that a run depends on nothing outside it.
     """
-    iterations = _TRIAL_ITERATIONS if series.setup.is_exact else 0
+    kind = series.spec.process
+    iterations = kind.trial_time
     conditions = Conditions(series.game, series.rules, series.lengths[0], budget=1)
 
     def trial() -> Floats:
-        process = series.setup.process(conditions, series.seeds[:1])
+        process = kind.start(conditions, series.seeds[:1])
         process.report()
         process.advance(iterations)
         return process.report().prob

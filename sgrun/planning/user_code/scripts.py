@@ -9,8 +9,8 @@ from typing import Any
 from sgrun._command import once_per_command
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.files import read_text
-from sgrun.planning.runs.identity import digest
 from sgrun.planning.user_code.plugin_errors import plugin_error
+from sgrun.released.ids import digest
 from sgrun.runtime.lazy import lazy
 
 

@@ -1,39 +1,32 @@
-"""All that is known of format 1, which the first release wrote.
+"""The receipts, tables and saved states of format 1, which the first release wrote.
 
-Its manifest had one game and no settings. Its receipts had a bare checksum for each file, and did
-not say where a run's path starts. Its tables had seven measures. A saved state was one row of
-numbers, which told its fields apart by position:
+Each function takes what was read from a folder of any format, and leaves what is newer as it is.
+Parts are brought up to date one by one, and states never are, so any folder can hold such files.
+
+A receipt had a bare checksum for each file, and did not say where a run's path starts. The tables
+had seven measures. A saved state was one row of numbers, which told its fields apart by position:
 
     for each checkpoint so far    [N, measures], then [traces, recorded substages, recorded slots]
     the position                  whose first number is the state of the game
     for each agent                its memory
 """
 
-import contextlib
 import logging
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import yaml
 
-from sgrun._errors import InputError
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions
-from sgrun.evaluation.path import FROM_START
 from sgrun.game.arrays import Floats
+from sgrun.game.graph import connectivity_of
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.reward_scale import has_outliers
-from sgrun.planning.runs.coordinates import Coordinates
-from sgrun.planning.runs.identity import cell_identity
-from sgrun.planning.runs.plan import Cell, is_restart_on
-from sgrun.planning.runs.recording import Recording, recording_of
-from sgrun.storage.games import load_stored_game
-from sgrun.storage.manifest import Manifest, Request, StoredCell, StoredGame
 
 log = logging.getLogger("sgrun")
 
@@ -43,43 +36,18 @@ _MEASURES = ("epsilon", "epsilon_hat", "delta", "bound", "limit_bound", "residua
 _TRACES = ("prob", "q", "v")
 _WHOLE_STATE = ""  # the name of a state's one field, until it is taken apart
 _TOLERANCE = 1e-9  # relative; a stored measure that is further from the fresh one was wrong
-_MALFORMED = (OSError, ValueError, LookupError, TypeError, AttributeError, yaml.YAMLError)
 
 
-def respell_manifest(data: dict[str, Any]) -> None:
-    """Give each series the key of its setup, which the manifest's JSON has in a table of labels."""
-    setup_of_label = {label: setup for setup, label in data.get("labels", {}).items()}
-    for request in data.get("requests", []):
-        for series in request["series"]:
-            series["setup"] = setup_of_label.get(series["label"], "")
+class Recorded(Protocol):
+    """Says what a run recorded, which decides how long its saved state is."""
 
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """Return the stages of its checkpoints."""
 
-def upgrade_manifest(manifest: Manifest, folder: Path) -> None:
-    """Bring a manifest to format 2, from what the game's copy and the settings files say."""
-    manifest.format_version = 2
-    fingerprint = manifest.fingerprint
-    stored = StoredGame(name=manifest.game, file=manifest.game_file)
-    manifest.games[fingerprint] = stored
-    with contextlib.suppress(InputError):
-        stored.discount = list(load_stored_game(folder, manifest, fingerprint).discount)
-    for request in manifest.requests:
-        for series, settings in zip(request.series, _settings_of(request, folder), strict=True):
-            series.game = fingerprint
-            series.coordinates = settings.model_copy(update={"discount": stored.discount})
-
-
-def _settings_of(request: Request, folder: Path) -> list[Coordinates]:
-    """Read each series' settings from its command's file. They are blank if it cannot tell."""
-    with contextlib.suppress(*_MALFORMED):
-        _, command, *_, file = request.command.split()
-        if command != "solve":
-            text = (folder / Path(file).name).read_text(encoding="utf-8")
-            entries = yaml.safe_load(text)["learners"]
-            settings = [Coordinates.model_validate(entry) for entry in entries]
-            has_yaml_references = "*id" in text
-            if len(settings) == len(request.series) and not has_yaml_references:
-                return settings
-    return [Coordinates() for _ in request.series]
+    @property
+    def trace_size(self) -> int:
+        """Count the numbers of one trace at one checkpoint."""
 
 
 def upgrade_receipt(data: dict[str, Any]) -> dict[str, Any]:
@@ -145,29 +113,30 @@ def upgrade_state_table(table: pa.Table) -> pa.Table:
     return pa.table(columns)
 
 
-def name_state_fields(cell: Cell, stage: int, fields: dict[str, Floats]) -> dict[str, Floats]:
+def name_state_fields(
+    conditions: Conditions, recorded: Recorded, stage: int, fields: dict[str, Floats]
+) -> dict[str, Floats]:
     """Return the saved fields of some runs by name, each [runs, …], whatever their format."""
     if _WHOLE_STATE not in fields:
         return fields
     states = fields[_WHOLE_STATE]
     run_count = len(states)
-    N = len(cell.game.agents)
-    grid = cell.recording.grid
+    N = len(conditions.game.agents)
+    grid = recorded.grid
     checkpoint_count = len([checkpoint for checkpoint in grid if checkpoint <= stage])
-    checkpoint_size = _checkpoint_size(cell.game, cell.recording)
+    checkpoint_size = _checkpoint_size(conditions.game, recorded)
 
     history, memory = np.hsplit(states, [checkpoint_count * checkpoint_size])
     history = history.reshape(run_count, checkpoint_count, checkpoint_size)
-    named = _split_history(history, N) | _split_memory(memory, cell)
+    named = _split_history(history, N) | _split_memory(memory, conditions)
     # The rewards since the last checkpoint were not kept, so they are known only at a checkpoint.
     named["received"] = np.full((run_count, N), 0.0 if stage in grid else np.nan)
     return {name: field.reshape(run_count, -1) for name, field in named.items()}
 
 
-def _checkpoint_size(game: Game, recorded: Recording) -> int:
+def _checkpoint_size(game: Game, recorded: Recorded) -> int:
     """Return how many numbers a state has for each checkpoint."""
-    trace_size = len(recorded.substages) * len(recorded.slots)
-    return len(game.agents) * len(_MEASURES) + len(_TRACES) * trace_size
+    return len(game.agents) * len(_MEASURES) + len(_TRACES) * recorded.trace_size
 
 
 def _split_history(history: Floats, N: int) -> dict[str, Floats]:
@@ -181,52 +150,30 @@ def _split_history(history: Floats, N: int) -> dict[str, Floats]:
     return fields
 
 
-def _split_memory(memory: Floats, cell: Cell) -> dict[str, Floats]:
+def _split_memory(memory: Floats, conditions: Conditions) -> dict[str, Floats]:
     """Take [runs, numbers] apart into the position and each agent's memory.
 
     Their sizes are those of a new block of one run.
     """
-    game = cell.game
-    block = Block(Conditions(game, cell.series.rules, cell.M, cell.stages), seeds=[0])
-    blank_fields = block.fields()
-    names = ["position", *(f"agent.{agent}" for agent in range(len(game.agents)))]
+    blank_fields = Block(conditions, seeds=[0]).fields()
+    names = ["position", *(f"agent.{agent}" for agent in range(len(conditions.rules)))]
     ends = np.cumsum([blank_fields[name].size for name in names])
     return dict(zip(names, np.hsplit(memory, ends[:-1]), strict=True))
 
 
-def infer_origins(
-    game: Game,
-    cell: StoredCell,
-    lineage: str,
-    stages: int,
-    final_states: Iterable[Mapping[str, Floats]],
-) -> list[int] | None:
-    """Return where the paths of finished runs start, or None if that cannot be told of them all.
+def restarted(game: Game, restart: bool | str, M: int) -> bool:
+    """Tell whether each episode began in a drawn state, under this value of the setting."""
+    return not connectivity_of(game).recurs(M) if restart == "auto" else bool(restart)
 
-    A run that restarts has its path from the game's start, and any other from the state in which
-    it ended. `final_states` has each run's saved fields, which are empty if they are lost.
-    """
-    restart = cell.series.coordinates.restart
-    if restart is None:  # the settings are lost
-        return None
+
+def last_states(
+    game: Game, recorded: Recorded, saved: Iterable[Mapping[str, Floats]]
+) -> list[int] | None:
+    """Return the state in which each finished run ended, or None if any one's fields are lost."""
+    history_size = len(recorded.grid) * _checkpoint_size(game, recorded)
     try:
-        if is_restart_on(game, restart, cell.M):
-            return [FROM_START for _ in final_states]
-        recorded = _recording_of(game, cell, lineage, stages)
-        history_size = len(recorded.grid) * _checkpoint_size(game, recorded)
-        positions = [fields[_WHOLE_STATE][history_size] for fields in final_states]
+        positions = [fields[_WHOLE_STATE][history_size] for fields in saved]
         # `index` refuses a number that is no state, as it would be under the wrong settings.
         return [range(len(game.states)).index(position) for position in positions]
-    except _MALFORMED:
+    except (LookupError, ValueError):
         return None
-
-
-def _recording_of(game: Game, cell: StoredCell, lineage: str, stages: int) -> Recording:
-    """Return what some runs recorded. That depends on the command, which their lineage tells."""
-    series, M = cell
-    tau = series.coordinates.tau
-    command_of_lineage = {}
-    for command in ("train", "sweep"):
-        identity = cell_identity(game, series.setup, tau, M, stages, command, widens=False)
-        command_of_lineage[identity.lineage] = command
-    return recording_of(game, series.coordinates.record, command_of_lineage[lineage], M, stages)

@@ -16,10 +16,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sgrun.engine.agent import Rule
+from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import FROM, SEAT_SETTINGS, SEES, Policy
-from sgrun.game.internal import fingerprint_of
-from sgrun.game.model import Game
 
 _DIGEST_LENGTH = 16  # hexadecimal digits
 
@@ -39,17 +37,20 @@ _FIRST_SETTINGS = {
     "fixed": {"policy"},
 }
 
-
-class CellIdentity(NamedTuple):
-    """Identifies a cell: the runs that differ only in their seeds."""
-
-    id: str
-    lineage: str  # shared by the cells that differ only in budget, and so can go on from each other
-    widens: bool  # whether it records more substages than a run with the same id may have
-
-    def is_served_by(self, lineage: str) -> bool:
-        """Say whether a stored run with this id and that lineage has every trajectory asked for."""
-        return lineage == self.lineage or not self.widens
+# Plugins may have had these names before sgrun did, and so may keep them.
+_LATER_RULES = (
+    "expected-q",
+    "natural-gradient",
+    "policy-gradient",
+    "optimistic-gradient",
+    "best-response",
+)
+YIELDING_NAMES = {
+    "softmax-q",
+    "counterfactual-q",
+    *_LATER_RULES,
+    *(f"episodic-{name}" for name in _LATER_RULES),
+}
 
 
 class RunIdParts(NamedTuple):
@@ -76,42 +77,34 @@ def split_run_id(run: str) -> RunIdParts:
     return RunIdParts(cell, int(seed) if seed.isdecimal() else None)
 
 
-def setup_key(
-    name: str,
-    rules: Sequence[Rule],
-    restart: bool | str | None,
-    record: Mapping[str, Any],
-    stop: float | None,
-    can_end: bool,
-) -> str:
+def setup_key(name: str, rules: Sequence[Rule], settings: Mapping[str, Any], can_end: bool) -> str:
     """Return the digest of how the agents learn and what is recorded.
 
-    Of the game, it counts only whether that can end. `stop` is the stopping rule's one number.
+    `settings` are those of no one agent, by keys such as "stop.stable". Apart from `restart` and
+    `record`, it has only those that differ from their defaults.
     """
+    later_settings = dict(settings)
+    restart = later_settings.pop("restart", None)
+    record = later_settings.pop("record")
+    stop = later_settings.pop("stop.stable", None) or later_settings.pop("stop.move", None)
     parts: list[Any] = [name, [_rule_parts(rule) for rule in rules], restart, record]
     if stop:
         parts.append(stop)
     if can_end:
         parts.append(_ENDING_REVISION)
+    if later_settings:
+        parts.append(later_settings)
     return digest(*parts)
 
 
-def cell_identity(
-    game: Game,
-    setup: str,
-    tau: float | None,
-    M: int,
-    stages: int,
-    command: str,
-    widens: bool,
-) -> CellIdentity:
-    """Return the id and the lineage of a cell. `setup` is its `setup_key`."""
-    fingerprint = fingerprint_of(game)
-    return CellIdentity(
-        id=digest(fingerprint, setup, tau, M, stages),
-        lineage=digest(fingerprint, setup, tau, M, command),
-        widens=widens,
-    )
+def cell_id(fingerprint: str, setup: str, tau: float | None, M: int, stages: int) -> str:
+    """Return the id that runs share if they differ only in their seeds."""
+    return digest(fingerprint, setup, tau, M, stages)
+
+
+def lineage_id(fingerprint: str, setup: str, tau: float | None, M: int, command: str) -> str:
+    """Return the id that cells share if they differ only in budget, and so can extend another."""
+    return digest(fingerprint, setup, tau, M, command)
 
 
 def solution_id(fingerprint: str, concept: str, tau: float | None, M: int) -> str:
@@ -123,6 +116,13 @@ def policy_digest(policy: Policy) -> str:
     """Return the digest of a policy, which counts by its content and not by its file's name."""
     content = hashlib.sha256(policy.prob.astype("<f8").tobytes()).hexdigest()
     return digest(policy.prob.shape, content)
+
+
+def code_digest(learner: LearnerSpec) -> str | None:
+    """Return the digest of a plugin's code or of a revised learner, and None for any other."""
+    if learner.source or learner.revision > 1:
+        return digest(learner.source, learner.revision)
+    return None
 
 
 def _rule_parts(rule: Rule) -> list[Any]:

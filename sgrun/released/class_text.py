@@ -31,8 +31,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgrun.learners.plugin.fingerprint import members_of
-from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
+from sgrun.released.fingerprint import members_of
 from sgrun.runtime import introspection
 
 _TOLD_BY_REPR = (
@@ -63,17 +62,17 @@ class ClassText(NamedTuple):
     tells_all: bool
 
 
-def class_text(learner_class: PluginClass) -> ClassText:
-    """Write out a class with its bases, and the helpers and constants that they use."""
-    return _Writer(learner_class).write()
+def class_text(learner_class: type, interface: type) -> ClassText:
+    """Write out a class with its bases up to the interface, and all that they use."""
+    return _Writer(learner_class, interface).write()
 
 
 class _Writer:
     """Writes the text of one class, and notes whether it had to leave anything out."""
 
-    def __init__(self, learner_class: PluginClass) -> None:
+    def __init__(self, learner_class: type, interface: type) -> None:
         ancestry = learner_class.__mro__
-        position = ancestry.index(Learner if Learner in ancestry else Dynamics)
+        position = ancestry.index(interface)
         self._written_classes = ancestry[:position]  # the class, and its bases before Learner
         self._unwritten_classes = ancestry[position:]
         self._module_name = learner_class.__module__

@@ -1,47 +1,96 @@
-"""Reading `init: {from: DIR}`: choosing stored runs, and laying them on this game's slots."""
+"""Reading a command's policies and warm starts, and choosing the runs for `init: {from: DIR}`."""
 
-import dataclasses
 import functools
-from collections.abc import Iterable
+import logging
+import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
+from sgrun._command import STANDING
 from sgrun._errors import InputError, listing
 from sgrun.analysis.choosing import Choice, narrowed
 from sgrun.analysis.naming import series_texts
 from sgrun.engine.settings import WarmStart
-from sgrun.formats.policy_rows import SlotName, slot_names
+from sgrun.formats.policy_rows import slot_names
 from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
-from sgrun.planning.runs.identity import run_id, split_run_id
+from sgrun.planning.runs.run_spec import Source
 from sgrun.planning.settings.schema import StoredRuns
+from sgrun.released.ids import run_id, split_run_id
 from sgrun.storage.experiment import Experiment, open_experiment
-from sgrun.storage.warm_starts import NamedStart, read_start
-from sgrun.workflows.stored_runs import finished_runs
+from sgrun.storage.folder import load_manifest
+from sgrun.storage.manifest import is_experiment
+from sgrun.storage.warm_starts import NamedStart, kept_starts, on_slots_of, read_start
+from sgrun.workflows.stored_runs import read_profile
+
+log = logging.getLogger("sgrun")
 
 _MOST_LISTED = 3
 
 
-class WarmStartReader:
-    """Reads the warm starts of one command, each only once however many points use it."""
+class SourceReader:
+    """Reads the policies and warm starts of one command, whose folder may have copies of them."""
 
-    def __init__(self) -> None:
-        self._read = functools.cache(_read)
+    def __init__(self, destination: Callable[[], Path] | None) -> None:
+        self._destination = destination  # which is asked only if a source cannot be read
+        self._read_start = functools.cache(self._start_or_its_copy)  # many points may use one
 
-    def __call__(self, path: Path, wanted: StoredRuns, game: Game, seeds: range) -> WarmStart:
+    def start(self, path: Path, wanted: StoredRuns, game: Game, seeds: range) -> WarmStart:
         """Return what these seeds start from, on the slots of this game."""
-        start, stored_slots = self._read(path, wanted, seeds)
-        slots = slot_names(game)
-        if slots == stored_slots:
-            return start
-        _check_same_slots(path, stored_slots, slots)
-        position_of = {slot: position for position, slot in enumerate(stored_slots)}
-        order = [position_of[slot] for slot in slots]
-        return dataclasses.replace(start, prob=start.prob[..., order], q=start.q[..., order])
+        return on_slots_of(game, self._read_start(path, wanted, seeds))
+
+    def policy(self, path: Path, game: Game, run: str | None, agent: int) -> Floats:
+        """Read a profile. If that fails, name any settings file that has a copy of it."""
+        try:
+            _check_exists(path)
+            return read_profile(path, game, run, agent)
+        except InputError as fault:
+            raise InputError(f"{fault}{self._hint(path.name)}") from None
+
+    def _start_or_its_copy(self, path: Path, wanted: StoredRuns, seeds: range) -> NamedStart:
+        """Read stored runs. If they have moved or are no longer the only ones, take their copy."""
+        try:
+            return _read(path, wanted, seeds)
+        except InputError as fault:
+            origin = _origin(path, wanted)
+            kept = kept_starts(self._destination()) if self._destination else ()
+            copies = [one for one in kept if one.start.origin == origin and one.has_seeds(seeds)]
+            if len({copy.start.source for copy in copies}) != 1:
+                raise InputError(f"{fault}{self._hint(origin) if copies else ''}") from None
+        log.warning(
+            f"{path} has moved or changed, so these runs start from the folder's copy of it, as "
+            "they did before.",
+            extra=STANDING,
+        )
+        return copies[0]._replace(start=copies[0].start.for_seeds(seeds))
+
+    def _hint(self, name: str) -> str:
+        """Name the folder's latest command that had a source of this name, or return ""."""
+        if self._destination is None or not is_experiment(self._destination()):
+            return ""
+        folder = self._destination()
+        for request in reversed(load_manifest(folder).requests):
+            values = (value for series in request.series for value in series.spec.values())
+            if any(isinstance(value, Source) and value.name == name for value in values):
+                return f". Inside {folder}, `{request.command} --out .` goes on from its copy"
+        return ""
+
+
+def _check_exists(path: Path) -> None:
+    if not os.path.exists(path):
+        raise InputError(f"there is no file or folder {path}; check the path")
+
+
+def _origin(path: Path, wanted: StoredRuns) -> str:
+    """Say which runs these are, as a spec names them."""
+    return ", ".join([path.resolve().name, *wanted.choice_words])
 
 
 def _read(path: Path, wanted: StoredRuns, seeds: range) -> NamedStart:
+    _check_exists(path)
     if path.is_dir():
         return _read_experiment(open_experiment(path), wanted, seeds)
     start, slots = read_start(path)
@@ -59,13 +108,12 @@ def _read_experiment(whole: Experiment, wanted: StoredRuns, seeds: range) -> Nam
     learners = [wanted.learner] if wanted.learner else []
     lengths = [wanted.M] if wanted.M else []
     experiment = narrowed(whole, Choice(learners, lengths, dict(wanted.at or ())))
-    origin = ", ".join([whole.path.resolve().name, *wanted.choice_words])
 
     source = experiment.one_run(wanted.run) if wanted.run else _only_cell(experiment, wanted.stages)
     cell, _ = split_run_id(source)
     series, M = experiment.contents.cells[cell]
     if wanted.run is None and series.ignores_seeds:
-        source = run_id(cell, experiment.seeds(cell)[0])
+        source = run_id(cell, experiment.finished_seeds(cell)[0])
 
     by_seed = source == cell and series.learned
     if by_seed:
@@ -75,13 +123,15 @@ def _read_experiment(whole: Experiment, wanted: StoredRuns, seeds: range) -> Nam
     rows = experiment.read("policies", [cell], {"run": runs}, ["run", "q"])
     q_by_run = rows.groupby("run")["q"]
     q = np.stack([q_by_run.get_group(run).to_numpy(float).reshape(M, -1) for run in runs])
-    start = WarmStart(origin, source, tuple(seeds) if by_seed else None, prob, q)
+    start = WarmStart(
+        _origin(whole.path, wanted), source, tuple(seeds) if by_seed else None, prob, q
+    )
     return NamedStart(start, slot_names(experiment.game_of(runs[0])))
 
 
 def _only_cell(experiment: Experiment, stages: int | None) -> str:
     """Return the one cell that has finished runs, or refuse with ways to choose among several."""
-    runs = finished_runs(experiment)
+    runs = experiment.finished_runs()
     if stages is not None:
         budgets = experiment.errors["stages"]
         runs = experiment.errors.loc[budgets == stages, "run"].tolist()
@@ -113,14 +163,3 @@ def _check_seeds(path: Path, stored_seeds: Iterable[int | None], seeds: range) -
             f"{path} has no run of seed {missing} to start from, only {as_ranges(stored)}; ask for "
             "those seeds, or start all from one with init.run"
         )
-
-
-def _check_same_slots(path: Path, stored: list[SlotName], here: list[SlotName]) -> None:
-    """Refuse runs of a game with other agents, states or actions, and name the first such."""
-    for slots, others, where in ((here, set(stored), "this game"), (stored, set(here), "theirs")):
-        for agent, state, action in slots:
-            if (agent, state, action) not in others:
-                raise InputError(
-                    f"the runs in {path} need a game with the same agents, states and actions, and "
-                    f"only {where} has '{agent}' playing '{action}' in '{state}'"
-                )

@@ -61,7 +61,7 @@ class _File(NamedTuple):
     user_modules: UserModules
 
 
-def rests_on_text_alone(learner_class: type, text: str, values: Mapping[str, Any]) -> bool:
+def is_self_contained(learner_class: type, text: str, values: Mapping[str, Any]) -> bool:
     """Tell whether nothing from outside can reach a class that a file's text gave.
 
     `values` are the file's global names, once it has run.

@@ -1,0 +1,229 @@
+"""The kinds of process that move strategies: sampled play, and exact dynamics.
+
+A kind owns all that differs between them: its budget and other settings, what sgrun decides for
+it, its checkpoints, its costs, and its words. Times are for one core of a recent machine.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sgrun.dynamics.block import ExactBlock, default_steps
+from sgrun.dynamics.starts import starts_by_seed
+from sgrun.dynamics.workspace import cells_per_run, make_model, terms_per_iteration
+from sgrun.engine.agent import Rule
+from sgrun.engine.block import WIDTHS, Block
+from sgrun.engine.process import Conditions, LearningProcess
+from sgrun.engine.relay import Relay
+from sgrun.engine.settings import NOISE, SEES
+from sgrun.game.graph import can_end_from_everywhere, connectivity_of
+from sgrun.game.internal import arrays_of, has_end
+from sgrun.game.model import Game
+from sgrun.planning.runs.paths import (
+    AUTO_RESTART,
+    AUTO_STEP,
+    BUDGET,
+    ITERATIONS,
+    MOVE,
+    RESTART,
+    STABLE,
+    SettingPath,
+)
+from sgrun.planning.runs.recording import episode_grid, iteration_grid
+
+Values = Mapping[SettingPath, Any]  # a run's spec
+
+_SECONDS_PER_STAGE = 10e-9
+_SECONDS_PER_ACTION = 2.5e-9  # for each action that an agent weighs in a stage
+_SECONDS_PER_TERM = 0.5e-9  # of a sum in exact dynamics
+
+
+class Budget(NamedTuple):
+    """Says how long each run plays."""
+
+    amount: int
+    unit: str  # "episodes", "stages" or "iterations"
+
+    def stages(self, M: int) -> int:
+        """Return the budget in stages, where an episode has M of them; or else in iterations."""
+        return self.amount * M if self.unit == "episodes" else self.amount
+
+    def __str__(self) -> str:
+        return f"{self.amount:,} {self.unit}"
+
+
+class RunCost(NamedTuple):
+    """Says roughly what one run needs."""
+
+    remembered: int  # the numbers that its agents keep
+    scratch: int  # the numbers that it works on beside those
+    stage_seconds: float  # for one stage or iteration
+
+
+class ProcessKind(Protocol):
+    """Answers all that depends on how strategies are moved."""
+
+    plays: bool  # whether the game is played, so that there are rewards, restarts and relays
+    unit: str  # of its time, in the singular
+    round: str  # what its checkpoints are counted in
+    time_label: str  # for an axis
+    reward_measure: str  # that says what the agents earn as they learn
+    budget_path: SettingPath
+    budget_units: tuple[str, ...]
+    default_budget: Budget
+    defaults: dict[SettingPath, Any]  # of its other settings that are no agent's
+    seat_settings: tuple[str, ...]  # that every learner has
+    trial_time: int  # for which a plugin is tried
+
+    def is_random(self, rules: Sequence[Rule]) -> bool:
+        """Tell whether a run depends on its seed. If not, one run stands for all seeds."""
+
+    def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
+        """Return what sgrun chooses for the settings that the user left open."""
+
+    def conditions(self, spec: Values, given: Conditions) -> Conditions:
+        """Complete a run's game, rules, M and budget with the rest of its spec."""
+
+    def start(self, conditions: Conditions, seeds: Sequence[int]) -> LearningProcess:
+        """Start these runs, at time 0."""
+
+    def round_length(self, M: int) -> int:
+        """Return the time that a round takes."""
+
+    def grid(self, game: Game, record: Mapping[str, Any], M: int, budget: int) -> tuple[int, ...]:
+        """Return the times of the checkpoints, which a larger budget only adds to."""
+
+    def cost(self, game: Game, rules: Sequence[Rule], M: int) -> RunCost:
+        """Estimate the memory and the time that a run needs."""
+
+
+class _Sampled:
+    """The agents play the game, and learn from what happens."""
+
+    plays = True
+    unit = "stage"
+    round = "episode"
+    time_label = "stages played"
+    reward_measure = "played_reward"
+    budget_path: SettingPath = BUDGET
+    budget_units: tuple[str, ...] = ("episodes", "stages")
+    default_budget = Budget(20_000, "episodes")
+    seat_settings: tuple[str, ...] = (SEES, NOISE)
+    trial_time = 0
+
+    def __init__(self) -> None:
+        self.defaults: dict[SettingPath, Any] = {RESTART: "auto", STABLE: None}
+
+    def is_random(self, rules: Sequence[Rule]) -> bool:
+        return True
+
+    def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
+        """Restart just where some (state, substage) would not recur without that."""
+        if spec[RESTART] != "auto":
+            return {}
+        recurs = connectivity_of(game).recurs(M)
+        return {AUTO_RESTART: not recurs and not plays_games_through(game, rules)}
+
+    def conditions(self, spec: Values, given: Conditions) -> Conditions:
+        return given._replace(
+            restart=spec.get(AUTO_RESTART, spec[RESTART]),
+            stable=spec[STABLE],
+            exploring_starts=has_end(given.game) and spec[RESTART] is not False,
+        )
+
+    def start(self, conditions: Conditions, seeds: Sequence[int]) -> LearningProcess:
+        return Relay(conditions, seeds) if len(seeds) > WIDTHS[-1] else Block(conditions, seeds)
+
+    def round_length(self, M: int) -> int:
+        return M
+
+    def grid(self, game: Game, record: Mapping[str, Any], M: int, budget: int) -> tuple[int, ...]:
+        return tuple(episode * M for episode in episode_grid(game, record, budget // M))
+
+    def cost(self, game: Game, rules: Sequence[Rule], M: int) -> RunCost:
+        arrays = arrays_of(game)
+        joint_tables = 2 * sum(rule.learner.watches_actions for rule in rules)
+        joint_numbers = joint_tables * arrays.rewards.shape[1]
+        per_substage = int(arrays.counts.sum()) + 2 * arrays.counts.size + joint_numbers
+        counts = arrays.counts.max(axis=1)  # [N], each agent's most actions
+        actions_weighed = int(counts.sum() + joint_tables * counts.prod())
+        seconds = _SECONDS_PER_STAGE + _SECONDS_PER_ACTION * actions_weighed
+        return RunCost(remembered=M * per_substage, scratch=0, stage_seconds=seconds)
+
+
+class _Exact:
+    """The strategies move on true values, and nothing is played."""
+
+    plays = False
+    unit = "iteration"
+    round = "iteration"
+    time_label = "iterations"
+    reward_measure = "average_reward"
+    budget_path: SettingPath = ITERATIONS
+    budget_units: tuple[str, ...] = ("iterations",)
+    default_budget = Budget(1000, "iterations")
+    seat_settings: tuple[str, ...] = (SEES,)
+    trial_time = 5
+
+    def __init__(self) -> None:
+        self.defaults: dict[SettingPath, Any] = {MOVE: None}
+
+    def is_random(self, rules: Sequence[Rule]) -> bool:
+        return any(map(starts_by_seed, rules))
+
+    def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
+        steps = default_steps(game, rules, M)
+        return {AUTO_STEP: [steps.get(agent) for agent in range(len(rules))]} if steps else {}
+
+    def conditions(self, spec: Values, given: Conditions) -> Conditions:
+        rules = list(given.rules)
+        for agent, scale in enumerate(spec.get(AUTO_STEP, ())):
+            if scale is not None:
+                step = rules[agent].settings["step"] | {"scale": scale}
+                rules[agent] = rules[agent].with_settings(step=step)
+        return given._replace(rules=rules, least_move=spec[MOVE])
+
+    def start(self, conditions: Conditions, seeds: Sequence[int]) -> LearningProcess:
+        return ExactBlock(conditions, seeds)
+
+    def round_length(self, M: int) -> int:
+        return 1
+
+    def grid(self, game: Game, record: Mapping[str, Any], M: int, budget: int) -> tuple[int, ...]:
+        return (0, *iteration_grid(game, record, M, budget))
+
+    def cost(self, game: Game, rules: Sequence[Rule], M: int) -> RunCost:
+        counts = arrays_of(game).counts
+        model = make_model(game, M, all(rule.stationary for rule in rules))
+        return RunCost(
+            remembered=M * (3 * int(counts.sum()) + 2 * counts.size),
+            scratch=cells_per_run(model),
+            stage_seconds=_SECONDS_PER_STAGE + _SECONDS_PER_TERM * terms_per_iteration(model),
+        )
+
+
+SAMPLED: ProcessKind = _Sampled()
+EXACT: ProcessKind = _Exact()
+PROCESSES = (SAMPLED, EXACT)
+
+
+def process_of(rules: Sequence[Rule]) -> ProcessKind:
+    """Return the kind of process for these agents. Beside exact dynamics, any other is fixed."""
+    return EXACT if any(rule.learner.exact for rule in rules) else SAMPLED
+
+
+def plays_games_through(game: Game, rules: Sequence[Rule]) -> bool:
+    """Say whether `restart: auto` leaves play alone until the game ends.
+
+    A stationary learner expects that. It is done unless some state cannot reach the end, and would
+    hold a run for good. A fixed agent's policy may be what bars the way.
+    """
+    stationary_learns = any(rule.stationary and not rule.is_fixed for rule in rules)
+    if not has_end(game) or not (stationary_learns or all(rule.stationary for rule in rules)):
+        return False
+    is_played = []
+    for rule, counts in zip(rules, arrays_of(game).counts, strict=True):
+        policy = rule.given_policy
+        is_played.append(policy.prob.any(axis=0) if policy else np.ones(counts.sum(), bool))
+    return can_end_from_everywhere(game, np.concatenate(is_played))

@@ -1,0 +1,383 @@
+"""`settings-N.yaml`: the sweep file that repeats a command from inside its folder.
+
+It has what the user gave and what counted, at the level where it was given, with the learner, the
+budget and the seeds. The folder also keeps copies of the policies, warm starts, plugins and games
+that it names.
+
+A command's files and flags become one file, so only its levels can still decide between a setting
+and a varied value. A setting that won is put into its entry, and one that lost at the top level.
+"""
+
+import contextlib
+import functools
+import json
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from sgrun.engine.agent import LearnerSpec
+from sgrun.engine.settings import FROM
+from sgrun.formats.policy import write_policy
+from sgrun.formats.text.files import copy_file, write_text
+from sgrun.formats.text.numbers import as_ranges
+from sgrun.game.internal import fingerprint_of, parameters_of
+from sgrun.game.model import Game
+from sgrun.learners.catalogue import DEFAULT
+from sgrun.planning.agent_rules import names_classic_policy, source_of, source_path
+from sgrun.planning.entry_series import DEFAULTS, PlannedSeries
+from sgrun.planning.inputs.study import LIST_KEYS, Axis, Study
+from sgrun.planning.runs.paths import (
+    INIT,
+    LENGTH,
+    NAME,
+    POLICY,
+    SEED_COUNT,
+    TAU,
+    SettingPath,
+    unflattened,
+)
+from sgrun.planning.runs.plan import Series
+from sgrun.planning.runs.processes import Budget
+from sgrun.planning.runs.run_spec import is_game_key
+from sgrun.planning.settings.layers import Assignment
+from sgrun.planning.settings.overrides import taken_by
+from sgrun.planning.settings.precedence import Contests
+from sgrun.planning.settings.schema import AgentSettings, PolicyFile, StoredRuns
+from sgrun.released.ids import digest
+from sgrun.storage.manifest import Request
+from sgrun.storage.parts import checksum
+from sgrun.storage.rebuilding import policy_copy_name
+from sgrun.storage.store import Store
+from sgrun.storage.warm_starts import write_start
+
+_Values = dict[SettingPath, Any]  # one level of a sweep file
+# The name of the copy that an agent's policy or warm start has, by its assignment and the agent.
+_Copies = dict[Assignment, dict[str, str]]
+
+
+class Recipe(NamedTuple):
+    """Holds what repeats a command, from inside its folder."""
+
+    settings: dict[str, Any]  # as a sweep file
+    plugins: list[str]  # the files that --plugin must name
+
+
+def keep_settings(store: Store, settings: dict[str, Any], same_request: Request | None) -> str:
+    """Keep a command's sweep file, and return its name; or the game's, if that says it all."""
+    if settings.keys() == {"game"} and isinstance(settings["game"], str):
+        return settings["game"]
+    file = same_request.command.split()[-1] if same_request else _free_settings_name(store)
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    _, _, name = file.rpartition("/")  # the copy is in this folder, whatever the command says
+    store.keep_copy(name, functools.partial(write_text, text=text))
+    return file
+
+
+def _free_settings_name(store: Store) -> str:
+    number = len(store.manifest.requests) + 1
+    while (store.folder / f"settings-{number}.yaml").exists():
+        number += 1
+    return f"settings-{number}.yaml"
+
+
+def make_recipe(
+    store: Store, study: Study, first_game: Game, planned: Sequence[PlannedSeries]
+) -> Recipe:
+    """Say how to repeat a study, and copy what that needs. For `solve`, nothing is planned."""
+    settings, game_plugins = _game_recipe(store, study, first_game)
+    taken = [each._replace(contests=_counted(each)) for each in planned]
+    copies = _copy_sources(store, taken)
+    settings |= _learning_settings(store, taken, copies)
+    if study.axes:
+        settings["vary"] = {
+            key: _varied_values(store, axis, copies) for key, axis in study.axes.items()
+        }
+    plugins = _copy_learner_plugins(store, planned) + game_plugins
+    # A trip through JSON leaves only lists, mappings, numbers and text, as YAML needs.
+    plain_settings = json.loads(json.dumps(settings, default=str))
+    return Recipe(plain_settings, list(dict.fromkeys(plugins)))
+
+
+# The game
+
+
+def _game_recipe(store: Store, study: Study, game: Game) -> Recipe:
+    """Name the game: by its family if a parameter varies, and otherwise by its copy."""
+    if any(key.startswith("game.") for key in study.axes):
+        recipe = _family_recipe(store, study)
+        needs_discount = any(layer.settings.discount is not None for layer in study.spec.layers)
+    else:
+        file = store.manifest.games[fingerprint_of(game)].file
+        recipe = Recipe({"game": file}, plugins=[])
+        needs_discount = len(store.manifest.games) > 1  # which may share that file
+    if needs_discount and "discount" not in study.axes:
+        is_common = len(set(game.discount)) == 1
+        recipe.settings["discount"] = game.discount[0] if is_common else list(game.discount)
+    return recipe
+
+
+def _family_recipe(store: Store, study: Study) -> Recipe:
+    """Name a family of games, and copy the file or the Python that defines it, if there is one."""
+    family = study.spec.family
+    name = family.name
+    plugins = []
+    if name is None and family.text:
+        name = _copy_text(store, "family", family.text(), ".yaml")
+    elif family.text:
+        plugins = [_copy_text(store, "plugin", family.text(), ".py")]
+    elif not family.is_bundled:
+        plugins = [_plugin_placeholder(name)]
+    # Any other parameter has its default in the copy, and may be computed from a varied one.
+    set_by_user = set(family.named_parameters)
+    for layer in study.spec.layers:
+        set_by_user.update(layer.parameters)
+    parameters = {}
+    for key, value in parameters_of(study.spec.game).items():
+        if key in set_by_user:
+            parameters[key] = "none" if value is None else value
+        elif family.is_bundled and value is not None:
+            parameters[key] = value
+    return Recipe({"game": {"name": name, **parameters}}, plugins)
+
+
+# The learning
+
+
+def _counted(planned: PlannedSeries) -> Contests:
+    """Return the contests whose winners shaped a series' learning."""
+    series = planned.series
+    taken = taken_by(planned.contests, series.game.agents, series.given_rules)
+    if series.spec.tau is None:
+        taken.pop(TAU, None)
+    return {path: rivals for path, rivals in taken.items() if not is_game_key(".".join(path))}
+
+
+def _learning_settings(
+    store: Store, planned: Sequence[PlannedSeries], copies: _Copies
+) -> dict[str, Any]:
+    """Return the top-level settings and the learners of a file that makes these series."""
+    by_entry: dict[int, list[PlannedSeries]] = {}
+    for each in planned:
+        by_entry.setdefault(id(each.entry), []).append(each)
+    top: _Values = {}
+    entries = []
+    for of_entry in by_entry.values():
+        entry: _Values = {}
+        for won in _unvaried_winners(of_entry):
+            value = _as_written(store, won, copies)
+            if won.lost_to is not None:
+                top[_path_in_file(won.lost_to, won.lost_to.agent)] = value
+                continue
+            is_own = won.assignment.agent is not None or won.needs_own_level
+            level = entry if won.assignment.in_entry or won.beat_varied else top
+            level[_path_in_file(won.assignment, won.agent if is_own else None)] = value
+        for series, _, contests, _ in of_entry:
+            if any(("agents", agent, *NAME) not in contests for agent in series.game.agents):
+                entry = {NAME: DEFAULT} | entry
+            top = _usual_settings(series, contests) | top
+        entries.append(entry[NAME] if entry.keys() == {NAME} else _as_tree(entry))
+
+    entries = [entry for entry in entries if entry or len(entries) > 1]
+    if len(entries) == 1:
+        return {"learner": entries[0], **_as_tree(top)}
+    return {"learners": entries, **_as_tree(top)} if entries else _as_tree(top)
+
+
+class _Winner(NamedTuple):
+    """Holds an assignment that was not varied and that counted, and how it met varied ones."""
+
+    assignment: Assignment
+    agent: str | None  # for which it counted; None for a setting of the whole run
+    beat_varied: bool
+    needs_own_level: bool  # whether it must stand under its agent, though it was given for all
+    lost_to: Assignment | None  # a varied value that wins over it at some points
+
+
+def _unvaried_winners(of_entry: Sequence[PlannedSeries]) -> Iterator[_Winner]:
+    """Yield, for each path of an entry's specs, whatever won it without being varied."""
+    by_path: dict[SettingPath, list[list[Assignment]]] = {}
+    for each in of_entry:
+        for path, rivals in each.contests.items():
+            by_path.setdefault(path, []).append(rivals)
+    for path, contests in by_path.items():
+        agent = path[1] if path[0] == "agents" else None
+        winners = dict.fromkeys(rivals[-1] for rivals in contests)
+        for winner in winners:
+            is_tau_of_series = agent is not None and winner.path == TAU and winner.agent is None
+            if _is_on_axis(winner) or is_tau_of_series:
+                continue
+            won = [rivals for rivals in contests if rivals[-1] is winner]
+            beaten = [rival for rivals in won for rival in rivals if _is_on_axis(rival)]
+            victors = (rivals[-1] for rivals in contests if winner in rivals)
+            is_copied_by_agent = isinstance(winner.value, PolicyFile) and not _is_one_table(winner)
+            yield _Winner(
+                assignment=winner,
+                agent=agent,
+                beat_varied=bool(beaten),
+                needs_own_level=is_copied_by_agent or any(rival.agent for rival in beaten),
+                lost_to=next(filter(_is_on_axis, victors), None),
+            )
+
+
+def _is_on_axis(assignment: Assignment) -> bool:
+    """Say whether this is a value of one of the study's axes. M, tau and `learners` have none."""
+    return assignment.varied_key not in (None, *LIST_KEYS)
+
+
+def _path_in_file(assignment: Assignment, agent: str | None) -> SettingPath:
+    return assignment.path if agent is None else ("agents", agent, *assignment.path)
+
+
+def _usual_settings(series: Series, contests: Contests) -> _Values:
+    """Return the defaults that a reader expects to see, where the user gave nothing."""
+    process = series.spec.process
+    usual: _Values = {} if series.stationary else {LENGTH: DEFAULTS[LENGTH][0]}
+    usual[process.budget_path] = process.default_budget
+    usual[SEED_COUNT] = DEFAULTS[SEED_COUNT]
+    return {path: value for path, value in usual.items() if path not in contests}
+
+
+def _as_written(store: Store, won: _Winner, copies: _Copies) -> Any:
+    """Return an assignment's value as a file says it, with a copy in the place of a user's file."""
+    assignment = won.assignment
+    value = assignment.value
+    if isinstance(value, StoredRuns):
+        return {FROM: copies[assignment][str(won.agent)]}
+    if isinstance(value, PolicyFile):
+        is_whole = _is_one_table(assignment)
+        file = (
+            _copy_policy_file(store, assignment) if is_whole else copies[assignment][str(won.agent)]
+        )
+        return file if assignment.path == POLICY else {"policy": file}
+    if isinstance(value, tuple) and len(value) == 1 and assignment.path in (LENGTH, TAU):
+        return value[0]
+    return as_ranges(value) if assignment.path == LENGTH else value
+
+
+def _as_tree(values: _Values) -> dict[str, Any]:
+    """Nest one level's settings. A budget goes under its unit, and shorthands are used."""
+    by_path: _Values = {}
+    for path, value in values.items():
+        by_path |= {(value.unit,): value.amount} if isinstance(value, Budget) else {path: value}
+    tree = _with_shorthands(unflattened(by_path))
+    for agent, own in tree.get("agents", {}).items():
+        tree["agents"][agent] = own["name"] if own.keys() == {"name"} else _with_shorthands(own)
+    return tree
+
+
+def _with_shorthands(settings: dict[str, Any]) -> dict[str, Any]:
+    """Put the name first, and write a schedule as a number wherever that says the same."""
+    shortened = {"name": settings["name"]} if "name" in settings else {}
+    for key, parts in settings.items():
+        shortened[key] = parts
+        if key not in ("agents", "options") and isinstance(parts, dict) and "scale" in parts:
+            constant = AgentSettings.model_validate({key: parts["scale"]})
+            if dict(getattr(constant, key)) == {"offset": None, **parts}:
+                shortened[key] = parts["scale"]
+    return shortened
+
+
+def _varied_values(store: Store, axis: Axis, copies: _Copies) -> list[Any]:
+    """List a key's values as a file must say them, with copies in the place of the user's files."""
+    values = []
+    for value, layer in zip(axis.values, axis.layers, strict=True):
+        names: dict[str | StoredRuns, str] = {}
+        for assignment in layer.assignments:
+            if isinstance(assignment.value, PolicyFile):
+                names[assignment.value.file] = _copy_policy_file(store, assignment)
+            elif assignment in copies:
+                name = next(iter(copies[assignment].values()))
+                names[assignment.value] = name
+                names[assignment.value.file] = name  # for a varied `init.from`
+        values.append(_spell_for_file(value, names))
+    return values
+
+
+def _spell_for_file(value: Any, copies: dict[str | StoredRuns, str]) -> Any:
+    """Return a value without its unset parts, and with each path replaced by that of its copy."""
+    if isinstance(value, dict) and FROM in value:
+        with contextlib.suppress(ValueError, KeyError):  # a parameter may be called `from` too
+            return {FROM: copies[StoredRuns.model_validate(value)]}  # which is of the chosen runs
+    if isinstance(value, dict):
+        parts = {key: part for key, part in value.items() if part is not None}
+        return {key: _spell_for_file(part, copies) for key, part in parts.items()}
+    if isinstance(value, str | Path):
+        return copies.get(str(value), str(value))
+    return "none" if value is None else value
+
+
+# Copies
+
+
+def _copy_sources(store: Store, planned: Sequence[PlannedSeries]) -> _Copies:
+    """Keep each agent's policy or warm start, from which its runs can be rebuilt."""
+    writers: dict[str, Callable[[Path], object]] = {}
+    copies: _Copies = {}
+    # The start with the most seeds comes last, and so is the one that the file names.
+    for series, _, contests, _ in sorted(planned, key=lambda each: len(each.series.asked_seeds)):
+        game = series.game
+        for number, (agent, rule) in enumerate(zip(game.agents, series.rules, strict=True)):
+            start = rule.warm_start
+            policy = rule.given_policy
+            if start is not None:
+                name = f"start-{digest(start.origin, start.source, start.seeds)}.npz"
+                write = functools.partial(write_start, start=start, game=game)
+            elif policy is not None and not policy.is_classic:
+                name = policy_copy_name(number, source_of(policy))
+                write = functools.partial(write_policy, game=game, agent=number, prob=policy.prob)
+            else:
+                continue
+            writers.setdefault(name, write)
+            assignment = contests["agents", agent, *(POLICY if rule.is_fixed else INIT)][-1]
+            copies.setdefault(assignment, {})[agent] = name
+    for name, writer in writers.items():
+        store.keep_copy(name, writer)
+    return copies
+
+
+def _is_one_table(policy: Assignment) -> bool:
+    """Tell whether a policy is a classic one or a whole file, and not one run among several."""
+    return names_classic_policy(policy) or (source_path(policy).is_file() and not policy.value.run)
+
+
+def _copy_policy_file(store: Store, policy: Assignment) -> str:
+    """Keep a policy file under its own name, which its column shows. A folder is only named."""
+    if names_classic_policy(policy):
+        return str(policy.value.file)
+    source = source_path(policy)
+    if source.is_dir():
+        return str(source.absolute())
+    name = f"policy-{digest(checksum(source))}/{source.name}"
+    store.keep_copy(name, functools.partial(copy_file, source))
+    return name
+
+
+def _copy_text(store: Store, kind: str, text: str, suffix: str) -> str:
+    """Keep a text in a file that is named for its digest, and return the name."""
+    name = f"{kind}-{digest(text)}{suffix}"
+    store.keep_copy(name, functools.partial(write_text, text=text))
+    return name
+
+
+def _copy_learner_plugins(store: Store, planned: Sequence[PlannedSeries]) -> list[str]:
+    """Keep the source of each learner that is a plugin, and list what --plugin must name."""
+    by_source: dict[str, LearnerSpec] = {}
+    for entry in planned:
+        for rule in entry.series.rules:
+            if rule.learner.source:
+                by_source[rule.learner.source] = rule.learner
+    files = []
+    for source, learner in by_source.items():
+        if learner.from_file:
+            files.append(_copy_text(store, "plugin", source, ".py"))
+        else:
+            _copy_text(store, "plugin", source, ".txt")  # a record, which cannot be run
+            files.append(_plugin_placeholder(learner.name))
+    return files
+
+
+def _plugin_placeholder(name: str | None) -> str:
+    """Return what a command says in the place of a file that only the user can supply."""
+    return f"FILE-WITH-{name}.py"

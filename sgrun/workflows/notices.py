@@ -1,0 +1,152 @@
+"""What `train` and `sweep` say of a plan before they run it."""
+
+import logging
+
+from sgrun._command import STANDING
+from sgrun._errors import listing
+from sgrun._wording import option, setting
+from sgrun.game.internal import arrays_of
+from sgrun.planning.guarantees import Guarantee, warn_of_time_average
+from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
+from sgrun.planning.runs.decisions import NamedRuns, confounds
+from sgrun.planning.runs.likeness import non_default_settings, unshown_settings
+from sgrun.planning.runs.paths import AUTO_STEP
+from sgrun.planning.runs.plan import Plan, Series
+from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
+
+log = logging.getLogger("sgrun")
+
+_MOST_STEPS_TOLD = 8
+_MOST_LINEUPS_TOLD = 3
+_FORGETTING = 4  # step times iterations, after which 2% of the first q is left
+_NOTABLE_GAP = 1000  # episodes between checkpoints, above which the user is told
+
+
+def announce(plan: Plan, guarantee: Guarantee, keys: list[str]) -> None:
+    """Say what to expect of a plan that varies these keys, and what sgrun decided for it."""
+    level = logging.WARNING if guarantee.fails else logging.INFO
+    log.log(level, guarantee.line(), extra=STANDING)
+    for notice in guarantee.restart_notices():
+        log.warning(notice, extra=STANDING)
+    for game in plan.games:
+        warn_of_time_average(game)
+    _announce_unequal_agents(plan, keys)
+    _announce_default_steps(plan)
+    _warn_of_confounds(plan, keys)
+    _announce_reduced_recording(plan)
+
+
+def _announce_unequal_agents(plan: Plan, keys: list[str]) -> None:
+    """Spell out each agent's settings, where agents differ in some that no column shows."""
+    of_each_series = dict.fromkeys(_lineup_words(series, keys) for series in plan.series)
+    lineups = [words for words in of_each_series if words]
+    for words in lineups[:_MOST_LINEUPS_TOLD]:
+        log.info(f"The agents differ. {words}.")
+    if len(lineups) > _MOST_LINEUPS_TOLD:
+        log.info(f"They differ in {len(lineups) - _MOST_LINEUPS_TOLD:,} more settings.")
+
+
+def _lineup_words(series: Series, keys: list[str]) -> str:
+    """Write out for every agent each setting that any has changed, or return "" if all agree."""
+    unshown = unshown_settings(series.spec, keys)
+    learners = {rule.learner.name: rule.learner for rule in series.rules}
+    changes = [non_default_settings(unshown, agent, learners) for agent in unshown.agents]
+    if all(changed == changes[0] for changed in changes):
+        return ""
+    changed_keys = dict.fromkeys(path[0] for changed in changes for path in changed)
+    clauses = []
+    for agent, own in series.spec.agents.items():
+        words = [own["name"]]
+        for key in changed_keys:
+            value = series.spec.of_agent(agent, [key])
+            if value is not None and key in unshown.agents[agent].keys() | {"tau"}:
+                words.append(f"{key}={as_text(as_column_value(value))}")
+        clauses.append(f"{agent}: {', '.join(words)}")
+    return "; ".join(clauses)
+
+
+def _warn_of_confounds(plan: Plan, keys: list[str]) -> None:
+    if len(plan.series) == 1 or not plan.decided_keys:
+        return
+    if len({series.spec.tau for series in plan.series} - {None}) > 1:
+        keys = [*keys, "tau"]
+    named = []
+    for series in plan.series:
+        point = point_words(series.spec.point(keys))
+        name = ", ".join(filter(None, [series.spec.name, point]))
+        for cell in series.cells():
+            named.append(NamedRuns(name, None if series.stationary else cell.M, cell.spec))
+    for warning in confounds(named):
+        log.warning(warning)
+
+
+def _announce_default_steps(plan: Plan) -> None:
+    """Say what step exact dynamics take where the user gave none, and warn of too short a one."""
+    told: set[tuple[str, float | None]] = set()
+    for series in plan.series:
+        M = series.lengths[-1]
+        scales = series.decisions(M).get(AUTO_STEP, [])
+        steps = {agent: scale for agent, scale in enumerate(scales) if scale is not None}
+        _warn_if_q_hardly_moves(series, steps)
+        kind = (series.spec.name, series.spec.tau)
+        if not steps or kind in told or len(told) == _MOST_STEPS_TOLD:
+            continue
+        told.add(kind)
+        where = [] if series.stationary else [f"at M = {M}"]
+        if series.spec.tau:
+            where.append(f"at τ = {series.spec.tau:g}")
+        if len(plan.games) > 1:
+            where.append("in the first game")
+        subject = ", ".join([series.spec.name, *where])
+        log.info(
+            f"The step of {subject}: {_step_words(series, steps)}. It follows from the game, and "
+            f"{setting('step', '…')} gives another."
+        )
+
+
+def _step_words(series: Series, steps: dict[int, float]) -> str:
+    """Write one number if all the agents have it, and otherwise say whose each is."""
+    agents = series.game.agents
+    if len(steps) == len(agents) and len(set(steps.values())) == 1:
+        return f"{steps[0]:g}"
+    return listing(f"{step:g} for {agents[agent]}" for agent, step in steps.items())
+
+
+def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:
+    """Warn if `expected-q` cannot forget its start, as its default step falls with τ²."""
+    for agent, step in steps.items():
+        learner = series.rules[agent].learner
+        needed = _FORGETTING / step
+        if learner.forgets_by_step and series.budget.amount < needed:
+            log.warning(
+                f"At τ = {series.taus[agent]:g}, {learner.name} will end far from rest, since its "
+                f"step is only {step:g}. Raise {option('tau')}, or give {option('iterations')} "
+                f"more than {needed:.1g}."
+            )
+            return
+
+
+def _announce_reduced_recording(plan: Plan) -> None:
+    """Say where the largest game is so large that the defaults record less than usual."""
+    game = max(plan.games, key=lambda game: len(arrays_of(game).probs))
+    records = [series.spec.record for series in plan.series]
+
+    gap = least_checkpoint_gap(game)
+    has_default_checkpoints = any(
+        series.spec.process.plays and series.spec.record.keys().isdisjoint(("per_decade", "every"))
+        for series in plan.series
+    )
+    if gap > _NOTABLE_GAP and has_default_checkpoints:
+        log.info(
+            f"Evaluation is costly here, so checkpoints are at least {gap:,} episodes "
+            f"apart. {setting('record.per_decade', 8)} keeps them all."
+        )
+
+    states = recorded_states(game, None)
+    has_default_states = any("states" not in record for record in records)
+    if len(states) < len(game.states) and has_default_states:
+        log.info(
+            f"Trajectories are recorded for {len(states)} of {len(game.states):,} states: "
+            f"{listing(game.states[state] for state in states)}. "
+            f"{setting('record.states', '…')} chooses others."
+        )
