@@ -132,11 +132,6 @@ class Rule(NamedTuple):
         return policy
 
     @property
-    def is_named_for_policy(self) -> bool:
-        """Whether the learner's name is that of a classic strategy, which is then no setting."""
-        return self.is_fixed and "policy" not in self.learner.settings
-
-    @property
     def warm_start(self) -> WarmStart | None:
         """The stored runs that the agent starts from, if it does."""
         init = self.settings.get("init")

@@ -11,6 +11,7 @@ and a varied value. A setting that won is put into its entry, and one that lost 
 import contextlib
 import functools
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,6 +52,9 @@ from sgrun.storage.parts import checksum
 from sgrun.storage.rebuilding import policy_copy_name
 from sgrun.storage.store import Store
 from sgrun.storage.warm_starts import write_start
+
+# Text that says the same without quotes.
+_PLAIN_SCALAR = re.compile(r"true|false|0|-?[1-9]\d{0,14}|-?(0|[1-9]\d{0,5})\.\d{0,8}[1-9]")
 
 _Values = dict[SettingPath, Any]  # one level of a sweep file
 # The name of the copy that an agent's policy or warm start has, by its assignment and the agent.
@@ -171,8 +175,10 @@ def _learning_settings(
                 top[_path_in_file(won.lost_to, won.lost_to.agent)] = value
                 continue
             is_own = won.assignment.agent is not None or won.needs_own_level
-            level = entry if won.assignment.in_entry or won.beat_varied else top
-            level[_path_in_file(won.assignment, won.agent if is_own else None)] = value
+            path = _path_in_file(won.assignment, won.agent if is_own else None)
+            is_taken = top.get(path, value) != value  # by an `init` for another kind of learner
+            level = entry if won.assignment.in_entry or won.beat_varied or is_taken else top
+            level[path] = value
         for series, _, contests, _ in of_entry:
             if any(("agents", agent, *NAME) not in contests for agent in series.game.agents):
                 entry = {NAME: DEFAULT} | entry
@@ -203,7 +209,7 @@ def _unvaried_winners(of_entry: Sequence[PlannedSeries]) -> Iterator[_Winner]:
             by_path.setdefault(path, []).append(rivals)
     for path, contests in by_path.items():
         agent = path[1] if path[0] == "agents" else None
-        winners = dict.fromkeys(rivals[-1] for rivals in contests)
+        winners = dict.fromkeys(rivals[-1] for rivals in sorted(contests, key=len))
         for winner in winners:
             is_tau_of_series = agent is not None and winner.path == TAU and winner.agent is None
             if _is_on_axis(winner) or is_tau_of_series:
@@ -303,8 +309,11 @@ def _spell_for_file(value: Any, copies: dict[str | StoredRuns, str]) -> Any:
     if isinstance(value, dict):
         parts = {key: part for key, part in value.items() if part is not None}
         return {key: _spell_for_file(part, copies) for key, part in parts.items()}
+    if isinstance(value, list):
+        return [_spell_for_file(part, copies) for part in value]
     if isinstance(value, str | Path):
-        return copies.get(str(value), str(value))
+        text = copies.get(str(value), str(value))
+        return json.loads(text) if _PLAIN_SCALAR.fullmatch(text) else text
     return "none" if value is None else value
 
 

@@ -3,7 +3,7 @@
 import logging
 
 from sgrun._command import STANDING
-from sgrun._errors import listing
+from sgrun._errors import counted, listing
 from sgrun._wording import option, setting
 from sgrun.game.internal import arrays_of
 from sgrun.planning.guarantees import Guarantee, warn_of_time_average
@@ -13,6 +13,7 @@ from sgrun.planning.runs.likeness import non_default_settings, unshown_settings
 from sgrun.planning.runs.paths import AUTO_STEP
 from sgrun.planning.runs.plan import Plan, Series
 from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
+from sgrun.planning.runs.run_spec import names_a_learner
 
 log = logging.getLogger("sgrun")
 
@@ -43,7 +44,7 @@ def _announce_unequal_agents(plan: Plan, keys: list[str]) -> None:
     for words in lineups[:_MOST_LINEUPS_TOLD]:
         log.info(f"The agents differ. {words}.")
     if len(lineups) > _MOST_LINEUPS_TOLD:
-        log.info(f"They differ in {len(lineups) - _MOST_LINEUPS_TOLD:,} more settings.")
+        log.info(f"They differ in {counted(len(lineups) - _MOST_LINEUPS_TOLD, 'more way')}.")
 
 
 def _lineup_words(series: Series, keys: list[str]) -> str:
@@ -56,12 +57,12 @@ def _lineup_words(series: Series, keys: list[str]) -> str:
     changed_keys = dict.fromkeys(path[0] for changed in changes for path in changed)
     clauses = []
     for agent, own in series.spec.agents.items():
-        words = [own["name"]]
+        words = [] if any(map(names_a_learner, keys)) else [own["name"]]
         for key in changed_keys:
             value = series.spec.of_agent(agent, [key])
             if value is not None and key in unshown.agents[agent].keys() | {"tau"}:
                 words.append(f"{key}={as_text(as_column_value(value))}")
-        clauses.append(f"{agent}: {', '.join(words)}")
+        clauses.append(f"{agent}: {', '.join(words) or 'defaults'}")
     return "; ".join(clauses)
 
 

@@ -1,12 +1,19 @@
-"""Ids, labels, columns, names and settings files stay as the release of format 5 had them."""
+"""Ids, labels, columns, names and settings files stay as the release of format 5 had them.
+
+The record has one correction: in a column of one agent, a policy has that agent's own digest.
+"""
 
 import json
 import lzma
 import shutil
+from pathlib import Path
 
 import pytest
 
 from sgrun.planning.runs.processes import SAMPLED
+from sgrun.planning.user_code.plugins import available_learners
+from sgrun.storage.experiment import open_experiment
+from sgrun.storage.rebuilding import rebuild
 from tests.storage.recorded import Still, description, replay
 from tests.support import CASES, cli_json, write
 
@@ -38,6 +45,13 @@ def test_a_random_study_gives_what_it_gave(monkeypatch, study):
     results = replay(RECORD["files"] | study["files"], study["commands"])
     assert [result.exit_code for result in results] == study["statuses"]
     assert description("o") == study["folder"]
+    if study["folder"]:
+        experiment = open_experiment(Path("o"))
+        learners = available_learners(list(Path("o").glob("plugin-*.py")))
+        for series in filter(lambda series: series.learned, experiment.manifest.series):
+            game = experiment.contents.game(series.game)
+            rebuilt = rebuild(experiment.path, series, game, learners)
+            assert {cell.M: cell.id for cell in rebuilt.cells()} == series.cells
 
     monkeypatch.chdir("o")
     for file in study["settings_files"]:

@@ -26,6 +26,7 @@ def interval_figure(comparison: Comparison) -> PaperFigure:
         notes.append(f"The best {len(table)} of {len(comparison.table):,}.")
     if not np.isfinite(table["mean"]).all():
         notes.append("A row with no dot has an infinite mean.")
+    notes += comparison.confounds
     if comparison.measure.caveat:
         notes.append(comparison.caveat)
 

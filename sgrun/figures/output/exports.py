@@ -66,7 +66,9 @@ def write_comparison_latex(comparison: Comparison, path: Path) -> Path:
     for column in _COMPARED_COLUMNS:
         if column in rows:
             table[escaped(column)] = rows[column]
-    footnote = f"* cannot be told from the best. {comparison.caveat}".strip()
+    footnote = " ".join(
+        ["* cannot be told from the best.", *comparison.confounds, comparison.caveat]
+    ).strip()
     about = f"{printable(comparison.subject)}. Means over seeds, with {CONFIDENCE:.0%} intervals."
     return _write_latex(table, path, about, footnote)
 
