@@ -28,7 +28,7 @@ from sgrun.planning.user_code.plugins import Plugin
 from sgrun.workflows.options import ExecutionOptions
 
 if TYPE_CHECKING:
-    from sgrun.figures.pieces.view import Selection
+    from sgrun.figures.pieces.plot_data import Selection
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -186,7 +186,7 @@ def parse_selection(
     caption: object,
 ) -> "Selection":
     """Gather the arguments that say what the figures should show."""
-    from sgrun.figures.pieces.view import Selection
+    from sgrun.figures.pieces.plot_data import Selection
 
     return Selection(
         runs=parse_choice(learner=learner, M=M, at=at),

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import sgrun
 from sgrun.cli.app import app
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.play import Context
 from sgrun.game.internal import arrays_of
 from sgrun.learners.catalogue import LEARNERS
 
@@ -154,7 +154,7 @@ def strategy(game, profile, agent, state, substage):
 
 def measure(game, profiles, taus=None, origins=None):
     """Each measure as an attribute [B, N], with `utilities` and `best_responses` [B, N, S]."""
-    found = Assessment(game, profiles, Circumstances(taus, origins=origins))
+    found = Assessment(game, profiles, Context(taus, origins=origins))
     by_state = {"utilities": found.utilities, "best_responses": found.best_responses}
     return SimpleNamespace(**found.take(), **by_state, shares=found.play.shares)
 

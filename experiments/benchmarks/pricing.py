@@ -9,7 +9,7 @@ import numpy as np
 from problem import c_library, median_and_range, print_table, race, xoshiro_state
 
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.play import Context
 from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
@@ -94,7 +94,7 @@ def profit_gains(runs: StoppedRuns) -> Floats:
     """Return each run's profit gain when both firms play greedily from its last state."""
     greedy_actions = runs.q.reshape(SEEDS, -1, A).argmax(axis=2)
     greedy_profiles = Profiles(np.eye(A)[greedy_actions].reshape(SEEDS, 1, -1))
-    assessment = Assessment(CELL.game, greedy_profiles, Circumstances(origins=runs.last_states))
+    assessment = Assessment(CELL.game, greedy_profiles, Context(origins=runs.last_states))
     return assessment["profit_gain"][:, 0]
 
 

@@ -1,7 +1,7 @@
 """Ranking settings by a measure's mean over seeds, and telling which differences are real.
 
-Here a setting is a cell: a series at one M. A seed has the same random numbers in every setting, so
-settings are compared seed by seed.
+What the user calls a setting is here a cell: a series at one M. A seed has the same random numbers
+in every cell, so they are compared seed by seed.
 """
 
 from collections import defaultdict
@@ -34,7 +34,7 @@ from sgrun.storage.manifest import StoredSeries
 _NO_SEED = -1  # of a solution
 
 
-class Setting(NamedTuple):
+class ComparedCell(NamedTuple):
     """Holds the finished runs of one cell, from however many folders have some."""
 
     cell: str
@@ -98,9 +98,11 @@ def best_cell(experiment: Experiment, measure: Measure) -> str:
     return str(means.sort_values(ascending=measure.better == "low", kind="stable").index[0])
 
 
-def settings_of(experiments: Sequence[Experiment], only: set[str] | None = None) -> list[Setting]:
+def settings_of(
+    experiments: Sequence[Experiment], only: set[str] | None = None
+) -> list[ComparedCell]:
     """List the cells that have finished runs, or only these. Each run counts once."""
-    settings: dict[str, Setting] = {}
+    settings: dict[str, ComparedCell] = {}
     for experiment in experiments:
         rows = experiment.with_run_columns(experiment.errors).drop_duplicates(["run", "agent"])
         if only is not None:
@@ -111,12 +113,12 @@ def settings_of(experiments: Sequence[Experiment], only: set[str] | None = None)
                 if cell not in errors:
                     continue
                 words = name if series.stationary else (*name, Word("M", str(M)))
-                setting = Setting(cell, series, M, words, [experiment], errors[cell])
+                setting = ComparedCell(cell, series, M, words, [experiment], errors[cell])
                 settings[cell] = _joined(settings[cell], setting) if cell in settings else setting
     return list(settings.values())
 
 
-def _joined(first: Setting, second: Setting) -> Setting:
+def _joined(first: ComparedCell, second: ComparedCell) -> ComparedCell:
     errors = pd.concat([first.errors, second.errors], ignore_index=True)
     return first._replace(
         experiments=list(dict.fromkeys([*first.experiments, *second.experiments])),
@@ -124,7 +126,7 @@ def _joined(first: Setting, second: Setting) -> Setting:
     )
 
 
-def checked_measure(settings: Sequence[Setting], name: str, agent: str | None) -> Measure:
+def checked_measure(settings: Sequence[ComparedCell], name: str, agent: str | None) -> Measure:
     """Return a measure that all the settings have, for this agent and in one unit; or refuse."""
     for experiment in dict.fromkeys(setting.experiments[0] for setting in settings):
         require_known(experiment, "measure", [name], all_measures(experiment))
@@ -163,7 +165,7 @@ def check_same_measures(held: Iterable[tuple[Experiment, str]], only: str | None
 
 
 def compare_settings(
-    settings: Sequence[Setting], measure: Measure, agent: str | None, within: float
+    settings: Sequence[ComparedCell], measure: Measure, agent: str | None, within: float
 ) -> Comparison:
     """Rank the settings that have values of the measure. `within` is a Nash gap to reach."""
     samples = {setting.cell: setting.sample(measure, agent) for setting in settings}
@@ -187,7 +189,7 @@ def compare_settings(
     return comparison._replace(confounds=_confounds(settings, names) if decided_keys else [])
 
 
-def _confounds(settings: Sequence[Setting], names: list[str]) -> list[str]:
+def _confounds(settings: Sequence[ComparedCell], names: list[str]) -> list[str]:
     """Warn of what sgrun decided differently between these settings, which have these names."""
     named = []
     for setting, name in zip(settings, names, strict=True):
@@ -212,7 +214,7 @@ def ranked(samples: Sequence[Sample], measure: Measure) -> pd.DataFrame:
     return table.sort_values("mean", ascending=lower_is_better, kind="stable")
 
 
-def _columns_of(setting: Setting, decided_keys: Iterable[str]) -> dict[str, object]:
+def _columns_of(setting: ComparedCell, decided_keys: Iterable[str]) -> dict[str, object]:
     series = setting.series
     columns = setting.experiments[0].contents.columns
     point = setting.spec.point(decided_keys) | columns.key_values(setting.spec)
@@ -220,7 +222,7 @@ def _columns_of(setting: Setting, decided_keys: Iterable[str]) -> dict[str, obje
     return {"learner": series.label, "M": setting.M, "tau": series.tau, "stages": stages, **point}
 
 
-def _names_of(settings: Sequence[Setting]) -> tuple[list[str], str]:
+def _names_of(settings: Sequence[ComparedCell]) -> tuple[list[str], str]:
     """Name each setting by what tells it from the others, and say what they share."""
     if len({setting.experiments[0].path for setting in settings}) > 1:
         names = _names_across_folders(settings)
@@ -233,7 +235,7 @@ def _names_of(settings: Sequence[Setting]) -> tuple[list[str], str]:
     return texts, "; ".join(filter(None, shared))
 
 
-def _names_across_folders(settings: Sequence[Setting]) -> list[Name]:
+def _names_across_folders(settings: Sequence[ComparedCell]) -> list[Name]:
     """Add to each setting's words its folder, and the keys that differ only between folders.
 
     The folder is always named, since it may stand for settings that have no column.
@@ -260,7 +262,7 @@ def _names_across_folders(settings: Sequence[Setting]) -> list[Name]:
     return names
 
 
-def _arrivals(settings: Sequence[Setting], within: float) -> pd.Series:
+def _arrivals(settings: Sequence[ComparedCell], within: float) -> pd.Series:
     """Return by run the first checkpoint from which its Nash gap stays within reach, or inf."""
     cells: dict[Experiment, list[str]] = defaultdict(list)
     for setting in settings:
@@ -276,7 +278,7 @@ def _arrivals(settings: Sequence[Setting], within: float) -> pd.Series:
     return curves["stage"].astype(float).where(stays_within, np.inf).groupby(curves["run"]).min()
 
 
-def _progress(arrivals: pd.Series, setting: Setting, within: float) -> dict[str, float]:
+def _progress(arrivals: pd.Series, setting: ComparedCell, within: float) -> dict[str, float]:
     """Return the share of seeds that end within reach, and the median of their arrivals.
 
     A seed that never arrives counts as the slowest, so the median is empty unless most do.

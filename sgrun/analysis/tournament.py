@@ -14,7 +14,7 @@ import pandas as pd
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.analysis.comparison import Comparison, Setting, ranked
+from sgrun.analysis.comparison import ComparedCell, Comparison, ranked
 from sgrun.analysis.intervals import Sample
 from sgrun.analysis.summary import settings_words
 from sgrun.evaluation.measures import MEASURES, Measure
@@ -37,7 +37,7 @@ class Tournament(NamedTuple):
 
     game: Game
     entrants: dict[str, list[str]]  # by agent
-    meetings: dict[tuple[str, ...], Setting]  # by each agent's entrant
+    meetings: dict[tuple[str, ...], ComparedCell]  # by each agent's entrant
     is_symmetric: bool  # whether all agents have the same entrants, with the same settings
 
     @property
@@ -46,7 +46,7 @@ class Tournament(NamedTuple):
         return sum(len(entrants) > 1 for entrants in self.entrants.values()) > 1
 
 
-def tournament_of(settings: Sequence[Setting]) -> Tournament:
+def tournament_of(settings: Sequence[ComparedCell]) -> Tournament:
     """Arrange the settings as a tournament, or raise NoTournament with what is amiss."""
     if len({setting.series.game for setting in settings}) > 1:
         raise NoTournament(f"a tournament is in one game; choose one with {option('at')}")
@@ -78,13 +78,13 @@ def tournament_of(settings: Sequence[Setting]) -> Tournament:
     return Tournament(game, entrants, meetings, is_symmetric)
 
 
-def varies_rivals(settings: Sequence[Setting]) -> bool:
+def varies_rivals(settings: Sequence[ComparedCell]) -> bool:
     """Tell whether keys are varied for at least two agents by name, as for a tournament."""
     keys = {key for setting in settings for key in setting.keys if key.startswith("agents.")}
     return len({key.split(".")[1] for key in keys}) > 1
 
 
-def _check_conditions(settings: Sequence[Setting]) -> None:
+def _check_conditions(settings: Sequence[ComparedCell]) -> None:
     """Refuse meetings that differ in their budget, or in anything else that is no one agent's.
 
     Exact dynamics have conditions of their own, so they are compared only with each other.
@@ -99,7 +99,7 @@ def _check_conditions(settings: Sequence[Setting]) -> None:
 
 
 def _entrant_settings(
-    settings: Sequence[Setting], agent: str, names: list[str]
+    settings: Sequence[ComparedCell], agent: str, names: list[str]
 ) -> dict[str, dict[SettingPath, object]]:
     """Return the settings of each of an agent's entrants, or refuse a name that stands for two.
 
@@ -119,7 +119,7 @@ def _entrant_settings(
     return by_name
 
 
-def _entrant_names(settings: Sequence[Setting], game: Game, agent: str) -> list[str]:
+def _entrant_names(settings: Sequence[ComparedCell], game: Game, agent: str) -> list[str]:
     """Name an agent's entrant in each setting, by those of its keys that take several values."""
     all_keys = dict.fromkeys(key for setting in settings for key in setting.keys)
     paths = {}

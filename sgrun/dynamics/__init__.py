@@ -1,13 +1,13 @@
 """Exact dynamics: strategies that move on their true action values, with no sampling.
 
-rules.py       the five updates
-rows.py        what they are written in: one agent's actions in one state and substage
-loop.py        an iteration: every agent moves, and the values are found again
-values.py      action values and weights of the M-stage game
-endless.py     those of the endless game, for stationary rules
-workspace.py   the arrays that all of these read and write
-steps.py       the step that a rule takes if the user gives none
-block.py       the learning process, as Python sees it
+rules.py              the five updates
+rows.py               what they are written in: one agent's actions in one state and substage
+loop.py               an iteration: every agent moves, and the values are found again
+values.py             action values and weights of the M-stage game
+infinite_horizon.py   those of the infinite game, for stationary rules
+workspace.py          the arrays that all of these read and write
+steps.py              the step that a rule takes if the user gives none
+block.py              the learning process, as Python sees it
 
 As in `engine`, each run of a block has a lane, and its bits do not depend on the others.
 """

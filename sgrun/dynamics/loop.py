@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple
 
-from sgrun.dynamics import endless, rules, values
+from sgrun.dynamics import infinite_horizon, rules, values
 from sgrun.dynamics.observations import pool_values
 from sgrun.dynamics.rows import Row
 from sgrun.dynamics.rules import FIXED, POLICY_GRADIENT, USERS_OWN, Move
@@ -11,7 +11,7 @@ from sgrun.dynamics.workspace import Model, Workspace
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, as_bits, from_tuple, spread, sqrt
+from sgrun.runtime.lanes import Lanes, as_bits, broadcast, from_tuple, sqrt
 
 
 class Movers(NamedTuple):
@@ -81,7 +81,7 @@ def _move_agents(model: Model, work: Workspace, movers: Movers, t: int, like: La
 def _evaluate(model: Model, work: Workspace, movers: Movers, like: Lanes) -> None:
     """Set Q and v for every agent that moves, and d for those whose rules may use it."""
     if model.is_stationary:
-        endless.build_chain(model, work, like)
+        infinite_horizon.build_chain(model, work, like)
     factorised_discount = -1.0
     for agent in range(len(movers.kinds)):
         kind = movers.kinds[agent]
@@ -95,17 +95,17 @@ def _evaluate(model: Model, work: Workspace, movers: Movers, like: Lanes) -> Non
             continue
         discount = model.arrays.discounts[agent]
         if model.chain.is_dense and discount != factorised_discount:
-            endless.factorise(model, work, discount, like)
+            infinite_horizon.factorise(model, work, discount, like)
             factorised_discount = discount
-        endless.endless_values(model, work, agent, like)
+        infinite_horizon.infinite_values(model, work, agent, like)
         if needs_weights:
-            endless.endless_weights(model, work, agent, like)
+            infinite_horizon.infinite_weights(model, work, agent, like)
 
 
 @inlined
 def _distance_moved(work: Workspace, like: Lanes) -> Lanes:
     """Return the Euclidean distance from the earlier profile, and make this one the earlier."""
-    squares = spread(0.0, like)
+    squares = broadcast(0.0, like)
     for cell in range(len(work.prob)):
         prob = load(work.prob, cell, like)
         change = prob - load(work.earlier_prob, cell, like)

@@ -11,7 +11,7 @@ from sgrun.dynamics.workspace import Model, Workspace
 from sgrun.game.arrays import Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, spread, where
+from sgrun.runtime.lanes import Lanes, broadcast, where
 
 
 @inlined
@@ -29,7 +29,7 @@ def _pool_group(
     model: Model, work: Workspace, agent: int, m: int, states: Ints, like: Lanes
 ) -> None:
     first_weight = first_state_of(model, m, agent)
-    total = spread(0.0, like)
+    total = broadcast(0.0, like)
     for s in states:
         total += load(work.weights, first_weight + s, like)
     for s in states:
@@ -38,7 +38,7 @@ def _pool_group(
     slot_start = model.arrays.slot_start
     first_slot = first_slot_of(model, m)
     for a in range(model.arrays.counts[agent, states[0]]):
-        mean = spread(0.0, like)
+        mean = broadcast(0.0, like)
         for s in states:
             weight = load(work.weights, first_weight + s, like)
             share = where(total > 0.0, weight / total, 1 / len(states))

@@ -8,7 +8,7 @@ from sgrun.engine.exponential import exp
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, as_bits, spread, where
+from sgrun.runtime.lanes import Lanes, as_bits, broadcast, where
 
 
 class Row(NamedTuple):
@@ -49,7 +49,7 @@ def size_of(x: Lanes) -> Lanes:
 @inlined
 def highest_of(row: Row, array: Floats) -> Lanes:
     """Return the row's largest entry in an array."""
-    highest = spread(-np.inf, row.weight)
+    highest = broadcast(-np.inf, row.weight)
     for a in actions(row):
         highest = larger(highest, get(row, array, a))
     return highest
@@ -67,7 +67,7 @@ def lower_to_zero(row: Row, array: Floats) -> None:
 def play_softmax(row: Row, array: Floats, tau: float) -> None:
     """Set π to softmax(array / τ)."""
     highest = highest_of(row, array)
-    total = spread(0.0, highest)
+    total = broadcast(0.0, highest)
     for a in actions(row):
         weight = exp((get(row, array, a) - highest) * (1 / tau))
         store(row.prob, a, weight)
@@ -83,10 +83,10 @@ def project(row: Row, array: Floats) -> None:
     This is Michelot's method. θ only rises, and each rise but the last drops an action.
     """
     lower_to_zero(row, array)
-    level = spread(-1.0, row.weight)
+    level = broadcast(-1.0, row.weight)
     for _ in actions(row):
-        total = spread(0.0, level)
-        count = spread(0.0, level)
+        total = broadcast(0.0, level)
+        count = broadcast(0.0, level)
         for a in actions(row):
             x = get(row, array, a)
             total += where(x > level, x, 0.0)

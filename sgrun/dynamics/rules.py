@@ -17,7 +17,7 @@ from sgrun.dynamics.rows import (
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import spread, where
+from sgrun.runtime.lanes import broadcast, where
 
 # What moves an agent. Compiled code leaves the last two alone, and Python moves a user's own.
 EXPECTED_Q, NATURAL_GRADIENT, POLICY_GRADIENT, OPTIMISTIC_GRADIENT, BEST_RESPONSE = range(5)
@@ -78,7 +78,7 @@ def best_response(row: Row, step: float, reward_unit: float) -> None:
     """π += η (b - π), where b is uniform on the best actions."""
     highest = highest_of(row, row.q)
     good_enough = highest - _TIE * (size_of(highest) + reward_unit)
-    count = spread(0.0, highest)
+    count = broadcast(0.0, highest)
     for a in actions(row):
         count = where(get(row, row.q, a) >= good_enough, count + 1.0, count)
     for a in actions(row):

@@ -27,7 +27,7 @@ from sgrun.game.reward_scale import OUTLYING, reward_unit
 _OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
 _PLAIN = 0.25  # the same for the other gradients, whose paths are then close to continuous
 _LONGEST_Q_STEP = 0.1
-_HORIZONS = 3  # of 1 / (1 - γ) stages, which hold 95% of the endless game's v
+_HORIZONS = 3  # of 1 / (1 - γ) stages, which hold 95% of the infinite game's v
 _UNEVEN_STAGES = 6  # at the end of an episode, whose stakes may be higher than any before
 _MOST_STAGES = 10_000
 

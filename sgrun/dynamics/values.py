@@ -4,7 +4,7 @@ from sgrun.dynamics.workspace import Model, Workspace
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, spread
+from sgrun.runtime.lanes import Lanes, broadcast
 
 
 @inlined
@@ -34,10 +34,10 @@ def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like
     first_slot = first_slot_of(model, m)
     ahead = first_state_of(model, next_m, agent)
     for slot in range(arrays.slot_start[agent, 0], arrays.slot_start[agent, S]):
-        store(work.q, first_slot + slot, spread(0.0, like))
+        store(work.q, first_slot + slot, broadcast(0.0, like))
 
     for joint in range(arrays.joint_start[S]):
-        future = spread(0.0, like)
+        future = broadcast(0.0, like)
         for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
             future += arrays.probs[edge] * load(work.v, ahead + arrays.successors[edge], like)
         worth = arrays.rewards[agent, joint] + arrays.discounts[agent] * future
@@ -47,7 +47,7 @@ def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like
         add_to(work.q, first_slot + model.slots[agent, joint], worth)
 
     for s in range(S):
-        v = spread(0.0, like)
+        v = broadcast(0.0, like)
         for slot in range(arrays.slot_start[agent, s], arrays.slot_start[agent, s + 1]):
             v += load(work.prob, first_slot + slot, like) * load(work.q, first_slot + slot, like)
         store(work.v, first_state_of(model, m, agent) + s, v)
@@ -59,7 +59,7 @@ def fill_chances(model: Model, work: Workspace, m: int, like: Lanes) -> None:
     N, J = model.slots.shape
     first_slot = first_slot_of(model, m)
     for joint in range(J):
-        chance = spread(1.0, like)
+        chance = broadcast(1.0, like)
         for agent in range(N):
             chance = chance * load(work.prob, first_slot + model.slots[agent, joint], like)
         store(work.chances, joint, chance)
@@ -78,7 +78,7 @@ def episodic_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> 
     arrays = model.arrays
     S = len(arrays.start)
     for s in range(S):
-        weight = spread(arrays.start[s] / model.horizons[agent], like)
+        weight = broadcast(arrays.start[s] / model.horizons[agent], like)
         store(work.weights, first_state_of(model, 0, agent) + s, weight)
 
     for m in range(model.M - 1):
@@ -86,7 +86,7 @@ def episodic_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> 
         here = first_state_of(model, m, agent)
         ahead = first_state_of(model, m + 1, agent)
         for s in range(S):
-            store(work.weights, ahead + s, spread(0.0, like))
+            store(work.weights, ahead + s, broadcast(0.0, like))
         for s in range(S):
             leaving = arrays.discounts[agent] * load(work.weights, here + s, like)
             for joint in range(arrays.joint_start[s], arrays.joint_start[s + 1]):

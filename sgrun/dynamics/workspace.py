@@ -24,7 +24,7 @@ _ROUNDING = 1e-17  # what is left of a first guess once iteration can do no more
 
 
 class Chain(NamedTuple):
-    """The links of the endless game's chain, and how its equations are solved."""
+    """The links of the infinite game's chain, and how its equations are solved."""
 
     link_start: Ints  # [S + 1] the first link from each state
     target: Ints  # [links]
@@ -48,7 +48,7 @@ class Model(NamedTuple):
     slots: Ints  # [N, J] the slot of each agent's part in each joint action
     M: int
     horizons: Floats  # [N] Σ_{k<M} γ^k
-    is_stationary: bool  # whether values are of the endless game
+    is_stationary: bool  # whether values are of the infinite game
     chain: Chain  # empty unless they are
     has_views: bool
     groups: Groups

@@ -14,7 +14,7 @@ from sgrun.game.arrays import Floats, Ints
 from sgrun.game.profile import normalised
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, fma, spread, to_float, where
+from sgrun.runtime.lanes import Lanes, broadcast, fma, to_float, where
 
 _ABSENT = -1e300  # the q of an action that a lane's state does not have
 
@@ -25,13 +25,13 @@ def softmax_weights(row: Row, sharpness: Lanes) -> tuple[Lanes, Lanes]:
 
     Return the sum of the weights, and the mean of q under them.
     """
-    best = spread(_ABSENT, row.state)
+    best = broadcast(_ABSENT, row.state)
     for a in range(row.most_actions):
         q = entry(row, Q, a, _ABSENT)
         store(row.q, a, q)
         best = where(q > best, q, best)
-    total = spread(0.0, row.state)
-    shortfall = spread(0.0, row.state)
+    total = broadcast(0.0, row.state)
+    shortfall = broadcast(0.0, row.state)
     for a in range(row.most_actions):
         gap = load(row.q, a, row.state) - best
         weight = exp(gap * sharpness)
@@ -44,7 +44,7 @@ def softmax_weights(row: Row, sharpness: Lanes) -> tuple[Lanes, Lanes]:
 @inlined
 def pick(row: Row, target: Lanes) -> tuple[Lanes, Lanes]:
     """Return the action at which the running sum of weights passes `target`, and its weight."""
-    action = spread(0, row.state)
+    action = broadcast(0, row.state)
     its_weight = load(row.weights, 0, row.state)
     running_sum = its_weight
     for a in range(1, row.most_actions):
@@ -71,10 +71,10 @@ def pick_exploring(row: Row, total: Lanes, chance: Lanes, draw: Lanes) -> Lanes:
 @inlined
 def pick_greedy(row: Row, best: Lanes, chance: Lanes, draw: Lanes) -> Lanes:
     """Draw one of the actions whose q is `best`, or with a chance any action."""
-    ties = spread(0.0, row.state)
+    ties = broadcast(0.0, row.state)
     for a in range(row.most_actions):
         is_greedy = entry(row, Q, a, -math.inf) == best
-        weight = where(is_greedy, spread(1.0, row.state), 0.0)
+        weight = where(is_greedy, broadcast(1.0, row.state), 0.0)
         store(row.weights, a, weight)
         ties += weight
     return pick_exploring(row, ties, chance, draw)
@@ -97,4 +97,4 @@ def stored_weights(row: Row, strategy: Region) -> None:
 def pick_stored(row: Row, strategy: Region, chance: Lanes, draw: Lanes) -> Lanes:
     """Draw an action by the probabilities in a region, or with a chance uniformly."""
     stored_weights(row, strategy)
-    return pick_exploring(row, spread(1.0, row.state), chance, draw)
+    return pick_exploring(row, broadcast(1.0, row.state), chance, draw)

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, Protocol
 from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import FROM, NOISE, SEAT_SETTINGS, SEES, Policy, Setting, WarmStart
+from sgrun.engine.settings import FROM, NOISE, SEAT_SETTINGS, SEES, Policy, SettingKind, WarmStart
 from sgrun.game.profile import Profiles
 from sgrun.game.sight import Sight
 from sgrun.runtime.lanes import Lanes
@@ -64,7 +64,7 @@ class LearnerSpec:
 
     name: str
     create: Callable[[Seat, Settings], Any]  # gives an Agent, or a Mover if it is exact
-    settings: Mapping[str, Setting]  # all that it has
+    settings: Mapping[str, SettingKind]  # all that it has
     layout: Layout | None = None  # of its memory; a plugin lays out its own
     revision: int = 1  # of its arithmetic; raise it when a change alters any run's bits
     observes: str = OWN_PLAY

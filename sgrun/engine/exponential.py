@@ -3,7 +3,7 @@
 import math
 
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, bits_of, fma, from_bits, spread, where
+from sgrun.runtime.lanes import Lanes, bits_of, broadcast, fma, from_bits, where
 
 _LOG2_E = math.log2(math.e)
 _LN2_HIGH = math.log(2)
@@ -26,8 +26,8 @@ def exp(x: Lanes) -> Lanes:
     r = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x))
     # The Taylor series as 1 + r + r²·(even terms + r·odd terms): two short chains, not one long.
     square = r * r
-    even = spread(_EVEN_TERMS[0], x)
-    odd = spread(_ODD_TERMS[0], x)
+    even = broadcast(_EVEN_TERMS[0], x)
+    odd = broadcast(_ODD_TERMS[0], x)
     for k in range(1, len(_EVEN_TERMS)):
         even = fma(even, square, _EVEN_TERMS[k])
         odd = fma(odd, square, _ODD_TERMS[k])

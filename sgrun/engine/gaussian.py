@@ -6,7 +6,7 @@ The logarithm and the sine are short series of our own, so every machine gives t
 import math
 
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, bits_of, fma, from_bits, spread, sqrt, to_float
+from sgrun.runtime.lanes import Lanes, bits_of, broadcast, fma, from_bits, sqrt, to_float
 
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
@@ -37,7 +37,7 @@ def _log(x: Lanes) -> Lanes:
 def _odd_series(terms: tuple[float, ...], x: Lanes) -> Lanes:
     """Sum a series in the odd powers of x, whose terms are listed from the highest."""
     square = x * x
-    total = spread(0.0, x)
+    total = broadcast(0.0, x)
     for term in terms:
         total = fma(total, square, term)
     return total * x

@@ -18,7 +18,7 @@ from sgrun.engine.world import (
 from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, as_bits, from_tuple, spread, where
+from sgrun.runtime.lanes import Lanes, as_bits, broadcast, from_tuple, where
 from sgrun.runtime.methods import for_each, method
 
 # Stage k owns N + 2 draws, from k·(N + 2) on, used or not. Stored results rest on this order.
@@ -108,7 +108,7 @@ def _play(
         restarts = restart and substage == 0
         if restarts:
             state = draw_any_state(world, uniform(key, first_draw + START_DRAW))
-        has_jumped = spread(int(restarts or stage == 0), state)
+        has_jumped = broadcast(int(restarts or stage == 0), state)
         if ending is not None:
             has_ended = state == ending.end
             if substage > 0:
@@ -240,7 +240,7 @@ def _received(
 @inlined
 def _joint_action(world: World, actions: Ints, state: Lanes, without: int) -> Lanes:
     """Return the number of the joint action within its state, leaving one agent out."""
-    joint = spread(0, state)
+    joint = broadcast(0, state)
     for i in range(len(world.counts)):
         if i != without:
             joint = joint * look_up(world.counts[i], state) + load(actions, i, state)

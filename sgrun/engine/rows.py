@@ -15,7 +15,7 @@ from sgrun.engine.memory import CACHE_LINE, OTHERS_ACTION, ROW_START, STATE, Mem
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import gather, load, prefetch, scatter, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, lane_numbers, largest, spread, where
+from sgrun.runtime.lanes import Lanes, broadcast, lane_numbers, largest, where
 
 
 class Row(NamedTuple):
@@ -190,7 +190,7 @@ def set_value(row: Row, value: Lanes) -> None:
 @inlined
 def greedy_entry(row: Row) -> tuple[Lanes, Lanes]:
     """Return the first action with the highest q, and that q."""
-    action = spread(0, row.state)
+    action = broadcast(0, row.state)
     best = entry(row, Q, 0, -np.inf)
     for a in range(1, row.most_actions):
         q = entry(row, Q, a, -np.inf)

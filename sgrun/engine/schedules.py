@@ -12,7 +12,16 @@ from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import gather, store
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.interpreted import STRETCH
-from sgrun.runtime.lanes import Lanes, from_tuple, largest, power, spread, to_float, to_int, where
+from sgrun.runtime.lanes import (
+    Lanes,
+    broadcast,
+    from_tuple,
+    largest,
+    power,
+    to_float,
+    to_int,
+    where,
+)
 
 _TABULATED = 2**20  # keeps pow out of the loop without letting memory grow with the budget
 _PLACES = tuple(range(STRETCH))
@@ -68,7 +77,7 @@ def _table(scale: float, offset: float, exponent: float, size: int) -> Floats:
 def value_at(schedule: Schedule, count: Lanes) -> Lanes:
     """Return the schedule's value after so many visits or tries."""
     if schedule.power == 0:
-        return spread(schedule.scale, count)
+        return broadcast(schedule.scale, count)
     c = to_int(count)
     if schedule.is_complete or largest(c) < len(schedule.table):
         return gather(schedule.table, c, 0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sgrun.engine.world import World, world_of
-from sgrun.evaluation.endless_play import has_unpaid_loop, highest_total
+from sgrun.evaluation.infinite_play import has_unpaid_loop, highest_total
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import NO_END, Floats, Ints, stage_rewards
 from sgrun.game.criterion import criteria_of
@@ -70,7 +70,7 @@ class Seat:
     def best_value(self) -> float:
         """The most that the agent could collect, if it could repeat any one stage until the end.
 
-        No value of the endless game is higher. For a total it is the best of any play, but 0 if
+        No value of the infinite game is higher. For a total it is the best of any play, but 0 if
         there is an unpaid loop, in which any higher estimate would stay for ever.
         """
         if not self.criterion.is_per_stage:

@@ -144,11 +144,11 @@ class Options:
     default: dict[str, float]
 
 
-Setting: TypeAlias = (
+SettingKind: TypeAlias = (
     Number | Temperature | Start | FirstStrategy | Decay | Strategy | Options | ViewName
 )
 
 # The settings of an agent's seat, and not of its rule, which any learner therefore has.
 SEES = "sees"
 NOISE = "noise"
-SEAT_SETTINGS: dict[str, Setting] = {SEES: ViewName(), NOISE: Number(0.0, 0, LARGEST_REWARD)}
+SEAT_SETTINGS: dict[str, SettingKind] = {SEES: ViewName(), NOISE: Number(0.0, 0, LARGEST_REWARD)}

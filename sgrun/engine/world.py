@@ -17,7 +17,7 @@ from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.runtime.access import gather, prefetch
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, from_bits, spread, to_float, to_int, where
+from sgrun.runtime.lanes import Lanes, broadcast, from_bits, to_float, to_int, where
 
 _CACHED = 2**19  # bytes; tables beyond this are asked for ahead of their use
 
@@ -117,7 +117,7 @@ def reward_of(world: World, joint: Lanes, agent: int) -> Lanes:
 def draw_start(world: World, draw: Lanes) -> Lanes:
     """Draw the state in which a run begins."""
     first, count = world.start_columns
-    return _draw_state(world, spread(first, draw), spread(count, draw), draw)
+    return _draw_state(world, broadcast(first, draw), broadcast(count, draw), draw)
 
 
 @inlined

@@ -39,8 +39,8 @@ class AgentValues:
         self.discount = float(self.arrays.discounts[agent])
         self.criterion = criteria_of(self.arrays)[agent]
         self.horizon = float(horizons(self.discount, play.M)[-1])  # Σ_{k<M} γ^k
-        self.stationary = agent in play.circumstances.stationary
-        self.has_view = play.circumstances.sight_of(agent) is not None
+        self.stationary = agent in play.context.stationary
+        self.has_view = play.context.sight_of(agent) is not None
         self._scaled = play.values[agent]
         self._shift, self._scale, self._unit = self._scaled.units
         self._slots = slots_of(self.arrays, agent)
@@ -103,7 +103,7 @@ class AgentValues:
     @lazy
     def node_gaps(self) -> Floats:
         """Return what a best response adds from each substage and state, as [B, M, S]."""
-        utility = self.play.endless[self.agent].utility
+        utility = self.play.infinite_horizon[self.agent].utility
         return self._beyond_rounding(excess(utility[:, BEST], utility[:, OWN]))
 
     @property
@@ -113,7 +113,7 @@ class AgentValues:
 
     def _beyond_rounding(self, gaps: Floats) -> Floats:
         """Unscale gaps, with those within rounding as 0, so that `== 0` tells an equilibrium."""
-        utility = self.play.endless[self.agent].utility[:, OWN]
+        utility = self.play.infinite_horizon[self.agent].utility[:, OWN]
         rounding = 2 * self.criterion.accuracy * np.maximum(finite_size(utility), self._unit)
         return np.where(gaps > rounding, gaps * self._scale, 0.0)
 
@@ -151,12 +151,12 @@ class AgentValues:
             true_q = self._scaled.action * self._scale
             true_q += self._shift * stages_left
             return true_q
-        return self.endless_q if self.criterion.has_action_values else self._relative_q(q)
+        return self.infinite_q if self.criterion.has_action_values else self._relative_q(q)
 
     @property
-    def endless_q(self) -> Floats:
+    def infinite_q(self) -> Floats:
         """Return the discounted or total action values, as a new array [B, M, its slots]."""
-        q = self.play.endless[self.agent].action * self._scale
+        q = self.play.infinite_horizon[self.agent].action * self._scale
         q += self._shift * (1 / normalisers(self.arrays)[self.agent])
         return q
 

@@ -9,26 +9,24 @@ from sgrun.evaluation.agent_values import AgentValues
 from sgrun.evaluation.correlated import JointPlay
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.measures import Measure, Scope
-from sgrun.evaluation.play import Circumstances, Play
+from sgrun.evaluation.play import Context, Play
 from sgrun.game.arrays import Floats
 from sgrun.game.model import Game
 from sgrun.game.profile import Profiles
 
 _LENIENCE = 100  # times the uncertainty: how far a check may miss and be put down to rounding
-_UNKNOWN = Circumstances()
+_UNKNOWN = Context()
 
 
 class Assessment:
     """The exact evaluation of a batch of profiles. `assessment[name]` is a measure, as [B, N].
 
-    Making one finds and checks the values. The path waits until a measure needs it.
+    Making one finds and checks the values. The occupancy waits until a measure needs it.
     """
 
-    def __init__(
-        self, game: Game, profiles: Profiles, circumstances: Circumstances = _UNKNOWN
-    ) -> None:
-        play_class = Play if circumstances.joint is None else JointPlay
-        self.play = play_class(game, profiles, circumstances)
+    def __init__(self, game: Game, profiles: Profiles, context: Context = _UNKNOWN) -> None:
+        play_class = Play if context.joint is None else JointPlay
+        self.play = play_class(game, profiles, context)
         self._measures = measures_of(game)
         self.agent_values = [AgentValues(self.play, agent) for agent in range(len(game.agents))]
         for values in self.agent_values:

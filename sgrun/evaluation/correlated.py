@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from sgrun.evaluation.infinite import excess, weighted
-from sgrun.evaluation.play import Circumstances, Play
+from sgrun.evaluation.play import Context, Play
 from sgrun.evaluation.values import (
     BEST,
     OWN,
-    EndlessValues,
+    InfiniteValues,
     Magnitudes,
     ScaledValues,
     magnitudes_from_gains,
@@ -63,21 +63,21 @@ class _StageGames(NamedTuple):
 class JointPlay(Play):
     """The play of one joint strategy, of which `profiles` has the marginals.
 
-    It has no action values. In their place `endless` holds the gains from deviating in one stage.
+    In the place of action values, `infinite_horizon` holds the gains from deviating in one stage.
     """
 
-    def __init__(self, game: Game, profiles: Profiles, circumstances: Circumstances) -> None:
-        super().__init__(game, profiles, circumstances)
-        assert circumstances.joint is not None
-        self._joint = circumstances.joint
-        self._told = circumstances.told
-        self._mediated = Play(mediator_game(game), Profiles(self._joint[None]), Circumstances())
+    def __init__(self, game: Game, profiles: Profiles, context: Context) -> None:
+        super().__init__(game, profiles, context)
+        assert context.joint is not None
+        self._joint = context.joint
+        self._told = context.told
+        self._mediated = Play(mediator_game(game), Profiles(self._joint[None]), Context())
         self._swaps = [list_swaps(self.arrays, i, self._told) for i in range(len(game.agents))]
         self.can_follow = self._told
 
     @lazy
-    def path(self) -> Floats:
-        return self._mediated.path
+    def occupancy(self) -> Floats:
+        return self._mediated.occupancy
 
     def path_means(self, quantities: Floats) -> Floats:
         return self._mediated.path_means(quantities)
@@ -98,12 +98,12 @@ class JointPlay(Play):
         return magnitudes_from_gains(self.values[agent], self._values_of(agent, gains))
 
     @lazy
-    def endless(self) -> list[EndlessValues]:
+    def infinite_horizon(self) -> list[InfiniteValues]:
         kernel = kernel_of(self.arrays)
-        return [self._endless_values_of(agent, kernel) for agent in range(len(self.game.agents))]
+        return [self._infinite_values_of(agent, kernel) for agent in range(len(self.game.agents))]
 
     def step_gains(self, agent: int) -> Floats:
-        return self.endless[agent].action
+        return self.infinite_horizon[agent].action
 
     def _values_of(self, agent: int, rewards: Floats) -> ScaledValues:
         """Return the values of following and of deviating, for rewards [J] in the agent's units.
@@ -179,7 +179,7 @@ class JointPlay(Play):
             finite=np.add.reduceat(finite, first_advice),
         )
 
-    def _endless_values_of(self, agent: int, kernel: sparse.csr_array) -> EndlessValues:
+    def _infinite_values_of(self, agent: int, kernel: sparse.csr_array) -> InfiniteValues:
         """Carry the agent's long-run values back through an episode."""
         rewards = scaled_rewards(self.arrays.rewards).rewards[agent]
         discount = self.arrays.discounts[agent]
@@ -196,7 +196,7 @@ class JointPlay(Play):
             utility[BEST, m] = _best_swap(self._swaps[agent], joint, q[BEST])
             step_gains[m] = excess(_best_swap(self._swaps[agent], joint, q[OWN]), utility[OWN, m])
             ahead = utility[:, m]
-        return EndlessValues(utility[None], step_gains[None])
+        return InfiniteValues(utility[None], step_gains[None])
 
 
 def _stage_games(arrays: Arrays, joint: Floats, agent: int, ways: Swaps) -> _StageGames:

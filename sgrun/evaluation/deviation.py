@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from sgrun.evaluation.path import paths
+from sgrun.evaluation.occupancy import occupancies
 from sgrun.evaluation.restarts import restarting_game
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import Floats, Ints, kernel_of, offsets, spans
@@ -29,8 +29,8 @@ def best_replies(game: Game, profile: Floats, agent: int, origin: int, sight: Si
     paid = others_chances * arrays.rewards[agent]
     payoffs = np.array([np.bincount(own_slots, row) for row in paid])  # [M, the agent's slots]
     if sight is not None:
-        path = paths(game, profile[None], np.array([origin]))[0]
-        payoffs = sight.by_state(sight.sums(sight.shares(path) * payoffs))
+        occupancy = occupancies(game, profile[None], np.array([origin]))[0]
+        payoffs = sight.by_state(sight.sums(sight.shares(occupancy) * payoffs))
 
     counts = arrays.counts[agent]
     first_slots = offsets(counts)[:-1]
@@ -65,7 +65,7 @@ def aftermath(
 
     Stage 0 is the path. In stage 1 `forced` is played, and from then on the profile again.
     """
-    distribution = paths(game, profile[None], np.array([origin]))[0]
+    distribution = occupancies(game, profile[None], np.array([origin]))[0]
     usual_stage = _Stage(game, profile, quantities)
     forced_stage = _Stage(game, forced, quantities)
     means = [usual_stage.mean(distribution)]

@@ -1,4 +1,4 @@
-"""The path in a game of a few states that mixes well, in NumPy.
+"""The occupancy in a game of a few states that mixes well, in NumPy.
 
 Most first experiments are such games, and this spares them a quarter of all compiling. The batch
 is the last axis of every array inside, since that is where NumPy is quick.
@@ -21,8 +21,8 @@ def suits(arrays: Arrays) -> bool:
     return len(arrays.start) <= _MOST_STATES and arrays.rewards.shape[1] <= _MOST_JOINTS
 
 
-def mixing_paths(arrays: Arrays, profiles: Floats) -> Floats:
-    """Return the paths, as [B, M, S]; NaN unless play returns to the first state from all."""
+def mixing_occupancies(arrays: Arrays, profiles: Floats) -> Floats:
+    """Return the occupancies, as [B, M, S]; NaN unless play returns to the first state from all."""
     B, M, _ = profiles.shape
     moves = _substage_chains(arrays, profiles)
     episode_chain = moves[0].copy()

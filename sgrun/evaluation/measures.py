@@ -202,7 +202,7 @@ def bound(values: AgentValues) -> Floats:
 )
 def limit_bound(values: AgentValues) -> Floats:
     """Return `bound` with ε̂ = 0, plus τ log(the agent's largest number of actions)."""
-    taus = values.play.circumstances.taus
+    taus = values.play.context.taus
     if taus is None or values.stationary or values.has_view:
         return _empty(values)
     most_actions = values.arrays.counts[values.agent].max()
@@ -275,7 +275,7 @@ def average_reward(values: AgentValues) -> Floats:
 )
 def played_reward(values: AgentValues) -> Floats:
     """Pass on what the learner received, which no profile can tell."""
-    received = values.play.circumstances.received
+    received = values.play.context.received
     return _empty(values) if received is None else received[:, values.agent]
 
 
@@ -288,7 +288,7 @@ def played_reward(values: AgentValues) -> Floats:
 )
 def stopped_at(values: AgentValues) -> Floats:
     """Pass on the stage of an early stop, or NaN for a run that has not made one."""
-    stages = values.play.circumstances.stopped_at
+    stages = values.play.context.stopped_at
     return _empty(values) if stages is None else stages
 
 

@@ -1,4 +1,4 @@
-"""Which method finds a long-run value or a path, and when it gives way to the next.
+"""Which method finds a long-run value or an occupancy, and when it gives way to the next.
 
 Each method gives an answer that it has checked, or gives up and leaves NaN. Every choice rests on
 work that is counted from the game and the one profile, and never on a clock or on the batch. So a
@@ -20,14 +20,14 @@ Long-run values, in `long_run_values`:
 Totals take the same way from 2, through the file `totals.py` of each method. There 2 also gives up
 when a game lasts for so many stages that their rounding adds up to more than the tolerance.
 
-Paths, in `paths`:
+Occupancies, in `occupancies`:
 
 1. `few_states` eliminates in NumPy, in a tiny game with one recurrent class. It is there only to
    spare a first `train` the compiling of 3.
 2. `streamed` iterates on the kernel, in a sizeable game with mixed play and one recurrent class.
 3. `direct` eliminates, if play can reach few states.
 4. `induced` iterates on the built chain, which may end or have many classes.
-5. `direct` eliminates after all, up to MOST_DENSE_STATES. Beyond that the path stays NaN.
+5. `direct` eliminates after all, up to MOST_DENSE_STATES. Beyond that the occupancy stays NaN.
 
 A huge reward would magnify the absolute error of iteration, and what underflows in 1. So a game
 with one begins at 3, which then takes up to MOST_DENSE_STATES.
@@ -46,15 +46,15 @@ from sgrun.evaluation.decimals import long_run as decimals
 from sgrun.evaluation.decimals import totals as decimal_totals
 from sgrun.evaluation.decimals.policy_iteration import OutOfWork
 from sgrun.evaluation.direct import long_run as direct
-from sgrun.evaluation.direct import path as direct_path
+from sgrun.evaluation.direct import occupancy as direct_occupancy
 from sgrun.evaluation.direct import totals as direct_totals
 from sgrun.evaluation.direct.improvement import Unsettled
 from sgrun.evaluation.induced import long_run as induced
-from sgrun.evaluation.induced import path as induced_path
+from sgrun.evaluation.induced import occupancy as induced_occupancy
 from sgrun.evaluation.induced import totals as induced_totals
 from sgrun.evaluation.problem import NOBODY, Problem
 from sgrun.evaluation.restarts import restarting_game
-from sgrun.evaluation.streamed import path as streamed_path
+from sgrun.evaluation.streamed import occupancy as streamed_occupancy
 from sgrun.evaluation.streamed import values as streamed
 from sgrun.evaluation.streamed.passes import Pair
 from sgrun.game.arrays import Arrays, Bools, Floats, Ints
@@ -71,7 +71,7 @@ _SIZEABLE = 20_000  # from this, a forward pass outweighs the Python that drives
 LARGE = 1_000_000  # above this, a built process takes memory that matters
 
 # Sizes, in states.
-_FEW_STATES = 48  # up to which a path is quicker by elimination than by iteration
+_FEW_STATES = 48  # up to which an occupancy is quicker by elimination than by iteration
 MOST_DENSE_STATES = 6000  # elimination takes 16 bytes times the square of this
 
 # Work, in episodes of iteration.
@@ -83,7 +83,7 @@ _LARGE_WINDOW = 20
 _WINDOW_STAGES = 32  # that a window of streaming spans, so that it shows how fast play mixes
 
 _NEARLY_PURE = 0.1  # the share of the joint actions that are ever played
-_CLEAR_SHARE = 1e-10  # of a path; a smaller one may be what iteration has left of 0
+_CLEAR_SHARE = 1e-10  # of an occupancy; a smaller one may be what iteration has left of 0
 _LONG_WORK = 10**8  # steps in decimals: about a minute
 _EDGES_PER_STEP = 100  # compiled edge visits that are set against one step in decimals
 
@@ -94,7 +94,7 @@ def profiles_at_once(arrays: Arrays, M: int) -> int:
     The number is rounded up to fill whole vectors, unless that would more than double it.
     """
     fitting = LARGE // _transitions(arrays, M)
-    side_by_side = streamed_path.SIDE_BY_SIDE
+    side_by_side = streamed_occupancy.SIDE_BY_SIDE
     if 2 * fitting < side_by_side:
         return max(1, fitting)
     return side_by_side * math.ceil(fitting / side_by_side)
@@ -146,7 +146,7 @@ def long_run_values(
 def own_totals(arrays: Arrays, profiles: Floats, losses: Floats, unit: float) -> Floats:
     """Return the total of rewards [J] between -1 and 0 under each profile, as [B, S].
 
-    Like a path, it is NaN where iteration gives up and there are too many states for `direct`.
+    It is NaN where iteration gives up and there are too many states for `direct`.
     """
     problem = Problem(arrays, profiles[0], losses, NOBODY, 1.0, unit, Criterion.TOTAL)
     if len(arrays.start) <= MOST_DENSE_STATES:
@@ -346,28 +346,32 @@ def _last_state_absorbs(arrays: Arrays) -> bool:
 # Paths.
 
 
-def paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
-    """Return each profile's path from its distribution in `initial` [B, S], as [B, M, S]."""
+def occupancies(game: Game, profiles: Floats, initial: Floats) -> Floats:
+    """Return each profile's occupancy from its distribution in `initial` [B, S], as [B, M, S]."""
     arrays = arrays_of(game)
     B, M, _ = profiles.shape
     S = len(game.states)
 
     shares = np.full((B, M, S), np.nan)
     if few_states.suits(arrays) and not has_end(game) and not _has_outliers(game):
-        shares = few_states.mixing_paths(arrays, profiles)
+        shares = few_states.mixing_occupancies(arrays, profiles)
     elif _suits_streaming(game, M):
         is_mixed = _is_mixed(arrays, profiles)
-        shares[is_mixed] = _stream_paths(arrays, _chosen(profiles, is_mixed), initial[is_mixed])
+        shares[is_mixed] = _streamed_occupancies(
+            arrays, _chosen(profiles, is_mixed), initial[is_mixed]
+        )
 
     is_left = np.isnan(shares[:, 0, 0])
     if is_left.any():
         left = _chosen(profiles, is_left)
-        shares[is_left] = halting.call_interruptibly(_built_paths, game, left, initial[is_left])
+        shares[is_left] = halting.call_interruptibly(
+            _built_occupancies, game, left, initial[is_left]
+        )
     return shares
 
 
 def _suits_streaming(game: Game, M: int) -> bool:
-    """Tell whether the paths of the game's mixed profiles should be streamed first."""
+    """Tell whether the occupancies of the game's mixed profiles should be streamed first."""
     arrays = arrays_of(game)
     transitions = _transitions(arrays, M)
     if has_end(game) or transitions < _SIZEABLE:
@@ -379,34 +383,36 @@ def _suits_streaming(game: Game, M: int) -> bool:
     return is_large or len(game.states) > _FEW_STATES
 
 
-def _stream_paths(arrays: Arrays, profiles: Floats, initial: Floats) -> Floats:
-    """Return the streamed paths, but NaN for one with a faint share if the chain can well be built.
+def _streamed_occupancies(arrays: Arrays, profiles: Floats, initial: Floats) -> Floats:
+    """Return the streamed ones, but NaN for one with a faint share if the chain can well be built.
 
     Only the built chain tells a state that play leaves for good, whose share is exactly 0, from one
     that play visits rarely.
     """
     M = profiles.shape[1]
-    shares = streamed_path.paths(arrays, profiles, initial, _streaming_window(arrays, M))
+    shares = streamed_occupancy.occupancies(arrays, profiles, initial, _streaming_window(arrays, M))
     if _transitions(arrays, M) <= LARGE:
         is_faint = (shares > 0) & (shares < _CLEAR_SHARE)
         shares[is_faint.any(axis=(1, 2))] = np.nan
     return shares
 
 
-def _built_paths(game: Game, profiles: Floats, initial: Floats) -> Floats:
-    """Find paths by the methods that build the chain: steps 3 to 5."""
+def _built_occupancies(game: Game, profiles: Floats, initial: Floats) -> Floats:
+    """Find occupancies by the methods that build the chain: steps 3 to 5."""
     restarting = restarting_game(game)
     most_states = MOST_DENSE_STATES if _has_outliers(game) else _FEW_STATES
-    shares = direct_path.paths(restarting, profiles, initial, most_states)
+    shares = direct_occupancy.occupancies(restarting, profiles, initial, most_states)
 
     effort = _iteration_effort(arrays_of(game), profiles.shape[1], discount=1.0)
     for b in np.flatnonzero(np.isnan(shares[:, 0, 0])):
-        shares[b] = induced_path.path(restarting, profiles[b], initial[b], effort)
+        shares[b] = induced_occupancy.occupancy(restarting, profiles[b], initial[b], effort)
 
     is_left = np.isnan(shares[:, 0, 0])
     if is_left.any():
         left = _chosen(profiles, is_left)
-        shares[is_left] = direct_path.paths(restarting, left, initial[is_left], MOST_DENSE_STATES)
+        shares[is_left] = direct_occupancy.occupancies(
+            restarting, left, initial[is_left], MOST_DENSE_STATES
+        )
     return shares
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun.evaluation.infinite import excess, weighted
-from sgrun.evaluation.path import FROM_START, paths, visits_per_game
+from sgrun.evaluation.occupancy import FROM_START, occupancies, visits_per_game
 from sgrun.evaluation.streamed.passes import path_means
 from sgrun.evaluation.values import (
-    EndlessValues,
+    InfiniteValues,
     Magnitudes,
     ScaledValues,
-    endless_values,
+    infinite_values,
     magnitudes,
     slots_of,
     totals_of_sizes,
@@ -26,7 +26,7 @@ from sgrun.game.sight import Sight, Sights
 from sgrun.runtime.lazy import lazy
 
 
-class Circumstances(NamedTuple):
+class Context(NamedTuple):
     """What a learner or a solver knows of its profiles, and a policy file does not."""
 
     taus: Floats | None = None  # [N]
@@ -48,11 +48,11 @@ class Play:
 
     can_follow = True  # whether a deviator could do as the profile does
 
-    def __init__(self, game: Game, profiles: Profiles, circumstances: Circumstances) -> None:
+    def __init__(self, game: Game, profiles: Profiles, context: Context) -> None:
         self.game = game
         self.arrays = arrays_of(game)
         self.profiles = profiles
-        self.circumstances = circumstances
+        self.context = context
         self.prob = np.ascontiguousarray(profiles.prob)
         self.B, self.M, _ = self.prob.shape
 
@@ -62,17 +62,17 @@ class Play:
         return values_of_all(self.arrays, self.prob)
 
     @lazy
-    def endless(self) -> list[EndlessValues]:
+    def infinite_horizon(self) -> list[InfiniteValues]:
         """Return each agent's values in the infinite game, from every substage."""
-        return endless_values(self.arrays, self.prob, self.values)
+        return infinite_values(self.arrays, self.prob, self.values)
 
     @lazy
-    def path(self) -> Floats:
+    def occupancy(self) -> Floats:
         """Return the long-run distribution over substages and states, as [B, M, S]."""
-        origins = self.circumstances.origins
+        origins = self.context.origins
         if origins is None:
             origins = np.full(self.B, FROM_START)
-        return paths(self.game, self.prob, origins)
+        return occupancies(self.game, self.prob, origins)
 
     @property
     def shares(self) -> Floats:
@@ -80,12 +80,12 @@ class Play:
         states = slot_owners(self.arrays) % len(self.game.states)
         shares = np.zeros((self.B, len(states)))
         for m in range(self.M):
-            shares += self.path[:, m, states] * self.prob[:, m]
+            shares += self.occupancy[:, m, states] * self.prob[:, m]
         return shares
 
     def path_means(self, quantities: Floats) -> Floats:
-        """Return the means on the path of quantities [Q, J] of the joint action, as [B, Q]."""
-        return path_means(self.arrays, self.prob, self.path, quantities)
+        """Return the means on the occupancy of quantities [Q, J] of the joint action, as [B, Q]."""
+        return path_means(self.arrays, self.prob, self.occupancy, quantities)
 
     @lazy
     def average_rewards(self) -> Floats:
@@ -96,10 +96,12 @@ class Play:
     def visits(self) -> Floats:
         """Return the expected visits to each substage and state in one game, as [B, M, S]."""
         from_start = np.full(self.B, FROM_START)
-        origins = self.circumstances.origins
-        has_that_path = origins is None or np.array_equal(origins, from_start)
-        path = self.path if has_that_path else paths(self.game, self.prob, from_start)
-        return visits_per_game(self.game, self.prob, path)
+        origins = self.context.origins
+        is_from_start = origins is None or np.array_equal(origins, from_start)
+        occupancy = (
+            self.occupancy if is_from_start else occupancies(self.game, self.prob, from_start)
+        )
+        return visits_per_game(self.game, self.prob, occupancy)
 
     def per_game(self, quantity: Floats) -> Floats:
         """Return the expected sum of a quantity [J] from the start until the end, as [B].
@@ -119,10 +121,10 @@ class Play:
         are played. A total has no factor 1 - γ. An agent with a view must deviate alike in the
         states that look alike, so its Q is their mean on the path.
         """
-        q = self.endless[agent].action
-        sight = self.circumstances.sight_of(agent)
+        q = self.infinite_horizon[agent].action
+        sight = self.context.sight_of(agent)
         if sight is not None:
-            q = sight.by_state(sight.sums(weighted(sight.shares(self.path), q)))
+            q = sight.by_state(sight.sums(weighted(sight.shares(self.occupancy), q)))
         counts = self.arrays.counts[agent]
         first_slots = offsets(counts)[:-1]
         best = np.repeat(np.maximum.reduceat(q, first_slots, axis=2), counts, axis=2)
@@ -137,7 +139,7 @@ class Play:
 
     def over_path(self, quantity: Floats) -> Floats:
         """Average a quantity [B, M, S] over the path, to [B]."""
-        return _sum_last_axis(weighted(self.path, quantity).reshape(self.B, -1))
+        return _sum_last_axis(weighted(self.occupancy, quantity).reshape(self.B, -1))
 
     def over_start(self, quantity: Floats) -> Floats:
         """Average a quantity [B, S] over the start distribution, to [B]."""

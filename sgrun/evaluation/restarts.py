@@ -1,4 +1,4 @@
-"""The game that the path is of: one that ends begins again, from `start` and substage 0.
+"""The game that the occupancy is of: one that ends begins again, from `start` and substage 0.
 
 The end stays as a node of substage 0, which play passes through and where no time is spent.
 """

@@ -52,7 +52,7 @@ class ScaledValues(NamedTuple):
     units: Units
 
 
-class EndlessValues(NamedTuple):
+class InfiniteValues(NamedTuple):
     """One agent's values in the infinite game, from every substage."""
 
     utility: Floats  # [B, 2, M, S] normalised
@@ -111,9 +111,9 @@ def values_of_all(arrays: Arrays, profiles: Floats) -> list[ScaledValues]:
     return by_agent
 
 
-def endless_values(
+def infinite_values(
     arrays: Arrays, profiles: Floats, by_agent: list[ScaledValues]
-) -> list[EndlessValues]:
+) -> list[InfiniteValues]:
     """Carry every agent's long-run values back through an episode, to each of its substages."""
     is_discounted = arrays.discounts < 1
     normaliser = normalisers(arrays)
@@ -121,7 +121,7 @@ def endless_values(
     for agent in np.flatnonzero(~is_discounted).tolist():  # no one stage moves a time average
         rewards[agent] = np.zeros(len(rewards[agent]))
 
-    endless = []
+    infinite_horizon = []
     for pair in _pairs(rewards):
         totals = [by_agent[i].long_run / normaliser[i] for i in (pair.first, pair.second)]
         ahead = np.ascontiguousarray(np.concatenate(totals, axis=1).transpose(0, 2, 1))
@@ -129,13 +129,15 @@ def endless_values(
         for member in _members(arrays, pair):
             utility = _sides_second(episodes.value[..., member.lanes])
             utility *= normaliser[member.agent]
-            endless.append(EndlessValues(utility, episodes.action[..., member.slots]))
+            infinite_horizon.append(InfiniteValues(utility, episodes.action[..., member.slots]))
     for agent in agents_with(Criterion.TOTAL, arrays):
-        endless[agent] = _endless_totals(arrays, profiles, agent, by_agent[agent].long_run)
-    return endless
+        infinite_horizon[agent] = _infinite_totals(
+            arrays, profiles, agent, by_agent[agent].long_run
+        )
+    return infinite_horizon
 
 
-def _endless_totals(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats) -> EndlessValues:
+def _infinite_totals(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats) -> InfiniteValues:
     """Carry totals [B, 2, S] back through an episode. The streamed pass cannot hold -∞."""
     B, M, _ = profiles.shape
     rewards = scaled_rewards(arrays.rewards).rewards[agent]
@@ -158,7 +160,7 @@ def _endless_totals(arrays: Arrays, profiles: Floats, agent: int, ahead: Floats)
         utility[:, OWN, m] = np.add.reduceat(followed, first_slots, axis=1)
         utility[:, BEST, m] = np.maximum.reduceat(q[:, BEST], first_slots, axis=1)
         ahead = utility[:, :, m]
-    return EndlessValues(utility, action)
+    return InfiniteValues(utility, action)
 
 
 def _apply(matrix: sparse.csr_array, vectors: Floats) -> Floats:

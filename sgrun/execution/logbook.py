@@ -15,8 +15,8 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.measures import Measure
 from sgrun.evaluation.method_choice import profiles_at_once
-from sgrun.evaluation.path import FROM_START
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.occupancy import FROM_START
+from sgrun.evaluation.play import Context
 from sgrun.game.arrays import Bools, Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles
@@ -167,7 +167,7 @@ class Logbook:
         series = self._cell.series
         for first in range(0, len(snapshot.prob), self._batch_size):
             batch = slice(first, first + self._batch_size)
-            circumstances = Circumstances(
+            context = Context(
                 taus=series.taus,
                 stationary=[i for i, rule in enumerate(series.rules) if rule.learner.stationary],
                 origins=snapshot.origins[batch],
@@ -176,7 +176,7 @@ class Logbook:
                 sights=[rule.sight for rule in series.rules],
             )
             profiles = Profiles(snapshot.prob[batch], snapshot.q[batch])
-            yield Assessment(series.game, profiles, circumstances)
+            yield Assessment(series.game, profiles, context)
 
     def _history(self) -> dict[str, Floats]:
         """Return views of the curves and traces so far, under the names of a saved state."""

@@ -12,7 +12,7 @@ import numpy as np
 from sgrun._errors import RunError
 from sgrun._wording import option
 from sgrun.evaluation.assessment import Assessment
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.play import Context
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
@@ -116,13 +116,13 @@ def _measure(unmeasured: _Unmeasured | Failure) -> Solution | Failure:
 def _assessment(request: SolveRequest, M: int, equilibrium: Equilibrium) -> Assessment:
     concept = request.concept
     N = len(request.game.agents)
-    circumstances = Circumstances(
+    context = Context(
         taus=np.full(N, request.tau) if concept.is_nash else None,
         stationary=() if concept.episodic else range(N),
         joint=None if equilibrium.joint is None else equilibrium.joint[-M:],
         told=concept.told,
     )
-    return Assessment(request.game, equilibrium.profile(M), circumstances)
+    return Assessment(request.game, equilibrium.profile(M), context)
 
 
 def least_length(request: SolveRequest, epsilon: float, progress: Progress) -> int:

@@ -16,8 +16,8 @@ from sgrun.figures.kinds.policy_map import policy_map_figure
 from sgrun.figures.kinds.strategy import joint_strategy_figure, strategy_figure
 from sgrun.figures.kinds.strategy_path import strategy_path_figure
 from sgrun.figures.kinds.study import study_figures
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import Line, View
 from sgrun.formats.text.files import safe_name
 from sgrun.runtime.progress import tracked
 
@@ -32,60 +32,60 @@ _MOST_STATES_BESIDE_MAP = 6
 _NamedFigures = Iterator[tuple[str, PaperFigure | None]]
 
 
-def figures_of(view: View, outcomes: pd.DataFrame) -> dict[str, PaperFigure]:
+def figures_of(data: PlotData, outcomes: pd.DataFrame) -> dict[str, PaperFigure]:
     """Draw the figures that the user named, or else the usual ones, and return them by name."""
-    named = study_figures(view) if view.selection.names_figures else _usual_figures(view, outcomes)
+    named = study_figures(data) if data.selection.names_figures else _usual_figures(data, outcomes)
     with tracked("Making figures", named, total=0) as each_figure:
         return {name: figure for name, figure in each_figure if figure is not None}
 
 
-def _usual_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
-    is_study = bool(view.experiment.keys)
+def _usual_figures(data: PlotData, outcomes: pd.DataFrame) -> _NamedFigures:
+    is_study = bool(data.experiment.keys)
     if is_study:
-        yield from study_figures(view)
-    if not is_study or len(view.lines) <= _MOST_LINES:
-        yield "epsilon_vs_M", epsilon_against_M(view)
-        yield from figures_against_time(view, "epsilon", ["epsilon"])
-        columns = view.experiment.contents.columns
+        yield from study_figures(data)
+    if not is_study or len(data.lines) <= _MOST_LINES:
+        yield "epsilon_vs_M", epsilon_against_M(data)
+        yield from figures_against_time(data, "epsilon", ["epsilon"])
+        columns = data.experiment.contents.columns
         game_measures = columns.own_measures[:_MOST_GAME_MEASURES]
-        yield from figures_against_time(view, "reward", game_measures, with_reward=True)
+        yield from figures_against_time(data, "reward", game_measures, with_reward=True)
         if columns.per_game_measures:
             per_game = columns.per_game_measures[:_MOST_PER_GAME]
-            yield from figures_against_time(view, "per_game", per_game)
+            yield from figures_against_time(data, "per_game", per_game)
     if not outcomes.empty:
-        yield "outcomes", outcome_figure(view, outcomes)
+        yield "outcomes", outcome_figure(data, outcomes)
     if is_study:
         log.info(
             f"For one setting's strategies and estimates, give {option('at')} each varied key."
         )
     else:
-        yield from _flow_figures(view, outcomes)
-        yield from _figures_of_each_line(view)
+        yield from _flow_figures(data, outcomes)
+        yield from _figures_of_each_line(data)
 
 
-def _figures_of_each_line(view: View) -> _NamedFigures:
+def _figures_of_each_line(data: PlotData) -> _NamedFigures:
     """Yield each line's own figures. All but the experiment's first add their name to them."""
-    if len(view.lines) > _MOST_LINES:
+    if len(data.lines) > _MOST_LINES:
         log.info(
-            f"Of {counted(len(view.lines), 'setting')}, the first {_MOST_LINES} get figures of "
+            f"Of {counted(len(data.lines), 'setting')}, the first {_MOST_LINES} get figures of "
             f"their own; {option('learner')} chooses others."
         )
     taken: set[str] = set()
-    for line in view.lines[:_MOST_LINES]:
+    for line in data.lines[:_MOST_LINES]:
         suffix = ""
         if line.style_index > 0:
             suffix = _suffix_for(line, taken)
-        for name, figure in _figures_of_line(view, line):
+        for name, figure in _figures_of_line(data, line):
             yield name + suffix, figure
 
 
-def _flow_figures(view: View, outcomes: pd.DataFrame) -> _NamedFigures:
+def _flow_figures(data: PlotData, outcomes: pd.DataFrame) -> _NamedFigures:
     """Yield the flow of each line of exact dynamics. All but the first add their name to it."""
-    exact_lines = [line for line in view.lines if not line.process.plays][:_MOST_LINES]
+    exact_lines = [line for line in data.lines if not line.process.plays][:_MOST_LINES]
     taken: set[str] = set()
     for line in exact_lines:
         suffix = "" if line is exact_lines[0] else _suffix_for(line, taken)
-        yield f"flow{suffix}", flow_figure(view, line, outcomes)
+        yield f"flow{suffix}", flow_figure(data, line, outcomes)
 
 
 def _suffix_for(line: Line, taken: set[str]) -> str:
@@ -93,18 +93,18 @@ def _suffix_for(line: Line, taken: set[str]) -> str:
     return f"-{claim_file_name(spelled, taken)}"
 
 
-def _figures_of_line(view: View, line: Line) -> _NamedFigures:
+def _figures_of_line(data: PlotData, line: Line) -> _NamedFigures:
     if line.learned:
-        length = converged_length(view, line)
-        yield from estimate_figures(view, line, length).items()
-        yield "strategy_path", strategy_path_figure(view, line, length.M)
-    policy_map = policy_map_figure(view, line)
+        length = converged_length(data, line)
+        yield from estimate_figures(data, line, length).items()
+        yield "strategy_path", strategy_path_figure(data, line, length.M)
+    policy_map = policy_map_figure(data, line)
     yield "policy_map", policy_map
     # Beside the map, a strategy in a few of many states would add nothing.
-    has_many_states = len(view.game_of(line).states) > _MOST_STATES_BESIDE_MAP
-    if policy_map is None or view.selection.states or not has_many_states:
-        yield "strategy", strategy_figure(view, line)
-    yield "joint_strategy", joint_strategy_figure(view, line)
+    has_many_states = len(data.game_of(line).states) > _MOST_STATES_BESIDE_MAP
+    if policy_map is None or data.selection.states or not has_many_states:
+        yield "strategy", strategy_figure(data, line)
+    yield "joint_strategy", joint_strategy_figure(data, line)
 
 
 def claim_file_name(name: str, taken: set[str]) -> str:

@@ -20,8 +20,8 @@ from sgrun.figures.output.exports import write_comparison_latex, write_csv, writ
 from sgrun.figures.output.rendering import FORMATS, render_figures
 from sgrun.figures.output.report import Picture, write_report
 from sgrun.figures.pieces.canvas import drop_heading
+from sgrun.figures.pieces.plot_data import PlotData, Selection
 from sgrun.figures.pieces.style import PaperFigure, paper_style
-from sgrun.figures.pieces.view import Selection, View
 from sgrun.formats.text.files import atomically
 from sgrun.game.internal import own_measures
 from sgrun.game.model import Game
@@ -124,16 +124,16 @@ def _plot_experiment(
 
 def draw_figures(experiment: Experiment, selection: Selection) -> Drawings:
     """Draw the selected figures of an experiment, and write nothing."""
-    view = View(experiment, selection)
-    missing = missing_words(view.experiment)
+    data = PlotData(experiment, selection)
+    missing = missing_words(data.experiment)
     if missing:
         log.warning(f"{experiment.path}: {missing} Run its command again to finish it.")
-    for confound in view.confounds:
+    for confound in data.confounds:
         log.warning(confound)
-    outcomes = pd.DataFrame() if selection.names_figures else outcome_table(view)
+    outcomes = pd.DataFrame() if selection.names_figures else outcome_table(data)
     captions = {}
-    with style_for(view.game, [line.name for line in view.lines]):
-        figures = figures_of(view, outcomes)
+    with style_for(data.game, [line.name for line in data.lines]):
+        figures = figures_of(data, outcomes)
         for name, figure in figures.items():
             # The report says what a heading does, even where the figure loses it.
             captions[name] = " ".join([figure.about, *figure.get_suptitle().splitlines()])

@@ -110,7 +110,7 @@ class AnytimeQ(NamedTuple):
         self.memory.run_wide(LAYOUT, MEAN_REWARD)[:] = self.mean_reward[0]
 
     def report(self) -> Profiles:
-        """Put the mean reward back into q and v, unless they are of an endless time average."""
+        """Put the mean reward back into q and v, unless they are of a long-run time average."""
         if self.episodic:
             stages_left = discounted_stages_left(self.discount, self.memory.layers - 1)
         elif self.discount < 1:

@@ -36,7 +36,7 @@ from sgrun.game.arrays import Ints
 from sgrun.game.profile import Profiles
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, largest, spread, to_float, where
+from sgrun.runtime.lanes import Lanes, broadcast, largest, to_float, where
 
 # The rows of `CounterfactualQ.outcome`.
 _JOINT = 0
@@ -98,7 +98,7 @@ class CounterfactualQ(NamedTuple):
 def _expected_value(memory: Memory, known: Knowledge, joint: Lanes) -> Lanes:
     """Return the mean of v after a joint action, which is its mean over the alias columns."""
     first, count = columns_of(known.world, joint)
-    total = spread(0.0, joint)
+    total = broadcast(0.0, joint)
     for k in range(largest(count)):
         is_its_own = k < count
         chance, state, alias = column_at(known.world, where(is_its_own, first + k, first))

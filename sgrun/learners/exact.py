@@ -6,7 +6,7 @@ from sgrun.dynamics import rules
 from sgrun.dynamics.block import Mover
 from sgrun.engine.agent import LearnerSpec, Settings
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Decay, FirstStrategy, Setting, Temperature
+from sgrun.engine.settings import Decay, FirstStrategy, SettingKind, Temperature
 
 SCALED_STEP = Decay(scale=None, offset=1, power=0)
 # Beyond these, a probability would be negative, and q would grow without bound.
@@ -18,7 +18,7 @@ def _create(kind: int, seat: Seat, settings: Settings) -> Mover:
     return Mover(kind)
 
 
-def _both_forms(name: str, kind: int, **settings: Setting) -> list[LearnerSpec]:
+def _both_forms(name: str, kind: int, **settings: SettingKind) -> list[LearnerSpec]:
     return [
         LearnerSpec(
             name=name if stationary else f"episodic-{name}",

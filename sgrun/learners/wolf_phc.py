@@ -40,7 +40,7 @@ from sgrun.engine.settings import Chance, Decay, Number, Start
 from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, spread, to_float, where
+from sgrun.runtime.lanes import Lanes, broadcast, to_float, where
 
 LAYOUT = Layout(ESTIMATES)
 STRATEGY = LAYOUT.add_region("strategy", EACH_ACTION)
@@ -76,7 +76,7 @@ class WolfPHC(NamedTuple):
         set_value(row, best)
 
         visits = read(row, VISITS, 0)  # with this one
-        lead = spread(0.0, action)  # of the strategy's worth over its average's
+        lead = broadcast(0.0, action)  # of the strategy's worth over its average's
         for a in range(row.most_actions):
             prob = entry(row, STRATEGY, a, 0.0)
             move_entry(row, AVERAGE, a, 1.0 / visits, prob)
@@ -95,8 +95,8 @@ class WolfPHC(NamedTuple):
 def _climb(row: Row, best: Lanes, step: Lanes) -> None:
     """Take probability from the actions whose q is below `best`, and share it among the rest."""
     largest_loss = step / to_float(where(row.actions > 1, row.actions - 1, 1))
-    released = spread(0.0, row.state)
-    ties = spread(0.0, row.state)
+    released = broadcast(0.0, row.state)
+    ties = broadcast(0.0, row.state)
     for a in range(row.most_actions):
         is_greedy = entry(row, Q, a, -math.inf) == best
         prob = read(row, STRATEGY, a)

@@ -12,7 +12,7 @@ from sgrun._errors import InputError, unknown
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.engine.settings import FROM, MEAN_REWARD, OPTIMISTIC, SEES, Policy, WarmStart
-from sgrun.evaluation.endless_play import has_unpaid_loop
+from sgrun.evaluation.infinite_play import has_unpaid_loop
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats
@@ -144,7 +144,7 @@ def _check_exact_lineup(rules: Sequence[Rule]) -> None:
             )
         if rule.learner.exact and rule.stationary != exact.stationary:
             raise InputError(
-                f"{name} and {rule.learner.name} cannot meet, since one values the endless game "
+                f"{name} and {rule.learner.name} cannot meet, since one values the infinite game "
                 "and the other an episode; give all agents the same form"
             )
         policy = rule.given_policy

@@ -70,7 +70,7 @@ def lane_numbers(like: Any) -> Any:
     return _lanes(range(len(like)))
 
 
-def spread(value: Any, like: Any) -> Any:
+def broadcast(value: Any, like: Any) -> Any:
     """Return a scalar in every lane."""
     return _lanes([value] * len(like))
 

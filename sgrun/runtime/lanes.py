@@ -108,7 +108,7 @@ def lane_numbers(typing: Any, like: Any) -> Any:
 
 
 @primitive
-def spread(typing: Any, value: Any, like: Any) -> Any:
+def broadcast(typing: Any, value: Any, like: Any) -> Any:
     """Return a scalar in every lane, as wide as `like`."""
     result = LanesType(types.unliteral(value), like.width)
 

@@ -87,7 +87,7 @@ def check_logit(assessment: Assessment) -> None:
 
 
 def check_stationary(assessment: Assessment) -> None:
-    """Raise RunError if an agent can gain by deviating in the endless game."""
+    """Raise RunError if an agent can gain by deviating in the infinite game."""
     if not stationary_error_ratio(assessment) <= 1:
         _refuse(f"stationary solution has an epsilon of {assessment['epsilon'].max():.3g}")
 

@@ -20,8 +20,8 @@ from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import measures_of
 from sgrun.evaluation.measures import Measure
 from sgrun.evaluation.method_choice import profiles_at_once
-from sgrun.evaluation.path import FROM_START
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.occupancy import FROM_START
+from sgrun.evaluation.play import Context
 from sgrun.formats.policy import read_joint
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
@@ -280,8 +280,8 @@ class _Remeasurement:
         step = profiles_at_once(arrays_of(game), M)
         for first in range(0, len(strategies), step):
             some = slice(first, first + step)
-            circumstances = Circumstances(origins=origins[some], sights=series.sights(game))
-            assessment = Assessment(game, Profiles(strategies[some]), circumstances)
+            context = Context(origins=origins[some], sights=series.sights(game))
+            assessment = Assessment(game, Profiles(strategies[some]), context)
             runs = CellRuns(series, M, batch.seeds[some], stages)
             self._add("errors", tabulator.errors(runs, assessment.take(measures)))
             if known_origins:
@@ -297,8 +297,8 @@ class _Remeasurement:
         rows = self._contents.stored_rows(location.part, "joint", pc.field("run") == cell)
         joint = read_joint(rows.to_pandas(), game)
         profiles = Profiles(marginals(arrays_of(game), joint)[np.newaxis])
-        circumstances = Circumstances(joint=joint, told=CONCEPTS[series.label].told)
-        errors = Assessment(game, profiles, circumstances).take(_measures_without_learner(game))
+        context = Context(joint=joint, told=CONCEPTS[series.label].told)
+        errors = Assessment(game, profiles, context).take(_measures_without_learner(game))
         runs = CellRuns(series, M, seeds=[None], stages=None)
         self._add("errors", Tabulator(game, self._contents.columns).errors(runs, errors))
 

@@ -8,8 +8,8 @@ from sgrun._command import STANDING
 from sgrun._errors import InputError, counted
 from sgrun.analysis.choosing import Choice, narrowed_all
 from sgrun.analysis.comparison import (
+    ComparedCell,
     Comparison,
-    Setting,
     checked_measure,
     compare_settings,
     settings_of,
@@ -31,7 +31,7 @@ from sgrun.storage.games import read_game_copy
 log = logging.getLogger("sgrun")
 
 
-def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[Setting]:
+def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[ComparedCell]:
     """List the settings to compare. Beside learned runs, solutions count only if chosen."""
     chosen = narrowed_all(experiments, choice)
     for experiment in chosen:
@@ -46,7 +46,7 @@ def chosen_settings(experiments: Sequence[Experiment], choice: Choice) -> list[S
 
 
 def compare(
-    settings: Sequence[Setting], measure: str, agent: str | None, within: float
+    settings: Sequence[ComparedCell], measure: str, agent: str | None, within: float
 ) -> Comparison:
     """Rank the settings, and tell the user of whatever the table leaves unsaid."""
     if agent is not None:
@@ -64,7 +64,7 @@ def compare(
     return _with_caveat(comparison, settings)
 
 
-def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
+def rank_entrants(settings: Sequence[ComparedCell], measure: str) -> Comparison:
     """Rank a tournament's entrants by the measure if it is an agent's own, and else by utility."""
     own_measure = checked_measure(settings, measure, agent=None)
     if own_measure.scope is Scope.RUN:
@@ -72,7 +72,7 @@ def rank_entrants(settings: Sequence[Setting], measure: str) -> Comparison:
     return _with_caveat(ranking(tournament_of(settings), own_measure), settings)
 
 
-def any_ranking(settings: Sequence[Setting], measure: str) -> Comparison | None:
+def any_ranking(settings: Sequence[ComparedCell], measure: str) -> Comparison | None:
     """Rank the entrants if there are rivals. If a tournament was meant and is none, say why."""
     try:
         if tournament_of(settings).has_rivals:
@@ -83,7 +83,7 @@ def any_ranking(settings: Sequence[Setting], measure: str) -> Comparison | None:
     return None
 
 
-def write_tournament_game(settings: Sequence[Setting], path: Path) -> None:
+def write_tournament_game(settings: Sequence[ComparedCell], path: Path) -> None:
     """Write the game in which each agent chooses its entrant. Only another such is replaced."""
     game = game_of_entrants(tournament_of(settings))
     if path.exists() and not _has_states(path, game.states):
@@ -98,7 +98,7 @@ def _has_states(path: Path, states: Sequence[str]) -> bool:
         return False
 
 
-def _with_caveat(comparison: Comparison, settings: Sequence[Setting]) -> Comparison:
+def _with_caveat(comparison: Comparison, settings: Sequence[ComparedCell]) -> Comparison:
     caveat = view_caveat(setting.series for setting in settings)
     if caveat:
         log.warning(caveat, extra=STANDING)

@@ -14,7 +14,7 @@ from sgrun._wording import option
 from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import measures_of
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.play import Context
 from sgrun.formats.policy import read_joint, read_policy
 from sgrun.formats.text.document import locate
 from sgrun.game.arrays import Floats
@@ -71,7 +71,7 @@ def evaluate_policy(
     joint_concept = _joint_concept(concept)
     source = policy if isinstance(policy, pd.DataFrame) else _locate_policy(policy)
     stored = find_stored_run(source, game, run) if isinstance(source, Path) else None
-    profile, circumstances = _read_play(game, stored or source, run, joint_concept)
+    profile, context = _read_play(game, stored or source, run, joint_concept)
     caveat = view_caveat([stored.experiment.series_of(stored.run)]) if stored else ""
     if caveat:
         log.warning(caveat, extra=STANDING)
@@ -79,7 +79,7 @@ def evaluate_policy(
     costs.check_memory(costs.evaluation_bytes(game, M), "use fewer substages")
     warn_of_time_average(game)
 
-    assessment = Assessment(game, Profiles(profile[None]), circumstances)  # a batch of one
+    assessment = Assessment(game, Profiles(profile[None]), context)  # a batch of one
     errors = _measures_table(game, assessment)
     warn_if_uncertain(errors, [game])
     return Evaluation(M, _agent_evaluations(game, assessment, errors), caveat)
@@ -115,14 +115,14 @@ def _locate_policy(policy: str | os.PathLike[str]) -> Path:
 
 def _read_play(
     game: Game, source: StoredRun | Path | pd.DataFrame, run: str | None, joint_concept: str | None
-) -> tuple[Floats, Circumstances]:
-    """Return the profile [M, K], and the circumstances in which it is to be judged.
+) -> tuple[Floats, Context]:
+    """Return the profile [M, K], and the context in which it is to be judged.
 
     A stored correlated solution is judged by its own concept, unless another joint one is named.
     """
     if not isinstance(source, StoredRun):
         if joint_concept is None:
-            return read_policy(source, game, run), Circumstances()
+            return read_policy(source, game, run), Context()
         return _joint_play(game, read_joint(source, game, run), joint_concept)
 
     stored = source
@@ -132,14 +132,14 @@ def _read_play(
         return _joint_play(game, joint, joint_concept or series.label)
     profile = stored.profile_in(game)
     if joint_concept is None:
-        return profile, Circumstances(sights=stored.sights_in(game))
+        return profile, Context(sights=stored.sights_in(game))
     return _joint_play(game, independent_play(arrays_of(game), profile), joint_concept)
 
 
-def _joint_play(game: Game, joint: Floats, concept: str) -> tuple[Floats, Circumstances]:
-    """Return the marginals of a joint strategy [M, J], and its circumstances under a concept."""
+def _joint_play(game: Game, joint: Floats, concept: str) -> tuple[Floats, Context]:
+    """Return the marginals of a joint strategy [M, J], and its context under a concept."""
     profile = marginals(arrays_of(game), joint)
-    return profile, Circumstances(joint=joint, told=CONCEPTS[concept].told)
+    return profile, Context(joint=joint, told=CONCEPTS[concept].told)
 
 
 def _measures_table(game: Game, assessment: Assessment) -> pd.DataFrame:

@@ -31,8 +31,8 @@ def sample_play(experiment: Experiment, run: str | None, stages: int, seed: int)
     run = _run_to_play(experiment, run)
     game = experiment.game_of(run)
     profile = experiment.strategy(run)
-    endless_play = _play_stages(game, profile, path_origin(experiment, run), seed)
-    with tracked("Playing", itertools.islice(endless_play, stages), stages) as each_stage:
+    all_stages = _play_stages(game, profile, path_origin(experiment, run), seed)
+    with tracked("Playing", itertools.islice(all_stages, stages), stages) as each_stage:
         return _as_table(game, np.array(list(each_stage)))
 
 

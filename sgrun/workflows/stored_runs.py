@@ -8,7 +8,7 @@ import pandas as pd
 
 from sgrun._errors import InputError
 from sgrun._wording import option
-from sgrun.evaluation.path import FROM_START
+from sgrun.evaluation.occupancy import FROM_START
 from sgrun.formats.policy import read_policy
 from sgrun.formats.policy_rows import slot_names
 from sgrun.game.arrays import Floats

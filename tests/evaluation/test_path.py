@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.evaluation import few_states, method_choice, path
+from sgrun.evaluation import few_states, method_choice, occupancy
 from sgrun.game.internal import arrays_of, changed_game, has_end, own_measures
 from sgrun.game.model import assemble
 from sgrun.game.profile import Profiles
@@ -144,8 +144,8 @@ def test_played_reward_is_of_the_stages_since_the_last_checkpoint():
 def test_a_few_states_against_elimination(monkeypatch, sharpness):
     game, rng = random_game(0, states=5, successors=1), np.random.default_rng(0)
     profiles = np.array([random_profile(rng, game, 3, sharpness) for _ in range(20)])
-    assert not np.isnan(few_states.mixing_paths(arrays_of(game), profiles)).all()
-    found = path.paths(game, profiles, np.full(20, -1))
-    assert (found[7] == path.paths(game, profiles[7:8], np.full(1, -1))).all()
+    assert not np.isnan(few_states.mixing_occupancies(arrays_of(game), profiles)).all()
+    found = occupancy.occupancies(game, profiles, np.full(20, -1))
+    assert (found[7] == occupancy.occupancies(game, profiles[7:8], np.full(1, -1))).all()
     monkeypatch.setattr(few_states, "_MOST_STATES", 0)
-    assert_allclose(found, path.paths(game, profiles, np.full(20, -1)), atol=1e-13)
+    assert_allclose(found, occupancy.occupancies(game, profiles, np.full(20, -1)), atol=1e-13)

@@ -27,7 +27,7 @@ def without_streaming(patch):
 
 
 def with_streaming_alone(patch):
-    for name in "_solve_each", "_built_paths":
+    for name in "_solve_each", "_built_occupancies":
         patch.setattr(method_choice, name, None)
 
 

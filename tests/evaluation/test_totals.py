@@ -12,7 +12,7 @@ from sgrun.evaluation.brackets import Effort
 from sgrun.evaluation.decimals import totals as decimals
 from sgrun.evaluation.direct import totals as direct
 from sgrun.evaluation.induced import totals as induced
-from sgrun.evaluation.play import Circumstances
+from sgrun.evaluation.play import Context
 from sgrun.evaluation.problem import NOBODY, Problem
 from sgrun.game.criterion import Criterion
 from sgrun.game.internal import arrays_of, fingerprint_of
@@ -107,7 +107,7 @@ def test_it_is_a_discount_for_a_joint_strategy_too(told):
 
     def assessed(game, joint):
         profiles = Profiles(marginals(arrays_of(game), joint)[None])
-        return Assessment(game, profiles, Circumstances(joint=joint, told=told))
+        return Assessment(game, profiles, Context(joint=joint, told=told))
 
     totals = assessed(ending, np.pad(joint, ((0, 0), (0, 1)), constant_values=1))
     for name in ("epsilon", "epsilon_start", "utility"):

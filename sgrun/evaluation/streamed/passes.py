@@ -20,7 +20,7 @@ import numpy as np
 from sgrun.game.arrays import Arrays, Floats
 from sgrun.runtime.access import aligned_zeros, load, store
 from sgrun.runtime.compiling import compiled, inlined
-from sgrun.runtime.lanes import Lanes, fma, from_tuple, lane_numbers, spread, where
+from sgrun.runtime.lanes import Lanes, broadcast, fma, from_tuple, lane_numbers, where
 
 LANES = 4  # of one profile in a backward pass
 WIDE = 16  # the lanes of a vector that several profiles share
@@ -89,7 +89,7 @@ def back_up(
             q = scratch.second_q if is_second else scratch.first_q
             slot = arrays.slot_start[agent, s]
             followed = zero
-            best = spread(-np.inf, zero)
+            best = broadcast(-np.inf, zero)
             for a in range(arrays.counts[agent, s]):
                 action[slot - pair_start + a] = q[a, 2 * member]
                 worth = load(q, a, zero)
@@ -146,14 +146,14 @@ def _fill_action_values(
 def _in_lanes(of_first: float, of_second: float, like: Lanes) -> Lanes:
     """Return each agent's number in that agent's lanes."""
     is_firsts = (lane_numbers(like) & _SECOND_AGENT_BIT) == 0
-    return where(is_firsts, spread(of_first, like), of_second)
+    return where(is_firsts, broadcast(of_first, like), of_second)
 
 
 @inlined
 def _prob_in_lanes(prob: Floats, slot: int, like: Lanes) -> Lanes:
     """Return a slot's probability under each lane's profile."""
     if prob.ndim == 1:  # which is known when the code is compiled
-        return spread(prob[slot], like)
+        return broadcast(prob[slot], like)
     return load(prob, slot, like)
 
 
@@ -224,10 +224,10 @@ def push(arrays: Arrays, prob: Floats, here: Floats, there: Floats, scratch: Scr
                 store(there, successor, arrived)
 
 
-def path_means(arrays: Arrays, profiles: Floats, paths: Floats, quantities: Floats) -> Floats:
-    """Return the means of quantities [Q, J] along the paths [B, M, S], as [B, Q]."""
-    means = np.zeros((len(paths), len(quantities)))
-    _add_path_means(arrays, profiles, paths, quantities, new_scratch(arrays, lanes=1), means)
+def path_means(arrays: Arrays, profiles: Floats, occupancies: Floats, quantities: Floats) -> Floats:
+    """Return the means of quantities [Q, J] along the occupancies [B, M, S], as [B, Q]."""
+    means = np.zeros((len(occupancies), len(quantities)))
+    _add_path_means(arrays, profiles, occupancies, quantities, new_scratch(arrays, lanes=1), means)
     return means
 
 
@@ -235,16 +235,16 @@ def path_means(arrays: Arrays, profiles: Floats, paths: Floats, quantities: Floa
 def _add_path_means(
     arrays: Arrays,
     profiles: Floats,
-    paths: Floats,
+    occupancies: Floats,
     quantities: Floats,
     scratch: Scratch,
     means: Floats,
 ) -> None:
-    B, M, S = paths.shape
+    B, M, S = occupancies.shape
     for b in range(B):
         for m in range(M):
             for s in range(S):
-                if paths[b, m, s] == 0:
+                if occupancies[b, m, s] == 0:
                     continue
                 joint_actions = _fill_joint_chances(arrays, profiles[b, m], s, scratch)
                 for quantity in range(len(quantities)):
@@ -253,4 +253,4 @@ def _add_path_means(
                     for k in range(joint_actions):
                         mean += scratch.chances[k, 0] * by_joint_action[k]
                     if mean != 0:  # since endless visits to where there is none add nothing
-                        means[b, quantity] += paths[b, m, s] * mean
+                        means[b, quantity] += occupancies[b, m, s] * mean

@@ -19,8 +19,8 @@ from sgrun.figures.pieces.measure_panels import (
     measure_label,
     scale_panels,
 )
+from sgrun.figures.pieces.plot_data import Line, PlotData, thinned
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
-from sgrun.figures.pieces.view import Line, View, thinned
 from sgrun.planning.runs.processes import PROCESSES
 
 _MOST_LENGTHS = 6
@@ -37,31 +37,33 @@ class _Curve(NamedTuple):
 
 
 def figures_against_time(
-    view: View, subject: str, measures: Sequence[str], with_reward: bool = False
+    data: PlotData, subject: str, measures: Sequence[str], with_reward: bool = False
 ) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the learners' measures at each checkpoint, as SUBJECT_vs_stage.
 
     Iterations are no stages, so beside sampled learners exact dynamics get SUBJECT_vs_iteration.
     """
     processes = [
-        kind for kind in PROCESSES if any(line.process is kind for line in view.learned_lines)
+        kind for kind in PROCESSES if any(line.process is kind for line in data.learned_lines)
     ]
     for process in processes:
-        lines = [line for line in view.learned_lines if line.process is process]
+        lines = [line for line in data.learned_lines if line.process is process]
         names = [process.reward_measure, *measures] if with_reward else measures
-        figure = _against_time(view, lines, [measure_named(name) for name in names])
+        figure = _against_time(data, lines, [measure_named(name) for name in names])
         time = process.unit if len(processes) > 1 else "stage"
         if figure is not None:
             yield f"{subject}_vs_{time}", figure
 
 
-def _against_time(view: View, lines: list[Line], measures: Sequence[Measure]) -> PaperFigure | None:
+def _against_time(
+    data: PlotData, lines: list[Line], measures: Sequence[Measure]
+) -> PaperFigure | None:
     """Draw lines of one kind, or return None if none of the measures was recorded."""
     if len(lines) == 1:
         curves, shared = _curves_of_one_learner(lines[0])
     else:
         curves, shared = _curves_of_several_learners(lines)
-    tables = [_read_checkpoints(view, curve, measures) for curve in curves]
+    tables = [_read_checkpoints(data, curve, measures) for curve in curves]
     measures = [measure for measure in measures if _is_recorded(measure, tables)]
     if not measures:
         return None
@@ -70,7 +72,7 @@ def _against_time(view: View, lines: list[Line], measures: Sequence[Measure]) ->
     if any(curve.line.last_stop(curve.M) for curve in curves):
         details.append("drawn until the last seed stopped")
     figure, panels = measure_figure(
-        view, lines, measures, x_label=lines[0].process.time_label, details=details
+        data, lines, measures, x_label=lines[0].process.time_label, details=details
     )
     entries: Entries = {}
     for panel, axes in panels.items():
@@ -80,7 +82,7 @@ def _against_time(view: View, lines: list[Line], measures: Sequence[Measure]) ->
         if len(curves) == 1 and panel.measure.name == "epsilon":
             entries |= _draw_limit_bound(axes, panel, curves[0])
 
-    scale_panels(view, panels)
+    scale_panels(data, panels)
     stages = np.unique(tables[0]["stage"])
     if len(stages) < _FEWEST_EVEN_STAGES or not canvas.suits_linear_scale(stages):
         canvas.use_log_scale(figure.axes[-1].xaxis)
@@ -125,10 +127,10 @@ def _curves_of_several_learners(lines: list[Line]) -> tuple[list[_Curve], str]:
     return curves, f"M = {max(common_lengths)}" if common_lengths else ""
 
 
-def _read_checkpoints(view: View, curve: _Curve, measures: Sequence[Measure]) -> pd.DataFrame:
+def _read_checkpoints(data: PlotData, curve: _Curve, measures: Sequence[Measure]) -> pd.DataFrame:
     sources = [measure.source for measure in measures]
     columns = list(dict.fromkeys(["run", "agent", "stage", *sources]))
-    rows = view.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
+    rows = data.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
     rows = with_certainty(rows, curve.line.series)
     return curve.line.until_stopped(curve.M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
 

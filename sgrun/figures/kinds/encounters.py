@@ -13,9 +13,9 @@ from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.heat_maps import heat_map_figure
 from sgrun.figures.pieces.measure_panels import measure_label
+from sgrun.figures.pieces.plot_data import MOST_AGENTS
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
-from sgrun.figures.pieces.view import MOST_AGENTS
 from sgrun.game.internal import discount_words, own_measures
 from sgrun.game.model import Game
 from sgrun.workflows.cross import CrossPlay, first_against_the_rest

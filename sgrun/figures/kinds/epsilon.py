@@ -9,8 +9,8 @@ from sgrun.evaluation.measures import MEASURES
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import Panel, measure_figure
+from sgrun.figures.pieces.plot_data import Line, PlotData, episode_lengths
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker
-from sgrun.figures.pieces.view import Line, View, episode_lengths
 from sgrun.released.ids import solution_id
 
 _THIN = 0.9  # the width of a reference's or a bound's line
@@ -28,21 +28,21 @@ _BOUND = Bound("bound", "Theorem 1 bound", "--")
 LIMIT_BOUND = Bound("limit_bound", "Theorem 3 limit bound", ":")
 
 
-def epsilon_against_M(view: View) -> PaperFigure | None:
+def epsilon_against_M(data: PlotData) -> PaperFigure | None:
     """Draw each line's final error against M. Learners need two lengths, and solutions one."""
-    lengths = episode_lengths(view.lines)
-    fewest_lengths = 2 if view.learned_lines else 1
-    if len(lengths) < fewest_lengths or all(line.series.number for line in view.lines):
+    lengths = episode_lengths(data.lines)
+    fewest_lengths = 2 if data.learned_lines else 1
+    if len(lengths) < fewest_lengths or all(line.series.number for line in data.lines):
         return None
-    first_episodic = next(line for line in view.lines if not line.stationary)
-    bound_suffix = f" ({first_episodic.name})" if len(view.lines) > 1 else ""
+    first_episodic = next(line for line in data.lines if not line.stationary)
+    bound_suffix = f" ({first_episodic.name})" if len(data.lines) > 1 else ""
 
     x_label = "episode length M (stages)"
-    figure, panels = measure_figure(view, view.lines, [MEASURES["epsilon"]], x_label=x_label)
+    figure, panels = measure_figure(data, data.lines, [MEASURES["epsilon"]], x_label=x_label)
     entries: Entries = {}
     for panel, axes in panels.items():
-        entries |= _draw_errors(axes, panel, view.lines, lengths)
-        entries |= _draw_references(axes, panel, view)
+        entries |= _draw_errors(axes, panel, data.lines, lengths)
+        entries |= _draw_references(axes, panel, data)
         if panel.agent is not None:
             entries |= _draw_bounds(axes, panel.agent, first_episodic, bound_suffix)
 
@@ -77,19 +77,19 @@ def _draw_errors(axes: Axes, panel: Panel, lines: list[Line], lengths: list[int]
     return entries
 
 
-def _draw_references(axes: Axes, panel: Panel, view: View) -> Entries:
+def _draw_references(axes: Axes, panel: Panel, data: PlotData) -> Entries:
     """Draw the errors that remain when learning is finished, and when the temperature is gone too.
 
     They belong to one game, so there are none if the episodic learners played several.
     """
-    learners = [line for line in view.learned_lines if not line.stationary]
+    learners = [line for line in data.learned_lines if not line.stationary]
     games = {line.series.game for line in learners}
     if len(games) != 1:
         return {}
     game = games.pop()
 
     # The table holds all the folder's games, and only a solution's id tells which is its own.
-    rows = view.experiment.reference
+    rows = data.experiment.reference
     solutions = rows[["learner", "tau", "M"]].drop_duplicates().to_numpy().tolist()
     ids = [solution_id(game, concept, tau, M) for concept, tau, M in solutions]
     rows = panel.values(rows[rows["run"].isin(ids) & rows["M"].isin(episode_lengths(learners))])

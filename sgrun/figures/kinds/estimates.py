@@ -10,9 +10,9 @@ from matplotlib.typing import ColorType
 from sgrun.analysis.summary import middle_and_band
 from sgrun.figures.pieces import canvas, state_grid
 from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.state_grid import GridColumn, Painter
 from sgrun.figures.pieces.style import PaperFigure, colour
-from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import arrays_of
 from sgrun.game.reward_scale import reward_unit
 from sgrun.released.ids import solution_id
@@ -40,13 +40,13 @@ class _Estimate(NamedTuple):
     substage_words: str  # follow the subject, if there are several substages
 
 
-def converged_length(view: View, line: Line) -> ShownLength:
+def converged_length(data: PlotData, line: Line) -> ShownLength:
     """Return the longest episode at which v has converged, or else the longest of all."""
-    distances = _distances_from_limit(view, line)
+    distances = _distances_from_limit(data, line)
     longest = line.longest
     if longest not in distances.index:
         return ShownLength(longest)
-    rewards = arrays_of(view.game_of(line)).rewards
+    rewards = arrays_of(data.game_of(line)).rewards
     tolerance = _CONVERGED * max(reward_unit(agent_rewards) for agent_rewards in rewards)
     converged = distances.index[distances <= tolerance]
     if longest in converged:
@@ -58,23 +58,23 @@ def converged_length(view: View, line: Line) -> ShownLength:
     return ShownLength(int(max(converged, default=longest)), caveat)
 
 
-def _distances_from_limit(view: View, line: Line) -> pd.Series:
+def _distances_from_limit(data: PlotData, line: Line) -> pd.Series:
     """Return by M the median over runs of the mean |v − limit| at substage 0, where it is known."""
-    limits = _logit_limits(view, line)
+    limits = _logit_limits(data, line)
     if limits.empty:
         return pd.Series(dtype=float)
     cells = [line.series.cells[M] for M in line.lengths]
     columns = ["run", "M", "agent", "state", "substage", "action", "v"]
-    rows = view.experiment.read("policies", cells, {"substage": [0]}, columns)
+    rows = data.experiment.read("policies", cells, {"substage": [0]}, columns)
     rows = rows.assign(stages_left=rows["M"]).merge(limits, on=_LIMIT_KEYS)
     distances = (rows["v"] - rows["v_limit"]).abs()
     by_run = distances.groupby([rows["M"], rows["run"]]).mean()
     return by_run.groupby("M").median()
 
 
-def _logit_limits(view: View, line: Line) -> pd.DataFrame:
+def _logit_limits(data: PlotData, line: Line) -> pd.DataFrame:
     """Return `q_limit` and `v_limit` of the logit solution, if the line should approach it."""
-    limits = view.experiment.limits
+    limits = data.experiment.limits
     series = line.series
     ids = []
     if series.logit:
@@ -87,23 +87,23 @@ def _logit_limits(view: View, line: Line) -> pd.DataFrame:
     return limits[[*_LIMIT_KEYS, "q_limit", "v_limit"]]
 
 
-def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, PaperFigure]:
+def estimate_figures(data: PlotData, line: Line, length: ShownLength) -> dict[str, PaperFigure]:
     """Return by name the figures of q and of v, each if the learner has it and it was recorded."""
     M = length.M
     cell = line.series.cells[M]
     last_stage = line.errors_at(M)["stages"].iloc[0]
-    recorded = view.experiment.read(
+    recorded = data.experiment.read(
         "trajectories", [cell], {"stage": [last_stage]}, ["state", "substage"]
     )
     if recorded.empty:
         return {}
-    panels = state_grid.grid_columns(view, line, cell, recorded["state"].unique().tolist())
+    panels = state_grid.grid_columns(data, line, cell, recorded["state"].unique().tolist())
     states = state_grid.states_in(panels)
-    substages = state_grid.chosen_substages(view, line, M, recorded["substage"])
-    rows = view.experiment.read("trajectories", [cell], {"state": states, "substage": substages})
+    substages = state_grid.chosen_substages(data, line, M, recorded["substage"])
+    rows = data.experiment.read("trajectories", [cell], {"state": states, "substage": substages})
     rows = line.until_stopped(M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
     rows = rows.assign(stages_left=M - rows["substage"])
-    rows = rows.merge(_logit_limits(view, line), how="left", on=_LIMIT_KEYS)
+    rows = rows.merge(_logit_limits(data, line), how="left", on=_LIMIT_KEYS)
 
     # Colours tell q's actions apart, so it has room for only one substage.
     q_rows = rows[rows["substage"] == substages[0]]
@@ -112,14 +112,14 @@ def estimate_figures(view: View, line: Line, length: ShownLength) -> dict[str, P
         _Estimate("v", rows, _draw_v, "State values", " by substage m"),
     ]
     return {
-        f"{estimate.column}_vs_stage": _estimate_figure(view, line, length, panels, estimate)
+        f"{estimate.column}_vs_stage": _estimate_figure(data, line, length, panels, estimate)
         for estimate in estimates
         if estimate.rows[estimate.column].notna().any()
     }
 
 
 def _estimate_figure(
-    view: View, line: Line, length: ShownLength, panels: list[GridColumn], estimate: _Estimate
+    data: PlotData, line: Line, length: ShownLength, panels: list[GridColumn], estimate: _Estimate
 ) -> PaperFigure:
     subject = estimate.subject
     if length.M > 1:
@@ -129,9 +129,9 @@ def _estimate_figure(
         estimate.rows,
         panels,
         estimate.paint,
-        heading=view.cell_heading(line, length.M),
+        heading=data.cell_heading(line, length.M),
         subject=subject,
-        notes=_notes(view, line, length, has_limit),
+        notes=_notes(data, line, length, has_limit),
         x_label=line.process.time_label,
         y_label=estimate.column,
     )
@@ -144,12 +144,12 @@ def _estimate_figure(
     return figure
 
 
-def _notes(view: View, line: Line, length: ShownLength, has_limit: bool) -> list[str]:
+def _notes(data: PlotData, line: Line, length: ShownLength, has_limit: bool) -> list[str]:
     """Say how to read the figure, and with no limit to draw, how near q is to its true value."""
     notes = [canvas.seeds_note([line.run_count(length.M)], "mean")]
     if has_limit:
         notes.append(f"Dashed: the logit limit. {length.caveat}".strip())
-    if line.stationary and 1 in view.game_of(line).discount:
+    if line.stationary and 1 in data.game_of(line).discount:
         notes.append("For a time average they are relative: only differences count.")
     residuals = line.errors_at(length.M).groupby("run")["residual"].max().fillna(np.inf)
     if not has_limit and np.isfinite(residuals.median()):

@@ -12,11 +12,11 @@ from sgrun.analysis.outcomes import find_outcomes
 from sgrun.figures.kinds.outcomes import unsettled_note
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.state_grid import chosen_states, chosen_substages
 from sgrun.figures.pieces.strategy_plane import CORNERS, draw_simplex, draw_square, strategies_of
 from sgrun.figures.pieces.style import PaperFigure, colour
-from sgrun.figures.pieces.view import Line, View
 from sgrun.game.arrays import Floats, stage_rewards
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.joint import choice_matters
@@ -52,28 +52,28 @@ class _Place(NamedTuple):
         return len(self.game.actions[self.state][0]) == 2
 
 
-def flow_figure(view: View, line: Line, outcomes: pd.DataFrame) -> PaperFigure | None:
+def flow_figure(data: PlotData, line: Line, outcomes: pd.DataFrame) -> PaperFigure | None:
     """Draw a line of exact dynamics, or return None if no recorded state has a plane to show."""
-    place = _choose_place(view, line)
+    place = _choose_place(data, line)
     if place is None:
         return None
-    outcome_of_run = _outcomes_of(view, line, outcomes)
+    outcome_of_run = _outcomes_of(data, line, outcomes)
     typical_run = outcome_of_run.index[0]
-    flow, field_note = _flow_of(view, line, place, typical_run)
+    flow, field_note = _flow_of(data, line, place, typical_run)
 
     notes = [
-        view.cell_heading(line, place.M),
-        _place_words(view, place, line, typical_run),
+        data.cell_heading(line, place.M),
+        _place_words(data, place, line, typical_run),
         field_note,
     ]
     rest_points = flow.rest_points() if flow is not None else np.empty((0, 2))
     if rest_points is None:
         notes.append("Rest points are left out: they form a line, or lie too close to tell apart.")
-    notes.append(unsettled_note(view, [line]))
+    notes.append(unsettled_note(data, [line]))
     figure, grid = canvas.new_figure(1, 1, height=3.1, notes=notes, sharex=False)
     axes = grid[0, 0]
-    entries = _draw_runs(axes, view, line, place, outcome_of_run)
-    entries |= _draw_sampled_learners(axes, view, line, place)
+    entries = _draw_runs(axes, data, line, place, outcome_of_run)
+    entries |= _draw_sampled_learners(axes, data, line, place)
     if flow is not None:
         _draw_field(axes, flow)
         if rest_points is not None and len(rest_points) > 0:
@@ -93,20 +93,20 @@ def flow_figure(view: View, line: Line, outcomes: pd.DataFrame) -> PaperFigure |
     return figure
 
 
-def _choose_place(view: View, line: Line) -> _Place | None:
+def _choose_place(data: PlotData, line: Line) -> _Place | None:
     """Choose the user's state, or else the most visited one that can be drawn."""
-    game = view.game_of(line)
+    game = data.game_of(line)
     if len(game.agents) != 2:
         return None
     M = line.longest
     cell = line.series.cells[M]
-    recorded = view.experiment.read("trajectories", [cell], {"stage": [0]}, ["state", "substage"])
+    recorded = data.experiment.read("trajectories", [cell], {"stage": [0]}, ["state", "substage"])
     drawable = [state for state in set(recorded["state"]) if _can_be_drawn(game, state)]
-    if not drawable or not set(view.selection.states[:1]) <= set(drawable):
+    if not drawable or not set(data.selection.states[:1]) <= set(drawable):
         return None
     moving = [state for state in drawable if _has_choice(game, state)]
-    state = (view.selection.states or chosen_states(view, cell, moving or drawable, most=1))[0]
-    return _Place(game, state, chosen_substages(view, line, M, recorded["substage"])[0], M)
+    state = (data.selection.states or chosen_states(data, cell, moving or drawable, most=1))[0]
+    return _Place(game, state, chosen_substages(data, line, M, recorded["substage"])[0], M)
 
 
 def _can_be_drawn(game: Game, state: str) -> bool:
@@ -119,11 +119,11 @@ def _has_choice(game: Game, state: str) -> bool:
     return bool(choice_matters(game)[:, game.states.index(state)].any())
 
 
-def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
+def _outcomes_of(data: PlotData, line: Line, outcomes: pd.DataFrame) -> pd.Series:
     """Return each run's outcome, numbered as in `outcomes`, with the most typical run first."""
     cell = line.series.cells[line.longest]
     number_of_run: dict[str, int] = {}
-    for number, outcome in enumerate(find_outcomes(view.experiment, cell), start=1):
+    for number, outcome in enumerate(find_outcomes(data.experiment, cell), start=1):
         number_of_run |= dict.fromkeys(outcome.runs, number)
     runs = list(number_of_run) or line.errors_at(line.longest)["run"].unique().tolist()
     if not outcomes.empty:
@@ -131,17 +131,19 @@ def _outcomes_of(view: View, line: Line, outcomes: pd.DataFrame) -> pd.Series:
     return pd.Series({run: number_of_run.get(run, 1) for run in runs})
 
 
-def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[Flow | None, str]:
+def _flow_of(
+    data: PlotData, line: Line, place: _Place, typical_run: str
+) -> tuple[Flow | None, str]:
     """Return the field, with a note on how to read it; or None, with the reason."""
     try:
-        series = rebuild(view.experiment.contents.folder, line.series, place.game)
+        series = rebuild(data.experiment.contents.folder, line.series, place.game)
     except CannotRebuild as reason:
         return None, f"There is no field, since {reason}."
     if not _has_choice(place.game, place.state):
         return None, "There is no field, since actions make no difference here."
     if place.M * len(arrays_of(place.game).probs) > _MOST_TRANSITIONS:
         return None, "There is no field, since the game is too large."
-    held = view.experiment.strategy(typical_run)
+    held = data.experiment.strategy(typical_run)
     plane = Plane(place.game.states.index(place.state), place.substage, held)
     flow = Flow(Cell(series, place.M), plane)
     if place.is_square:
@@ -152,12 +154,12 @@ def _flow_of(view: View, line: Line, place: _Place, typical_run: str) -> tuple[F
     return flow, f"The field is for agents who play alike. {whose}"
 
 
-def _place_words(view: View, place: _Place, line: Line, typical_run: str) -> str:
+def _place_words(data: PlotData, place: _Place, line: Line, typical_run: str) -> str:
     """Say where the flow is, and what the strategies everywhere else are held at."""
     where = []
     others = []
     if len(own_states(place.game)) > 1:
-        where.append(view.shared_place_words(line, place.state))
+        where.append(data.shared_place_words(line, place.state))
         others.append("states")
     if place.M > 1:
         where.append(f"at substage {place.substage}")
@@ -176,12 +178,14 @@ def _on_figure(strategies: Any, is_square: bool) -> Any:
     return strategies[:, [0, 2]] if is_square else strategies[:, :3] @ CORNERS
 
 
-def _read_paths(view: View, line: Line, M: int, place: _Place, runs: list[str]) -> dict[str, Any]:
+def _read_paths(
+    data: PlotData, line: Line, M: int, place: _Place, runs: list[str]
+) -> dict[str, Any]:
     """Return by run its checkpoints' times, and its points at those."""
     substage = 0 if line.stationary else place.substage
     where: dict[str, Any] = {"run": runs, "state": [place.state], "substage": [substage]}
     columns = ["run", "seed", "agent", "stage", "action", "prob"]
-    rows = view.experiment.read("trajectories", [line.series.cells[M]], where, columns)
+    rows = data.experiment.read("trajectories", [line.series.cells[M]], where, columns)
     if rows.empty:
         return {}
     table = pd.concat([strategies_of(agent, rows) for agent in place.game.agents], axis=1)
@@ -196,14 +200,14 @@ def _read_paths(view: View, line: Line, M: int, place: _Place, runs: list[str]) 
 
 
 def _draw_runs(
-    axes: Axes, view: View, line: Line, place: _Place, outcome_of_run: pd.Series
+    axes: Axes, data: PlotData, line: Line, place: _Place, outcome_of_run: pd.Series
 ) -> Entries:
     """Draw the first runs' paths, with marks at their starts and ends."""
     ranks = outcome_of_run.clip(upper=_MOST_OUTCOMES + 1)
     runs = [run for run in line.errors_at(place.M)["run"].unique() if run in ranks][:_MOST_PATHS]
     width = 1.2 if len(runs) == 1 else 0.6
     handles = {}
-    for run, (times, points) in _read_paths(view, line, place.M, place, runs).items():
+    for run, (times, points) in _read_paths(data, line, place.M, place, runs).items():
         rank = ranks[run]
         shade = colour(rank - 1) if rank <= _MOST_OUTCOMES else _RARE_COLOUR
         style: dict[str, Any] = {"color": shade, "clip_on": False}
@@ -229,11 +233,11 @@ def _without_guesses(times: Floats, points: Floats) -> Floats:
     return np.insert(points, gaps + 1, np.nan, axis=0)
 
 
-def _draw_sampled_learners(axes: Axes, view: View, line: Line, place: _Place) -> Entries:
+def _draw_sampled_learners(axes: Axes, data: PlotData, line: Line, place: _Place) -> Entries:
     """Draw a few paths of each learner that played the same game, at the same M if it has one."""
     sampled = [
         other
-        for other in view.learned_lines
+        for other in data.learned_lines
         if other.process.plays and other.series.game == line.series.game
     ]
     entries: Entries = {}
@@ -241,7 +245,7 @@ def _draw_sampled_learners(axes: Axes, view: View, line: Line, place: _Place) ->
         M = place.M if place.M in other.lengths else other.longest
         runs = other.errors_at(M)["run"].unique()[:_MOST_SAMPLED_PATHS].tolist()
         name = other.name if other.stationary or M == place.M else f"{other.name}, M = {M}"
-        for times, points in _read_paths(view, other, M, place, runs).values():
+        for times, points in _read_paths(data, other, M, place, runs).values():
             style: dict[str, Any] = {"color": "black", "linewidth": 0.5, "linestyle": linestyle}
             (path,) = axes.plot(*_without_guesses(times, points).T, zorder=3, **style)
             entries[f"{name} (sampled)"] = path

@@ -13,9 +13,9 @@ from sgrun.evaluation.measures import Measure
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import measure_figure, scale_panels
+from sgrun.figures.pieces.plot_data import PlotData
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
-from sgrun.figures.pieces.view import View
 from sgrun.planning.runs.column_values import distinct_texts
 
 _MOST_GROUPS = 8
@@ -31,15 +31,15 @@ class _Look(NamedTuple):
     colour: ColorType
 
 
-def against_key(view: View, measure: Measure, key: str) -> PaperFigure:
+def against_key(data: PlotData, measure: Measure, key: str) -> PaperFigure:
     """Draw a line for each group. One that does not follow the key is level."""
-    placed = placing.place_runs(view, [key])
+    placed = placing.place_runs(data, [key])
     places = placing.ordered_places(placed.rows[placing.X])
     groups, omission = placing.chosen_groups(placed.rows, _MOST_GROUPS)
     colours = _group_colours([placed.names[group] for group in groups])
     x_label = placing.key_label(key)
     details = [placed.shared_name, placed.shared_length, omission]
-    figure, panels = measure_figure(view, view.lines, [measure], x_label=x_label, details=details)
+    figure, panels = measure_figure(data, data.lines, [measure], x_label=x_label, details=details)
 
     entries: Entries = {}
     for panel, axes in panels.items():
@@ -54,7 +54,7 @@ def against_key(view: View, measure: Measure, key: str) -> PaperFigure:
             else:
                 entries[name] = _draw_dots(axes, rows, measure, places, look)
 
-    scale_panels(view, panels)
+    scale_panels(data, panels)
     _set_key_axis(figure.axes[-1], places)
     if len(groups) > 1:
         canvas.add_legend_below(figure, entries)

@@ -26,9 +26,9 @@ from sgrun.evaluation.measures import EQUILIBRIUM_GAP, JOINT_COLUMNS, NASH_GAP
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.measure_panels import measure_label
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.shortening import shorten, shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour
-from sgrun.figures.pieces.view import Line, View
 from sgrun.game.internal import has_end, own_measures, own_states, repetition_of
 
 _MOST_LINES = 25
@@ -42,24 +42,24 @@ _MOST_MEASURES = 2  # of the game's, in an outcome's name
 _HATCH: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
 
 
-def outcome_table(view: View) -> pd.DataFrame:
+def outcome_table(data: PlotData) -> pd.DataFrame:
     """Return a row per run, at each line's longest episode, with its outcome's number and play.
 
     Outcomes are numbered from the commonest. The table is empty if there are too many lines to
     show, or if there is nothing to tell: no two seeds to compare, and no equilibrium to name.
     """
-    lines = view.learned_lines
+    lines = data.learned_lines
     has_several_seeds = any(line.run_count(line.longest) > 1 for line in lines)
-    manifest = view.experiment.manifest
+    manifest = data.experiment.manifest
     has_list = manifest.empty_lists or any(series.number for series in manifest.series)
     if not 0 < len(lines) <= _MOST_LINES or not (has_several_seeds or has_list):
         return pd.DataFrame()
 
-    by_line = [find_outcomes(view.experiment, line.series.cells[line.longest]) for line in lines]
+    by_line = [find_outcomes(data.experiment, line.series.cells[line.longest]) for line in lines]
     numbered: list[tuple[Line, int, Outcome]] = []
     for line, outcomes, numbers in zip(lines, by_line, number_outcomes(by_line), strict=True):
         numbered += [(line, *pair) for pair in zip(numbers, outcomes, strict=True)]
-    plays = _plays(view, [(number, outcome) for _, number, outcome in numbered])
+    plays = _plays(data, [(number, outcome) for _, number, outcome in numbered])
     records = [
         (line.name, run, number, play, outcome.equilibrium)
         for (line, number, outcome), play in zip(numbered, plays, strict=True)
@@ -72,13 +72,13 @@ def outcome_table(view: View) -> pd.DataFrame:
     runs = errors[[*keys, "M", "seed", *JOINT_COLUMNS]].drop_duplicates(keys)
     table = runs.merge(reached.dropna(axis="columns", how="all") if records else reached, on=keys)
     series_by_name = {line.name: line.series for line in lines}
-    for key in view.experiment.manifest.keys:
+    for key in data.experiment.manifest.keys:
         values = [series_by_name[name].value(key) for name in table["series"]]
         table[key] = pd.Series(values, dtype=object)
     return table
 
 
-def _plays(view: View, numbered: list[tuple[int, Outcome]]) -> list[str]:
+def _plays(data: PlotData, numbered: list[tuple[int, Outcome]]) -> list[str]:
     """Name each outcome's play. It takes the name of its number's largest, if that fits it."""
     largest: dict[int, Outcome] = {}
     for number, outcome in sorted(numbered, key=lambda pair: -len(pair[1].runs)):
@@ -88,17 +88,17 @@ def _plays(view: View, numbered: list[tuple[int, Outcome]]) -> list[str]:
         by_equilibrium.setdefault(outcome.equilibrium, []).append(number)
 
     short = functools.partial(shorten, most=_NAME_LENGTH)
-    stage_game, _ = repetition_of(view.game) or (view.game, None)  # a history repeats the actions
+    stage_game, _ = repetition_of(data.game) or (data.game, None)  # a history repeats the actions
     has_states = len(own_states(stage_game)) > 1
     plays: dict[int, str] = {}
     for numbers in by_equilibrium.values():
         occupancies = [largest[number].shares for number in numbers]
         plays.update(
-            zip(numbers, play_names(occupancies, view.agents, has_states, short), strict=True)
+            zip(numbers, play_names(occupancies, data.agents, has_states, short), strict=True)
         )
 
     def usual(outcome: Outcome) -> str:
-        return usual_play(outcome.shares, view.agents, has_states, short)
+        return usual_play(outcome.shares, data.agents, has_states, short)
 
     return [
         plays[number] if usual(outcome) == usual(largest[number]) else usual(outcome)
@@ -106,7 +106,7 @@ def _plays(view: View, numbered: list[tuple[int, Outcome]]) -> list[str]:
     ]
 
 
-def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
+def outcome_figure(data: PlotData, table: pd.DataFrame) -> PaperFigure | None:
     """Draw `outcome_table` as a bar for each line, or return None if it would say nothing.
 
     That is so if all the runs are alike, or if they are of one setting and no two are.
@@ -118,12 +118,12 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
     if table["series"].nunique() == 1 and table["outcome"].is_unique and "equilibrium" not in table:
         return None
     listed = set(table["series"])
-    lines = [line for line in view.lines if line.name in listed]
+    lines = [line for line in data.lines if line.name in listed]
     notes = [
-        view.heading(lines, _shared_details(lines)),
+        data.heading(lines, _shared_details(lines)),
         f"{table['run'].nunique():,} runs, grouped by their long-run play.",
         "Each group is named after its most central run.",
-        unsettled_note(view, lines),
+        unsettled_note(data, lines),
         view_caveat(line.series for line in lines),
     ]
     height = 0.15 + 0.22 * len(lines)
@@ -132,7 +132,7 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
     figure, grid = canvas.new_figure(1, 1, height, notes)
     axes = grid[0, 0]
     entries = _draw_bars(
-        axes, view, table.assign(is_hatched=has_both_kinds & ~is_equilibrium), lines
+        axes, data, table.assign(is_hatched=has_both_kinds & ~is_equilibrium), lines
     )
     if has_both_kinds:
         entries["hatched: not at an equilibrium"] = Patch(facecolor=_RARE_COLOUR, **_HATCH)
@@ -153,13 +153,13 @@ def outcome_figure(view: View, table: pd.DataFrame) -> PaperFigure | None:
     return figure
 
 
-def unsettled_note(view: View, lines: list[Line]) -> str:
+def unsettled_note(data: PlotData, lines: list[Line]) -> str:
     """Say how many runs of exact dynamics have not come to rest, or return "" if all have."""
     count = 0
     for line in lines:
         if not line.process.plays:
             budget = line.errors["stages"].max()
-            count += unsettled_runs(view.experiment, line.series.cells[line.longest], budget)
+            count += unsettled_runs(data.experiment, line.series.cells[line.longest], budget)
     if count == 0:
         return ""
     return f"{counted(count, 'run')} had not settled: an outcome is then only where one stood."
@@ -177,14 +177,14 @@ def _shared_details(lines: list[Line]) -> list[str]:
     return details
 
 
-def _draw_bars(axes: Axes, view: View, table: pd.DataFrame, lines: list[Line]) -> Entries:
+def _draw_bars(axes: Axes, data: PlotData, table: pd.DataFrame, lines: list[Line]) -> Entries:
     """Stack each line's shares of seeds from the left, the commonest outcome first."""
     names = [line.name for line in lines]
     ranks = table["outcome"].clip(upper=_MOST_OUTCOMES + 1)
     shares = pd.crosstab(table["series"], ranks, normalize="index").loc[names]
     hatched = pd.crosstab(table["series"], ranks, table["is_hatched"], aggfunc="mean").loc[names]
     right_ends = shares.cumsum(axis=1)
-    measures = _differing_measures(view, lines[0], table) if len(lines) == 1 else None
+    measures = _differing_measures(data, lines[0], table) if len(lines) == 1 else None
 
     entries: Entries = {}
     places = range(len(lines))
@@ -211,12 +211,12 @@ def _draw_bars(axes: Axes, view: View, table: pd.DataFrame, lines: list[Line]) -
     return entries
 
 
-def _differing_measures(view: View, line: Line, table: pd.DataFrame) -> pd.DataFrame:
+def _differing_measures(data: PlotData, line: Line, table: pd.DataFrame) -> pd.DataFrame:
     """Return by run the first of the game's measures that differ between the outcomes.
 
     In a game that ends they are per game, since a mean per stage would mix in the game's length.
     """
-    game = view.game_of(line)
+    game = data.game_of(line)
     prefix = PER_GAME if has_end(game) else ""
     names = [prefix + name for name in own_measures(game) if prefix + name in line.errors]
     by_run = line.errors.groupby("run")[names].first().loc[table["run"]]

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from sgrun.figures.kinds.strategy import commonest_outcome, typical_seed_words
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.heat_maps import set_cell_ticks
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import Line, View
 from sgrun.game.arrays import Floats, Ints, Names
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
@@ -29,25 +29,25 @@ def has_policy_map(game: Game) -> bool:
     return len(game.agents) == 2 and remembering.length == 1 and len(own_states(base)) == 1
 
 
-def policy_map_figure(view: View, line: Line) -> PaperFigure | None:
+def policy_map_figure(data: PlotData, line: Line) -> PaperFigure | None:
     """Draw the most typical run's likeliest replies, with the pairs that its play ends in."""
-    game = view.game_of(line)
+    game = data.game_of(line)
     M = line.longest
     cell = line.series.cells[M]
-    seeds = view.experiment.finished_seeds(cell, "policies")
+    seeds = data.experiment.finished_seeds(cell, "policies")
     if not has_policy_map(game) or line.series.is_joint or not seeds:
         return None
     runs = [run_id(cell, seed) for seed in seeds]
-    alike = commonest_outcome(view, cell, runs)
-    substage = min(view.selection.substages[0], M - 1) if view.selection.substages else 0
+    alike = commonest_outcome(data, cell, runs)
+    substage = min(data.selection.substages[0], M - 1) if data.selection.substages else 0
 
     states = _states_after_pairs(game)
-    strategy = view.experiment.strategy(alike[0])[substage]
+    strategy = data.experiment.strategy(alike[0])[substage]
     chances = [_reply_chances(game, strategy, agent, states) for agent in range(2)]
     replies = [of_agent.argmax(axis=2) for of_agent in chances]
-    on_path = _path_shares(view, cell, alike[0], game)[states] >= _ON_PATH
+    on_path = _path_shares(data, cell, alike[0], game)[states] >= _ON_PATH
 
-    notes = [view.cell_heading(line, M), _reading_note(chances, substage if M > 1 else None)]
+    notes = [data.cell_heading(line, M), _reading_note(chances, substage if M > 1 else None)]
     if line.learned:
         notes.append(typical_seed_words(alike, len(runs)))
     figure, grid = canvas.new_figure(1, 2, height=2.3, notes=notes, sharex=False, wide=0.9)
@@ -82,10 +82,10 @@ def _reply_chances(game: Game, strategy: Floats, agent: int, states: Ints) -> Fl
     return chances
 
 
-def _path_shares(view: View, cell: str, run: str, game: Game) -> Floats:
+def _path_shares(data: PlotData, cell: str, run: str, game: Game) -> Floats:
     """Return the share of a run's long-run play that is in each state, as [S]."""
     where = {"run": [run], "agent": [game.agents[0]]}
-    rows = view.experiment.read("occupancy", [cell], where, ["state", "share"])
+    rows = data.experiment.read("occupancy", [cell], where, ["state", "share"])
     shares: Floats = rows.groupby("state")["share"].sum().reindex(game.states).fillna(0).to_numpy()
     return shares
 

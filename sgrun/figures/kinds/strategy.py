@@ -15,35 +15,35 @@ from sgrun.analysis.summary import SPREAD_WORDS, middle_and_band
 from sgrun.figures.pieces import canvas, state_grid
 from sgrun.figures.pieces.canvas import Entries
 from sgrun.figures.pieces.heat_maps import heat_map_figure
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import Line, View
 from sgrun.released.ids import split_run_id
 
 _MOST_DOTS = 30  # substages along a line, for each to be marked
 
 
-def strategy_figure(view: View, line: Line) -> PaperFigure | None:
+def strategy_figure(data: PlotData, line: Line) -> PaperFigure | None:
     """Draw the most typical run's strategy, in the band of the runs that share its outcome.
 
     It is at the line's longest episode, where the end-of-episode effect shows at the right.
     """
     M = line.longest
     cell = line.series.cells[M]
-    panels = state_grid.grid_columns(view, line, cell, view.game.states)
+    panels = state_grid.grid_columns(data, line, cell, data.game.states)
     states = state_grid.states_in(panels)
     columns = ["run", "agent", "state", "substage", "action", "prob"]
-    rows = view.experiment.read("policies", [cell], {"state": states}, columns)
+    rows = data.experiment.read("policies", [cell], {"state": states}, columns)
     if rows.empty:
         return None
     runs = rows["run"].unique().tolist()
-    alike = commonest_outcome(view, cell, runs)
+    alike = commonest_outcome(data, cell, runs)
     draw = _draw_lines if M > 1 else _draw_bars
     figure = state_grid.state_grid_figure(
         rows[rows["run"].isin(alike)],
         panels,
         functools.partial(draw, run=alike[0]),
-        heading=view.cell_heading(line, M),
+        heading=data.cell_heading(line, M),
         subject="Action probabilities",
         notes=[_seed_note(alike, len(runs))] if line.learned else [],
         x_label="substage m" if M > 1 else "action",
@@ -55,9 +55,9 @@ def strategy_figure(view: View, line: Line) -> PaperFigure | None:
     return figure
 
 
-def commonest_outcome(view: View, cell: str, runs: list[str]) -> list[str]:
+def commonest_outcome(data: PlotData, cell: str, runs: list[str]) -> list[str]:
     """Return those of these runs that share the commonest outcome, the most typical first."""
-    for outcome in find_outcomes(view.experiment, cell):
+    for outcome in find_outcomes(data.experiment, cell):
         alike = [run for run in outcome.runs if run in runs]
         if alike:
             return alike
@@ -115,16 +115,16 @@ def _draw_bars(axes: Axes, rows: pd.DataFrame, run: str) -> Entries:
     return dict(zip(actions, bars, strict=True)) | other_actions
 
 
-def joint_strategy_figure(view: View, line: Line) -> PaperFigure | None:
+def joint_strategy_figure(data: PlotData, line: Line) -> PaperFigure | None:
     """Draw a correlated solution for two agents in one substage, or return None for any other."""
-    game = view.game_of(line)
+    game = data.game_of(line)
     if not line.series.is_joint or len(game.agents) != 2:
         return None
     M = line.longest
     cell = line.series.cells[M]
-    states = state_grid.chosen_states(view, cell, game.states)
-    substage = min(view.selection.substages[0], M - 1) if view.selection.substages else 0
-    rows = view.experiment.read("joint", [cell], {"state": states, "substage": [substage]})
+    states = state_grid.chosen_states(data, cell, game.states)
+    substage = min(data.selection.substages[0], M - 1) if data.selection.substages else 0
+    rows = data.experiment.read("joint", [cell], {"state": states, "substage": [substage]})
     if rows.empty:
         return None
 
@@ -138,7 +138,7 @@ def joint_strategy_figure(view: View, line: Line) -> PaperFigure | None:
         maps[str(state)] = table.loc[row_actions[::-1], column_actions]
     figure = heat_map_figure(
         maps,
-        [view.line_heading(line, [line.name, f"M = {M}", f"substage {substage}"])],
+        [data.line_heading(line, [line.name, f"M = {M}", f"substage {substage}"])],
         height=2.2,
         wide=0.8,
         x_label=shorten(column_agent),

@@ -9,34 +9,34 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.state_grid import chosen_states, chosen_substages
 from sgrun.figures.pieces.strategy_plane import CORNERS, draw_simplex, draw_square, strategies_of
 from sgrun.figures.pieces.style import PaperFigure, colour
-from sgrun.figures.pieces.view import Line, View
 
 _MOST_SEEDS = 64
 _FEWEST_CHECKPOINTS = 3
 
 
-def strategy_path_figure(view: View, line: Line, M: int) -> PaperFigure | None:
+def strategy_path_figure(data: PlotData, line: Line, M: int) -> PaperFigure | None:
     """Draw the first seed's path, in the most visited state in which it can be drawn."""
-    rows = _read_trajectories(view, line, M)
+    rows = _read_trajectories(data, line, M)
     if rows is None or rows["stage"].nunique() < _FEWEST_CHECKPOINTS:
         return None
     first_row = rows.iloc[0]
     seed = first_row["seed"]
     place = ""
-    if len(view.game.states) > 1:
-        place += f" {view.shared_place_words(line, first_row['state'])}"
+    if len(data.game.states) > 1:
+        place += f" {data.shared_place_words(line, first_row['state'])}"
     if M > 1:
         place += f" at substage {first_row['substage']}"
     notes = [
-        view.cell_heading(line, M),
+        data.cell_heading(line, M),
         f"Line: seed {seed}'s strategies{place}, from checkpoint to checkpoint. "
         "Dots: where each seed ended.",
     ]
 
-    strategies = {agent: strategies_of(agent, rows) for agent in view.agents}
+    strategies = {agent: strategies_of(agent, rows) for agent in data.agents}
     of_three = {agent: table for agent, table in strategies.items() if len(table.columns) == 3}
     if of_three:
         figure = _simplex_figure(of_three, seed, notes, line.process.time_label)
@@ -46,26 +46,26 @@ def strategy_path_figure(view: View, line: Line, M: int) -> PaperFigure | None:
     return figure
 
 
-def _read_trajectories(view: View, line: Line, M: int) -> pd.DataFrame | None:
+def _read_trajectories(data: PlotData, line: Line, M: int) -> pd.DataFrame | None:
     """Read the strategies in one state and substage, or return None if no state can be drawn."""
-    experiment = view.experiment
-    game = view.game_of(line)
+    experiment = data.experiment
+    game = data.game_of(line)
     cell = line.series.cells[M]
     runs = line.errors_at(M)["run"].unique()[:_MOST_SEEDS].tolist()
     recorded = experiment.read("trajectories", [cell], {"run": runs[:1]}, ["state", "substage"])
 
     drawable = []
     for state in set(recorded["state"]):
-        action_counts = [len(game.actions[state][agent]) for agent in view.agents]
+        action_counts = [len(game.actions[state][agent]) for agent in data.agents]
         if action_counts == [2, 2] or 3 in action_counts:
             drawable.append(state)
-    if not drawable or not set(view.selection.states) <= set(drawable):
+    if not drawable or not set(data.selection.states) <= set(drawable):
         return None
 
     where = {
         "run": runs,
-        "state": chosen_states(view, cell, drawable, most=1)[:1],
-        "substage": chosen_substages(view, line, M, recorded["substage"])[:1],
+        "state": chosen_states(data, cell, drawable, most=1)[:1],
+        "substage": chosen_substages(data, line, M, recorded["substage"])[:1],
     }
     columns = ["seed", "agent", "state", "substage", "stage", "action", "prob"]
     return line.until_stopped(M, experiment.read("trajectories", [cell], where, columns))

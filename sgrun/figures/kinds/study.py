@@ -11,43 +11,43 @@ from sgrun.figures.kinds.one_key import against_key
 from sgrun.figures.kinds.two_keys import over_keys
 from sgrun.figures.pieces.measure_panels import equilibrium_note
 from sgrun.figures.pieces.placing import count_values
+from sgrun.figures.pieces.plot_data import PlotData
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import View
 from sgrun.formats.text.files import safe_name
 
 _FEW_VALUES = 5  # of a key, which can then be a line each as well as a side of a heat map
 
 
-def study_figures(view: View) -> Iterator[tuple[str, PaperFigure]]:
+def study_figures(data: PlotData) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the figures that were asked for, with their names.
 
     Unless others are named, the measures are those of whole runs, as far as they say something.
     """
-    _check_selection(view)
-    experiment = view.experiment
-    for measure in [*map(measure_named, view.selection.measures)] or _telling_measures(view):
+    _check_selection(data)
+    experiment = data.experiment
+    for measure in [*map(measure_named, data.selection.measures)] or _telling_measures(data):
         if experiment.errors[measure.source].notna().any():
-            yield from _figures_of_measure(view, measure)
-        elif view.selection.measures:
+            yield from _figures_of_measure(data, measure)
+        elif data.selection.measures:
             raise NotInExperiment(
                 f"{experiment.path}: '{measure.name}' is empty for these runs; choose another"
             )
 
 
-def _telling_measures(view: View) -> list[Measure]:
+def _telling_measures(data: PlotData) -> list[Measure]:
     """Leave out a welfare that is always 0, and a share at equilibrium that is only 0 or 1."""
     dull = set()
-    if (view.experiment.errors[WELFARE.name] == 0).all():
+    if (data.experiment.errors[WELFARE.name] == 0).all():
         dull.add(WELFARE)
-    if not equilibrium_note(view.lines):
+    if not equilibrium_note(data.lines):
         dull.add(AT_EQUILIBRIUM)
-    return [measure for measure in whole_run_measures(view.experiment) if measure not in dull]
+    return [measure for measure in whole_run_measures(data.experiment) if measure not in dull]
 
 
-def _check_selection(view: View) -> None:
+def _check_selection(data: PlotData) -> None:
     """Refuse a measure or an axis that the experiment does not have."""
-    experiment = view.experiment
-    selection = view.selection
+    experiment = data.experiment
+    selection = data.selection
     require_known(experiment, "measure", selection.measures, all_measures(experiment))
     keys = [*experiment.manifest.keys, "M", "tau", "learner"]
     if selection.x:
@@ -58,39 +58,39 @@ def _check_selection(view: View) -> None:
         require_known(experiment, "key", [selection.y], y_keys)
 
 
-def _figures_of_measure(view: View, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
+def _figures_of_measure(data: PlotData, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
     """Yield one measure's figures. An axis that the user left open takes a key that varies."""
     name = safe_name(measure.name)
-    x = view.selection.x
-    y = view.selection.y
-    keys = [*view.experiment.keys, "M", "tau"]
-    counts = {key: count_values(view, key) for key in keys}
+    x = data.selection.x
+    y = data.selection.y
+    keys = [*data.experiment.keys, "M", "tau"]
+    counts = {key: count_values(data, key) for key in keys}
     varying = [key for key in keys if counts[key] > 1]
     if x is None and y is None and len(varying) >= 2:
         x, y = varying[:2]
         if min(counts[x], counts[y]) <= _FEW_VALUES:
             longer = x if counts[x] >= counts[y] else y
-            yield f"{name}_vs_{safe_name(longer)}", against_key(view, measure, longer)
+            yield f"{name}_vs_{safe_name(longer)}", against_key(data, measure, longer)
     if not x:
         x = next((key for key in varying if key != y), "learner")
 
     if y is not None:
-        yield f"{name}_over_{safe_name(x)}_and_{safe_name(y)}", over_keys(view, measure, x, y)
+        yield f"{name}_over_{safe_name(x)}_and_{safe_name(y)}", over_keys(data, measure, x, y)
     elif x == "stage":
-        yield from _figures_against_stage(view, measure)
+        yield from _figures_against_stage(data, measure)
     else:
-        yield f"{name}_vs_{safe_name(x)}", against_key(view, measure, x)
+        yield f"{name}_vs_{safe_name(x)}", against_key(data, measure, x)
 
 
-def _figures_against_stage(view: View, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
+def _figures_against_stage(data: PlotData, measure: Measure) -> Iterator[tuple[str, PaperFigure]]:
     """Yield the measure's curves. If it has none, refuse it only where the user named it."""
-    has_curves = measure.source in view.experiment.contents.columns.measures("curves")
+    has_curves = measure.source in data.experiment.contents.columns.measures("curves")
     figures = list(
-        figures_against_time(view, safe_name(measure.name), [measure.name]) if has_curves else []
+        figures_against_time(data, safe_name(measure.name), [measure.name]) if has_curves else []
     )
     if figures:
         yield from figures
-    elif view.selection.measures:
+    elif data.selection.measures:
         raise NotInExperiment(
-            f"{view.experiment.path}: '{measure.name}' is known only at the end of a run"
+            f"{data.experiment.path}: '{measure.name}' is known only at the end of a run"
         )

@@ -10,20 +10,20 @@ from sgrun.figures.pieces.measure_panels import (
     measure_notes,
     panels_of,
 )
+from sgrun.figures.pieces.plot_data import PlotData, run_counts
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import View, run_counts
 
 _MOST_MAPS = 6
 
 
-def over_keys(view: View, measure: Measure, x: str, y: str) -> PaperFigure:
+def over_keys(data: PlotData, measure: Measure, x: str, y: str) -> PaperFigure:
     """Draw the measure over two keys, and say which runs lack a place on one of them."""
-    placed = placing.place_runs(view, [x, y])
+    placed = placing.place_runs(data, [x, y])
     has_place = placed.rows[placing.X].notna() & placed.rows[placing.Y].notna()
     rows = placed.rows[has_place]
     x_places = placing.ordered_places(rows[placing.X])
     y_places = placing.ordered_places(rows[placing.Y])
-    panels = panels_of(view, measure)
+    panels = panels_of(data, measure)
     groups, omission = placing.chosen_groups(rows, most=max(1, _MOST_MAPS // len(panels)))
 
     maps = {}
@@ -36,15 +36,15 @@ def over_keys(view: View, measure: Measure, x: str, y: str) -> PaperFigure:
             title = ", ".join(part for part in title_parts if part)
             maps[title] = table.reindex(index=y_places, columns=x_places)
 
-    notes = [view.heading(view.lines, [placed.shared_name, placed.shared_length, omission])]
+    notes = [data.heading(data.lines, [placed.shared_name, placed.shared_length, omission])]
     if not has_place.all():
         left_out = listing(placed.rows.loc[~has_place, "learner"].unique(), 3)
         notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
-    if view.learned_lines:
+    if data.learned_lines:
         notes.append(
-            canvas.seeds_note(run_counts(view.learned_lines), measure.statistic, banded=False)
+            canvas.seeds_note(run_counts(data.learned_lines), measure.statistic, banded=False)
         )
-    notes += measure_notes(view.lines, [measure])
+    notes += measure_notes(data.lines, [measure])
     figure = heat_map_figure(
         maps,
         notes,

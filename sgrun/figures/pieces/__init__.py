@@ -1,1 +1,1 @@
-"""What figures are made of: the style, panels, axes, and the view of an experiment."""
+"""What figures are made of: the style, panels, axes, and the runs to draw."""

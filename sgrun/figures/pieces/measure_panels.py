@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from sgrun.analysis.summary import measure_values, view_caveat
 from sgrun.evaluation.measures import EQUILIBRIUM_GAP, NASH_GAP, Measure, Scope, Statistic
 from sgrun.figures.pieces import canvas
+from sgrun.figures.pieces.plot_data import Line, PlotData, run_counts
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.figures.pieces.view import Line, View, run_counts
 from sgrun.game.internal import has_end
 
 _HEIGHTS = {1: 1.9, 2: 1.55}  # inches for each panel, by their number
@@ -38,15 +38,15 @@ def measure_label(measure: Measure) -> str:
     return shorten(measure.label, 30)
 
 
-def panels_of(view: View, measure: Measure) -> list[Panel]:
+def panels_of(data: PlotData, measure: Measure) -> list[Panel]:
     """Return a panel for each agent that is shown, or one if the measure is no one agent's."""
     if measure.scope is Scope.RUN:
         return [Panel(measure)]
-    return [Panel(measure, agent) for agent in view.agents]
+    return [Panel(measure, agent) for agent in data.agents]
 
 
 def measure_figure(
-    view: View,
+    data: PlotData,
     lines: list[Line],
     measures: Sequence[Measure],
     *,
@@ -56,11 +56,11 @@ def measure_figure(
     """Return a figure with a labelled, empty column of panels for these measures of the lines."""
     panels = []
     for measure in measures:
-        panels.extend(panels_of(view, measure))
-        if measure.name == "epsilon" and _needs_nash_gap(view):
+        panels.extend(panels_of(data, measure))
+        if measure.name == "epsilon" and _needs_nash_gap(data):
             panels.append(Panel(NASH_GAP))
 
-    notes = [view.heading(lines, details), *_learner_notes(lines, measures[0].statistic)]
+    notes = [data.heading(lines, details), *_learner_notes(lines, measures[0].statistic)]
     notes += measure_notes(lines, measures)
     height = _HEIGHTS.get(len(panels), _LEAST_HEIGHT)
     figure, grid = canvas.new_figure(len(panels), 1, height, notes)
@@ -98,24 +98,24 @@ def equilibrium_note(lines: Sequence[Line]) -> str:
     )
 
 
-def scale_panels(view: View, panels: dict[Panel, Axes]) -> None:
+def scale_panels(data: PlotData, panels: dict[Panel, Axes]) -> None:
     """Give the errors one logarithmic scale, and the rest their own. Call this after drawing."""
     error_panels = []
     for panel, axes in panels.items():
         if panel.measure.is_error:
             error_panels.append(axes)
-        elif has_end(view.game):
+        elif has_end(data.game):
             canvas.use_scale_for_totals(axes)
     if error_panels:
         canvas.use_error_scale(*error_panels)
 
 
-def _needs_nash_gap(view: View) -> bool:
+def _needs_nash_gap(data: PlotData) -> bool:
     """Tell whether to show the gap beside the agents' errors.
 
     Each agent's error may be 0 in most seeds while no seed is at an equilibrium.
     """
-    return bool(view.learned_lines) and len(view.agents) > 1 and not view.selection.agents
+    return bool(data.learned_lines) and len(data.agents) > 1 and not data.selection.agents
 
 
 def _learner_notes(lines: list[Line], statistic: Statistic) -> list[str]:

@@ -13,8 +13,8 @@ from sgrun._wording import option
 from sgrun.analysis.choosing import NotInExperiment
 from sgrun.analysis.naming import Name, Word, common_words, group_names, text_of, without
 from sgrun.analysis.shares import with_certainty
+from sgrun.figures.pieces.plot_data import PlotData, episode_lengths, thinned
 from sgrun.figures.pieces.shortening import shorten
-from sgrun.figures.pieces.view import View, episode_lengths, thinned
 
 # The columns that placing adds. A place is empty where a run does not follow the key. The dot
 # keeps them from overwriting a measure of the game, whose name cannot have one.
@@ -37,15 +37,15 @@ class Placed(NamedTuple):
         return self.rows[self.rows[GROUP] == group]
 
 
-def place_runs(view: View, keys: Sequence[str]) -> Placed:
-    """Place the view's runs along these keys, of which the first is horizontal."""
+def place_runs(data: PlotData, keys: Sequence[str]) -> Placed:
+    """Place the drawn runs along these keys, of which the first is horizontal."""
     key_of_column = dict(zip((X, Y), keys, strict=False))
-    names = group_names(view.experiment, keys)
-    unplotted_lengths = 0 if "M" in keys else count_values(view, "M")
+    names = group_names(data.experiment, keys)
+    unplotted_lengths = 0 if "M" in keys else count_values(data, "M")
 
     numbers: dict[Name, int] = {}  # of the groups
     tables = []
-    for line in view.lines:
+    for line in data.lines:
         group_of_length = {}
         for M in line.lengths:
             name = names[line.number]
@@ -61,7 +61,7 @@ def place_runs(view: View, keys: Sequence[str]) -> Placed:
 
     has_place = rows[list(key_of_column)].notna().all(axis="columns")
     if not has_place.any():
-        raise NotInExperiment(f"{view.experiment.path}: these runs have no {' and '.join(keys)}")
+        raise NotInExperiment(f"{data.experiment.path}: these runs have no {' and '.join(keys)}")
     common = common_words(list(numbers))
     return Placed(
         rows=rows,
@@ -71,11 +71,11 @@ def place_runs(view: View, keys: Sequence[str]) -> Placed:
     )
 
 
-def count_values(view: View, key: str) -> int:
-    """Return the number of places that the view's runs take along a key."""
+def count_values(data: PlotData, key: str) -> int:
+    """Return the number of places that the drawn runs take along a key."""
     if key == "M":
-        return len(episode_lengths(view.lines))
-    return len({line.series.position(key) for line in view.lines} - {None})
+        return len(episode_lengths(data.lines))
+    return len({line.series.position(key) for line in data.lines} - {None})
 
 
 def chosen_groups(rows: pd.DataFrame, most: int) -> tuple[list[int], str]:

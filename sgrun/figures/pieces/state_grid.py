@@ -12,9 +12,9 @@ from sgrun._wording import setting
 from sgrun.analysis.choosing import NotInExperiment
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
+from sgrun.figures.pieces.plot_data import Line, PlotData, thinned
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import COLOURS, PaperFigure, ordered_colours
-from sgrun.figures.pieces.view import Line, View, thinned
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of, has_end, own_states
@@ -29,41 +29,41 @@ _LONGEST_TITLE = 22  # characters on one line
 
 
 def chosen_states(
-    view: View, cell: str, available: Sequence[str], most: int = _MOST_STATES
+    data: PlotData, cell: str, available: Sequence[str], most: int = _MOST_STATES
 ) -> list[str]:
     """Return the user's states, or else the most visited of those in which there is a choice."""
-    for state in view.selection.states:
+    for state in data.selection.states:
         if state not in available:
             raise NotInExperiment(
-                f"{view.experiment.path}: no trajectory was recorded for '{state}'; run again with "
+                f"{data.experiment.path}: no trajectory was recorded for '{state}'; run again with "
                 f"{setting('record.states', '…')} naming it"
             )
-    if view.selection.states:
-        return list(view.selection.states)
+    if data.selection.states:
+        return list(data.selection.states)
 
-    states = view.game.states
-    best = _ranked_states(view, _path_shares(view, cell), available)[:most]
+    states = data.game.states
+    best = _ranked_states(data, _path_shares(data, cell), available)[:most]
     return [states[state] for state in sorted(best)]
 
 
-def _path_shares(view: View, cell: str) -> Floats:
+def _path_shares(data: PlotData, cell: str) -> Floats:
     """Return how much of the cell's play is in each state, as [S]."""
-    occupancy = view.experiment.read("occupancy", [cell], columns=["state", "share"])
+    occupancy = data.experiment.read("occupancy", [cell], columns=["state", "share"])
     shares: Floats = (
-        occupancy.groupby("state")["share"].sum().reindex(view.game.states).fillna(0).to_numpy()
+        occupancy.groupby("state")["share"].sum().reindex(data.game.states).fillna(0).to_numpy()
     )
     return shares
 
 
-def _ranked_states(view: View, shares: Floats, available: Sequence[str]) -> list[int]:
+def _ranked_states(data: PlotData, shares: Floats, available: Sequence[str]) -> list[int]:
     """List the available states: those with a choice first, and then by their shares."""
-    arrays = arrays_of(view.game)
+    arrays = arrays_of(data.game)
     has_no_choice = arrays.counts.max(axis=0) == 1
     ranking = np.lexsort((-arrays.start, -shares, has_no_choice))  # the last key counts most
-    candidates = set(available) & set(own_states(view.game))
+    candidates = set(available) & set(own_states(data.game))
     if not candidates:  # only the end of the game is available
         candidates = set(available)
-    return [state for state in ranking.tolist() if view.game.states[state] in candidates]
+    return [state for state in ranking.tolist() if data.game.states[state] in candidates]
 
 
 class GridColumn(NamedTuple):
@@ -75,39 +75,41 @@ class GridColumn(NamedTuple):
     share_words: str  # such as "2 of 9 states", or "" if all are shown
 
 
-def grid_columns(view: View, line: Line, cell: str, available: Sequence[str]) -> list[GridColumn]:
+def grid_columns(
+    data: PlotData, line: Line, cell: str, available: Sequence[str]
+) -> list[GridColumn]:
     """Choose each agent's panels, among the states that have rows."""
-    game = view.game_of(line)
-    states = chosen_states(view, cell, available)
+    game = data.game_of(line)
+    states = chosen_states(data, cell, available)
     columns = []
-    for agent in view.agents:
-        sight = view.sight_of(line, agent)
+    for agent in data.agents:
+        sight = data.sight_of(line, agent)
         if sight is None:
             shown = states
-            share_words = _share_words(len(shown), len(own_states(view.game)), "states")
+            share_words = _share_words(len(shown), len(own_states(data.game)), "states")
         else:
-            shown = _one_for_each_observation(view, cell, sight, available)
+            shown = _one_for_each_observation(data, cell, sight, available)
             share_words = _share_words(len(shown), len(sight.names) - has_end(game), "observations")
-        places = [view.place_words(line, agent, state) for state in shown]
+        places = [data.place_words(line, agent, state) for state in shown]
         columns.append(GridColumn(agent, shown, places, share_words))
     return columns
 
 
 def _one_for_each_observation(
-    view: View, cell: str, sight: Sight, available: Sequence[str]
+    data: PlotData, cell: str, sight: Sight, available: Sequence[str]
 ) -> list[str]:
     """Return a state behind each of the user's states' observations, or of the commonest."""
-    states = view.game.states
-    if view.selection.states:
-        ranked = [states.index(state) for state in view.selection.states]
+    states = data.game.states
+    if data.selection.states:
+        ranked = [states.index(state) for state in data.selection.states]
     else:
-        observation_shares = np.bincount(sight.of_state, _path_shares(view, cell)).astype(float)
-        ranked = _ranked_states(view, observation_shares[sight.of_state], available)
+        observation_shares = np.bincount(sight.of_state, _path_shares(data, cell)).astype(float)
+        ranked = _ranked_states(data, observation_shares[sight.of_state], available)
     state_behind: dict[int, int] = {}
     for state in ranked:
         state_behind.setdefault(sight.of_state[state], state)
     observations = list(state_behind)
-    if not view.selection.states:
+    if not data.selection.states:
         observations = sorted(observations[:_MOST_STATES])
     return [states[state_behind[observation]] for observation in observations]
 
@@ -121,19 +123,19 @@ def states_in(columns: Sequence[GridColumn]) -> list[str]:
     return list(dict.fromkeys(state for column in columns for state in column.states))
 
 
-def chosen_substages(view: View, line: Line, M: int, recorded: pd.Series) -> list[int]:
+def chosen_substages(data: PlotData, line: Line, M: int, recorded: pd.Series) -> list[int]:
     """Return the user's substages, or else a few of the recorded ones from first to last."""
     available = sorted(set(recorded.tolist()))
-    if line.stationary or not view.selection.substages:
+    if line.stationary or not data.selection.substages:
         return thinned(available, _MOST_SUBSTAGES)
-    missing = set(view.selection.substages).difference(available)
+    missing = set(data.selection.substages).difference(available)
     if missing:
         raise NotInExperiment(
-            f"{view.experiment.path}: substage {min(missing)} was not recorded at M = "
+            f"{data.experiment.path}: substage {min(missing)} was not recorded at M = "
             f"{M}; choose from {as_ranges(available)}, or run again with "
             f"{setting('record.substages', 'all')}"
         )
-    return list(view.selection.substages)
+    return list(data.selection.substages)
 
 
 def most_played_actions(rows: pd.DataFrame) -> dict[str, ColorType]:

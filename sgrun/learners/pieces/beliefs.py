@@ -10,7 +10,7 @@ from sgrun.engine.schedules import Schedule, at_most_one, value_at
 from sgrun.engine.seat import Seat
 from sgrun.game.arrays import Floats
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, largest, spread, where
+from sgrun.runtime.lanes import Lanes, broadcast, largest, where
 
 BELIEFS = Layout(ESTIMATES)
 BELIEF = BELIEFS.add_region("belief", EACH_OTHERS_ACTION)
@@ -32,7 +32,7 @@ def believing_memory(seat: Seat, layout: Layout, layers: int, q: Floats) -> Memo
 def move_frequencies(row: Row, region: Region, size: Lanes, step: Lanes, happened: Lanes) -> None:
     """Move a distribution over `size` events by a step towards the one that happened."""
     for event in range(largest(size)):
-        target = where(happened == event, spread(1.0, size), 0.0)
+        target = where(happened == event, broadcast(1.0, size), 0.0)
         move_entry(row, region, event, step, target)
 
 
@@ -56,10 +56,10 @@ def _expect_q(row: Row) -> None:
     """Set q(a) to Σ belief(b)·Q(a, b)."""
     for a in range(row.most_actions):
         # A lane that lacks this action repeats its first.
-        action = where(a < row.actions, a, spread(0, row.state))
+        action = where(a < row.actions, a, broadcast(0, row.state))
         # Seen from here, JOINT_Q begins at Q(action, 0). An index for each lane would be slower.
         from_action = shifted_row(row, action * row.others)
-        q = spread(0.0, row.state)
+        q = broadcast(0.0, row.state)
         for b in range(largest(row.others)):
             joint_q = where(b < row.others, read(from_action, JOINT_Q, b), 0.0)
             q += entry(row, BELIEF, b, 0.0) * joint_q

@@ -8,7 +8,7 @@ from sgrun.engine.schedules import Schedule, chance_at
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, spread, where
+from sgrun.runtime.lanes import Lanes, broadcast, where
 
 HALVING = 3.0  # the floor is halved for an action that is this many τ below v,
 _DEEPEST = 10.0  # and falls no further beyond this many times that gap
@@ -45,7 +45,7 @@ def raise_to_floor(row: Row, total: Lanes, value: Lanes, floor: Lanes, per_gap: 
     `total` and `value` are what `softmax_weights` returned. An action's gap is how far its q is
     below that value, times `per_gap`, which is 1 / (HALVING · τ).
     """
-    floored_total = spread(0.0, row.state)
+    floored_total = broadcast(0.0, row.state)
     for a in range(row.most_actions):
         prob = load(row.weights, a, row.state) * (1.0 / total)
         gap = (value - load(row.q, a, row.state)) * per_gap

@@ -69,7 +69,7 @@ class Dynamics:
     settings: ClassVar[dict[str, float]] = {}
     """Defaults, which become attributes. `options` sets all but `tau` and `step`."""
     stationary: ClassVar[bool] = False
-    """If true, values are those of the endless game, and not of an episode."""
+    """If true, values are those of the infinite game, and not of an episode."""
 
     # Set before each call.
     discount: float

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from sgrun._errors import InputError, printable
-from sgrun.evaluation.endless_play import check_totals
+from sgrun.evaluation.infinite_play import check_totals
 from sgrun.evaluation.measures import JOINT, MEASURES
 from sgrun.formats.games import YAML_SUFFIXES
 from sgrun.formats.text.document import Place, locate, read_document

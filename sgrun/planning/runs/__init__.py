@@ -1,1 +1,1 @@
-"""What a run is: the plan that lists it, its id, its coordinates and what it records."""
+"""What a run is, what it records, and the plan that lists it. Start at `run_spec.py`."""

@@ -238,7 +238,7 @@ class Record(Schema):
         return {"states": data, "substages": "all"}
 
 
-def _field_type(setting: kinds.Setting) -> Any:
+def _field_type(setting: kinds.SettingKind) -> Any:
     """Return the type that checks this kind of a learner's setting."""
     if isinstance(setting, kinds.Number):
         return Annotated[float, number_between(setting.least, setting.most)]

@@ -15,7 +15,7 @@ from sgrun._command import STANDING
 from sgrun._errors import InputError
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.process import Conditions
-from sgrun.engine.settings import FirstStrategy, Options, Setting, Temperature
+from sgrun.engine.settings import FirstStrategy, Options, SettingKind, Temperature
 from sgrun.formats.text.numbers import number
 from sgrun.game.arrays import Floats
 from sgrun.game.classes import ZERO_SUM
@@ -170,10 +170,10 @@ def _check_interface(learner_class: type[Learner]) -> None:
         log.warning(f"sgrun does not call {name}'s `begin`, since it is not begin(self, state).")
 
 
-def _declared_settings(learner_class: PluginClass) -> dict[str, Setting]:
+def _declared_settings(learner_class: PluginClass) -> dict[str, SettingKind]:
     """Return a plugin's settings: `tau`, and a rule's `step`; and its `options` for the rest."""
     defaults = {key: number(value) for key, value in learner_class.settings.items()}
-    settings: dict[str, Setting] = {}
+    settings: dict[str, SettingKind] = {}
     if "tau" in defaults:
         settings["tau"] = Temperature(defaults.pop("tau"))
     if issubclass(learner_class, Dynamics):

@@ -24,11 +24,11 @@ from sgrun.solvers.stationary.annealing import anneal
 from sgrun.solvers.stationary.arriving import arriving_play
 from sgrun.solvers.stationary.convergent import policy_iteration, strategy_iteration
 from sgrun.solvers.stationary.ending import as_discounted
-from sgrun.solvers.stationary.leaking import leaking_play
-from sgrun.solvers.stationary.path import follow_path
+from sgrun.solvers.stationary.homotopy import follow_homotopy
 from sgrun.solvers.stationary.responses import steering_values
 from sgrun.solvers.stationary.rounds import iterate_stage_games
 from sgrun.solvers.stationary.system import System
+from sgrun.solvers.stationary.vanishing_discount import vanishing_discount_play
 from sgrun.solvers.substage import StageSolutions, StageSolver
 from sgrun.solvers.tick import Tick, no_tick
 
@@ -119,7 +119,7 @@ def _with_totals(game: Game, prob: Floats) -> StageSolutions:
     assessment = Assessment(game, Profiles(prob[None, None]))
     for agent in agents_with(Criterion.TOTAL, arrays):
         values = assessment.agent_values[agent]
-        q[slots_of(arrays, agent)] = values.endless_q[0, 0]
+        q[slots_of(arrays, agent)] = values.infinite_q[0, 0]
         v.reshape(arrays.counts.shape)[agent] = values.utilities[0]
     return StageSolutions(prob, q, v)
 
@@ -131,7 +131,7 @@ def _total_candidates(game: Game, tick: Tick) -> Iterator[Floats]:
         yield from arriving_play(game, tick)
     elif game_class == ZERO_SUM:
         with contextlib.suppress(RunError):
-            yield from leaking_play(game, tick)
+            yield from vanishing_discount_play(game, tick)
     if _surely_ends(game):
         discounted, _ = as_discounted(game, tick)
         yield from _candidates(discounted, tick)
@@ -221,14 +221,14 @@ def _annealed_candidates(game: Game, attempt: int, tick: Tick) -> Iterator[Float
     most_moves = (attempt + 1) * (_MOVES + _MOVES_PER_STATE * len(game.states))
     point = anneal(system, most_moves, tick)
     if point is not None:
-        yield from follow_path(system, point, _LAST_STEPS, tick)
+        yield from follow_homotopy(system, point, _LAST_STEPS, tick)
 
 
 def _path_candidates(game: Game, attempt: int, tick: Tick) -> Iterator[Floats]:
     """Return the candidates on the whole path from one of the priors."""
     system = _system(game, attempt)
     most_steps = (attempt + 1) * (_PATH_STEPS + _PATH_STEPS_PER_STATE * len(game.states))
-    return follow_path(system, system.start(), most_steps, tick)
+    return follow_homotopy(system, system.start(), most_steps, tick)
 
 
 def _system(game: Game, attempt: int) -> System:

@@ -1,6 +1,6 @@
 """The equations of a smoothed stationary equilibrium, as in an interior-point method.
 
-Notation, also for `newton.py` and `path.py`:
+Notation, also for `newton.py` and `homotopy.py`:
 
 p, x     [K] the profile, and x = log p
 prior    [K] a fixed profile with no zeros, which is the solution where μ is large

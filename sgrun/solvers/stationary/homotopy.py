@@ -47,7 +47,7 @@ class _OnPath(NamedTuple):
     corrections: int  # how many it took to get here
 
 
-def follow_path(system: System, start: Point, most_steps: int, tick: Tick) -> Iterator[Floats]:
+def follow_homotopy(system: System, start: Point, most_steps: int, tick: Tick) -> Iterator[Floats]:
     """Yield profiles to be certified, until the path ends or is lost, or the steps run out."""
     here = _corrected(system, start, t_axis(start), _LARGEST_AT_START)
     if here is None:

@@ -1,4 +1,4 @@
-"""Values and weights in the endless game, under a stationary profile with the chain P:
+"""Values and weights in the infinite game, under a stationary profile with the chain P:
 
     (I - γP) v = r        d (I - γP) = (1 - γ) start
 
@@ -13,7 +13,7 @@ from sgrun.dynamics.values import add_to, back_up, fill_chances, first_state_of
 from sgrun.dynamics.workspace import Model, Workspace
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, as_bits, spread, where
+from sgrun.runtime.lanes import Lanes, as_bits, broadcast, where
 
 _TOLERANCE = 1e-13  # by which an iterated equation may miss, as a share of its solution's size
 
@@ -24,7 +24,7 @@ def build_chain(model: Model, work: Workspace, like: Lanes) -> None:
     arrays = model.arrays
     fill_chances(model, work, 0, like)
     for link in range(len(model.chain.target)):
-        store(work.link_probs, link, spread(0.0, like))
+        store(work.link_probs, link, broadcast(0.0, like))
     for joint in range(model.slots.shape[1]):
         chance = load(work.chances, joint, like)
         for edge in range(arrays.edge_start[joint], arrays.edge_start[joint + 1]):
@@ -32,11 +32,11 @@ def build_chain(model: Model, work: Workspace, like: Lanes) -> None:
 
 
 @inlined
-def endless_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+def infinite_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
     """Set the agent's Q and v. A dense chain must have been factorised at its discount."""
     arrays = model.arrays
     for s in range(len(arrays.start)):
-        reward = spread(0.0, like)
+        reward = broadcast(0.0, like)
         for joint in range(arrays.joint_start[s], arrays.joint_start[s + 1]):
             reward += load(work.chances, joint, like) * arrays.rewards[agent, joint]
         store(work.rewards, s, reward)
@@ -48,7 +48,7 @@ def endless_values(model: Model, work: Workspace, agent: int, like: Lanes) -> No
 
 
 @inlined
-def endless_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
+def infinite_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
     """Set the agent's d. A dense chain must have been factorised at its discount."""
     if model.chain.is_dense:
         _substitute_weights(model, work, agent, like)
@@ -71,7 +71,7 @@ def factorise(model: Model, work: Workspace, discount: float, like: Lanes) -> No
     matrix = work.matrix
     for s in range(S):
         for successor in range(S):
-            store(matrix, s * S + successor, spread(1.0 if successor == s else 0.0, like))
+            store(matrix, s * S + successor, broadcast(1.0 if successor == s else 0.0, like))
         for link in _links_from(model, s):
             cell = s * S + model.chain.target[link]
             add_to(matrix, cell, -discount * load(work.link_probs, link, like))
@@ -111,7 +111,7 @@ def _substitute_weights(model: Model, work: Workspace, agent: int, like: Lanes) 
     S = len(model.arrays.start)
     first = first_state_of(model, 0, agent)
     for s in range(S):
-        rest = spread((1 - model.arrays.discounts[agent]) * model.arrays.start[s], like)
+        rest = broadcast((1 - model.arrays.discounts[agent]) * model.arrays.start[s], like)
         for k in range(s):
             rest = rest - load(work.weights, first + k, like) * load(work.matrix, k * S + s, like)
         store(work.weights, first + s, rest / load(work.matrix, s * S + s, like))
@@ -135,11 +135,11 @@ def _iterate_values(model: Model, work: Workspace, agent: int, like: Lanes) -> N
     first = first_state_of(model, 0, agent)
     discount = model.arrays.discounts[agent]
     for _ in range(model.chain.most_passes[agent]):
-        least_change = spread(np.inf, like)
-        most_change = spread(-np.inf, like)
-        size = spread(0.0, like)
+        least_change = broadcast(np.inf, like)
+        most_change = broadcast(-np.inf, like)
+        size = broadcast(0.0, like)
         for s in range(S):
-            future = spread(0.0, like)
+            future = broadcast(0.0, like)
             for link in _links_from(model, s):
                 ahead = load(work.v, first + model.chain.target[link], like)
                 future += load(work.link_probs, link, like) * ahead
@@ -167,14 +167,14 @@ def _iterate_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> 
     discount = model.arrays.discounts[agent]
     for _ in range(model.chain.most_passes[agent]):
         for s in range(S):
-            store(work.update, s, spread((1 - discount) * model.arrays.start[s], like))
+            store(work.update, s, broadcast((1 - discount) * model.arrays.start[s], like))
         for s in range(S):
             leaving = discount * load(work.weights, first + s, like)
             for link in _links_from(model, s):
                 arriving = leaving * load(work.link_probs, link, like)
                 add_to(work.update, model.chain.target[link], arriving)
 
-        change = spread(0.0, like)
+        change = broadcast(0.0, like)
         for s in range(S):
             change += size_of(load(work.update, s, like) - load(work.weights, first + s, like))
         misses = change > _TOLERANCE

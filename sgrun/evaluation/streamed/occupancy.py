@@ -1,4 +1,4 @@
-"""The path of a profile from forward passes, in a game that cannot end."""
+"""The occupancy of a profile from forward passes, in a game that cannot end."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ _MOST_EPISODES = 600
 _STILL = 5e-14  # the total change at which a distribution has stopped moving
 
 
-def paths(arrays: Arrays, profiles: Floats, initial: Floats, window: int) -> Floats:
-    """Return the paths from the distributions `initial`, as [B, M, S]; NaN unless they settle soon.
+def occupancies(arrays: Arrays, profiles: Floats, initial: Floats, window: int) -> Floats:
+    """Return the occupancies from `initial`, as [B, M, S]; NaN unless they settle soon.
 
     A distribution that has stopped moving may only be trapped. So a second one, which starts
     with an arbitrary weight on every state, must come to the same. The last `window` episodes

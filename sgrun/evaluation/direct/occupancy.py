@@ -1,4 +1,4 @@
-"""The path of a profile, by elimination.
+"""The occupancy of a profile, by elimination.
 
 Play is given a vanishing chance of stopping. A node's share is then that chance times the expected
 number of visits to it. Only the nodes that play can reach are built, which under pure strategies
@@ -32,10 +32,12 @@ class _Reach(NamedTuple):
     most_edges: int
 
 
-def paths(game: RestartingGame, profiles: Floats, initial: Floats, most_states: int) -> Floats:
-    """Return the paths from the distributions `initial` [B, S], as [B, M, S].
+def occupancies(
+    game: RestartingGame, profiles: Floats, initial: Floats, most_states: int
+) -> Floats:
+    """Return the occupancies from the distributions `initial` [B, S], as [B, M, S].
 
-    A path is NaN where play can start an episode in more than `most_states` states.
+    An occupancy is NaN where play can start an episode in more than `most_states` states.
     """
     wide_visits = halting.call_with_flag(_node_visits, game, profiles, initial, most_states)
     shares = wide.as_floats(wide.product(wide_visits, VANISHING))
@@ -46,7 +48,7 @@ def paths(game: RestartingGame, profiles: Floats, initial: Floats, most_states: 
 def visits(arrays: Arrays, profiles: Floats, most_states: int) -> Floats:
     """Return the expected visits to each node from the start, with no restart, as [B, M, S].
 
-    They are infinite where play may stay for ever, and NaN where a path would be.
+    They are infinite where play may stay for ever, and NaN where an occupancy would be.
     """
     game = RestartingGame(arrays, NO_END, joint_slots(arrays))
     initial = np.tile(arrays.start, (len(profiles), 1))

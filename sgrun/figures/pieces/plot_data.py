@@ -46,7 +46,7 @@ class Line(NamedTuple):
     """One series as figures show it: with a name, a colour, and its finished runs' errors."""
 
     series: StoredSeries
-    number: int  # its place in the series of the view's experiment
+    number: int  # its place in the series of the drawn experiment
     words: Name  # what tells it from the experiment's other series
     errors: pd.DataFrame  # its rows of that table
     style_index: int  # the same in every figure of an experiment, whichever learners are selected
@@ -103,7 +103,7 @@ class Line(NamedTuple):
         return rows.assign(stage=rows["stage"].clip(upper=last_stop))
 
 
-class View:
+class PlotData:
     """The part of an experiment that the user selected, which is what every figure draws from."""
 
     def __init__(self, whole: Experiment, selection: Selection) -> None:

@@ -1,4 +1,4 @@
-"""The path of a profile by iteration on its Markov chain, which may end or have many classes."""
+"""The occupancy by iteration on a profile's Markov chain, which may end or have many classes."""
 
 import numpy as np
 
@@ -16,8 +16,8 @@ _STILL = 4e-15  # the change over one episode at which a distribution has stoppe
 _AGREEMENT = 3e-12  # between the two means of the probe
 
 
-def path(game: RestartingGame, profile: Floats, initial: Floats, effort: Effort) -> Floats:
-    """Return the path from the distribution `initial`, as [M, S]; NaN if it does not settle.
+def occupancy(game: RestartingGame, profile: Floats, initial: Floats, effort: Effort) -> Floats:
+    """Return the occupancy from the distribution `initial`, as [M, S]; NaN if it does not settle.
 
     A distribution that has stopped moving may only be trapped. So it must also give the right
     mean of a probe, an arbitrary number for each state, whose long-run mean the brackets prove.

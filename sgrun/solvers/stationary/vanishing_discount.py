@@ -23,7 +23,7 @@ from sgrun.solvers.tick import Tick
 _LEAKS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14)
 
 
-def leaking_play(game: Game, tick: Tick) -> Iterator[Floats]:
+def vanishing_discount_play(game: Game, tick: Tick) -> Iterator[Floats]:
     """Yield unchecked profiles, each with the strategies that have guaranteed the most so far."""
     arrays = arrays_of(game)
     agent_of_slot = np.repeat([0, 1], arrays.counts.sum(axis=1))
