@@ -210,7 +210,9 @@ def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list
     def with_names(value: Any, depth: int) -> Any:
         if is_plugin_class(value):
             classes.append(value)
-            return _learner_name(value)
+            if not isinstance(getattr(value, "name", None), str):
+                raise InputError(f"the class {value.__name__} needs a `name`, as in name = 'mine'")
+            return value.name
         if depth > DEEPEST_NESTING:
             raise InputError(f"the settings are nested deeper than the limit of {DEEPEST_NESTING}")
         if isinstance(value, Mapping):
@@ -221,13 +223,6 @@ def name_learner_classes(settings: dict[str, Any]) -> tuple[dict[str, Any], list
 
     plain_settings = with_names(settings, depth=0)
     return plain_settings, classes
-
-
-def _learner_name(learner: PluginClass) -> str:
-    name = getattr(learner, "name", None)
-    if not isinstance(name, str):
-        raise InputError(f"the class {learner.__name__} needs a `name`, as in name = 'mine'")
-    return name
 
 
 def _parse_names(name: str, value: object) -> list[str]:

@@ -167,14 +167,9 @@ def ranking(tournament: Tournament, measure: Measure) -> Comparison:
     table = pd.concat(tables, ignore_index=True)
     names = table["entrant"] if len(seatings) == 1 else table["agent"] + ": " + table["entrant"]
     whose = "each entrant's mean over its meetings"
-    return Comparison(table, names.tolist(), _shared_words(tournament), measure, whose)
-
-
-def _shared_words(tournament: Tournament) -> str:
-    """Say the game, its discount, and the temperature and budget if all meetings have one."""
-    game = tournament.game
-    all_series = [setting.series for setting in tournament.meetings.values()]
-    return "; ".join([f"{game.name}, {discount_words(game)}", *settings_words(all_series)])
+    conditions = settings_words([setting.series for setting in tournament.meetings.values()])
+    shared = "; ".join([f"{tournament.game.name}, {discount_words(tournament.game)}", *conditions])
+    return Comparison(table, names.tolist(), shared, measure, whose)
 
 
 def _score(tournament: Tournament, entrant: str, agents: list[str], measure: Measure) -> Sample:

@@ -18,17 +18,15 @@ from sgrun._wording import speaking_of_flags
 from sgrun.cli import (
     check,
     compare,
-    convert,
     cross,
     evaluate,
     folders,
     games,
-    init,
     learn,
     learners,
-    merge,
     play,
     plot,
+    set_up,
     solve,
     terminal,
 )
@@ -100,10 +98,11 @@ def _discard_unwritable_output() -> None:
 
 
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a command, so that each kind of failure gives one line and its own exit status."""
+    """Wrap a command, so that it heeds --quiet, and a failure gives one line and a status."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        terminal.show_notices(arguments["quiet"])
         try:
             with (
                 speaking_of_flags(),
@@ -145,13 +144,13 @@ _COMMANDS_BY_TASK: dict[str, dict[str, Callable[..., None]]] = {
         "eval": evaluate.evaluate,
     },
     "Set up": {
-        "init": init.init,
+        "init": set_up.init,
         "games": games.games,
         "learners": learners.learners,
         "check": check.check,
-        "convert": convert.convert,
+        "convert": set_up.convert,
     },
-    "Manage results": {"list": folders.list_folders, "merge": merge.merge},
+    "Manage results": {"list": folders.list_folders, "merge": folders.merge},
 }
 for _task, _commands in _COMMANDS_BY_TASK.items():
     for _name, _command in _commands.items():

@@ -34,7 +34,6 @@ def check(
     from sgrun.workflows.options import ExecutionOptions
     from sgrun.workflows.preflight import learner_library
 
-    terminal.show_notices(quiet)
     setting_flags = {"M": M, "learner": learner, "discount": discount}
     spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, learns=True)
     study = study_of(spec)

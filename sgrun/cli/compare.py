@@ -53,7 +53,6 @@ def compare(
     from sgrun.figures.drawing import checked_formats, save_comparisons
     from sgrun.workflows import compare as workflow
 
-    terminal.show_notices(quiet)
     formats = checked_formats(parse_formats(flags.format_list(format)))
     choice = parse_choice(learner=learner, M=flags.comma_joined(M), at=flags.parse_at(at))
     gap = parse_within(within)

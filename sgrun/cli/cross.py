@@ -49,7 +49,6 @@ def cross(
         pairing_measures,
     )
 
-    terminal.show_notices(quiet)
     formats = checked_formats(parse_formats(flags.format_list(format)))
     choice = parse_choice(
         learner=learner, M=flags.comma_joined(M), at=flags.parse_at(at), seeds=seeds

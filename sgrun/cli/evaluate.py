@@ -34,7 +34,6 @@ def evaluate(
     """
     from sgrun.workflows.evaluate import evaluate_policy, evaluation_json
 
-    terminal.show_notices(quiet)
     spec = open_game(game, {"discount": discount}, assignments=assignments, plugins=plugin)
     evaluation = evaluate_policy(spec.game, policy, run, concept)
     if json:

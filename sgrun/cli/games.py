@@ -10,7 +10,6 @@ def games(json: flags.Json = False, quiet: flags.Quiet = False) -> None:
 
     Example: sgrun games
     """
-    terminal.show_notices(quiet)
     descriptions = _describe_gallery()
     if json:
         terminal.say_json({"games": descriptions})

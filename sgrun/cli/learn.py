@@ -8,9 +8,11 @@ from sgrun.cli import flags, terminal
 from sgrun.cli.settings import open_game
 
 if TYPE_CHECKING:
-    from sgrun.planning.inputs.spec import StudySpec
     from sgrun.workflows.learn import LearningOutcome
-    from sgrun.workflows.options import ExecutionOptions
+
+_BUDGET_FLAGS = ("episodes", "stages", "iterations")
+_SETTING_FLAGS = ("M", "tau", "learner", *_BUDGET_FLAGS, "seeds", "seed", "discount")
+_OPTION_FLAGS = ("out", "jobs", "fail_fast", "reference", "scheduler")
 
 
 def train(
@@ -39,31 +41,7 @@ def train(
 
     Example: sgrun train game.yaml --M 20 --episodes 1e5
     """
-    terminal.show_notices(quiet)
-    setting_flags = {
-        "M": M,
-        "tau": tau,
-        "learner": learner,
-        "episodes": episodes,
-        "stages": stages,
-        "iterations": iterations,
-        "seeds": seeds,
-        "seed": seed,
-        "discount": discount,
-    }
-    spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, learns=True)
-
-    from sgrun.workflows.options import ExecutionOptions
-
-    options = ExecutionOptions(
-        out=out,
-        jobs=jobs,
-        plugins=plugin or (),
-        fail_fast=fail_fast,
-        reference=reference,
-        scheduler=scheduler,
-    )
-    _learn("train", spec, options, dry_run=dry_run, json=json)
+    _learn("train", locals())
 
 
 def sweep(
@@ -96,59 +74,42 @@ def sweep(
 
     Example: sgrun sweep game.yaml --M 1..50 --tau 0.1,0.05
     """
-    terminal.show_notices(quiet)
-    setting_flags = {
-        "M": M,
-        "tau": tau,
-        "learner": learner,
-        "episodes": episodes,
-        "stages": stages,
-        "iterations": iterations,
-        "seeds": seeds,
-        "seed": seed,
-        "discount": discount,
-    }
+    _learn("sweep", locals())
+
+
+def _learn(command: str, given: dict[str, Any]) -> None:
+    """Plan the runs that these flags ask for, then estimate or play them, and print."""
+    plugins = given["plugin"] or []
     spec = open_game(
-        game, setting_flags, assignments=assignments, plugins=plugin, vary=vary, learns=True
+        given["game"],
+        {name: given[name] for name in _SETTING_FLAGS},
+        assignments=given["assignments"],
+        plugins=plugins,
+        vary=given.get("vary"),
+        learns=True,
     )
 
     from sgrun.workflows.options import ExecutionOptions
-
-    options = ExecutionOptions(
-        out=out,
-        jobs=jobs,
-        plugins=plugin or (),
-        fail_fast=fail_fast,
-        reference=reference,
-        scheduler=scheduler,
-    )
-    _learn("sweep", spec, options, dry_run=dry_run, json=json)
-
-
-def _learn(
-    command: str, spec: "StudySpec", options: "ExecutionOptions", *, dry_run: bool, json: bool
-) -> None:
-    """Do what `train` and `sweep` share: plan the runs, then estimate or play them, and print."""
     from sgrun.workflows.preflight import plan_and_check
 
+    options = ExecutionOptions(plugins=plugins, **{name: given[name] for name in _OPTION_FLAGS})
     checked = plan_and_check(spec, command, options)
 
     # These are imported only now, so that a refusal does not wait for them.
-    from sgrun.cli.dry_run import show_estimate
-    from sgrun.cli.summary import results_json, show_results
+    from sgrun.cli.summary import results_json, show_estimate, show_results
     from sgrun.workflows.dry_run import estimate_work
     from sgrun.workflows.learn import run_plan
 
-    if dry_run:
+    if given["dry_run"]:
         estimate = estimate_work(checked)
-        if json:
+        if given["json"]:
             terminal.say_json(estimate._asdict())
         else:
             show_estimate(estimate, checked.plan.units)
         return
 
     outcome = run_plan(checked, options)
-    if json:
+    if given["json"]:
         terminal.say_json(results_json(spec, outcome.experiment, _outcome_json(outcome)))
     else:
         show_results(outcome.experiment)

@@ -18,7 +18,6 @@ def learners(
     from sgrun.planning.classic_strategies import CLASSIC_NAMES
     from sgrun.planning.user_code.plugins import available_learners
 
-    terminal.show_notices(quiet)
     available = available_learners(plugin or ()).values()
     if json:
         descriptions = [_describe(learner) for learner in available]
@@ -27,7 +26,8 @@ def learners(
     rows = []
     for learner in available:
         first, *others = _setting_lines(learner) or [""]
-        rows.append((learner.name, _kind(learner), first))
+        form = "stationary" if learner.stationary else "episodic"
+        rows.append((learner.name, "exact" if learner.exact else form, first))
         rows += [("", "", line) for line in others]
     header = ("name", "kind", "settings and defaults")
     terminal.say_table(header, rows, left=header, folding=header[-1:])
@@ -47,12 +47,6 @@ def _describe(learner: "LearnerSpec") -> dict[str, Any]:
         "needs": learner.needs,
         "settings": learner.defaults,
     }
-
-
-def _kind(learner: "LearnerSpec") -> str:
-    if learner.exact:
-        return "exact"
-    return "stationary" if learner.stationary else "episodic"
 
 
 def _setting_lines(learner: "LearnerSpec") -> list[str]:

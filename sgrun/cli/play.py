@@ -43,7 +43,6 @@ def play(
     from sgrun.storage.experiment import open_experiment
     from sgrun.workflows.play import LARGEST_SEED, MOST_STAGES_SHOWN, sample_play
 
-    terminal.show_notices(quiet)
     choice = parse_choice(learner=learner, M=flags.comma_joined(M), at=flags.parse_at(at))
     experiment = narrowed(open_experiment(path), choice)
     stage_count = parse_whole("stages", stages, 1, MOST_STAGES_SHOWN)

@@ -51,7 +51,6 @@ def plot(
     from sgrun.figures.drawing import plot_experiments
     from sgrun.runtime import machine
 
-    terminal.show_notices(quiet)
     selection = parse_selection(
         state=state,
         agent=agent,

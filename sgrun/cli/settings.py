@@ -37,7 +37,10 @@ def open_game(
 
     from_flags = _settings_from_flags(setting_flags)
     from_set = _settings_from_set(assignments, learns)
-    _warn_of_overrides(from_flags, from_set)
+    for flag in from_flags:
+        for key in (flag, _ALSO_OVERRIDES.get(flag)):
+            if key in from_set:
+                log.warning(f"--{flag} overrides --set {key}.")
     from_flags["vary"] = parse_pairs("--vary", vary, example="discount=0.5,0.9") or None
     layers = [
         Layer(from_set, Place("--set ", None)),
@@ -103,14 +106,6 @@ def _expand_shorthand(path: list[str], value: Any) -> Any:
     if path[0] != "game" and path[-1] == "policy":
         return {"file": value}
     return value
-
-
-def _warn_of_overrides(from_flags: dict[str, Any], from_set: dict[str, Any]) -> None:
-    """Say where a flag and --set give the same setting."""
-    for flag in from_flags:
-        for key in (flag, _ALSO_OVERRIDES.get(flag)):
-            if key in from_set:
-                log.warning(f"--{flag} overrides --set {key}.")
 
 
 def _explain_discount_list(discount: str, spec: "StudySpec") -> None:

@@ -48,12 +48,10 @@ def solve(
 
     Example: sgrun solve game.yaml --M 1..50 --tau 0,0.1
     """
-    terminal.show_notices(quiet)
     setting_flags = {"M": M, "discount": discount}
     spec = open_game(game, setting_flags, assignments=assignments, plugins=plugin, vary=vary)
 
-    from sgrun.cli.equilibria import show_equilibria
-    from sgrun.cli.strategies import list_strategies
+    from sgrun.cli.strategies import list_strategies, show_equilibria
     from sgrun.cli.summary import results_json, show_results
     from sgrun.formats.text.document import Place
     from sgrun.planning.solve_options import SolveOptions

@@ -1,21 +1,28 @@
-"""The strategies of a small game's solutions, for the terminal and for JSON."""
+"""The strategies of solutions, for the terminal and for JSON, and lists of all equilibria."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sgrun._errors import counted
 from sgrun.cli import terminal
+from sgrun.evaluation.values import slots_of
 from sgrun.formats.text.numbers import as_ranges
-from sgrun.game.internal import arrays_of
-from sgrun.game.joint import joint_name
+from sgrun.game.arrays import Floats
+from sgrun.game.internal import arrays_of, own_states
+from sgrun.game.joint import choice_matters, joint_name
+from sgrun.game.model import Game
+from sgrun.planning.runs.column_values import point_words
 from sgrun.storage.experiment import Experiment
+from sgrun.storage.manifest import StoredSeries
 
 _MOST_PROBABILITIES = 20_000  # that are listed at all
 _MOST_SOLUTIONS = 3  # that the terminal shows
 _MOST_LINES = 40  # of one solution
+_MOST_SHOWN = 60
 
 
 class StageStrategy(NamedTuple):
@@ -36,7 +43,9 @@ def list_strategies(experiment: Experiment) -> list[StageStrategy]:
     """List a strategy for each solution, state, substage and agent; or none, if there are many."""
     if _is_too_large(experiment):
         return []
-    joint = _joint_as_policies(experiment.read("joint"))
+    joint = experiment.read("joint")  # which is listed as if a nameless agent chose for all
+    joint_actions = joint.filter(regex="^a_").fillna("").itertuples(index=False)
+    joint = joint.assign(agent="", action=list(map(joint_name, joint_actions)), v=math.nan)
     return _strategies_in(experiment.read("policies")) + _strategies_in(joint)
 
 
@@ -61,13 +70,6 @@ def _is_too_large(experiment: Experiment) -> bool:
         if size > _MOST_PROBABILITIES:
             return True
     return False
-
-
-def _joint_as_policies(joint: pd.DataFrame) -> pd.DataFrame:
-    """Give the table `joint` the columns of `policies`, as if a nameless agent chose for all."""
-    action_columns = joint.filter(regex="^a_").fillna("")
-    names = [joint_name(actions) for actions in action_columns.itertuples(index=False)]
-    return joint.assign(agent="", action=names, v=math.nan)
 
 
 def _strategies_in(policies: pd.DataFrame) -> list[StageStrategy]:
@@ -129,7 +131,9 @@ def _table_lines(strategies: list[StageStrategy]) -> list[dict[str, Any]]:
     by_state_and_agent: dict[tuple[str, str | None], dict[str, list[StageStrategy]]] = {}
     for strategy in strategies:
         by_text = by_state_and_agent.setdefault((strategy.state, strategy.agent), {})
-        by_text.setdefault(_strategy_text(strategy), []).append(strategy)
+        # Every action that is played is listed, however rare: the equilibrium may rest on it.
+        played = [f"{action} {prob:.4g}" for action, prob in strategy.prob.items() if prob > 0]
+        by_text.setdefault(", ".join(played), []).append(strategy)
     lines = []
     for (state, agent), by_text in by_state_and_agent.items():
         for text, alike in by_text.items():
@@ -144,6 +148,51 @@ def _table_lines(strategies: list[StageStrategy]) -> list[dict[str, Any]]:
     return lines
 
 
-def _strategy_text(strategy: StageStrategy) -> str:
-    """List every action that is played, however rarely: the equilibrium may rest on it."""
-    return ", ".join(f"{action} {prob:.4g}" for action, prob in strategy.prob.items() if prob > 0)
+def show_equilibria(experiment: Experiment, stationary: bool) -> None:
+    """Print the equilibria of each game, up to some number in all."""
+    kind = "pure stationary" if stationary else "extreme"
+    counts = Counter(series.game for series in experiment.series)
+    shown: dict[str, list[StoredSeries]] = {}  # by the game's fingerprint
+    for series in experiment.series[:_MOST_SHOWN]:
+        shown.setdefault(series.game, []).append(series)
+    for fingerprint, several in shown.items():
+        point = point_words(several[0].spec.point(experiment.manifest.game_keys))
+        noun = "equilibrium" if counts[fingerprint] == 1 else "equilibria"
+        terminal.say(f"\n{counts[fingerprint]:,} {kind} {noun}{f' at {point}' if point else ''}")
+        _show_table(experiment, experiment.contents.game(fingerprint), several)
+    if len(experiment.series) > _MOST_SHOWN:
+        left_out = counted(len(experiment.series) - _MOST_SHOWN, "other")
+        terminal.say(f"policies.parquet has these and {left_out}.")
+    terminal.say_path("\nResults: ", experiment.path)
+
+
+def _show_table(experiment: Experiment, game: Game, several: list[StoredSeries]) -> None:
+    utilities = experiment.errors.groupby("run")["utility"]
+    rows = []
+    for series in several:
+        run = series.cells[1]
+        (prob,) = experiment.strategy(run)
+        strategies = [_agent_text(game, prob, agent) for agent in range(len(game.agents))]
+        utility = ", ".join(f"{value:.4g}" for value in utilities.get_group(run))
+        rows.append([series.number, *strategies, utility])
+    terminal.say_table(["", *game.agents, "utilities"], rows, left=game.agents)
+    if len(own_states(game)) > 1:
+        states = [game.states[state] for state in _states_with_choice(game)]
+        terminal.say(f"The actions are those in: {'; '.join(states)}")
+
+
+def _states_with_choice(game: Game) -> list[int]:
+    states: list[int] = np.flatnonzero(choice_matters(game).any(axis=0)).tolist()
+    return states or [0]
+
+
+def _agent_text(game: Game, prob: Floats, agent: int) -> str:
+    """Write an agent's strategy in each state, with the probabilities only where it mixes."""
+    arrays = arrays_of(game)
+    by_state = np.split(prob[slots_of(arrays, agent)], arrays.counts[agent].cumsum())
+    texts = []
+    for state in _states_with_choice(game):
+        pairs = zip(game.actions[state][agent], by_state[state], strict=True)
+        played = [name if share == 1 else f"{name} {share:.4g}" for name, share in pairs if share]
+        texts.append(", ".join(played))
+    return "; ".join(texts)

@@ -1,11 +1,13 @@
-"""What `train`, `sweep` and `solve` print once their results are stored."""
+"""What `train`, `sweep` and `solve` print of their results, or of a dry run."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sgrun._errors import counted
 from sgrun.analysis.comparison import best_cell, settings_of
 from sgrun.analysis.intervals import shortfalls
 from sgrun.analysis.summary import (
@@ -21,9 +23,13 @@ from sgrun.cli.strategies import StageStrategy, show_strategies
 from sgrun.evaluation.game_measures import PER_GAME
 from sgrun.evaluation.infinite import finite_size
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, EQUILIBRIUM_GAP, JOINT_COLUMNS
+from sgrun.formats.text.numbers import as_ranges
+from sgrun.planning.costs import bytes_words, duration_words
 from sgrun.planning.inputs.spec import StudySpec
+from sgrun.planning.runs.column_values import distinct_texts
 from sgrun.planning.runs.run_spec import names_a_learner
 from sgrun.storage.experiment import Experiment
+from sgrun.workflows.dry_run import WorkEstimate
 
 _FEW_LENGTHS = 6  # values of M that are all shown; of more, only the ends and the round ones are
 _ROUND_LENGTHS = {digit * 10**power for power in range(6) for digit in (1, 2, 5)}
@@ -33,6 +39,7 @@ _SPREAD_COLUMN = "spread 10–90%"
 
 _MOST_STUDY_ROWS = 40
 _ROUNDING = 1e-13  # of the largest welfare; a smaller nash_gap is shown as 0
+_FIELDS_OF_EVERY_CELL = ("learner", "tau", "M", "stages", "seeds")  # any others are varied keys
 
 
 def results_json(spec: StudySpec, experiment: Experiment, facts: dict[str, Any]) -> dict[str, Any]:
@@ -48,14 +55,14 @@ def results_json(spec: StudySpec, experiment: Experiment, facts: dict[str, Any])
     caveat = view_caveat(experiment.series)
     if caveat:
         document["epsilon_note"] = caveat
-    if _is_study(experiment):
+    if experiment.keys and not experiment.errors.empty:
         document["study"] = study_table(experiment).to_dict("records")
     return document
 
 
 def show_results(experiment: Experiment, strategies: list[StageStrategy] | None = None) -> None:
     """Print one table for a study, or else each series' errors and any strategies."""
-    if _is_study(experiment):
+    if experiment.keys and not experiment.errors.empty:
         _show_study(experiment)
     else:
         _show_errors(experiment)
@@ -66,11 +73,6 @@ def show_results(experiment: Experiment, strategies: list[StageStrategy] | None 
     terminal.say_path("\nResults: ", experiment.path)
 
 
-def _is_study(experiment: Experiment) -> bool:
-    """Tell whether there are results, and some varied key takes several values in them."""
-    return bool(experiment.keys) and not experiment.errors.empty
-
-
 def _show_study(experiment: Experiment) -> None:
     """Print the settings, with stars on the best. Of many, print the best and a sample."""
     table = study_table(experiment)
@@ -79,7 +81,9 @@ def _show_study(experiment: Experiment) -> None:
     constant_columns = [name for name in ("learner", "M", "runs") if table[name].nunique() == 1]
     heading = _study_heading(table, constant_columns)
     dull_columns = [name for name in ("welfare", AT_EQUILIBRIUM.name) if (table[name] == 0).all()]
-    if "learner" not in constant_columns and _keys_name_learners(table, experiment.keys):
+    keys = experiment.keys
+    keys_say_who = any(map(names_a_learner, keys)) and not table.duplicated([*keys, "M"]).any()
+    if "learner" not in constant_columns and keys_say_who:
         dull_columns.append("learner")
     if table["runs"].max() == 1:
         dull_columns.append(AT_EQUILIBRIUM.name)
@@ -100,11 +104,6 @@ def _show_study(experiment: Experiment) -> None:
         terminal.say(
             f"{len(shown)} of {len(table):,} settings; `sgrun plot` draws and tabulates all."
         )
-
-
-def _keys_name_learners(table: pd.DataFrame, keys: list[str]) -> bool:
-    """Tell whether the varied keys say who plays, so that the labels would only repeat them."""
-    return any(map(names_a_learner, keys)) and not table.duplicated([*keys, "M"]).any()
 
 
 def _study_heading(table: pd.DataFrame, constant_columns: list[str]) -> str:
@@ -145,8 +144,10 @@ def _show_errors(experiment: Experiment) -> None:
         return
     columns = experiment.contents.columns
     for name, rows in table.groupby("series", sort=False):
-        shown = rows[rows["M"].isin(_lengths_to_show(rows["M"].unique().tolist()))].copy()
-        _show_series(name, shown, columns.own_measures[:_MOST_OWN_MEASURES])
+        shown = rows
+        if rows["M"].nunique() > _FEW_LENGTHS:
+            shown = shown[rows["M"].isin({rows["M"].min(), rows["M"].max(), *_ROUND_LENGTHS})]
+        _show_series(name, shown.copy(), columns.own_measures[:_MOST_OWN_MEASURES])
         if columns.per_game_measures:
             _show_per_game(shown, columns.per_game_measures[:_MOST_PER_GAME])
 
@@ -195,7 +196,34 @@ def _show_per_game(rows: pd.DataFrame, measures: list[str]) -> None:
     terminal.say_table(header, rows[["M", "agent", *measures]].to_numpy(), left=["agent"])
 
 
-def _lengths_to_show(lengths: list[int]) -> set[int]:
-    if len(lengths) <= _FEW_LENGTHS:
-        return set(lengths)
-    return {lengths[0], lengths[-1]} | _ROUND_LENGTHS
+def show_estimate(estimate: WorkEstimate, units: str) -> None:
+    """Print what is left to do, with its likely time and disk. `units` are those of the budgets."""
+    if estimate.cells:
+        _show_cells(estimate.cells)
+    terminal.say(f"To do: {estimate.to_do:,} of {counted(estimate.runs, 'run')}.")
+    if estimate.cells:
+        terminal.say(
+            f"{estimate.stages_to_play:,} {units}; about {duration_words(estimate.seconds)} on "
+            f"{counted(estimate.cores, 'core')}, and {bytes_words(estimate.disk_bytes)} of disk."
+        )
+    terminal.say_path("Folder: ", estimate.out)
+
+
+def _show_cells(cells: list[dict[str, Any]]) -> None:
+    """Print a table of the cells, in which those that differ only in M share a row."""
+    keys = [key for key in cells[0] if key not in _FIELDS_OF_EVERY_CELL]
+    value_texts = {}
+    for key in keys:
+        value_texts[key] = distinct_texts(cell[key] for cell in cells) | {None: ""}
+
+    lengths_by_row: dict[tuple[Any, ...], set[int]] = defaultdict(set)
+    for cell in cells:
+        point = [value_texts[key][cell[key]] for key in keys]
+        row = (*point, cell["learner"], cell["tau"] or "", as_ranges(cell["seeds"]))
+        lengths_by_row[row].add(cell["M"])
+
+    header = (*keys, "learner", "tau", "seeds", "M")
+    rows = [(*row, as_ranges(lengths)) for row, lengths in lengths_by_row.items()]
+    terminal.say_table(header, rows[:_MOST_STUDY_ROWS], left=header)
+    if len(rows) > _MOST_STUDY_ROWS:
+        terminal.say(f"and {len(rows) - _MOST_STUDY_ROWS:,} more")

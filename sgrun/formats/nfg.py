@@ -118,7 +118,8 @@ def _read_game(tokens: _Tokens, name: str) -> Game:
     # Gambit lists profiles with the first player's strategy moving fastest, so the payoffs are
     # [AN…A1, N]. Reversing all axes gives [N, A1…AN].
     rewards = payoffs.reshape(*reversed(counts), N).T.reshape(N, J)
-    actions = [_action_names(entry) for entry in strategies]
+    named = [[""] * entry if isinstance(entry, int) else entry for entry in strategies]
+    actions = [distinct_names(names, "a") for names in named]
     joints = np.arange(J)
     successors = np.zeros(J, int)
     probs = np.ones(J)
@@ -132,11 +133,6 @@ def _read_strategies(tokens: _Tokens) -> list[str] | int:
     if tokens.ahead == "{":
         return tokens.take_list(tokens.take_string)
     return numbers.whole(tokens.take(), least=1)
-
-
-def _action_names(strategies: list[str] | int) -> list[str]:
-    names = [""] * strategies if isinstance(strategies, int) else strategies
-    return distinct_names(names, "a")
 
 
 def _read_numbers(tokens: _Tokens, count: int) -> list[float]:

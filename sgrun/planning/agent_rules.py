@@ -7,12 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sgrun._command import STANDING
 from sgrun._errors import InputError, unknown
-from sgrun._wording import option
-from sgrun.engine.agent import LearnerSpec, Rule
+from sgrun._wording import option, setting
+from sgrun.engine.agent import ALL_REWARDS, LearnerSpec, Rule
 from sgrun.engine.settings import FROM, MEAN_REWARD, OPTIMISTIC, SEES, Policy, WarmStart
 from sgrun.evaluation.infinite_play import has_unpaid_loop
+from sgrun.evaluation.values import slots_of
 from sgrun.formats.text.document import locate
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.arrays import Floats
@@ -44,7 +47,6 @@ from sgrun.planning.settings.layers import Assignment
 from sgrun.planning.settings.overrides import learner_takes
 from sgrun.planning.settings.precedence import Contests
 from sgrun.planning.settings.schema import PolicyFile, StoredRuns
-from sgrun.planning.warm_starts import check_warm_start
 from sgrun.released.ids import code_digest, digest, policy_digest
 
 log = logging.getLogger("sgrun")
@@ -190,7 +192,7 @@ def _choose_agent(
         winners[VIEW].place.parse(rule_of, *arguments) if VIEW in winners else rule_of(*arguments)
     )
     if INIT in winners:
-        winners[INIT].place.parse(check_warm_start, game, agent, rule)
+        winners[INIT].place.parse(_check_warm_start, game, agent, rule)
     return ChosenAgent(settings, rule)
 
 
@@ -298,3 +300,32 @@ def _read_agents_policy(
     profile = assignment.place.parse(library.read_policy, path, game, assignment.value.run, agent)
     slot_start = arrays_of(game).slot_start[agent]
     return Policy(profile[:, slot_start[0] : slot_start[-1]], path.name)
+
+
+def _check_warm_start(game: Game, agent: int, rule: Rule) -> None:
+    """Refuse stored runs that lack what the agent's learner needs, and warn if it will forget."""
+    start = rule.warm_start
+    if start is None:
+        return
+    learner = rule.learner
+    if learner.stationary and start.substages > 1:
+        raise InputError(
+            f"the runs of {start.origin} have {start.substages} substages, and {learner.name} is "
+            f"stationary; use an episodic learner with {option('M', start.substages)}"
+        )
+    if learner.exact:
+        return  # it can start from a strategy alone
+
+    needed = range(len(game.agents)) if learner.observes == ALL_REWARDS else [agent]
+    for owner in needed:
+        if not np.isfinite(start.q[..., slots_of(arrays_of(game), owner)]).all():
+            raise InputError(
+                f"'{game.agents[owner]}' has no finite q in the runs of {start.origin}, and "
+                f"{learner.name} needs one; give this agent another init"
+            )
+    if rule.settings["step"]["scale"] >= 1:
+        log.warning(
+            f"The step of {learner.name} begins again at 1, so a first update replaces a q of the "
+            f"warm start. To keep more of it, give a smaller one, such as {setting('step', 0.05)}.",
+            extra=STANDING,
+        )

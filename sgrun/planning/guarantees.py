@@ -137,12 +137,13 @@ def _draws_states_for_a_view(conditions: Conditions) -> bool:
 
 def _guarantee_in_game(game: Game, plan: Plan) -> Guarantee:
     game_class = classify(game)
+    obstacle = game_class.obstacle
     uncovered = [_uncovered_name(series) for series in plan.series if not _is_covered(series)]
     return Guarantee(
         game_class=game_class,
         step_size=_judge_step_size(plan),
         recurrence=_judge_recurrence(game, plan),
-        structure=_judge_structure(game_class),
+        structure=Verdict(obstacle is None, obstacle or f"the game is {game_class.name}"),
         uncovered=list(dict.fromkeys(uncovered)),
         covers_any=len(uncovered) < len(plan.series),
     )
@@ -208,13 +209,6 @@ def _judge_recurrence(game: Game, plan: Plan) -> Verdict:
             f"M = {as_ranges(failing_lengths)}",
         )
     return Verdict(True, "every (state, substage) recurs")
-
-
-def _judge_structure(game_class: GameClass) -> Verdict:
-    """Judge Assumption 3."""
-    if game_class.obstacle is not None:
-        return Verdict(False, game_class.obstacle)
-    return Verdict(True, f"the game is {game_class.name}")
 
 
 def warn_of_time_average(game: Game) -> None:

@@ -125,6 +125,11 @@ def code_digest(learner: LearnerSpec) -> str | None:
     return None
 
 
+def plugin_revision(fingerprint: str | None) -> int:
+    """Turn a plugin's fingerprint into its revision, which counts in a run's id only above 1."""
+    return 1 if fingerprint is None else 2 + int(fingerprint[:12], 16)
+
+
 def _rule_parts(rule: Rule) -> list[Any]:
     """List what one agent adds to a setup's key."""
     learner = rule.learner

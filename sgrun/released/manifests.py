@@ -54,6 +54,15 @@ def upgrade_manifest(manifest: Json, folder: Path, read_game: GameReader) -> Non
         manifest["format_version"] = 6
 
 
+def is_settings_file_of_format_2(settings: Json) -> bool:
+    """Tell whether every item of a sweep file's `learners` has the shape that format 2 wrote."""
+    entries = settings.get("learners")
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        return False
+    spelled_out = {"M", "seed", "seeds", "restart", "agents"}
+    return all("name" not in entry and entry.keys() >= spelled_out for entry in entries)
+
+
 def _all_series(manifest: Json) -> list[Json]:
     return [series for request in manifest["requests"] for series in request["series"]]
 

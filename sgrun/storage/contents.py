@@ -299,7 +299,7 @@ class _Remeasurement:
         profiles = Profiles(marginals(arrays_of(game), joint)[np.newaxis])
         context = Context(joint=joint, told=CONCEPTS[series.label].told)
         errors = Assessment(game, profiles, context).take(_measures_without_learner(game))
-        runs = CellRuns(series, M, seeds=[None], stages=None)
+        runs = CellRuns(series, M)
         self._add("errors", Tabulator(game, self._contents.columns).errors(runs, errors))
 
 

@@ -90,7 +90,8 @@ class Labels:
     def _choose(self, series: StoredSeries) -> str:
         meaning = unshown_settings(series.spec, self._keys)
         for label in self._labels_of_alike(series, meaning):
-            if self._is_unambiguous(label, series):
+            # No other setup may have rows that would read the same.
+            if self._setup_of_row.get(self._row(label, series), series.setup) == series.setup:
                 return label
         return next(label for label in self._proposals(series, meaning) if label not in self._taken)
 
@@ -125,11 +126,6 @@ class Labels:
     def _row(self, label: str, series: StoredSeries) -> tuple[Any, ...]:
         """Return what the series' rows would say under this label, apart from M and the budget."""
         return (label, series.game, *series.taus, *series.spec.point(self._keys).values())
-
-    def _is_unambiguous(self, label: str, series: StoredSeries) -> bool:
-        """Tell whether no other setup has rows that would read the same under this label."""
-        row = self._row(label, series)
-        return row not in self._setup_of_row or self._setup_of_row[row] == series.setup
 
     def _proposals(self, series: StoredSeries, meaning: RunSpec) -> Iterator[str]:
         """Yield new labels for a series without end, the plainest first."""

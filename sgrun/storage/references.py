@@ -7,7 +7,6 @@ each is one file with no receipt.
 
 import logging
 from collections.abc import Iterable
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -91,13 +90,9 @@ def write_references(
     order = [(pc.field(key), "ascending") for key in (*contents.columns.key_types, "tau", "M")]
     rows = rows.sort_by(order)
     path = contents.folder / f"{name}.parquet"
-    if not _holds_already(path, rows):
-        write_parquet(path, rows, contents.folder)
-
-
-def _holds_already(path: Path, rows: pa.Table) -> bool:
-    """Tell whether a file has just these rows. No file is needed for no rows."""
     try:
-        return bool(read_parquet(path).equals(rows))
+        is_there_already = read_parquet(path).equals(rows)
     except (OSError, ValueError, pa.ArrowException):
-        return len(rows) == 0 and not path.exists()
+        is_there_already = len(rows) == 0 and not path.exists()
+    if not is_there_already:
+        write_parquet(path, rows, contents.folder)

@@ -72,18 +72,14 @@ def keep_settings(store: Store, settings: dict[str, Any], same_request: Request 
     """Keep a command's sweep file, and return its name; or the game's, if that says it all."""
     if settings.keys() == {"game"} and isinstance(settings["game"], str):
         return settings["game"]
-    file = same_request.command.split()[-1] if same_request else _free_settings_name(store)
+    number = len(store.manifest.requests) + 1
+    while (store.folder / f"settings-{number}.yaml").exists():
+        number += 1
+    file = same_request.command.split()[-1] if same_request else f"settings-{number}.yaml"
     text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
     _, _, name = file.rpartition("/")  # the copy is in this folder, whatever the command says
     store.keep_copy(name, functools.partial(write_text, text=text))
     return file
-
-
-def _free_settings_name(store: Store) -> str:
-    number = len(store.manifest.requests) + 1
-    while (store.folder / f"settings-{number}.yaml").exists():
-        number += 1
-    return f"settings-{number}.yaml"
 
 
 def make_recipe(

@@ -143,8 +143,10 @@ class StateIndex:
             if RUNNING_FILE.fullmatch(path.name):
                 self._index_running(path)
         for part in inventory.parts.values():
-            if STATE in part.files:
-                self._index_part(part, lineages)
+            path = part_path(self._folder, STATE, part.number)
+            for batch in part.receipt.batches:
+                if STATE in part.files and batch.lineage in lineages:
+                    self._files[batch.lineage].append((batch.seeds, StateFile(batch.stages, path)))
 
     def _index_running(self, path: Path) -> None:
         try:
@@ -157,12 +159,6 @@ class StateIndex:
         self._running[path] = set(keys)
         seeds = [key.seed for key in keys]
         self._files[first.lineage].append((seeds, StateFile(first.stage, path)))
-
-    def _index_part(self, part: Part, lineages: set[str]) -> None:
-        path = part_path(self._folder, STATE, part.number)
-        for batch in part.receipt.batches:
-            if batch.lineage in lineages:
-                self._files[batch.lineage].append((batch.seeds, StateFile(batch.stages, path)))
 
     def latest(self, cell: Cell, seed: int) -> StateFile | None:
         """Find the latest state, within the budget, from which this run can go on.

@@ -242,10 +242,12 @@ def _update_parts(contents: Contents) -> None:
     """
     inventory = contents.inventory
     updater = Updater(contents)
-    parts = [part for part in inventory.parts.values() if _is_described(contents, part)]
+    parts = list(inventory.parts.values())
     updated = []
     with tracked("Updating stored tables", parts, len(parts)) as each_part:
         for part in each_part:
+            if any(batch.cell not in contents.cells for batch in part.receipt.batches):
+                continue
             drafts = _outdated_files(contents, part)
             if not drafts and not _lacks_occupancy(inventory, part):
                 continue
@@ -255,10 +257,6 @@ def _update_parts(contents: Contents) -> None:
                 log.warning(f"Some stored runs lack the new columns, since {error}.")
     for part in updated:  # only now, so that every part was judged by the same inventory
         inventory.add(part)
-
-
-def _is_described(contents: Contents, part: Part) -> bool:
-    return all(batch.cell in contents.cells for batch in part.receipt.batches)
 
 
 def _outdated_files(contents: Contents, part: Part) -> dict[str, FileVersion]:

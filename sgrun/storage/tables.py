@@ -181,8 +181,8 @@ class CellRuns(NamedTuple):
 
     series: StoredSeries
     M: int
-    seeds: Sequence[int | None]  # [None] for a solution
-    stages: int | None  # None for a solution
+    seeds: Sequence[int | None] = (None,)  # a solution has these two defaults
+    stages: int | None = None
 
     @property
     def ids(self) -> list[str]:

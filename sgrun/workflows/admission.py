@@ -131,7 +131,10 @@ class _FolderComparison:
         if not confirmed or self._would_share_columns(entering, unchecked):
             raise self._refusal()
         rebuilt = [game for game in confirmed if fingerprint_of(game) not in entering]
-        edited = [name for game in confirmed for name in self._edited_measures(game)]
+        edited = []
+        for game in confirmed:
+            differing = self._compared(fingerprint_of(game), game).differing_measures()
+            edited += [name for name in differing if name in own_measures(game)]
         return Admission(
             as_stored=as_stored,
             keys=self._keys,
@@ -248,11 +251,6 @@ class _FolderComparison:
         """Tell whether the folder has this game, with every one of its measures and views."""
         is_stored = fingerprint in self._manifest.games
         return is_stored and self._compared(fingerprint, game).first_has_all_of_second
-
-    def _edited_measures(self, game: Game) -> list[str]:
-        """List the game's measures that the folder has under another definition."""
-        differing = self._compared(fingerprint_of(game), game).differing_measures()
-        return [name for name in differing if name in own_measures(game)]
 
     def _with_earlier_measures(self, game: Game) -> Game:
         """Add the measures that the folder has and the command lacks, so that none is lost."""

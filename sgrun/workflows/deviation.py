@@ -124,7 +124,10 @@ class _Deviation:
             action_name = ""
         else:
             agent_name, _, action_name = deviate.partition("=")
-        self._agent = _agent_index(game, agent_name.strip())
+        agent = as_spelled_in(game.agents, agent_name.strip())
+        if agent not in game.agents:
+            raise InputError(f"{option('deviate')}: {unknown('agent', agent, game.agents)}")
+        self._agent = game.agents.index(agent)
         self._named_actions: Ints | None = None  # [S]; None for the best reply
         if action_name or deviate.endswith("="):
             self._named_actions = _action_indices(game, self._agent, action_name.strip())
@@ -155,13 +158,6 @@ class _Deviation:
         for name, by_stage in zip(measures, measure_means.T, strict=True):
             columns[name] = np.repeat(by_stage, N)
         return pd.DataFrame(columns)
-
-
-def _agent_index(game: Game, name: str) -> int:
-    name = as_spelled_in(game.agents, name)
-    if name not in game.agents:
-        raise InputError(f"{option('deviate')}: {unknown('agent', name, game.agents)}")
-    return game.agents.index(name)
 
 
 def _action_indices(game: Game, agent: int, action: str) -> Ints:

@@ -80,7 +80,8 @@ def evaluate_policy(
     warn_of_time_average(game)
 
     assessment = Assessment(game, Profiles(profile[None]), context)  # a batch of one
-    errors = _measures_table(game, assessment)
+    measures = [measure for measure in measures_of(game).values() if not measure.of_runs]
+    errors = pd.DataFrame({name: batch[0] for name, batch in assessment.take(measures).items()})
     warn_if_uncertain(errors, [game])
     return Evaluation(M, _agent_evaluations(game, assessment, errors), caveat)
 
@@ -140,13 +141,6 @@ def _joint_play(game: Game, joint: Floats, concept: str) -> tuple[Floats, Contex
     """Return the marginals of a joint strategy [M, J], and its context under a concept."""
     profile = marginals(arrays_of(game), joint)
     return profile, Context(joint=joint, told=CONCEPTS[concept].told)
-
-
-def _measures_table(game: Game, assessment: Assessment) -> pd.DataFrame:
-    """Return a row for each agent, with every measure that needs no learning run."""
-    measures = [measure for measure in measures_of(game).values() if not measure.of_runs]
-    batches = assessment.take(measures)  # each [1, N]
-    return pd.DataFrame({name: batch[0] for name, batch in batches.items()})
 
 
 def _agent_evaluations(

@@ -49,7 +49,9 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
 
     costs.check_limits(plan)
     jobs = _jobs_within_memory(plan, options)
-    _check_disk(plan, destination.folder)
+    stored_bytes = sum(path.stat().st_size for path in destination.folder.glob("*/part-*"))
+    cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
+    costs.check_disk(costs.plan_disk(plan) - stored_bytes, destination.folder, cure)
     try_plugins(plan)
 
     plan_guarantee = guarantee_of(plan)
@@ -72,10 +74,3 @@ def _jobs_within_memory(plan: Plan, options: ExecutionOptions) -> int:
     blocks_at_once = 1 if options.scheduler else min(jobs, plan.runs)
     costs.check_memory(blocks_at_once * block_bytes, f"lower {option('M')} or {option('jobs')}")
     return jobs
-
-
-def _check_disk(plan: Plan, folder: Path) -> None:
-    """Refuse a plan whose results, less what the folder has already, would not fit on the disk."""
-    stored_bytes = sum(path.stat().st_size for path in folder.glob("*/part-*"))
-    cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
-    costs.check_disk(costs.plan_disk(plan) - stored_bytes, folder, cure)

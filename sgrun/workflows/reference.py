@@ -130,7 +130,8 @@ class _ReferenceTables:
         record.measures = self._store.contents.columns.revisions(fingerprint)
 
         run = _note_run(record, request, solution.M)
-        rows = tabulator.errors(_solution_runs(request, solution.M), solution.errors)
+        series = solution_series(request._replace(lengths=[solution.M]))
+        rows = tabulator.errors(CellRuns(series, solution.M), solution.errors)
         self._new_reference[run] = list(rows)
 
         stored_length = record.limits.setdefault(repr(request.tau), 0)
@@ -139,8 +140,9 @@ class _ReferenceTables:
         if is_longest and unique_length >= max(stored_length, 1):
             record.limits[repr(request.tau)] = unique_length
             run = _note_run(record, request, unique_length)
+            longest = solution_series(request._replace(lengths=[unique_length]))
             profile = solution.equilibrium.profile(unique_length)
-            rows = tabulator.policies(_solution_runs(request, unique_length), profile)
+            rows = tabulator.policies(CellRuns(longest, unique_length), profile)
             self._new_limits[run] = list(rows)
             self._superseded_limits += [request.id(M) for M in range(1, unique_length)]
 
@@ -181,9 +183,3 @@ def _note_run(record: References, request: SolveRequest, M: int) -> str:
     if run not in record.runs:
         record.runs.append(run)
     return run
-
-
-def _solution_runs(request: SolveRequest, M: int) -> CellRuns:
-    """Describe the solution at this M as the tables do: one run, with no seed and no stages."""
-    series = solution_series(request._replace(lengths=[M]))
-    return CellRuns(series, M, seeds=[None], stages=None)

@@ -4,14 +4,12 @@ import contextlib
 import functools
 import itertools
 import logging
-from pathlib import Path
 
 from sgrun._errors import RunError, counted
 from sgrun._wording import option
 from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
 from sgrun.game.internal import arrays_of, fingerprint_of
-from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.inputs.spec import StudySpec
@@ -55,7 +53,8 @@ def solve_study(
     study, solve_options = study_to_solve(spec, solve_options)
     _check_solution_count(study, solve_options)
     destination = Destination(study, "solve", options.out)
-    games = _distinct_games(study, destination)
+    as_stored = map(destination.as_stored, study.games.values())
+    games = list({fingerprint_of(game): game for game in as_stored}.values())
 
     requests = []
     for game in games:
@@ -67,7 +66,8 @@ def solve_study(
         requests = _list_equilibria(requests, study)
 
     jobs = _jobs_within_memory(requests, options.jobs)
-    _check_disk(requests, destination.folder)
+    slots = sum(sum(one.lengths) * int(arrays_of(one.game).counts.sum()) for one in requests)
+    costs.check_disk(_DISK_BYTES_PER_SLOT * slots, destination.folder, "use fewer values of M")
     for game in games:
         warn_of_time_average(game)
 
@@ -92,13 +92,6 @@ def _check_solution_count(study: Study, solve_options: SolveOptions) -> None:
     if solve_options.target_epsilon is None:
         solutions_per_game = sum(len(request.lengths) for request in requests)
         costs.check_solutions(study.size * solutions_per_game)
-
-
-def _distinct_games(study: Study, destination: Destination) -> list[Game]:
-    """Return the study's games as the folder holds them, each once."""
-    games = [destination.as_stored(game) for game in study.games.values()]
-    by_fingerprint = {fingerprint_of(game): game for game in games}
-    return list(by_fingerprint.values())
 
 
 def _search_least_lengths(
@@ -149,14 +142,6 @@ def _jobs_within_memory(requests: list[SolveRequest], jobs_asked: int | None) ->
     return jobs
 
 
-def _check_disk(requests: list[SolveRequest], folder: Path) -> None:
-    slots = 0
-    for request in requests:
-        K = int(arrays_of(request.game).counts.sum())
-        slots += sum(request.lengths) * K
-    costs.check_disk(_DISK_BYTES_PER_SLOT * slots, folder, "use fewer values of M")
-
-
 def _missing(requests: list[SolveRequest], store: Store) -> list[SolveRequest]:
     """Return the requests with only the values of M that the folder lacks."""
     missing = []
@@ -201,7 +186,7 @@ def _store_solution(solution: Solution, store: Store) -> None:
     cell = solution.request.id(M)
     tabulator = store.tabulator(solution.request.game)
     series, _ = store.contents.cells[cell]
-    runs = CellRuns(series, M, seeds=[None], stages=None)
+    runs = CellRuns(series, M)
     tables = {
         "errors": tabulator.errors(runs, solution.errors),
         "policies": tabulator.policies(runs, solution.profile),

@@ -64,7 +64,7 @@ def _against_time(
     else:
         curves, shared = _curves_of_several_learners(lines)
     tables = [_read_checkpoints(data, curve, measures) for curve in curves]
-    measures = [measure for measure in measures if _is_recorded(measure, tables)]
+    measures = [one for one in measures if any(rows[one.source].notna().any() for rows in tables)]
     if not measures:
         return None
 
@@ -133,10 +133,6 @@ def _read_checkpoints(data: PlotData, curve: _Curve, measures: Sequence[Measure]
     rows = data.experiment.read("curves", [curve.line.series.cells[curve.M]], columns=columns)
     rows = with_certainty(rows, curve.line.series)
     return curve.line.until_stopped(curve.M, rows[rows["stage"] > 0])  # a logarithmic axis has no 0
-
-
-def _is_recorded(measure: Measure, tables: list[pd.DataFrame]) -> bool:
-    return any(table[measure.source].notna().any() for table in tables)
 
 
 def _draw_limit_bound(axes: Axes, panel: Panel, curve: _Curve) -> Entries:

@@ -21,7 +21,10 @@ def interval_figure(comparison: Comparison) -> PaperFigure:
     """Draw the best rows of a comparison, from the top down."""
     table = comparison.table.head(_MOST_ROWS)
     names = shorten_distinctly(comparison.names[:_MOST_ROWS], 48)
-    notes = [comparison.shared and f"{comparison.shared}.", _reading_note(comparison, table)]
+    seeds = canvas.seeds_note(table["seeds"].tolist(), "mean", banded=False)
+    whose = f" Measure: {comparison.whose}." if comparison.whose else ""
+    bars = f"Bars: {CONFIDENCE:.0%} intervals; on the right, shared seeds are paired."
+    notes = [comparison.shared and f"{comparison.shared}.", f"{seeds} {bars}{whose}"]
     if len(table) < len(comparison.table):
         notes.append(f"The best {len(table)} of {len(comparison.table):,}.")
     if not np.isfinite(table["mean"]).all():
@@ -43,13 +46,6 @@ def interval_figure(comparison: Comparison) -> PaperFigure:
     shortfalls.set_xlabel("behind the best")
     canvas.add_legend_below(figure, entries)
     return figure
-
-
-def _reading_note(comparison: Comparison, table: pd.DataFrame) -> str:
-    seeds = canvas.seeds_note(table["seeds"].tolist(), "mean", banded=False)
-    whose = f" Measure: {comparison.whose}." if comparison.whose else ""
-    bars = f"Bars: {CONFIDENCE:.0%} intervals; on the right, shared seeds are paired."
-    return f"{seeds} {bars}{whose}"
 
 
 def _draw_intervals(axes: Axes, table: pd.DataFrame, middle: str, low: str, high: str) -> Entries:

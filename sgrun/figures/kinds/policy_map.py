@@ -11,7 +11,7 @@ from sgrun.figures.pieces.heat_maps import set_cell_ticks
 from sgrun.figures.pieces.plot_data import Line, PlotData
 from sgrun.figures.pieces.shortening import shorten
 from sgrun.figures.pieces.style import PaperFigure
-from sgrun.game.arrays import Floats, Ints, Names
+from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of, own_states
 from sgrun.game.model import Game
 from sgrun.game.repeated import last_moves, split_off_memory
@@ -58,7 +58,10 @@ def policy_map_figure(data: PlotData, line: Line) -> PaperFigure | None:
         mesh = _draw_replies(axes, shades, len(palette))
         _write_chances(axes, chances[agent].max(axis=2))
         _draw_cycle(axes, on_path, replies if M == 1 else None)
-        _label_sides(axes, game, menus)
+        set_cell_ticks(axes.yaxis, list(menus[0]))
+        set_cell_ticks(axes.xaxis, list(menus[1]))
+        axes.set_ylabel(f"last action of {shorten(game.agents[0])}")
+        axes.set_xlabel(f"last action of {shorten(game.agents[1])}")
         axes.set_title(f"reply of {shorten(game.agents[agent])}")
     bar = figure.colorbar(mesh, ax=list(grid[0]), aspect=25, pad=0.03)
     set_cell_ticks(bar.ax.yaxis, palette)
@@ -130,10 +133,3 @@ def _draw_cycle(axes: Axes, on_path: np.ndarray, replies: list[Ints] | None) -> 
             arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 4, "shrinkB": 4}
             bend = {"connectionstyle": "arc3,rad=0.15", "path_effects": _OUTLINE}
             axes.annotate("", following, (column, row), arrowprops=arrow | bend)
-
-
-def _label_sides(axes: Axes, game: Game, menus: list[Names]) -> None:
-    set_cell_ticks(axes.yaxis, list(menus[0]))
-    set_cell_ticks(axes.xaxis, list(menus[1]))
-    axes.set_ylabel(f"last action of {shorten(game.agents[0])}")
-    axes.set_xlabel(f"last action of {shorten(game.agents[1])}")

@@ -7,8 +7,7 @@ from sgrun.analysis.summary import all_measures, whole_run_measures
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import AT_EQUILIBRIUM, WELFARE, Measure
 from sgrun.figures.kinds.curves import figures_against_time
-from sgrun.figures.kinds.one_key import against_key
-from sgrun.figures.kinds.two_keys import over_keys
+from sgrun.figures.kinds.keys import against_key, over_keys
 from sgrun.figures.pieces.measure_panels import equilibrium_note
 from sgrun.figures.pieces.placing import count_values
 from sgrun.figures.pieces.plot_data import PlotData

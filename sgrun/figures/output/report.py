@@ -66,17 +66,26 @@ def write_report(
     else:
         results = errors.dropna(axis="columns", how="all")
         results = _with_key_texts(experiment, results, experiment.contents.columns.key_types)
-        tables = _tables_by_series(results)
+        columns = [name for name in results.columns if name not in _SAME_IN_A_SERIES]
+        by_series = results.groupby("series", sort=False)
+        tables = [_shown_table(str(name), rows[columns]) for name, rows in by_series]
     measures = measures_of(experiment.game) | JOINT
     requests = _requests_of(experiment)
     guarantees = [request.guarantee for request in requests if request.guarantee]
-    game_file = _game_file(experiment)
+    stored_game = experiment.manifest.games[experiment.series[0].game]
+    game_file = experiment.contents.folder / stored_game.file
+    game_text = read_text(game_file) if game_file.suffix == ".yaml" else ""
+    title = experiment.game.name
+    if experiment.keys:
+        subject = f"{experiment.game_name} over {listing(experiment.keys)}"
+        title = ": ".join(filter(None, [experiment.manifest.study, subject]))
+    versions = [map(" ".join, request.versions.items()) for request in requests]
     page = _fill_template(
-        title=_title(experiment),
+        title=title,
         missing=missing_words(experiment),
         game_summary=_game_summary(experiment),
         game_file=game_file.name,
-        game_text=_text_if_short(game_file),
+        game_text=game_text if 0 < len(game_text) <= _SHORT_GAME else None,
         guarantees=list(dict.fromkeys(guarantees)),
         learned=any(series.learned for series in experiment.series),
         pictures=pictures,
@@ -87,7 +96,7 @@ def write_report(
         tables=tables,
         measures={name: measure.words for name, measure in measures.items() if name in results},
         commands=list(dict.fromkeys(request.command for request in requests)),
-        versions=list(dict.fromkeys(_version_words(request) for request in requests)),
+        versions=list(dict.fromkeys(", ".join(words) for words in versions)),
     )
     write_text(path, page)
 
@@ -114,13 +123,6 @@ def _visible(value: object) -> str:
     return printable(text, keep="\n")
 
 
-def _title(experiment: Experiment) -> str:
-    if not experiment.keys:
-        return experiment.game.name
-    subject = f"{experiment.game_name} over {listing(experiment.keys)}"
-    return f"{experiment.manifest.study}: {subject}" if experiment.manifest.study else subject
-
-
 def _game_summary(experiment: Experiment) -> str:
     game = experiment.game
     summary = (
@@ -131,20 +133,6 @@ def _game_summary(experiment: Experiment) -> str:
     if game_count > 1:
         return f"The first of {game_count:,} games. {summary}"
     return summary
-
-
-def _game_file(experiment: Experiment) -> Path:
-    """Return the folder's copy of the first game."""
-    stored = experiment.manifest.games[experiment.series[0].game]
-    return experiment.contents.folder / stored.file
-
-
-def _text_if_short(game_file: Path) -> str | None:
-    """Return a game's YAML, or None if it is too long to print or is stored as arrays."""
-    if game_file.suffix != ".yaml":
-        return None
-    text = read_text(game_file)
-    return text if len(text) <= _SHORT_GAME else None
 
 
 def _requests_of(experiment: Experiment) -> list[Request]:
@@ -158,10 +146,6 @@ def _requests_of(experiment: Experiment) -> list[Request]:
     return requests
 
 
-def _version_words(request: Request) -> str:
-    return ", ".join(f"{package} {version}" for package, version in request.versions.items())
-
-
 def _with_key_texts(
     experiment: Experiment, table: pd.DataFrame, keys: Iterable[str]
 ) -> pd.DataFrame:
@@ -171,12 +155,6 @@ def _with_key_texts(
         if key in table:
             table[key] = key_texts(experiment, table[key])
     return table
-
-
-def _tables_by_series(errors: pd.DataFrame) -> list[_Table]:
-    columns = [name for name in errors.columns if name not in _SAME_IN_A_SERIES]
-    by_series = errors.groupby("series", sort=False)
-    return [_shown_table(str(name), rows[columns]) for name, rows in by_series]
 
 
 def _shown_table(name: str, table: pd.DataFrame) -> _Table:

@@ -35,7 +35,9 @@ def read_worksheets(path: Path) -> list[Worksheet]:
     """Return a workbook's tabs, in their order. Formulas give their saved values."""
     data = read_bytes(path)
     try:
-        _check_unpacked_size(data)
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
+                raise ValueError("it unpacks to more than the limit of 2 GiB")
         tabs = _open_tabs(data, saved_values=False)
     except Exception as error:  # openpyxl has no error class of its own for a bad file
         raise _unreadable(path, error) from None
@@ -44,12 +46,6 @@ def read_worksheets(path: Path) -> list[Worksheet]:
         rows = _text_rows(path, tab, _saved_rows(data, position))
         worksheets.append(Worksheet(tab.title, is_hidden=tab.sheet_state != "visible", rows=rows))
     return worksheets
-
-
-def _check_unpacked_size(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
-            raise ValueError("it unpacks to more than the limit of 2 GiB")
 
 
 def _open_tabs(data: bytes, saved_values: bool) -> list[Any]:

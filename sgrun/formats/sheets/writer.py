@@ -22,13 +22,9 @@ def write_sheet(path: Path, rows: Iterable[Sequence[Cell]]) -> None:
         if suffix == ".xlsx":
             _write_workbook(scratch, rows)
         else:
-            _write_text(scratch, rows, delimiter="\t" if suffix == ".tsv" else ",")
-
-
-def _write_text(path: Path, rows: Iterable[Sequence[Cell]], delimiter: str) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter=delimiter)
-        writer.writerows(map(_text_cell, row) for row in rows)
+            with scratch.open("w", encoding="utf-8", newline="") as file:
+                writer = csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",")
+                writer.writerows(map(_text_cell, row) for row in rows)
 
 
 def _text_cell(cell: Cell) -> Cell:

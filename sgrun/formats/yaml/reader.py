@@ -12,8 +12,8 @@ from sgrun.formats.text.document import Place
 from sgrun.formats.yaml.keys import GameFile, check_distinct, check_one_per_agent
 from sgrun.formats.yaml.memory import add_memory, check_histories, set_opening
 from sgrun.formats.yaml.states import StatesReader
-from sgrun.formats.yaml.views import read_views
 from sgrun.game.arrays import Discount
+from sgrun.game.building.observations import View, check_view_name, observations_from
 from sgrun.game.internal import changed_game, parameters_of
 from sgrun.game.model import Game, assemble
 from sgrun.game.repeated import Beginning
@@ -151,3 +151,39 @@ def _build_game(
     )
     check_histories(game, beginnings, top / "start")
     return changed_game(game, train=None if train is None else (train, top / "train")), beginnings
+
+
+def read_views(file: GameFile, top: Place) -> dict[str, View]:
+    """Return each view that any state names."""
+    first_state_with: dict[str, str] = {}  # by view
+    for state, entry in file.states.items():
+        for name in entry.views:
+            (top / "states" / state / "views" / name).parse(check_view_name, name)
+            first_state_with.setdefault(name, state)
+
+    views = {}
+    for name, first_state in first_state_with.items():
+        by_state = []
+        for state, entry in file.states.items():
+            place = top / "states" / state
+            if entry.views.get(name) is None:
+                raise place.error(
+                    f"'{first_state}' has the view '{name}', and every state needs it; add "
+                    f"`views: {{{name}: …}}`"
+                )
+            by_state.append(_seen_by_agent(entry.views[name], file, place / "views" / name))
+        views[name] = tuple(observations_from(seen) for seen in zip(*by_state, strict=True))
+    return views
+
+
+def _seen_by_agent(written: Any, file: GameFile, place: Place) -> list[str]:
+    if not isinstance(written, dict):
+        return [_observation(written, place)] * len(file.agents)
+    check_one_per_agent(written, file.agents, place)
+    return [_observation(written[agent], place / agent) for agent in file.agents]
+
+
+def _observation(written: Any, place: Place) -> str:
+    if not isinstance(written, str):
+        raise place.error(f"expected a name for what is seen, found {numbers.describe(written)}")
+    return written

@@ -113,7 +113,10 @@ def canonical_parts(
         has_end=has_end,
         measures={name: frozen(values) for name, values in measures.items()},
     )
-    _check_rewards_and_measures(parts)
+    for rewards in parts.arrays.rewards:
+        _check_finite(parts, rewards, "a reward")
+    for name, values in parts.measures.items():
+        _check_finite(parts, values, f"'{name}'")
     return parts._replace(arrays=arrays._replace(probs=_checked_probs(parts)))
 
 
@@ -202,13 +205,6 @@ def _checked_start(start: ArrayLike | None, S: int) -> Floats:
         raise InputError(f"start must have one probability for each of {S} states, summing to 1")
     total = float(probs.sum())
     return probs if abs(total - 1) <= EXACT_SUM else probs / total
-
-
-def _check_rewards_and_measures(parts: GameParts) -> None:
-    for rewards in parts.arrays.rewards:
-        _check_finite(parts, rewards, "a reward")
-    for name, values in parts.measures.items():
-        _check_finite(parts, values, f"'{name}'")
 
 
 def _check_finite(parts: GameParts, values: Floats, what: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sgrun._errors import InputError
-from sgrun.game.arrays import Floats, Ints, Names
+from sgrun.game.arrays import Floats, Ints
 from sgrun.game.building.array_like import is_list, real_array, split_by_state
 from sgrun.game.building.labelled import aligned_argument, check_table_order
 from sgrun.game.building.limits import EXACT_SUM
@@ -55,7 +55,8 @@ def parts_from_arrays(
     )
 
     # The arrays were read by position, which is wrong if their labels say otherwise.
-    orders = _name_orders(agents, states, playable.action_names)
+    orders = {tuple(agents), tuple(states)}  # each of the game's lists of names, once
+    orders.update(tuple(names) for by_agent in playable.action_names for names in by_agent)
     check_table_order(rewards, orders, "rewards")
     check_table_order(transitions, orders, "transitions")
     for name, values in (measures or {}).items():
@@ -215,13 +216,3 @@ def _names_or_defaults(
     if len(names) != count:
         raise InputError(f"{what} has {len(names)} names, and the arrays need {count}")
     return [str(name) for name in names]
-
-
-def _name_orders(
-    agents: list[str], states: list[str], actions: list[list[list[str]]]
-) -> set[Names]:
-    """Return each of the game's lists of names once."""
-    orders = {tuple(agents), tuple(states)}
-    for by_agent in actions:
-        orders.update(map(tuple, by_agent))
-    return orders

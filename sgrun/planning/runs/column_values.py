@@ -70,14 +70,9 @@ def may_stand_for(rounded: float, value: float) -> bool:
     """Say whether the first is the second, rounded so little that it does not look exact."""
     if math.isclose(rounded, value, rel_tol=1e-12):
         return True
-    digits = _significant_digits(rounded)
+    mantissa, _, _ = f"{abs(rounded):.14e}".partition("e")
+    digits = len(mantissa.replace(".", "").rstrip("0"))  # 3 for 0.01250
     return digits >= _LEAST_SIGNIFICANT and float(f"{value:.{digits}g}") == rounded
-
-
-def _significant_digits(number: float) -> int:
-    """Count the digits of a number without zeros at either end: 3 for 0.01250."""
-    mantissa, _, _ = f"{abs(number):.14e}".partition("e")
-    return len(mantissa.replace(".", "").rstrip("0"))
 
 
 def _rounded_text(value: ColumnValue, least_digits: int) -> str:

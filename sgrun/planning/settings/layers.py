@@ -16,10 +16,10 @@ from sgrun.formats.text.schema import Schema
 from sgrun.planning.runs.paths import BUDGET, ITERATIONS, SettingPath
 from sgrun.planning.runs.processes import Budget
 from sgrun.planning.settings.schema import Settings, SweepFile
+from sgrun.released.manifests import is_settings_file_of_format_2
 
 # These keys hold other settings, or name the game, and make no assignments of their own.
 _UNASSIGNED_KEYS = ("game", "learner", "learners", "vary")
-_SPELLED_OUT_BY_FORMAT_2 = {"M", "seed", "seeds", "restart", "agents"}
 
 
 class SettingsSource(enum.IntEnum):
@@ -178,14 +178,6 @@ def _split_setting(key: str, setting: Any) -> dict[SettingPath, Any]:
 
 def sweep_file_layer(top: Place) -> Layer:
     """Make the layer of a sweep file, which may be one that a folder of format 2 holds."""
-    entries = top.root.get("learners")
-    if isinstance(entries, list) and all(_is_spelled_out_by_format_2(entry) for entry in entries):
+    if is_settings_file_of_format_2(top.root):
         return Layer(top.root, top, SettingsSource.FORMAT_2_COPY)
     return Layer(top.root, top, SettingsSource.SWEEP_FILE)
-
-
-def _is_spelled_out_by_format_2(entry: Any) -> bool:
-    """Say whether an item of `learners` has just the shape that format 2 wrote."""
-    if not isinstance(entry, dict):
-        return False
-    return "name" not in entry and entry.keys() >= _SPELLED_OUT_BY_FORMAT_2

@@ -105,6 +105,8 @@ class OverrideAudit:
         for loser, winner in self._winner_over.items():
             if loser.source is SettingsSource.FORMAT_2_COPY:
                 continue
+            loses_own = loser.agent is not None and winner.agent is None
+            loses_entry = loser.in_entry and not winner.in_entry
             if loser.varied_key is not None and winner.varied_key is None:
                 log.info(f"{winner.place} is kept while '{loser.varied_key}' varies.")
             elif loser.path == NAME and loser.source > winner.source:
@@ -112,7 +114,7 @@ class OverrideAudit:
                     f"{winner.place} names this agent's own learner, {winner.value}, which "
                     f"{loser.place} does not replace."
                 )
-            elif loser.path != NAME and _is_more_specific(loser, winner):
+            elif loser.path != NAME and (loses_own or loses_entry):
                 loser_places = overridden_places.setdefault(str(winner.place), {})
                 loser_places[str(loser.place)] = None
         for winner_place, loser_places in overridden_places.items():
@@ -172,10 +174,3 @@ def _temperatures(assignment: Assignment) -> tuple[float, ...]:
     if assignment.agent is None:
         return tuple(assignment.value)
     return (assignment.value,)
-
-
-def _is_more_specific(first: Assignment, second: Assignment) -> bool:
-    """Say whether the first is for one agent, or for one entry, where the second is for all."""
-    if first.agent is not None and second.agent is None:
-        return True
-    return first.in_entry and not second.in_entry

@@ -75,7 +75,10 @@ def _paths_of(assignment: Assignment, agents: Sequence[str]) -> list[SettingPath
     """List the paths of a run's spec that an assignment competes for."""
     path = assignment.path
     if assignment.agent is not None:
-        return [("agents", _named_agent(assignment, agents), *path)]
+        agent = as_spelled_in(agents, assignment.agent)
+        if agent not in agents:
+            raise assignment.place.error(unknown("agent", agent, agents))
+        return [("agents", agent, *path)]
     if path[0] not in AgentSettings.model_fields:
         return [path]
     of_agents = [("agents", agent, *path) for agent in agents]
@@ -88,14 +91,6 @@ def contests_for(contests: Contests, agent: str) -> Iterator[tuple[SettingPath, 
         is_of_run = path[0] != "agents" and path != TAU
         if is_of_run or path[:2] == ("agents", agent):
             yield path, rivals
-
-
-def _named_agent(assignment: Assignment, agents: Sequence[str]) -> str:
-    """Return the agent that an assignment is for, as the game spells it, or refuse the name."""
-    agent = as_spelled_in(agents, str(assignment.agent))
-    if agent not in agents:
-        raise assignment.place.error(unknown("agent", agent, agents))
-    return agent
 
 
 def chosen_entries(layers: Sequence[Layer]) -> list[LearnerEntry]:

@@ -56,7 +56,10 @@ def _parse_init(value: object) -> object:
     if isinstance(value, dict) and value.keys() == {"policy"}:
         return PolicyFile.model_validate(value["policy"])
     if isinstance(value, dict) and value.keys() == {kinds.UNIFORM}:
-        return {kinds.UNIFORM: _parse_range(value[kinds.UNIFORM])}
+        bounds = [_parse_estimate(item) for item in numbers.as_list(value[kinds.UNIFORM])]
+        if len(bounds) != 2 or bounds[0] > bounds[1]:
+            raise ValueError("write the range as {uniform: [LOW, HIGH]}, with the lower end first")
+        return {kinds.UNIFORM: bounds}
     if isinstance(value, dict) and kinds.FROM in value:
         return StoredRuns.model_validate(value)
     if isinstance(value, dict) and value and value.keys() <= StoredRuns.model_fields.keys():
@@ -77,13 +80,6 @@ def _parse_estimate(value: object) -> float:
     if abs(estimate) > LARGEST_REWARD:
         raise ValueError(f"{estimate:g} is larger than any reward may be")
     return estimate + 0.0  # turns -0.0 into 0.0, which would otherwise have another id
-
-
-def _parse_range(value: object) -> list[float]:
-    bounds = [_parse_estimate(item) for item in numbers.as_list(value)]
-    if len(bounds) != 2 or bounds[0] > bounds[1]:
-        raise ValueError("write the range as {uniform: [LOW, HIGH]}, with the lower end first")
-    return bounds
 
 
 def kinds_of_init(value: object) -> tuple[type, ...]:

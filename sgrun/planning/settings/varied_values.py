@@ -29,7 +29,9 @@ def read_varied_values(written: Any, place: Place) -> list[Any]:
         call = _CALL.fullmatch(text)
         if call:
             return place.parse(_spaced_numbers, call["function"], call["arguments"])
-        written = _parse_list(text, place)
+        items = parse_document(f"[{text}]", str(place)).root  # so `1, 2` and `[1, 2]` both do
+        had_brackets = len(items) == 1 and isinstance(items[0], list)
+        written = items[0] if had_brackets else items
     if written is None or (isinstance(written, list) and not written):
         raise place.error("give values, as in 0.5,0.9 or linspace(0.1, 0.9, 5)")
 
@@ -39,13 +41,6 @@ def read_varied_values(written: Any, place: Place) -> list[Any]:
             raise place.error("a value is blank; remove it")
         values.extend(_values_of_item(item, place))
     return values
-
-
-def _parse_list(text: str, place: Place) -> Any:
-    """Read `1, 2` or `[1, 2]` as a list of YAML, whose items may be lists or mappings."""
-    items = parse_document(f"[{text}]", str(place)).root
-    had_brackets = len(items) == 1 and isinstance(items[0], list)
-    return items[0] if had_brackets else items
 
 
 def _values_of_item(item: Any, place: Place) -> list[Any]:

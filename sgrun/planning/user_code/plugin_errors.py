@@ -20,7 +20,10 @@ def plugin_error(file: str, error: BaseException) -> InputError:
     message = _TERMINAL_COLOUR.sub("", str(error))
     if type(error).__module__.startswith("numba"):
         complaint = _numba_cause(message).rstrip(".")
-        cause = f"Numba cannot compile this: {complaint}. {_numba_cure(message)}"
+        cure = "Use numbers, arrays and loops"
+        if "global name 'super'" in message:
+            cure = "Give the base class's method a name of its own, and call it through self"
+        cause = f"Numba cannot compile this: {complaint}. {cure}"
     elif isinstance(error, InputError | RunError):
         cause = message
     else:
@@ -61,9 +64,3 @@ def _numba_cause(message: str) -> str:
         return ""
     line_count = 2 if causes[0].endswith(":") else 1  # after a colon comes the call that it means
     return " ".join(causes[:line_count])[:_LONGEST_CAUSE]
-
-
-def _numba_cure(message: str) -> str:
-    if "global name 'super'" in message:
-        return "Give the base class's method a name of its own, and call it through self"
-    return "Use numbers, arrays and loops"

@@ -30,7 +30,7 @@ from sgrun.planning.user_code.plugin_errors import plugin_error
 from sgrun.planning.user_code.scripts import Script, scripts_in
 from sgrun.released.class_text import class_text
 from sgrun.released.fingerprint import class_fingerprint
-from sgrun.released.ids import YIELDING_NAMES
+from sgrun.released.ids import YIELDING_NAMES, plugin_revision
 from sgrun.released.provenance import is_self_contained
 
 log = logging.getLogger("sgrun")
@@ -38,7 +38,6 @@ log = logging.getLogger("sgrun")
 Plugin = Path | PluginClass
 
 _UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor")
-_FINGERPRINT_DIGITS = 12  # hexadecimal digits of a fingerprint that make a revision
 
 
 def available_learners(plugins: Sequence[Plugin]) -> dict[str, LearnerSpec]:
@@ -125,7 +124,7 @@ def _describe(
         name=learner_class.name,
         create=maker,
         settings=_declared_settings(learner_class),
-        revision=_revision(fingerprint),
+        revision=plugin_revision(fingerprint),
         stationary=bool(learner_class.stationary),
         source=source,
         from_file=maker.text is not None,
@@ -181,13 +180,6 @@ def _declared_settings(learner_class: PluginClass) -> dict[str, SettingKind]:
         settings["step"] = dataclasses.replace(SCALED_STEP, scale=defaults.pop("step", None))
     settings["options"] = Options(defaults)
     return settings
-
-
-def _revision(fingerprint: str | None) -> int:
-    """Turn a fingerprint into the learner's revision, which counts in a run's id only above 1."""
-    if fingerprint is None:
-        return 1
-    return 2 + int(fingerprint[:_FINGERPRINT_DIGITS], 16)
 
 
 def try_plugins(plan: Plan) -> None:

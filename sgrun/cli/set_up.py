@@ -1,4 +1,4 @@
-"""`sgrun convert`."""
+"""`sgrun init` and `sgrun convert`, which write game files."""
 
 import logging
 from pathlib import Path
@@ -11,6 +11,21 @@ from sgrun.cli import flags, terminal
 from sgrun.cli.settings import open_game
 
 log = logging.getLogger("sgrun")
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write.")] = Path(),
+    json: flags.Json = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Write a commented game.yaml and sweep.yaml; never overwrite.
+
+    Example: sgrun init my-study
+    """
+    from sgrun.gallery.starter import write_starter
+
+    written = write_starter(folder)
+    terminal.say_written(written, json)
 
 
 def convert(
@@ -29,11 +44,10 @@ def convert(
 
     Example: sgrun convert big-match big-match.csv
     """
-    from sgrun.formats import games
+    from sgrun.formats.games import convert as write_game
 
-    terminal.show_notices(quiet)
     spec = open_game(source, {"discount": discount}, assignments=assignments, plugins=plugin)
-    lost = games.convert(spec.game, dest, force)
+    lost = write_game(spec.game, dest, force)
     if lost:
         log.warning(f"{dest.suffix} cannot hold {listing(lost)}.")
     terminal.say_written([dest], json, lost=lost)

@@ -1,4 +1,4 @@
-"""A measure against one key, with a line for each group of runs."""
+"""A measure against one key, with a line for each group of runs; or over two, with heat maps."""
 
 from typing import Any, NamedTuple
 
@@ -7,13 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from sgrun._errors import listing
 from sgrun.analysis.naming import Name, text_of
 from sgrun.analysis.shares import measure_band
 from sgrun.evaluation.measures import Measure
 from sgrun.figures.pieces import canvas, placing
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.measure_panels import measure_figure, scale_panels
-from sgrun.figures.pieces.plot_data import PlotData
+from sgrun.figures.pieces.heat_maps import heat_map_figure
+from sgrun.figures.pieces.measure_panels import (
+    measure_figure,
+    measure_label,
+    measure_notes,
+    panels_of,
+    scale_panels,
+)
+from sgrun.figures.pieces.plot_data import PlotData, run_counts
 from sgrun.figures.pieces.shortening import shorten_distinctly
 from sgrun.figures.pieces.style import PaperFigure, colour, marker, ordered_colours
 from sgrun.planning.runs.column_values import distinct_texts
@@ -21,6 +29,7 @@ from sgrun.planning.runs.column_values import distinct_texts
 _MOST_GROUPS = 8
 _FEWEST_ORDERED = 4  # values of a key, for their colours to run in order
 _AXIS_WIDTH = 40  # characters of tick labels that fit side by side
+_MOST_MAPS = 6
 
 
 class _Look(NamedTuple):
@@ -114,3 +123,46 @@ def _set_key_axis(axes: Axes, places: list[Any]) -> None:
         canvas.use_log_scale(axes.xaxis)
     elif all(place == int(place) for place in places):
         canvas.use_whole_ticks(axes.xaxis)
+
+
+def over_keys(data: PlotData, measure: Measure, x: str, y: str) -> PaperFigure:
+    """Draw the measure over two keys, and say which runs lack a place on one of them."""
+    placed = placing.place_runs(data, [x, y])
+    has_place = placed.rows[placing.X].notna() & placed.rows[placing.Y].notna()
+    rows = placed.rows[has_place]
+    x_places = placing.ordered_places(rows[placing.X])
+    y_places = placing.ordered_places(rows[placing.Y])
+    panels = panels_of(data, measure)
+    groups, omission = placing.chosen_groups(rows, most=max(1, _MOST_MAPS // len(panels)))
+
+    maps = {}
+    for group in groups:
+        group_rows = rows[rows[placing.GROUP] == group]
+        for panel in panels:
+            by_place = panel.values(group_rows).groupby([placing.Y, placing.X])["value"]
+            table = by_place.agg(measure.statistic).unstack()
+            title_parts = [panel.agent, text_of(placed.names[group])]
+            title = ", ".join(part for part in title_parts if part)
+            maps[title] = table.reindex(index=y_places, columns=x_places)
+
+    notes = [data.heading(data.lines, [placed.shared_name, placed.shared_length, omission])]
+    if not has_place.all():
+        left_out = listing(placed.rows.loc[~has_place, "learner"].unique(), 3)
+        notes.append(f"Not drawn: runs of {left_out} that do not follow both keys.")
+    if data.learned_lines:
+        notes.append(
+            canvas.seeds_note(run_counts(data.learned_lines), measure.statistic, banded=False)
+        )
+    notes += measure_notes(data.lines, [measure])
+    figure = heat_map_figure(
+        maps,
+        notes,
+        height=2.3,
+        wide=0.9,
+        x_label=placing.key_label(x),
+        y_label=placing.key_label(y),
+        value_label=measure_label(measure),
+        is_error=measure.is_error,
+    )
+    figure.about = f"Over {x} and {y}: {measure.words}. Each cell is one setting."
+    return figure
