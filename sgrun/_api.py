@@ -30,22 +30,8 @@ from sgrun.workflows.play import LARGEST_SEED, MOST_STAGES_SHOWN, sample_play
 from sgrun.workflows.preflight import plan_and_check
 from sgrun.workflows.solve import solve_study
 
-__all__ = [
-    "Dynamics",
-    "Game",
-    "Learner",
-    "Results",
-    "compare",
-    "cross",
-    "evaluate",
-    "load_game",
-    "load_results",
-    "play",
-    "plot",
-    "solve",
-    "sweep",
-    "train",
-]
+# These are public too, and `sgrun` takes them from here.
+__all__ = ["Dynamics", "Game", "Learner", "Results"]
 
 _Path = str | os.PathLike[str]
 _Lengths = int | str | Iterable[int]

@@ -17,12 +17,7 @@ from sgrun.analysis.choosing import require_known
 from sgrun.analysis.intervals import Sample, best_of, mean_intervals, shortfalls
 from sgrun.analysis.naming import Name, Word, common_words, series_names, text_of, without
 from sgrun.analysis.shares import compared_shares
-from sgrun.analysis.summary import (
-    all_measures,
-    ignores_seeds,
-    measure_values,
-    units_caveat,
-)
+from sgrun.analysis.summary import all_measures, ignores_seeds, measure_values, units_caveat
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import NASH_GAP, Measure, Scope, Unit
 from sgrun.planning.runs.decisions import NamedRuns, confounds, differing_decisions

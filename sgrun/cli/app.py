@@ -86,17 +86,6 @@ def _program(
     """
 
 
-def _discard_unwritable_output() -> None:
-    """Send standard output nowhere, if it cannot be written.
-
-    Otherwise Python would try the unwritten text again on its way out, and print a traceback.
-    """
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command, so that it heeds --quiet, and a failure gives one line and a status."""
 
@@ -121,7 +110,10 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             terminal.say_error("Error: out of memory; lower --M or --jobs")
             raise typer.Exit(FAILED) from None
         except OSError as error:
-            _discard_unwritable_output()
+            try:
+                sys.stdout.flush()
+            except OSError:  # Python would try again on its way out, and print a traceback
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             if not isinstance(error, BrokenPipeError):  # a reader such as `head` may stop early
                 where = error.filename or "the output"
                 terminal.say_error(f"Error: {where}: {error.strerror or error}; check the disk")

@@ -40,14 +40,8 @@ def cross(
     from sgrun._arguments import parse_choice, parse_formats
     from sgrun._results import locate_experiments
     from sgrun.analysis.choosing import narrowed_all
-    from sgrun.cli.saving import few_to_draw, save_table_and_figures
-    from sgrun.figures.drawing import checked_formats
-    from sgrun.workflows.cross import (
-        all_pairings,
-        cross_play,
-        mean_by_group,
-        pairing_measures,
-    )
+    from sgrun.figures.drawing import checked_formats, few_to_draw, save_table_and_figures
+    from sgrun.workflows.cross import all_pairings, cross_play, mean_by_group, pairing_measures
 
     formats = checked_formats(parse_formats(flags.format_list(format)))
     choice = parse_choice(

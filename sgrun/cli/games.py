@@ -14,7 +14,12 @@ def games(json: flags.Json = False, quiet: flags.Quiet = False) -> None:
     if json:
         terminal.say_json({"games": descriptions})
         return
-    _show_games(descriptions)
+    rows = []
+    for game in descriptions:
+        actions = "×".join(map(str, game["actions"]))
+        rows.append((game["name"], game["states"], actions, game["class"], game["source"]))
+    header = ("name", "states", "actions", "class", "source")
+    terminal.say_table(header, rows, left=("name", "class", "source"), folding=("source",))
     terminal.say("")
     _show_parameters(descriptions)
     terminal.say("\nSet one as in: sgrun train 'commons(agents=3)', or --set game.agents=3")
@@ -44,28 +49,14 @@ def _describe_gallery() -> list[dict[str, Any]]:
     return descriptions
 
 
-def _show_games(descriptions: list[dict[str, Any]]) -> None:
-    rows = []
-    for game in descriptions:
-        actions = "×".join(map(str, game["actions"]))
-        rows.append((game["name"], game["states"], actions, game["class"], game["source"]))
-    header = ("name", "states", "actions", "class", "source")
-    terminal.say_table(header, rows, left=("name", "class", "source"), folding=("source",))
-
-
 def _show_parameters(descriptions: list[dict[str, Any]]) -> None:
     """Print the parameters and the measures of the games that have parameters."""
     rows = []
     for game in descriptions:
-        if game["parameters"]:
-            parameters = _parameters_text(game["parameters"])
-            rows.append((game["name"], parameters, " ".join(game["measures"])))
+        words = []
+        for name, value in game["parameters"].items():
+            words.append(f"{name}=all" if value is None else f"{name}={value:g}")
+        if words:
+            rows.append((game["name"], " ".join(words), " ".join(game["measures"])))
     header = ("name", "parameters", "measures")
     terminal.say_table(header, rows, left=header, folding=("parameters", "measures"))
-
-
-def _parameters_text(parameters: dict[str, float | None]) -> str:
-    words = []
-    for name, value in parameters.items():
-        words.append(f"{name}=all" if value is None else f"{name}={value:g}")
-    return " ".join(words)

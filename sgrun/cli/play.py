@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sgrun.figures.pieces.style import PaperFigure
     from sgrun.storage.experiment import Experiment
 
+_HOW_TO_READ = "Stage 0 is the path, and stage 1 is forced."
+
 
 def play(
     path: Annotated[Path, Argument(metavar="DIR", help="An experiment.")],
@@ -52,8 +54,7 @@ def play(
         return
 
     # Only a deviation is drawn, so only it waits for Matplotlib.
-    from sgrun.cli.saving import save_table_and_figures
-    from sgrun.figures.drawing import checked_formats
+    from sgrun.figures.drawing import checked_formats, save_table_and_figures
     from sgrun.workflows.deviation import deviation_responses
 
     formats = checked_formats(parse_formats(flags.format_list(format)))
@@ -69,7 +70,9 @@ def play(
         caption=caption,
     )
     if not json:
-        _show_means(means)
+        for name, table in means.items():
+            terminal.say(f"{name}: means over the runs. {_HOW_TO_READ}")
+            terminal.say_frame(table)
     records = {name: table.to_dict("records") for name, table in means.items()}
     terminal.say_written(written, json, means=records)
 
@@ -88,8 +91,7 @@ def _draw_and_average(
     experiment: "Experiment", responses: "pd.DataFrame", deviate: str
 ) -> "tuple[list[PaperFigure], dict[str, pd.DataFrame]]":
     """Return a figure for each of the first few settings, and their mean responses by name."""
-    from sgrun.cli.saving import few_to_draw
-    from sgrun.figures.drawing import style_for
+    from sgrun.figures.drawing import few_to_draw, style_for
     from sgrun.figures.kinds.encounters import deviation_figure
     from sgrun.workflows.deviation import mean_by_stage, split_by_setting
 
@@ -101,9 +103,3 @@ def _draw_and_average(
             figures.append(deviation_figure(game, rows, deviate, name))
         means[name] = mean_by_stage(game, rows)
     return figures, means
-
-
-def _show_means(means: "dict[str, pd.DataFrame]") -> None:
-    for name, table in means.items():
-        terminal.say(f"{name}: means over the runs. Stage 0 is the path, and stage 1 is forced.")
-        terminal.say_frame(table)

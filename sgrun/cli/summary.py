@@ -149,7 +149,10 @@ def _show_errors(experiment: Experiment) -> None:
             shown = shown[rows["M"].isin({rows["M"].min(), rows["M"].max(), *_ROUND_LENGTHS})]
         _show_series(name, shown.copy(), columns.own_measures[:_MOST_OWN_MEASURES])
         if columns.per_game_measures:
-            _show_per_game(shown, columns.per_game_measures[:_MOST_PER_GAME])
+            per_game = ["M", "agent", *columns.per_game_measures[:_MOST_PER_GAME]]
+            header = [name.removeprefix(PER_GAME) for name in per_game]
+            terminal.say("\nPer game, from the start:")
+            terminal.say_table(header, shown[per_game].to_numpy(), left=["agent"])
 
 
 def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None:
@@ -187,13 +190,6 @@ def _show_share_at_equilibrium(row: pd.Series, names_length: bool) -> None:
             f"{where}{share * row['runs']:,.0f} of {row['runs']:,} seeds reached an equilibrium "
             f"(a Nash gap of at most {EQUILIBRIUM_GAP:g})."
         )
-
-
-def _show_per_game(rows: pd.DataFrame, measures: list[str]) -> None:
-    """Print how long one series' games last, and what is gathered in one."""
-    header = ["M", "agent", *(name.removeprefix(PER_GAME) for name in measures)]
-    terminal.say("\nPer game, from the start:")
-    terminal.say_table(header, rows[["M", "agent", *measures]].to_numpy(), left=["agent"])
 
 
 def show_estimate(estimate: WorkEstimate, units: str) -> None:

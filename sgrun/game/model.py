@@ -20,8 +20,7 @@ from sgrun.game.arrays import Arrays, Discount, Floats, Names, discounts_of
 from sgrun.game.building.names import checked_name
 from sgrun.game.building.observations import View
 from sgrun.game.building.parts import ActionNames, EdgeLists, GameParts, canonical_parts
-from sgrun.game.from_arrays.reading import parts_from_arrays
-from sgrun.game.from_arrays.views import with_listed_views
+from sgrun.game.from_arrays.reading import parts_from_arrays, with_listed_views
 from sgrun.game.from_arrays.writing import dense_arguments
 from sgrun.game.from_rules.exploring import Rule
 from sgrun.game.from_rules.reading import checked_rules, parts_from_rules

@@ -11,13 +11,7 @@ from sgrun.engine.agent import LearnerSpec, Settings
 from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q
 from sgrun.engine.memory import Memory, allocate
 from sgrun.engine.rows import count_visit, move, note, noted, set_value, value_of, visit, visited
-from sgrun.engine.schedules import (
-    Schedule,
-    at_most_one,
-    chance_at,
-    make_schedule,
-    value_at,
-)
+from sgrun.engine.schedules import Schedule, at_most_one, chance_at, make_schedule, value_at
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start, Temperature
 from sgrun.engine.starts import initial_strategy, initial_values

@@ -16,13 +16,7 @@ from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
 from sgrun.engine.layout import EACH_ACTION, ESTIMATES, VISITS, Layout, Q, V
 from sgrun.engine.memory import ROW_START, STATE, Memory, allocate, scratch
 from sgrun.engine.rows import Row, note, noted, read, tally, visit, visited, write
-from sgrun.engine.schedules import (
-    Schedule,
-    at_most_one,
-    chance_at,
-    make_schedule,
-    value_at,
-)
+from sgrun.engine.schedules import Schedule, at_most_one, chance_at, make_schedule, value_at
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
 from sgrun.engine.starts import initial_values

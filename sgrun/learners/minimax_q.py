@@ -22,13 +22,7 @@ from sgrun.engine.rows import (
     visit,
     visited,
 )
-from sgrun.engine.schedules import (
-    Schedule,
-    at_most_one,
-    chance_at,
-    make_schedule,
-    value_at,
-)
+from sgrun.engine.schedules import Schedule, at_most_one, chance_at, make_schedule, value_at
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start
 from sgrun.engine.starts import initial_strategy, initial_values

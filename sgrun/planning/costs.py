@@ -74,19 +74,14 @@ def run_bytes(cell: Cell) -> RunBytes:
     """Estimate the room that one run of this cell takes."""
     cost = cell.cost
     table = _BYTES_PER_FLOAT * cost.remembered
-    history = _history_bytes(cell)
-    # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
-    memory = 5 * table + 3 * history + _BYTES_PER_FLOAT * cost.scratch
-    return RunBytes(memory=memory, disk=int(2.2 * table + 1.7 * history))
-
-
-def _history_bytes(cell: Cell) -> int:
-    """Estimate the size of what one run records, over all its checkpoints."""
     game = cell.game
     recording = cell.recording
     traces = _TRACES_PER_SLOT * recording.trace_size
     measures = (_MEASURES_PER_AGENT + len(further_measures(game))) * len(game.agents)
-    return _BYTES_PER_FLOAT * (traces + measures) * len(recording.checkpoints)
+    history = _BYTES_PER_FLOAT * (traces + measures) * len(recording.checkpoints)
+    # The table, its snapshot, its report and the evaluation's copy; the history and its snapshot.
+    memory = 5 * table + 3 * history + _BYTES_PER_FLOAT * cost.scratch
+    return RunBytes(memory=memory, disk=int(2.2 * table + 1.7 * history))
 
 
 def widest_block(cell: Cell) -> int:

@@ -3,12 +3,10 @@
 import dataclasses
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 from sgrun._errors import InputError, listing
 from sgrun._wording import command as command_words
 from sgrun._wording import option
-from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
 from sgrun.planning.agent_rules import LearnerLibrary
@@ -16,8 +14,7 @@ from sgrun.planning.entry_series import PlannedSeries, make_series
 from sgrun.planning.inputs.study import Point, Study, column_of
 from sgrun.planning.runs.column_values import ColumnValue, point_words
 from sgrun.planning.runs.paths import AUTO_STAGES, BUDGET, LABEL
-from sgrun.planning.runs.plan import Plan, Series
-from sgrun.planning.runs.processes import Budget
+from sgrun.planning.runs.plan import Cell, Plan, Series
 from sgrun.planning.settings.overrides import OverrideAudit
 from sgrun.planning.settings.precedence import chosen_entries, contests_of
 from sgrun.runtime.progress import tracked
@@ -138,31 +135,17 @@ def _refuse_idle_axes(study: Study, planned: list[PlannedSeries], audit: Overrid
         raise axis.place.error(f"this is not a setting of {listing(names)}; remove it")
 
 
-class _RunsKey(NamedTuple):
-    """Is equal for the series that make the same runs, at any M and seed that both have."""
-
-    game: str  # its fingerprint
-    setup: str
-    tau: float | None
-    budget: Budget
-    baseline_keys: tuple[str, ...]  # so a baseline stays apart from a varied value that equals it
-
-
 def _without_repeats(
     all_planned: Iterable[PlannedSeries], keys: list[str]
 ) -> Iterator[PlannedSeries]:
     """Keep one of the series that make the same runs, as those do that ignore a varied key."""
-    first_point_of: dict[_RunsKey, dict[str, ColumnValue]] = {}
+    first_point_of: dict[object, dict[str, ColumnValue]] = {}
     seen = set()
     for planned in all_planned:
         series = planned.series
-        runs_key = _RunsKey(
-            game=fingerprint_of(series.game),
-            setup=series.setup,
-            tau=series.spec.tau,
-            budget=series.budget,
-            baseline_keys=tuple(key for key in keys if series.spec.is_baseline(key)),
-        )
+        # Equal keys give the same runs. A baseline stays apart from a varied value that equals it.
+        baseline_keys = tuple(filter(series.spec.is_baseline, keys))
+        runs_key = (Cell(series, 1).id, series.budget, baseline_keys)
         point = series.spec.point(keys)
         first_point = first_point_of.setdefault(runs_key, point)
         if first_point != point:  # a run has one row, which cannot show both points

@@ -219,17 +219,13 @@ def cache_root() -> Path | None:
         with contextlib.suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=root).close()
-            _delete_unused(root)
+            with contextlib.suppress(OSError):
+                for folder in root.iterdir():
+                    if folder.stat().st_mtime < time.time() - _LONGEST_UNUSED:
+                        shutil.rmtree(folder, ignore_errors=True)
             return root
     _warn_of_folder("No folder can keep the compiled code")
     return None
-
-
-def _delete_unused(root: Path) -> None:
-    with contextlib.suppress(OSError):
-        for folder in root.iterdir():
-            if folder.stat().st_mtime < time.time() - _LONGEST_UNUSED:
-                shutil.rmtree(folder, ignore_errors=True)
 
 
 @functools.cache  # so that it is said once

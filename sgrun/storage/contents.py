@@ -6,7 +6,7 @@ and `Store` makes it last.
 """
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,7 @@ from sgrun.solvers.concepts import CONCEPTS
 from sgrun.storage.games import load_stored_game
 from sgrun.storage.manifest import Manifest
 from sgrun.storage.parts import STATE, Batch, Inventory, Part, part_path
-from sgrun.storage.states import RunState, StateKey, read_states
+from sgrun.storage.states import StateKey, read_states
 from sgrun.storage.tables import (
     CellRuns,
     Columns,
@@ -60,13 +60,11 @@ class Contents:
         self.inventory = inventory
         self.columns = Columns(manifest)
         self.cells = manifest.index_cells()
+        load_game = functools.partial(load_stored_game, self.folder, manifest)
         # Runs are read in the order of their parts, so short memories spare most of the reading.
-        self.game = functools.lru_cache(maxsize=16)(self._load_game)
+        self.game = functools.lru_cache(maxsize=16)(load_game)
         self._strategies_in = functools.lru_cache(maxsize=2)(self._read_strategies)
-        self._states_in = functools.lru_cache(maxsize=1)(self._read_states)
-
-    def _load_game(self, fingerprint: str) -> Game:
-        return load_stored_game(self.folder, self.manifest, fingerprint)
+        self._states_in = functools.lru_cache(maxsize=1)(read_states)
 
     def meanings(self, part: Part, table: str) -> dict[str, str]:
         """Return what the columns of a part's file would stand for, if it were written now."""
@@ -134,18 +132,11 @@ class Contents:
             return None
         grid = SAMPLED.grid(game, spec.record, M, batch.stages)
         recorded = recording_of(game, spec.record, commands[batch.lineage], M, grid, batch.stages)
-        saved = [self._final_state(part, batch, seed) for seed in batch.seeds]
+        state_file = part_path(self.folder, STATE, part.number)
+        states = self._states_in(state_file) if STATE in part.files else {}
+        keys = [StateKey(batch.lineage, seed, batch.stages) for seed in batch.seeds]
+        saved = [states[key].fields if key in states else {} for key in keys]
         return format_1.last_states(game, recorded, saved)
-
-    def _final_state(self, part: Part, batch: Batch, seed: int) -> Mapping[str, Floats]:
-        """Return the saved fields of a finished run, which are none if they are lost."""
-        if STATE not in part.files:
-            return {}
-        state = self._states_in(part.number).get(StateKey(batch.lineage, seed, batch.stages))
-        return state.fields if state else {}
-
-    def _read_states(self, number: int) -> dict[StateKey, RunState]:
-        return read_states(part_path(self.folder, STATE, number))
 
 
 class Updater:

@@ -260,21 +260,17 @@ class Inventory:
         return runs
 
     def missing_files(self, table: str) -> list[Path]:
-        """List a table's files that were deleted, and whose runs no other part makes up for."""
+        """List a table's files that were deleted, and whose runs no other part has."""
         paths = []
         for part in self.parts.values():
             if table in part.files or table not in part.receipt.files:
                 continue
             path = part_path(self.folder, table, part.number)
-            is_made_up_for = all(self.has_all(table, batch) for batch in part.receipt.batches)
-            if path not in self.damaged and not is_made_up_for:
+            runs = [(batch.cell, seed) for batch in part.receipt.batches for seed in batch.seeds]
+            are_elsewhere = all(seed in self.locate(table, cell) for cell, seed in runs)
+            if path not in self.damaged and not are_elsewhere:
                 paths.append(path)
         return paths
-
-    def has_all(self, table: str, batch: Batch) -> bool:
-        """Tell whether a table has every run of a batch, in whichever parts."""
-        locations = self.locate(table, batch.cell)
-        return all(seed in locations for seed in batch.seeds)
 
 
 class _ScratchFile:

@@ -83,27 +83,21 @@ class Store:
         self.folder = folder
         self.manifest = manifest
         self.inventory = Inventory(folder)
-        self._restore_manifest()
-        tidy(self.inventory)
-        enter_games(folder, manifest, games, self.keep_copy)
-        self.contents = Contents(manifest, self.inventory)
-        self.tabulator = functools.lru_cache(maxsize=4)(self._make_tabulator)
-        self._states: StateIndex | None = None
-        self._writer: PartWriter | None = None  # of the part that is not yet committed
-        self._batches: list[Batch] = []  # in that part
-        self._opened_at = time.monotonic()
-        self._committed_at = self._opened_at
-
-    def _restore_manifest(self) -> None:
-        """Save the manifest at once if the folder has no sound one, to mark it as an experiment."""
+        # Save the manifest at once if the folder has no sound one, to mark it as an experiment.
         path = self.folder / MANIFEST
         if path.exists() and read_manifest(self.folder, MANIFEST) is None:
             set_aside(self.folder, [path], "damaged")
         if not path.exists():
             self.manifest.save(self.folder)
-
-    def _make_tabulator(self, game: Game) -> Tabulator:
-        return Tabulator(game, self.contents.columns)
+        tidy(self.inventory)
+        enter_games(folder, manifest, games, self.keep_copy)
+        self.contents = Contents(manifest, self.inventory)
+        self.tabulator = functools.lru_cache(4)(lambda game: Tabulator(game, self.contents.columns))
+        self._states: StateIndex | None = None
+        self._writer: PartWriter | None = None  # of the part that is not yet committed
+        self._batches: list[Batch] = []  # in that part
+        self._opened_at = time.monotonic()
+        self._committed_at = self._opened_at
 
     def keep_copy(self, name: str, write: Callable[[Path], object], rewrite: bool = False) -> None:
         """See that the folder has a copy of something that the user gave, by calling `write`.

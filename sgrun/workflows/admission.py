@@ -31,11 +31,7 @@ from sgrun.planning.runs.run_spec import RunSpec, is_game_key
 from sgrun.planning.settings.layers import Layer
 from sgrun.runtime.progress import tracked
 from sgrun.storage.game_comparison import GameComparison, GameRecord, KeyDifference
-from sgrun.storage.games import (
-    load_stored_game,
-    read_game_copy,
-    view_revisions,
-)
+from sgrun.storage.games import load_stored_game, read_game_copy, view_revisions
 from sgrun.storage.manifest import Manifest, StoredGame
 from sgrun.workflows.twins import TwinNumbers
 

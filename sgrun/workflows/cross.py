@@ -27,7 +27,6 @@ from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.planning import costs
 from sgrun.planning.runs.column_values import ColumnValue, as_text
-from sgrun.released.ids import split_run_id
 from sgrun.runtime.halting import halting_pool
 from sgrun.runtime.progress import activity
 from sgrun.storage.experiment import Experiment
@@ -148,29 +147,17 @@ def _runs_by_game(experiments: Sequence[Experiment]) -> list[list[_PairedRun]]:
     """List the runs of each game. A run that is in several experiments counts once."""
     by_game: dict[str, dict[str, _PairedRun]] = defaultdict(dict)  # by fingerprint, and then id
     for experiment in experiments:
-        run_ids = experiment.finished_runs()
-        groups = _group_names(experiment, with_folder=len(experiments) > 1)
-        for run_id in run_ids:
-            cell, _ = split_run_id(run_id)
-            series, M = experiment.contents.cells[cell]
-            by_game[series.game].setdefault(run_id, _PairedRun(run_id, groups[cell], M, experiment))
+        names = series_texts(experiment, experiment.manifest.game_keys)
+        folder = [experiment.path.resolve().name] if len(experiments) > 1 else []
+        runs = experiment.runs[experiment.runs["run"].isin(experiment.finished_runs())]
+        for run, M, number in zip(runs["run"], runs["M"], runs["series"], strict=True):
+            series = experiment.series[number]
+            length = [f"M = {M}"] if len(series.cells) > 1 else []
+            group = ", ".join([*folder, names[number], *length])
+            by_game[series.game].setdefault(run, _PairedRun(run, group, M, experiment))
     if len(by_game) > 1:
         log.info(f"Runs are paired within each of {len(by_game):,} games.")
     return [list(runs.values()) for runs in by_game.values()]
-
-
-def _group_names(experiment: Experiment, with_folder: bool) -> dict[str, str]:
-    """Return the words for each cell: its series, with its folder and M where those tell."""
-    series_names = series_texts(experiment, experiment.manifest.game_keys)
-    groups = {}
-    for series, series_name in zip(experiment.series, series_names, strict=True):
-        for M, cell in series.cells.items():
-            words = [experiment.path.resolve().name] if with_folder else []
-            words.append(series_name)
-            if len(series.cells) > 1:
-                words.append(f"M = {M}")
-            groups[cell] = ", ".join(words)
-    return groups
 
 
 def _count_pairings(runs_by_game: list[list[_PairedRun]], N: int) -> int:
@@ -215,12 +202,6 @@ def _evaluate_pairings(
     bytes_per_job = costs.evaluation_bytes(game, int(periods.max()))
     costs.check_memory(bytes_per_job, f"choose one {option('M')}")
     evaluator = _PairingEvaluator(game, runs)
-    batches = _split_into_batches(game, pairings, periods)
-    with halting_pool(costs.threads_that_fit(bytes_per_job, jobs)) as pool:
-        yield from pool.map(evaluator.evaluate, batches)
-
-
-def _split_into_batches(game: Game, pairings: Ints, periods: Ints) -> list[_PairingBatch]:
     batches = []
     for M in np.unique(periods).tolist():
         positions = np.flatnonzero(periods == M)
@@ -228,7 +209,8 @@ def _split_into_batches(game: Game, pairings: Ints, periods: Ints) -> list[_Pair
         for start in range(0, len(positions), size):
             batch_positions = positions[start : start + size]
             batches.append(_PairingBatch(M, batch_positions, pairings[batch_positions]))
-    return batches
+    with halting_pool(costs.threads_that_fit(bytes_per_job, jobs)) as pool:
+        yield from pool.map(evaluator.evaluate, batches)
 
 
 class _PairingEvaluator:

@@ -5,7 +5,6 @@ follow the stored profile again. `evaluation/deviation.py` computes the expectat
 """
 
 import logging
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,13 +31,6 @@ _MOST_ROWS = 10_000_000
 _NOT_FORCED = -1  # in place of an action, in a state where the agent plays as usual
 
 
-class SettingRows(NamedTuple):
-    """The responses in the runs of one series at one M."""
-
-    name: str
-    rows: pd.DataFrame
-
-
 def deviation_responses(
     experiment: Experiment, deviate: str, run: str | None, stages: int
 ) -> pd.DataFrame:
@@ -49,7 +41,6 @@ def deviation_responses(
     """
     runs = experiment.finished_runs() if run is None else [experiment.one_run(run)]
     _check_size(len(runs), len(experiment.game.agents), stages)
-    run_columns = _identifying_columns(experiment)
 
     tables = []
     deviation = None
@@ -63,10 +54,15 @@ def deviation_responses(
             tables.append(deviation.response(experiment.strategy(run), sights, origin, stages))
 
     responses = pd.concat(tables, keys=runs, names=["run", None]).reset_index("run")
+    errors = experiment.errors.drop_duplicates(["run", "agent"])
+    up_to_agent = errors.columns[: errors.columns.get_loc("agent") + 1]
+    run_columns = errors[[*up_to_agent, *experiment.contents.columns.key_types]]
     return run_columns.merge(responses, on=["run", "agent"], how="right")
 
 
-def split_by_setting(experiment: Experiment, responses: pd.DataFrame) -> list[SettingRows]:
+def split_by_setting(
+    experiment: Experiment, responses: pd.DataFrame
+) -> list[tuple[str, pd.DataFrame]]:
     """Split the table of `deviation_responses` by series and M, and name each piece."""
     series_names = series_texts(experiment)
     settings = []
@@ -74,7 +70,7 @@ def split_by_setting(experiment: Experiment, responses: pd.DataFrame) -> list[Se
         name = series_names[series_number]
         if not experiment.series[series_number].stationary:
             name += f", M = {M}"
-        settings.append(SettingRows(name, rows))
+        settings.append((name, rows))
     return settings
 
 
@@ -104,14 +100,6 @@ def _check_size(run_count: int, N: int, stages: int) -> None:
             f"{option('stages')}, or choose runs with {option('at')}, {option('M')} or "
             f"{option('run')}"
         )
-
-
-def _identifying_columns(experiment: Experiment) -> pd.DataFrame:
-    """Return a row for each run and agent, with the columns of `errors` that say which it is."""
-    errors = experiment.errors.drop_duplicates(["run", "agent"])
-    up_to_agent = errors.columns[: errors.columns.get_loc("agent") + 1]
-    varied_keys = experiment.contents.columns.key_types
-    return errors[[*up_to_agent, *varied_keys]].reset_index(drop=True)
 
 
 class _Deviation:

@@ -99,18 +99,13 @@ def _announce_default_steps(plan: Plan) -> None:
         if len(plan.games) > 1:
             where.append("in the first game")
         subject = ", ".join([series.spec.name, *where])
+        words = listing(f"{step:g} for {series.game.agents[i]}" for i, step in steps.items())
+        if len(set(scales)) == 1:
+            words = f"{scales[0]:g}"
         log.info(
-            f"The step of {subject}: {_step_words(series, steps)}. It follows from the game, and "
+            f"The step of {subject}: {words}. It follows from the game, and "
             f"{setting('step', '…')} gives another."
         )
-
-
-def _step_words(series: Series, steps: dict[int, float]) -> str:
-    """Write one number if all the agents have it, and otherwise say whose each is."""
-    agents = series.game.agents
-    if len(steps) == len(agents) and len(set(steps.values())) == 1:
-        return f"{steps[0]:g}"
-    return listing(f"{step:g} for {agents[agent]}" for agent, step in steps.items())
 
 
 def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:

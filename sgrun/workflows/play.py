@@ -28,21 +28,17 @@ def sample_play(experiment: Experiment, run: str | None, stages: int, seed: int)
 
     By default that is the first run. A game that ends begins again.
     """
-    run = _run_to_play(experiment, run)
-    game = experiment.game_of(run)
-    profile = experiment.strategy(run)
-    all_stages = _play_stages(game, profile, path_origin(experiment, run), seed)
-    with tracked("Playing", itertools.islice(all_stages, stages), stages) as each_stage:
-        return _as_table(game, np.array(list(each_stage)))
-
-
-def _run_to_play(experiment: Experiment, run: str | None) -> str:
     runs = experiment.finished_runs()
     if run is None and len(runs) > 1:
         log.info(
             f"Playing {runs[0]}, the first of {len(runs):,} runs; {option('run')} picks another."
         )
-    return experiment.one_run(run or runs[0])
+    run = experiment.one_run(run or runs[0])
+    game = experiment.game_of(run)
+    profile = experiment.strategy(run)
+    all_stages = _play_stages(game, profile, path_origin(experiment, run), seed)
+    with tracked("Playing", itertools.islice(all_stages, stages), stages) as each_stage:
+        return _as_table(game, np.array(list(each_stage)))
 
 
 def _play_stages(game: Game, profile: Floats, state: int, seed: int) -> Iterator[tuple[int, ...]]:

@@ -48,7 +48,10 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
     plan = plan_of(planned)
 
     costs.check_limits(plan)
-    jobs = _jobs_within_memory(plan, options)
+    block_bytes = costs.block_memory(plan)
+    jobs = costs.threads_that_fit(block_bytes, options.jobs)
+    blocks_at_once = 1 if options.scheduler else min(jobs, plan.runs)
+    costs.check_memory(blocks_at_once * block_bytes, f"lower {option('M')} or {option('jobs')}")
     stored_bytes = sum(path.stat().st_size for path in destination.folder.glob("*/part-*"))
     cure = f"use fewer seeds or values of M, or {setting('record', 'none')}"
     costs.check_disk(costs.plan_disk(plan) - stored_bytes, destination.folder, cure)
@@ -65,12 +68,3 @@ def learner_library(
     """Return what planning needs to turn the names in settings into learners and their starts."""
     sources = SourceReader(destination)
     return LearnerLibrary(available_learners(options.plugins), sources.policy, sources.start)
-
-
-def _jobs_within_memory(plan: Plan, options: ExecutionOptions) -> int:
-    """Return the number of threads to use, or refuse if their blocks would not fit in memory."""
-    block_bytes = costs.block_memory(plan)
-    jobs = costs.threads_that_fit(block_bytes, options.jobs)
-    blocks_at_once = 1 if options.scheduler else min(jobs, plan.runs)
-    costs.check_memory(blocks_at_once * block_bytes, f"lower {option('M')} or {option('jobs')}")
-    return jobs

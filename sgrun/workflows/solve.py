@@ -51,7 +51,10 @@ def solve_study(
 ) -> Experiment:
     """Solve every game of the study that its folder does not yet have the solution of."""
     study, solve_options = study_to_solve(spec, solve_options)
-    _check_solution_count(study, solve_options)
+    # Bad options or too large a study are refused before any game but the first is built.
+    of_first_game = make_solve_requests(study.first_point.game, study.spec.layers, solve_options)
+    if solve_options.target_epsilon is None:
+        costs.check_solutions(study.size * sum(len(request.lengths) for request in of_first_game))
     destination = Destination(study, "solve", options.out)
     as_stored = map(destination.as_stored, study.games.values())
     games = list({fingerprint_of(game): game for game in as_stored}.values())
@@ -84,14 +87,6 @@ def solve_study(
     warn_if_infinite(experiment.errors)
     warn_if_resting_on_rare_actions(experiment)
     return experiment
-
-
-def _check_solution_count(study: Study, solve_options: SolveOptions) -> None:
-    """Refuse bad options or too large a study, before any game but the first is built."""
-    requests = make_solve_requests(study.first_point.game, study.spec.layers, solve_options)
-    if solve_options.target_epsilon is None:
-        solutions_per_game = sum(len(request.lengths) for request in requests)
-        costs.check_solutions(study.size * solutions_per_game)
 
 
 def _search_least_lengths(

@@ -131,23 +131,22 @@ def _read_experiment(whole: Experiment, wanted: StoredRuns, seeds: range) -> Nam
 
 def _only_cell(experiment: Experiment, stages: int | None) -> str:
     """Return the one cell that has finished runs, or refuse with ways to choose among several."""
-    runs = experiment.finished_runs()
+    chosen = experiment.finished_runs()
     if stages is not None:
         budgets = experiment.errors["stages"]
-        runs = experiment.errors.loc[budgets == stages, "run"].tolist()
-        if not runs:
+        chosen = experiment.errors.loc[budgets == stages, "run"].tolist()
+        if not chosen:
             known = listing(f"{budget:,.0f}" for budget in budgets.dropna().unique())
             raise InputError(f"{experiment.path}: no run has {stages:,} stages; it has {known}")
-    finished = {split_run_id(run).cell for run in runs}
+    runs = experiment.runs[experiment.runs["run"].isin(chosen)]
+    finished: list[str] = runs["cell"].unique().tolist()
     if len(finished) == 1:
-        return finished.pop()
+        return finished[0]
+    texts = series_texts(experiment)
     names = []
-    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
-        lengths = [M for M, cell in series.cells.items() if cell in finished]
-        if lengths:
-            names.append(
-                f"'{name}'" if series.stationary else f"'{name}' at M = {as_ranges(lengths)}"
-            )
+    for number, lengths in runs.groupby("series")["M"]:
+        at = "" if experiment.series[number].stationary else f" at M = {as_ranges(set(lengths))}"
+        names.append(f"'{texts[number]}'{at}")
     raise InputError(
         f"{experiment.path} holds runs of {len(finished):,} settings: "
         f"{listing(names, _MOST_LISTED)}; choose one with init.learner, init.at.KEY, init.M or "

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.collections import QuadMesh
 
 import sgrun
-from sgrun.analysis.outcome_names import play_names
+from sgrun.analysis.outcomes import play_names
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.figures.kinds.encounters import cross_figure
 from sgrun.workflows.cross import cross_play

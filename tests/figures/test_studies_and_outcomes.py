@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
-from sgrun.figures.output.latex import escaped
+from sgrun.figures.output.exports import escaped
 from tests.support import CASES, PATROL, PLUGIN, cli, cli_json, matrix_game
 
 DILEMMA = CASES / "faults" / "dilemma.yaml"

@@ -13,12 +13,7 @@ from sgrun.evaluation.measures import Measure
 from sgrun.figures.kinds.epsilon import LIMIT_BOUND
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
-from sgrun.figures.pieces.measure_panels import (
-    Panel,
-    measure_figure,
-    measure_label,
-    scale_panels,
-)
+from sgrun.figures.pieces.measure_panels import Panel, measure_figure, measure_label, scale_panels
 from sgrun.figures.pieces.plot_data import Line, PlotData, thinned
 from sgrun.figures.pieces.style import GREY, PaperFigure, colour, marker, ordered_colours
 from sgrun.planning.runs.processes import PROCESSES

@@ -59,7 +59,9 @@ def against_key(data: PlotData, measure: Measure, key: str) -> PaperFigure:
             if rows[placing.X].isna().all():
                 entries[name] = _draw_level(axes, rows, measure, places, look)
             elif placing.are_numbers(places):
-                entries[name] = _draw_line(axes, rows, measure, look)
+                band = measure_band(rows, placing.X, "value", measure)
+                shape = marker(rank)
+                entries[name] = canvas.draw_band(axes, band, look.colour, look.among, marker=shape)
             else:
                 entries[name] = _draw_dots(axes, rows, measure, places, look)
 
@@ -78,11 +80,6 @@ def _group_colours(names: list[Name]) -> list[ColorType]:
     if is_of_one_key and len(names) >= _FEWEST_ORDERED:
         return ordered_colours(len(names))
     return [colour(rank) for rank in range(len(names))]
-
-
-def _draw_line(axes: Axes, rows: pd.DataFrame, measure: Measure, look: _Look) -> Line2D:
-    spread = measure_band(rows, placing.X, "value", measure)
-    return canvas.draw_band(axes, spread, look.colour, look.among, marker=marker(look.rank))
 
 
 def _draw_level(

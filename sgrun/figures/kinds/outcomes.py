@@ -12,13 +12,14 @@ from matplotlib.patches import Patch
 from sgrun._errors import counted
 from sgrun.analysis.equilibria import NONE
 from sgrun.analysis.naming import common_words, text_of, without
-from sgrun.analysis.outcome_names import play_names, usual_play
 from sgrun.analysis.outcomes import (
     MERGING_DISTANCE,
     Outcome,
     find_outcomes,
     number_outcomes,
+    play_names,
     unsettled_runs,
+    usual_play,
 )
 from sgrun.analysis.summary import view_caveat
 from sgrun.evaluation.game_measures import PER_GAME

@@ -41,7 +41,9 @@ def policy_map_figure(data: PlotData, line: Line) -> PaperFigure | None:
     alike = commonest_outcome(data, cell, runs)
     substage = min(data.selection.substages[0], M - 1) if data.selection.substages else 0
 
-    states = _states_after_pairs(game)
+    state_after = {move: state for state, move in enumerate(last_moves(game) or ())}
+    firsts, seconds = game.actions[0]
+    states = np.array([[state_after[first, second] for second in seconds] for first in firsts])
     strategy = data.experiment.strategy(alike[0])[substage]
     chances = [_reply_chances(game, strategy, agent, states) for agent in range(2)]
     replies = [of_agent.argmax(axis=2) for of_agent in chances]
@@ -68,13 +70,6 @@ def policy_map_figure(data: PlotData, line: Line) -> PaperFigure | None:
     bar.outline.set_visible(False)
     figure.about = "What each agent plays after every pair of actions, and where play ends up."
     return figure
-
-
-def _states_after_pairs(game: Game) -> Ints:
-    """Return the state after each pair of actions, as [the first agent's, the second's]."""
-    state_after = {move: state for state, move in enumerate(last_moves(game) or ())}
-    firsts, seconds = game.actions[0]
-    return np.array([[state_after[first, second] for second in seconds] for first in firsts])
 
 
 def _reply_chances(game: Game, strategy: Floats, agent: int, states: Ints) -> Floats:

@@ -39,13 +39,14 @@ def strategy_figure(data: PlotData, line: Line) -> PaperFigure | None:
     runs = rows["run"].unique().tolist()
     alike = commonest_outcome(data, cell, runs)
     draw = _draw_lines if M > 1 else _draw_bars
+    band = f" Band: their {SPREAD_WORDS}." if len(alike) > 1 else ""
     figure = state_grid.state_grid_figure(
         rows[rows["run"].isin(alike)],
         panels,
         functools.partial(draw, run=alike[0]),
         heading=data.cell_heading(line, M),
         subject="Action probabilities",
-        notes=[_seed_note(alike, len(runs))] if line.learned else [],
+        notes=[typical_seed_words(alike, len(runs)) + band] if line.learned else [],
         x_label="substage m" if M > 1 else "action",
         y_label="probability",
     )
@@ -74,11 +75,6 @@ def typical_seed_words(alike: list[str], run_count: int) -> str:
     return (
         f"Seed {seed}, the most typical of the {len(alike)} with its outcome, out of {run_count}."
     )
-
-
-def _seed_note(alike: list[str], run_count: int) -> str:
-    band = f" Band: their {SPREAD_WORDS}." if len(alike) > 1 else ""
-    return typical_seed_words(alike, run_count) + band
 
 
 def _run_in_band(rows: pd.DataFrame, by: str, run: str) -> pd.DataFrame:

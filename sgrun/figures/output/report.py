@@ -27,7 +27,6 @@ from sgrun.formats.text.files import read_text, write_text
 from sgrun.game.classes import classify
 from sgrun.game.internal import discount_words, size_words
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.manifest import Request
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 _SHORT_TABLE = 24  # rows; a longer one starts folded
@@ -70,7 +69,11 @@ def write_report(
         by_series = results.groupby("series", sort=False)
         tables = [_shown_table(str(name), rows[columns]) for name, rows in by_series]
     measures = measures_of(experiment.game) | JOINT
-    requests = _requests_of(experiment)
+    own_cells = set(experiment.runs["cell"])
+    requests = []  # of the folder's commands, those that asked for any of these runs
+    for request in experiment.manifest.requests:
+        if any(own_cells.intersection(series.cells.values()) for series in request.series):
+            requests.append(request)
     guarantees = [request.guarantee for request in requests if request.guarantee]
     stored_game = experiment.manifest.games[experiment.series[0].game]
     game_file = experiment.contents.folder / stored_game.file
@@ -133,17 +136,6 @@ def _game_summary(experiment: Experiment) -> str:
     if game_count > 1:
         return f"The first of {game_count:,} games. {summary}"
     return summary
-
-
-def _requests_of(experiment: Experiment) -> list[Request]:
-    """Return those of the folder's commands that asked for any of the experiment's cells."""
-    requests = []
-    own_cells = set(experiment.runs["cell"])
-    for request in experiment.manifest.requests:
-        cells = {cell for series in request.series for cell in series.cells.values()}
-        if not cells.isdisjoint(own_cells):
-            requests.append(request)
-    return requests
 
 
 def _with_key_texts(

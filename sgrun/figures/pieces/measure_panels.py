@@ -54,10 +54,12 @@ def measure_figure(
     details: Sequence[str] = (),
 ) -> tuple[PaperFigure, dict[Panel, Axes]]:
     """Return a figure with a labelled, empty column of panels for these measures of the lines."""
+    # Each agent's error may be 0 in most seeds, while no seed is at an equilibrium.
+    needs_nash_gap = data.learned_lines and len(data.agents) > 1 and not data.selection.agents
     panels = []
     for measure in measures:
         panels.extend(panels_of(data, measure))
-        if measure.name == "epsilon" and _needs_nash_gap(data):
+        if measure.name == "epsilon" and needs_nash_gap:
             panels.append(Panel(NASH_GAP))
 
     notes = [data.heading(lines, details), *_learner_notes(lines, measures[0].statistic)]
@@ -108,14 +110,6 @@ def scale_panels(data: PlotData, panels: dict[Panel, Axes]) -> None:
             canvas.use_scale_for_totals(axes)
     if error_panels:
         canvas.use_error_scale(*error_panels)
-
-
-def _needs_nash_gap(data: PlotData) -> bool:
-    """Tell whether to show the gap beside the agents' errors.
-
-    Each agent's error may be 0 in most seeds while no seed is at an equilibrium.
-    """
-    return bool(data.learned_lines) and len(data.agents) > 1 and not data.selection.agents
 
 
 def _learner_notes(lines: list[Line], statistic: Statistic) -> list[str]:

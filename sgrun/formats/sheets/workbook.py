@@ -74,17 +74,12 @@ def _text_rows(path: Path, tab: Any, saved_rows: Iterator[tuple[int, Any]]) -> I
             if formulas:
                 saved_cells = next(saved for number, saved in saved_rows if number == row)
                 for column in formulas:
-                    texts[column] = _saved_text(saved_cells[column])
+                    result = saved_cells[column]  # one that is "" has no value, but is text
+                    is_unsaved = result.value is None and result.data_type == _NUMERIC
+                    texts[column] = UNSAVED_FORMULA if is_unsaved else cell_text(result.value)
             yield row, texts
     except Exception as error:
         raise _unreadable(path, error) from None
-
-
-def _saved_text(cell: Any) -> str:
-    """Return the text of a formula's result. One that gave "" has no value either, but is text."""
-    if cell.value is None and cell.data_type == _NUMERIC:
-        return UNSAVED_FORMULA
-    return cell_text(cell.value)
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

@@ -171,7 +171,11 @@ class _Parser:
             )
         if self._accept("("):
             return self._call(token)
-        return self._parameter(token)
+        if not self._parameters:
+            raise ValueError(f"list '{token}' under `parameters`")
+        if token not in self._parameters:
+            raise ValueError(unknown("parameter", token, self._parameters))
+        return self._parameters[token]
 
     def _call(self, name: str) -> Fraction:
         """Read a function's arguments and its closing bracket, and return its value."""
@@ -184,13 +188,6 @@ class _Parser:
         self._expect(")")
         function = _FUNCTIONS[name]
         return _as_fraction(function(arguments) if takes_list else function(arguments[0]))
-
-    def _parameter(self, name: str) -> Fraction:
-        if not self._parameters:
-            raise ValueError(f"list '{name}' under `parameters`")
-        if name not in self._parameters:
-            raise ValueError(unknown("parameter", name, self._parameters))
-        return self._parameters[name]
 
     def _peek(self) -> str:
         return self._tokens[self._position]

@@ -85,18 +85,11 @@ class Schema(BaseModel):
             return data
         for key in data:
             if key not in cls.model_fields:
-                error = _UnknownKey(unknown("key", key, cls.model_fields, _key_meant_by(key)))
+                meant = (ours for ours, words in _SYNONYMS.items() if str(key).casefold() in words)
+                error = _UnknownKey(unknown("key", key, cls.model_fields, next(meant, None)))
                 error.key = key
                 raise error
         return {key: value for key, value in data.items() if value is not None}
-
-
-def _key_meant_by(word: object) -> str | None:
-    """Return our key for which this word is a synonym, or None."""
-    for key, synonyms in _SYNONYMS.items():
-        if str(word).casefold() in synonyms:
-            return key
-    return None
 
 
 def _input_error(fault: Mapping[str, Any], place: Place) -> InputError:

@@ -1,4 +1,4 @@
-"""Reading a game from YAML: its parameters, its discount and its memory, around its states."""
+"""Reading a game from YAML: its parameters, discount, views and memory, around its states."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -102,12 +102,9 @@ def _make_game(
         game = add_memory(game, place.parse(arithmetic.work_out, value), place, beginnings)
     if file.opening is not None:
         game = set_opening(game, file.opening, top / "opening")
-    return changed_game(game, parameters={**parameters, **_of_memory(game, parameters)})
-
-
-def _of_memory(game: Game, own_parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters that memory added. A file may have its own that is called `opening`."""
-    return {key: value for key, value in parameters_of(game).items() if key not in own_parameters}
+    # Memory adds parameters, but a file may have its own that is called `opening`.
+    added = {key: value for key, value in parameters_of(game).items() if key not in parameters}
+    return changed_game(game, parameters={**parameters, **added})
 
 
 def _build_game(

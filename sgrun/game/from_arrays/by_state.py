@@ -107,7 +107,8 @@ def _rewards_with_agent_axis(
     S = len(transitions)
     N = transitions[0].ndim - 1
     hint = _hint_by_action(transitions) if S > 1 else ""
-    if _has_too_few_axes(rewards):
+    is_plain_list = is_list(rewards) and len(rewards) > 0 and all(map(np.isscalar, rewards))
+    if is_plain_list or (isinstance(rewards, np.ndarray) and rewards.ndim < 2):
         shape = real_array(rewards, "rewards").shape
         raise InputError(f"rewards has shape {shape}; it must be [agents, states, …]{hint}")
 
@@ -128,13 +129,6 @@ def _rewards_with_agent_axis(
             f"{(S, *probs.shape)}, which needs {(N, S, *counts)}{hint}"
         )
     return state_rewards
-
-
-def _has_too_few_axes(rewards: Any) -> bool:
-    """Tell whether the rewards are a plain list of numbers, or an array of at most one axis."""
-    if is_list(rewards) and len(rewards) > 0 and all(map(np.isscalar, rewards)):
-        return True
-    return isinstance(rewards, np.ndarray) and rewards.ndim < 2
 
 
 def _with_state_first(rewards: Any) -> list[Floats]:

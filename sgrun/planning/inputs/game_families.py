@@ -15,11 +15,7 @@ from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.varied_values import read_varied_values
 
 _MEMORY_KEYS = ("memory", "opening")
-
-
-class _ParameterValues(NamedTuple):
-    by_name: dict[str, Any]
-    place: Place  # where the last of them was set, which is the place that an error names
+_NO_PARAMETERS = "this game takes no parameters; remove it"
 
 
 class GameFamily(NamedTuple):
@@ -50,18 +46,21 @@ class GameFamily(NamedTuple):
             game = set_opening(game, of_memory["opening"], place / "opening")
         return _named_after_parameters(game, set_by_user)
 
-    def _parameter_values(self, layers: Sequence[Layer]) -> _ParameterValues:
+    def _parameter_values(self, layers: Sequence[Layer]) -> tuple[dict[str, Any], Place]:
         """Gather the value that counts for each parameter that is set, and refuse unknown ones."""
         values = self._stand_ins(layers)
         placed_parameters = [(self.named_parameters, self.place)]
         placed_parameters += [(layer.parameters, layer.place / "game") for layer in layers]
         last_place = self.place
+        known = self.maker.parameters
         for parameters, place in placed_parameters:
             for key, value in parameters.items():
-                self._check_parameter(key, place)
+                if key not in known and key not in _MEMORY_KEYS:
+                    fault = unknown("parameter", key, known) if known else _NO_PARAMETERS
+                    raise (place / key).error(fault)
                 values[key] = value
                 last_place = place
-        return _ParameterValues(values, last_place)
+        return values, last_place  # which is the place that an error names
 
     def _stand_ins(self, layers: Sequence[Layer]) -> dict[str, Any]:
         """Let its first value stand in for each varied parameter that has no default."""
@@ -73,14 +72,6 @@ class GameFamily(NamedTuple):
                 if written is not None:
                     first_values[name] = read_varied_values(written, layer.vary_place / key)[0]
         return first_values
-
-    def _check_parameter(self, key: str, place: Place) -> None:
-        known = self.maker.parameters
-        if key in known or key in _MEMORY_KEYS:
-            return
-        if not known:
-            raise (place / key).error("this game takes no parameters; remove it")
-        raise (place / key).error(unknown("parameter", key, known))
 
 
 def _named_after_parameters(game: Game, set_by_user: Collection[str]) -> Game:

@@ -156,7 +156,10 @@ def _not_found_error(text: str, place: Place, known_names: list[str]) -> InputEr
     for parent in place.folders:
         path = parent / os.path.expanduser(text)
         if os.path.isdir(path):
-            return _folder_error(path, place)
+            copies = [path / name for name in ("game.yaml", "game.npz") if (path / name).exists()]
+            kind = "a folder of results" if (path / "experiment.json").exists() else "a folder"
+            cure = f"its game is {copies[0]}" if copies else "name a game's file in it"
+            return place.error(f"this is {kind}, and no game; {cure}")
 
     name, _, _ = text.partition("(")
     similar_name = nearest(name, known_names)
@@ -168,11 +171,3 @@ def _not_found_error(text: str, place: Place, known_names: list[str]) -> InputEr
             cure += f". A function of your own needs {option('plugin', 'FILE')}"
     where = f"'{text}' beside this one" if place.in_file else "here or in experiments/"
     return place.error(f"no such file {where}, and no such bundled game; {cure}")
-
-
-def _folder_error(folder: Path, place: Place) -> InputError:
-    """Say that a folder is no game, and point to the game in it if there is one."""
-    game_files = [path for path in (folder / "game.yaml", folder / "game.npz") if path.exists()]
-    kind = "a folder of results" if (folder / "experiment.json").exists() else "a folder"
-    cure = f"its game is {game_files[0]}" if game_files else "name a game's file in it"
-    return place.error(f"this is {kind}, and no game; {cure}")

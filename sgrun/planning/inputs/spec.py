@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from sgrun._errors import InputError, printable
 from sgrun.evaluation.infinite_play import check_totals
@@ -112,7 +112,9 @@ def _open_file_or_name(
         text = os.fspath(source)
         return _OpenedSource(open_named_game(text, Place(text, None), command_layers, plugins))
     top = read_document(path)
-    if _describes_game(top.root):
+    lists_agents = isinstance(top.root.get("agents"), list)  # a sweep file's are a mapping
+    has_key_of_game = any(key in top.root for key in ("states", "actions", "payoffs"))
+    if lists_agents or (has_key_of_game and "game" not in top.root):
         return _OpenedSource(open_yaml_game(top, path))
 
     sweep_layer = sweep_file_layer(top)
@@ -124,14 +126,6 @@ def _open_file_or_name(
         sweep_layer=sweep_layer,
         sweep_name=None if path.stem == "sweep" else path.stem,
     )
-
-
-def _describes_game(document: dict[str, Any]) -> bool:
-    """Say whether a YAML file is a game. A sweep file's `agents` is a mapping, and not a list."""
-    if isinstance(document.get("agents"), list):
-        return True
-    has_key_of_game = any(key in document for key in ("states", "actions", "payoffs"))
-    return has_key_of_game and "game" not in document
 
 
 def apply_discounts(game: Game, layers: list[Layer]) -> Game:

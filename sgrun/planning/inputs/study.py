@@ -19,11 +19,7 @@ from sgrun.game.model import Game
 from sgrun.planning.inputs.spec import StudySpec, apply_discounts, check_measure_names
 from sgrun.planning.runs.paths import NAME, SettingPath, nested_value, unflattened
 from sgrun.planning.runs.run_spec import is_game_key, names_a_learner
-from sgrun.planning.settings.layers import (
-    Assignment,
-    Layer,
-    SettingsSource,
-)
+from sgrun.planning.settings.layers import Assignment, Layer, SettingsSource
 from sgrun.planning.settings.varied_values import MOST_VALUES, read_varied_values
 from sgrun.runtime.progress import tracked
 

@@ -136,20 +136,16 @@ def recorded_substages(record: Mapping[str, Any], command: str, M: int) -> Seque
 def recorded_states(game: Game, chosen: ChosenStates) -> list[int]:
     """List the numbers of the states whose estimates are kept: by default all of a small game."""
     if chosen is None and len(own_states(game)) > _MOST_STATES_RECORDED_WHOLE:
-        return _sample_of_states(game)
+        # Pick a few states: the likeliest at the start, and of equals those where someone chooses.
+        arrays = arrays_of(game)
+        has_choice = (arrays.counts > 1).any(axis=0)
+        best_first = np.lexsort((~has_choice, -arrays.start))  # the last key decides first
+        return sorted(best_first[:_STATES_RECORDED_OF_LARGE_GAME].tolist())
     if chosen is None or chosen == "all":
         return list(range(len(game.states)))
     if chosen == "none":
         return []
     return sorted({game.states.index(state) for state in chosen})
-
-
-def _sample_of_states(game: Game) -> list[int]:
-    """Pick a few states: the likeliest at the start, and of equals those where someone chooses."""
-    arrays = arrays_of(game)
-    has_choice = (arrays.counts > 1).any(axis=0)
-    best_first = np.lexsort((~has_choice, -arrays.start))  # the last key decides first
-    return sorted(best_first[:_STATES_RECORDED_OF_LARGE_GAME].tolist())
 
 
 @functools.lru_cache(maxsize=8)

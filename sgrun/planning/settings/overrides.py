@@ -11,15 +11,11 @@ from sgrun._errors import listing
 from sgrun._wording import option
 from sgrun.engine.agent import LearnerSpec, Rule
 from sgrun.planning.runs.paths import BUDGET, INIT, ITERATIONS, MOVE, NAME, STABLE, TAU
-from sgrun.planning.runs.processes import PROCESSES, ProcessKind, process_of
+from sgrun.planning.runs.processes import PROCESSES, process_of
 from sgrun.planning.runs.run_spec import LEARNER_SETTING_KEYS
 from sgrun.planning.settings.layers import Assignment, SettingsSource
 from sgrun.planning.settings.precedence import Contests, contests_for
-from sgrun.planning.settings.schema import (
-    INIT_WORDS,
-    StoredRuns,
-    kinds_of_init,
-)
+from sgrun.planning.settings.schema import INIT_WORDS, StoredRuns, kinds_of_init
 
 log = logging.getLogger("sgrun")
 
@@ -35,23 +31,17 @@ def learner_takes(learner: LearnerSpec, assignment: Assignment) -> bool:
     return key in learner.settings or key not in LEARNER_SETTING_KEYS
 
 
-def _process_takes(process: ProcessKind, assignment: Assignment) -> bool:
-    """Say whether the assignment is none of a process's settings, or one that this kind has."""
-    path = assignment.path
-    owners = [kind for kind in PROCESSES if path == kind.budget_path or path in kind.defaults]
-    return process in owners or not owners
-
-
 def taken_by(contests: Contests, agents: Sequence[str], rules: Sequence[Rule]) -> Contests:
     """Return the contests without the assignments that mean nothing under these rules."""
     process = process_of(rules)
     learners = {agent: rule.learner for agent, rule in zip(agents, rules, strict=True)}
     taken = {}
     for path, rivals in contests.items():
+        owners = [kind for kind in PROCESSES if path == kind.budget_path or path in kind.defaults]
         if path[0] == "agents":
             taken[path] = [one for one in rivals if learner_takes(learners[path[1]], one)]
-        else:
-            taken[path] = [one for one in rivals if _process_takes(process, one)]
+        elif process in owners or not owners:
+            taken[path] = rivals
     return {path: rivals for path, rivals in taken.items() if rivals}
 
 
