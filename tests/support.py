@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
 import sgrun
@@ -28,6 +29,16 @@ SMALL = (*ANY_M, "--M", "2,3")
 PLUGIN = ROOT / "experiments" / "boltzmann.py"
 SAMPLED = {name: learner for name, learner in LEARNERS.items() if not learner.exact}
 TABLES = ("errors", "curves", "policies", "trajectories", "occupancy")
+
+
+def slow_except(values, is_quick):
+    """Return a test's parameters, of which all but a few are marked slow."""
+    return [pytest.param(one, marks=() if is_quick(one) else pytest.mark.slow) for one in values]
+
+
+def is_compiled_anyway(name):
+    """Tell whether a learner is among the few that the quick tests use."""
+    return name in ("episodic-q", "independent-q", "fixed") or name in LEARNERS.keys() - SAMPLED
 
 
 def cli(*words, status=0):

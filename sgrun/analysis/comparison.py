@@ -88,8 +88,9 @@ class Comparison(NamedTuple):
 
 def best_cell(experiment: Experiment, measure: Measure) -> str:
     """Return the cell with the best mean of a measure in `errors`."""
-    rows = experiment.with_run_columns(experiment.errors)
-    means = rows.groupby("cell", sort=False)[measure.name].mean()
+    means = experiment.errors.groupby(experiment.cells_of(experiment.errors), sort=False)[
+        measure.name
+    ].mean()
     return str(means.sort_values(ascending=measure.better == "low", kind="stable").index[0])
 
 
@@ -99,10 +100,10 @@ def settings_of(
     """List the cells that have finished runs, or only these. Each run counts once."""
     settings: dict[str, ComparedCell] = {}
     for experiment in experiments:
-        rows = experiment.with_run_columns(experiment.errors).drop_duplicates(["run", "agent"])
+        rows = experiment.errors
         if only is not None:
-            rows = rows[rows["cell"].isin(only)]
-        errors = dict(list(rows.groupby("cell", sort=False)))
+            rows = rows[experiment.cells_of(rows).isin(only)]
+        errors = dict(list(rows.groupby(experiment.cells_of(rows), sort=False)))
         for series, name in zip(experiment.series, series_names(experiment), strict=True):
             for M, cell in series.cells.items():
                 if cell not in errors:

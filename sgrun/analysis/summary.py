@@ -123,7 +123,7 @@ def error_table(experiment: Experiment) -> pd.DataFrame:
         return pd.DataFrame()
     keys = experiment.contents.columns.key_types
     measures = [*experiment.contents.columns.measures("errors"), *JOINT]
-    rows = experiment.with_run_columns(experiment.errors)
+    rows = experiment.with_series(experiment.errors)
     rows[AT_EQUILIBRIUM.name] = measure_values(rows, ["series", "run"], AT_EQUILIBRIUM)
     # As categories, the agents stay in the game's order.
     rows["agent"] = pd.Categorical(rows["agent"], rows["agent"].unique())
@@ -150,7 +150,7 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     """
     keys = experiment.keys
     measures = whole_run_measures(experiment)
-    rows = experiment.with_run_columns(experiment.errors)
+    rows = experiment.with_series(experiment.errors)
     by_run = rows[["series", "M", "run"]].copy()
     for measure in measures:
         by_run[measure.name] = measure_values(rows, ["series", "run"], measure)

@@ -108,10 +108,13 @@ class Experiment:
         by_series = pd.Series([of_series(series) for series in self.series], dtype=object)
         return by_series.take(self.runs["series"]).set_axis(self.runs.index)
 
-    def with_run_columns(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Add `cell` and `series` to a table's rows. Those of a shared run come once for each."""
-        runs = self.runs[["run", "cell", "series"]].astype({"run": rows["run"].dtype})
-        return rows.merge(runs, on="run")
+    def with_series(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add the column `series` to a table's rows. Those of a shared run come once for each."""
+        return rows.merge(self.runs[["run", "series"]].astype({"run": rows["run"].dtype}), on="run")
+
+    def cells_of(self, rows: pd.DataFrame) -> pd.Series:
+        """Return the id of the cell of each of a table's rows."""
+        return rows["run"].map(self.runs.drop_duplicates("run").set_index("run")["cell"])
 
     def positions(self, key: str) -> list[ColumnValue]:
         """List the values of a key at which some series lie."""

@@ -66,7 +66,7 @@ def split_by_setting(
     """Split the table of `deviation_responses` by series and M, and name each piece."""
     series_names = series_texts(experiment)
     settings = []
-    for (series_number, M), rows in experiment.with_run_columns(responses).groupby(["series", "M"]):
+    for (series_number, M), rows in experiment.with_series(responses).groupby(["series", "M"]):
         name = series_names[series_number]
         if not experiment.series[series_number].stationary:
             name += f", M = {M}"

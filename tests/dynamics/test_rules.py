@@ -150,6 +150,7 @@ def test_random_starts_are_uniform_on_the_simplex():
     assert len(np.unique(starts)) == starts.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("M", [None, 2])
 @pytest.mark.parametrize("states", [3, 60])
 def test_a_run_has_the_same_bits_alone_in_a_block_and_resumed(states, M):

@@ -71,7 +71,7 @@ def test_each_method_agrees_with_exact_fractions(seed, monkeypatch):
 def test_the_gap_on_the_path_agrees_with_exact_fractions(seed):
     game, profile = looping_case(seed)
     assessment = Assessment(game, Profiles(profile[None]))
-    path = assessment.play.path.ravel()
+    path = assessment.play.occupancy.ravel()
     for agent in range(2):
         own, best = (totals[path > 0] for totals in exact_totals(game, profile, agent))
         gaps = [0 if b == o else b - o for o, b in zip(own, best, strict=True)]

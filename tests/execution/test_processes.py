@@ -77,10 +77,10 @@ def test_it_goes_on_from_its_saved_fields_to_the_same_bits():
 
 def test_one_run_stands_for_all_seeds_if_nothing_is_left_to_chance(monkeypatch):
     assert train(10, "random").errors["seed"].nunique() == 4
-    monkeypatch.setattr(Drift, "is_random", lambda rules: False)
+    monkeypatch.setattr(SAMPLED, "is_random", lambda rules: False)
     assert train(10, "certain").errors["seed"].unique().tolist() == [0]
 
 
-def test_a_budget_is_refused_in_the_process_s_unit():
-    with pytest.raises(sgrun.InputError, match=r"at most 1e\+16 iterations"):
+def test_too_large_a_budget_is_refused():
+    with pytest.raises(sgrun.InputError, match=r"at most 1e\+16 stages"):
         sgrun.train(PATROL, M=1000, episodes=1e14)

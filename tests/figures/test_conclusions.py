@@ -112,6 +112,7 @@ def test_outcomes_that_are_named_by_what_differs_keep_the_agents_in_order():
     assert names == ["row: C in x; col: C in x", "row: C in y; col: C in y"]
 
 
+@pytest.mark.slow
 def test_an_outcome_is_described_by_the_play_of_its_own_setting():
     game = matrix_game([[1, 1], [0, 0]], [[1, 0], [1, 0]])
     taus = [0.1, 0.5, 100]  # the logit response has e^(1/τ) : 1, so 100%, 88% and 50%

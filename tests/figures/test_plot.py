@@ -99,6 +99,7 @@ def test_a_crowded_experiment_fits_a_column_with_no_legend_over_the_data():
         assert figure.axes[-1].get_xlabel() and figure.axes[0].get_ylabel()
 
 
+@pytest.mark.slow
 def test_a_legend_of_many_short_labels_stays_inside_the_figure():
     figure = drawn(sgrun.sweep(PATROL, M="1..50", episodes=5, seeds=8))["epsilon_vs_stage"]
     box = figure.legends[0].get_window_extent()

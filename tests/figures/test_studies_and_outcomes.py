@@ -38,6 +38,7 @@ def test_a_heat_map_and_its_lines_show_the_tables_numbers():
     assert not Path("o/figures").exists()
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_study_unasked_and_says_what_is_wrong():
     study()
     files = {Path(file).name for file in cli_json("plot", "o", "--no-caption")["files"]}

@@ -110,6 +110,7 @@ def test_faults_name_their_place(change, message):
         sgrun.Game.from_rules(**SOUND | change)
 
 
+@pytest.mark.slow
 def test_sets_give_the_same_game_in_every_process():
     code = """
 import sgrun

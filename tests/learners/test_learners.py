@@ -10,7 +10,24 @@ from sgrun.game.internal import arrays_of, changed_game, with_discount
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
-from tests.support import CASES, PATROL, PLUGIN, SAMPLED, cli, random_game, read_table, write
+from tests.support import (
+    CASES,
+    PATROL,
+    PLUGIN,
+    SAMPLED,
+    cli,
+    is_compiled_anyway,
+    random_game,
+    read_table,
+    slow_except,
+    write,
+)
+
+LINEUPS = [
+    *([name] * 2 for name in PLAIN if name != "episodic-q"),
+    ["fixed", "episodic-fp", "dec-q"],
+    ["fixed", "fixed", "counterfactual-q"],
+]
 
 
 def ragged_zero_sum():
@@ -22,11 +39,7 @@ def ragged_zero_sum():
 
 @pytest.mark.parametrize(
     "names",
-    [
-        *([name] * 2 for name in PLAIN if name != "episodic-q"),
-        ["fixed", "episodic-fp", "dec-q"],
-        ["fixed", "fixed", "counterfactual-q"],
-    ],
+    slow_except(LINEUPS, lambda names: all(map(is_compiled_anyway, names))),
     ids="+".join,
 )
 def test_compiled_equals_plain(names):
@@ -50,6 +63,7 @@ def start_values(results):
     return rows.groupby("state")["v"].median()
 
 
+@pytest.mark.slow
 def test_minimax_q_approaches_the_value_of_a_zero_sum_game():
     game = random_game(2, 0.8, "zero-sum")
     learned = sgrun.train(game, learner="minimax-q", stages=5e5, seeds=8)
@@ -97,6 +111,7 @@ def test_against_a_fixed_agent_a_learner_approaches_its_best_response(learner):
     assert_allclose(own["v"].median(), np.repeat(v, 3), atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["zero-sum", "identical", "switching"])
 def test_plus_does_not_lock_in(kind):
     """Games that played no part in the tuning, which used the seeds 100 to 107."""

@@ -264,6 +264,7 @@ class Biased(sgrun.Learner):
     assert (prob, "compiled in each command" in said) == (0.75, True)
 
 
+@pytest.mark.slow
 def test_a_plugin_stops_at_a_breakpoint_when_nothing_is_compiled():
     write("stops.py", COPYCAT + "        breakpoint()\n")
     write("debugger.py", "def stop():\n    print('stopped')\n")

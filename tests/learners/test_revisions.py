@@ -11,7 +11,7 @@ import pytest
 
 import sgrun
 from sgrun.learners.catalogue import LEARNERS
-from tests.support import CASES, PATROL
+from tests.support import CASES, PATROL, is_compiled_anyway, slow_except
 
 
 def signature(name):
@@ -22,7 +22,7 @@ def signature(name):
     return {"run": results.errors["run"][0], "sums": (weights @ numbers).tolist()}
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", slow_except(LEARNERS, is_compiled_anyway))
 def test_results_change_only_with_the_revision(name):
     signatures = json.loads((CASES / "revisions.json").read_text())
     key = f"{name}@{LEARNERS[name].revision}"

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import sgrun
 from sgrun.engine.agent import Rule
 from sgrun.learners.catalogue import LEARNERS
+from sgrun.storage.experiment import open_experiment
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
 from tests.support import PATROL, PLUGIN, ROOT, assert_same_tables, cli, cli_json, read_table, write
@@ -33,12 +34,13 @@ def test_a_rate_replaces_the_default_schedule_and_multiplies_a_given_one():
     write(
         "s.yaml", "game: patrol\nlearner: independent-q\nexplore: {scale: 0.5}\nstages: 9\nseeds: 1"
     )
-    for source, expected in ("patrol", "1.0, offset: 1.0"), ("s.yaml", "0.5, offset: 1.0"):
-        words = ("--learner", "independent-q", "--stages", 9, "--set", "explore.rate=0.1")
-        cli("train", source, *words, "--set", "step=0.15", "--out", source[0])
-        text = Path(source[0], "settings-1.yaml").read_text()
-        assert f"explore: {{scale: {expected}, power: 0.0, rate: 0.1}}" in text
-        assert "step: {scale: 0.15, offset: 20.0, power: 0.0}" in text
+    for source, scale in ("patrol", 1), ("s.yaml", 0.5):
+        words = ("--learner", "independent-q", "--stages", 9, "--vary", "explore.rate=0.1")
+        cli("sweep", source, *words, "--set", "step=0.15", "--out", "o" + source[0])
+        (series,) = open_experiment(Path("o" + source[0])).series
+        for own in series.spec.agents.values():
+            assert own["explore"] == {"scale": scale, "offset": 1, "power": 0, "rate": 0.1}
+            assert own["step"] == {"scale": 0.15, "offset": 20, "power": 0}
 
 
 @pytest.mark.slow

@@ -94,6 +94,7 @@ def test_a_lone_learner_reaches_the_optimal_q(learner):
     assert_allclose(learned.groupby(["state", "action"])["q"].mean(), optimal["q"], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["softmax-q", "dec-q"])
 def test_cooling_at_a_rate_is_like_its_twin(name):
     game = viewed_game()

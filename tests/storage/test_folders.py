@@ -15,12 +15,14 @@ from tests.support import (
     PATROL,
     PLUGIN,
     SMALL,
+    TABLES,
     assert_same_tables,
     cli,
     cli_json,
     contents,
     finish,
     read_table,
+    slow_except,
     spawn,
     write,
 )
@@ -39,7 +41,7 @@ def flip(path):
     path.write_bytes(data)
 
 
-@pytest.mark.parametrize("table", ["errors", "curves", "policies", "trajectories", "occupancy"])
+@pytest.mark.parametrize("table", slow_except(TABLES, lambda table: table == "errors"))
 @pytest.mark.parametrize("harm", [flip, Path.unlink])
 def test_a_lost_file_costs_only_itself_and_comes_back_without_play(two_parts, caplog, table, harm):
     harm(path := min(Path("o", f"{table}.parquet").iterdir()))

@@ -50,6 +50,7 @@ def test_the_tables_agree_with_each_other():
     assert np.allclose(stages[1:] / stages[:-1], 10 ** (1 / 8), rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_run_has_the_same_bits_alone_or_in_a_sweep_with_any_jobs():
     common = (RAGGED, "--episodes", 300)
     for jobs in 1, 3:

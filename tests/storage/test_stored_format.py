@@ -36,6 +36,7 @@ def assert_read_as_stored(results):
         pd.testing.assert_frame_equal(read, stored, check_exact=True)
 
 
+@pytest.mark.slow
 def test_it_opens_untouched_and_gains_what_needs_no_play():
     copy()
     before, results = contents("old"), sgrun.load_results("old")
@@ -67,6 +68,7 @@ def test_its_command_plays_nothing_and_stores_what_a_reader_saw():
     assert read_table("old", "reference")["average_reward"].notna().all()
 
 
+@pytest.mark.slow
 def test_its_runs_go_on_as_if_this_release_had_started_them():
     copy()
     words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--out")

@@ -200,7 +200,7 @@ def _lines_of(experiment: Experiment, named_within: Experiment) -> list[Line]:
     names = series_names(named_within)
     places = {series.identity: place for place, series in enumerate(named_within.series)}
     lines = []
-    for number, errors in experiment.with_run_columns(experiment.errors).groupby("series"):
+    for number, errors in experiment.with_series(experiment.errors).groupby("series"):
         series = experiment.series[number]
         place = places[series.identity]
         lines.append(Line(series, number, words=names[place], errors=errors, style_index=place))
