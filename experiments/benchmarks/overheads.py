@@ -10,7 +10,7 @@ from processes import measure, sgrun_command
 import sgrun
 from sgrun.execution.solving import solutions
 from sgrun.planning import costs
-from sgrun.planning.runs.solve_request import nash_request
+from sgrun.planning.runs.plan import nash_request
 
 ROUNDS = 3
 SOCCER = "train soccer --no-reference"

@@ -20,7 +20,7 @@ from sgrun.analysis.shares import compared_shares
 from sgrun.analysis.summary import all_measures, ignores_seeds, measure_values, units_caveat
 from sgrun.evaluation.game_measures import measure_named
 from sgrun.evaluation.measures import NASH_GAP, Measure, Scope, Unit
-from sgrun.planning.runs.decisions import NamedRuns, confounds, differing_decisions
+from sgrun.planning.runs.decisions import confounds, differing_decisions
 from sgrun.planning.runs.run_spec import RunSpec, names_a_learner
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.game_comparison import GameComparison
@@ -179,20 +179,9 @@ def compare_settings(
     )
     table = table.join(pd.DataFrame([_progress(arrivals, setting, within) for setting in settings]))
     whose = "" if measure.scope is Scope.RUN else agent or "the agents' mean"
-    comparison = Comparison(
-        table.reset_index(drop=True), table["setting"].tolist(), shared, measure, whose
-    )
-    return comparison._replace(confounds=_confounds(settings, names) if decided_keys else [])
-
-
-def _confounds(settings: Sequence[ComparedCell], names: list[str]) -> list[str]:
-    """Warn of what sgrun decided differently between these settings, which have these names."""
-    named = []
-    for setting, name in zip(settings, names, strict=True):
-        named.append(
-            NamedRuns(name, None if setting.series.stationary else setting.M, setting.spec)
-        )
-    return confounds(named)
+    warnings = confounds(zip(names, (each.spec for each in settings), strict=True))
+    table = table.reset_index(drop=True)
+    return Comparison(table, table["setting"].tolist(), shared, measure, whose, confounds=warnings)
 
 
 def ranked(samples: Sequence[Sample], measure: Measure) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from sgrun.evaluation.measures import (
 from sgrun.formats.text.numbers import as_ranges
 from sgrun.game.criterion import criterion_of
 from sgrun.learners import fixed
-from sgrun.planning.runs.decisions import NamedRuns, confounds
+from sgrun.planning.runs.decisions import confounds
 from sgrun.planning.runs.paths import DISCOUNT
 from sgrun.storage.experiment import Experiment
 from sgrun.storage.manifest import StoredCell, StoredSeries, decided_values
@@ -179,11 +179,8 @@ def confound_warnings(experiment: Experiment) -> list[str]:
     """Say what sgrun decided differently between the experiment's settings, and for which."""
     if not decided_values(experiment.series):
         return []
-    named = []
-    for series, name in zip(experiment.series, series_texts(experiment), strict=True):
-        for M in series.cells:
-            named.append(NamedRuns(name, None if series.stationary else M, series.spec_at(M)))
-    return confounds(named)
+    pairs = zip(series_texts(experiment), experiment.series, strict=True)
+    return confounds((name, series.spec_at(M)) for name, series in pairs for M in series.cells)
 
 
 def units_caveat(several: Iterable[StoredSeries], measure: Measure = NASH_GAP) -> str:

@@ -76,16 +76,12 @@ def _strategies_in(policies: pd.DataFrame) -> list[StageStrategy]:
     columns = ["run", "learner", "M", "tau", "agent", "state", "substage"]
     strategies = []
     for key, rows in policies.groupby(columns, sort=False):
-        fields = {name: _as_builtin(value) for name, value in zip(columns, key, strict=True)}
+        values = [np.asarray(value).item() for value in key]  # Python's own, which JSON can hold
+        fields = dict(zip(columns, values, strict=True))
         fields["agent"] = fields["agent"] or None
         prob = dict(zip(rows["action"].tolist(), rows["prob"].tolist(), strict=True))
         strategies.append(StageStrategy(**fields, prob=prob, v=float(rows["v"].iloc[0])))
     return strategies
-
-
-def _as_builtin(value: Any) -> Any:
-    """Turn a NumPy scalar into Python's own, which JSON can hold."""
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def _worth_showing(solution: list[StageStrategy]) -> list[StageStrategy]:

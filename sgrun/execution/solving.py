@@ -16,7 +16,7 @@ from sgrun.evaluation.play import Context
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
 from sgrun.planning import costs
-from sgrun.planning.runs.solve_request import SolveRequest
+from sgrun.planning.runs.plan import SolveRequest
 from sgrun.runtime import halting
 from sgrun.runtime.progress import Progress
 from sgrun.solvers.backward import Equilibrium

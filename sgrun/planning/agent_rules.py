@@ -32,16 +32,8 @@ from sgrun.planning.classic_strategies import (
     is_classic,
     warn_of_opening,
 )
-from sgrun.planning.runs.paths import (
-    INIT,
-    NAME,
-    POLICY,
-    TAU,
-    VIEW,
-    SettingPath,
-    flattened,
-    unflattened,
-)
+from sgrun.planning.runs import paths
+from sgrun.planning.runs.paths import SettingPath, flattened, unflattened
 from sgrun.planning.runs.run_spec import Source, default_settings
 from sgrun.planning.settings.layers import Assignment
 from sgrun.planning.settings.overrides import learner_takes
@@ -114,7 +106,7 @@ def choose_agents(
     chosen: list[ChosenAgent] = []
     for agent in range(len(game.agents)):
         settings, rule = _choose_agent(game, agent, contests, library, seeds)
-        if rule.shares_tau and TAU not in contests:
+        if rule.shares_tau and paths.TAU not in contests:
             # The series takes the first default, so an agent with another keeps that as its own.
             own_default = rule.learner.defaults["tau"]
             if default_tau([earlier.rule for earlier in chosen]) not in (None, own_default):
@@ -161,7 +153,7 @@ def _choose_agent(
 ) -> ChosenAgent:
     prefix = ("agents", game.agents[agent])
     own_contests = {path[2:]: rivals for path, rivals in contests.items() if path[:2] == prefix}
-    namings = own_contests.pop(NAME, [])
+    namings = own_contests.pop(paths.NAME, [])
     learner = _named_learner(game, agent, namings, library)
     if learner is None:
         settings = {"name": namings[-1].value}
@@ -183,16 +175,15 @@ def _choose_agent(
         elif isinstance(given.value, PolicyFile):
             content = _read_agents_policy(game, agent, given, library)
             named = {"policy": source_of(content)}
-            settings |= named if path == POLICY else {"init": named}
+            settings |= named if path == paths.POLICY else {"init": named}
     if code_digest(learner):
         settings["code"] = code_digest(learner)
 
     arguments = (settings, game, agent, library.learners, content)
-    rule = (
-        winners[VIEW].place.parse(rule_of, *arguments) if VIEW in winners else rule_of(*arguments)
-    )
-    if INIT in winners:
-        winners[INIT].place.parse(_check_warm_start, game, agent, rule)
+    view = winners.get(paths.VIEW)  # which is the one setting that `rule_of` may refuse
+    rule = view.place.parse(rule_of, *arguments) if view else rule_of(*arguments)
+    if paths.INIT in winners:
+        winners[paths.INIT].place.parse(_check_warm_start, game, agent, rule)
     return ChosenAgent(settings, rule)
 
 
@@ -220,9 +211,9 @@ def _plain_settings(
     settings = default_settings(learner)
     parts_by_key: dict[str, list[Assignment]] = {}  # of schedules and options
     for path, assignment in winners.items():
-        if path == TAU:  # a shared tau belongs to the series
+        if path == paths.TAU:  # a shared tau belongs to the series
             settings["tau"] = None if assignment.agent is None else assignment.value
-        elif path == VIEW:
+        elif path == paths.VIEW:
             settings[SEES] = as_spelled_in(view_names(game), assignment.value)
         elif len(path) > 1:
             parts_by_key.setdefault(path[0], []).append(assignment)
@@ -232,8 +223,8 @@ def _plain_settings(
         settings[key] = _merge_parts(key, settings[key], assignments)
 
     is_per_stage = criterion_of(game.discount[agent]).is_per_stage
-    if INIT in winners and learner.stationary and not is_per_stage:
-        _check_init_of_total(game, agent, winners[INIT])
+    if paths.INIT in winners and learner.stationary and not is_per_stage:
+        _check_init_of_total(game, agent, winners[paths.INIT])
     if learner.longest_step and (settings["step"]["scale"] or 0) > learner.longest_step:
         raise winners["step", "scale"].place.error(
             f"{learner.name} would overshoot its target; use at most {learner.longest_step:g}"

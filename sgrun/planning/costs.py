@@ -202,14 +202,6 @@ def check_counts(cells: int, runs: int) -> None:
         )
 
 
-def check_solutions(count: int) -> None:
-    """Refuse more solutions than one command may have."""
-    if count > MOST_RUNS:
-        raise InputError(
-            f"this asks for {count:,} solutions, and the limit is {MOST_RUNS:,}; use fewer values"
-        )
-
-
 def check_limits(plan: Plan) -> None:
     """Refuse a plan with too many runs, or with a run of too many stages or checkpoints."""
     cells = sum(len(series.lengths) for series in plan.series)

@@ -14,17 +14,8 @@ from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.model import Game
 from sgrun.planning.agent_rules import LearnerLibrary, choose_agents, default_tau
 from sgrun.planning.inputs.study import column_of
-from sgrun.planning.runs.paths import (
-    COMMAND,
-    LABEL,
-    LENGTH,
-    SEED,
-    SEED_COUNT,
-    STABLE,
-    TAU,
-    SettingPath,
-    flattened,
-)
+from sgrun.planning.runs import paths
+from sgrun.planning.runs.paths import SettingPath, flattened
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.runs.processes import process_of
 from sgrun.planning.runs.run_spec import RunSpec
@@ -32,7 +23,7 @@ from sgrun.planning.settings.layers import Layer, LearnerEntry
 from sgrun.planning.settings.overrides import taken_by
 from sgrun.planning.settings.precedence import Contests, contests_for, top_level_winner
 
-DEFAULTS: dict[SettingPath, Any] = {LENGTH: (10,), SEED_COUNT: 16, SEED: 0}
+DEFAULTS: dict[SettingPath, Any] = {paths.LENGTH: (10,), paths.SEED_COUNT: 16, paths.SEED: 0}
 # A run is drawn at its own M and under its own learner, whether or not those were varied.
 _KEYS_WITHOUT_BASELINES = ("M", "learner", "learners")
 
@@ -48,8 +39,8 @@ class PlannedSeries(NamedTuple):
 
 def chosen_lengths(layers: Sequence[Layer]) -> tuple[int, ...]:
     """Return the values of M that are set outside any entry of `learners`."""
-    given = top_level_winner(layers, LENGTH)
-    return tuple(given.value if given else DEFAULTS[LENGTH])
+    given = top_level_winner(layers, paths.LENGTH)
+    return tuple(given.value if given else DEFAULTS[paths.LENGTH])
 
 
 def make_series(
@@ -57,17 +48,18 @@ def make_series(
 ) -> list[PlannedSeries]:
     """Return the entry's series, one for each temperature."""
     given = DEFAULTS | {path: rivals[-1].value for path, rivals in contests.items()}
-    seeds = range(given[SEED], given[SEED] + given[SEED_COUNT])
+    seeds = range(given[paths.SEED], given[paths.SEED] + given[paths.SEED_COUNT])
     record = _record_settings(game, contests)
     chosen = choose_agents(game, contests, library, seeds)
     rules = tuple(rule for _, rule in chosen)
     taken = taken_by(contests, game.agents, rules)
-    _check_run_settings(rules, taken, given[LENGTH], command)
+    _check_run_settings(rules, taken, given[paths.LENGTH], command)
 
     process = process_of(rules)
     budget = given.get(process.budget_path, process.default_budget)
-    values: dict[SettingPath, Any] = {COMMAND: command, LABEL: given.get(LABEL)}
+    values: dict[SettingPath, Any] = {paths.COMMAND: command, paths.LABEL: given.get(paths.LABEL)}
     values[budget.unit,] = budget.amount
+    values[paths.STATIONARY] = all(rule.stationary for rule in rules)
     values |= {path: given.get(path, default) for path, default in process.defaults.items()}
     values |= flattened(record, ("record",))
     for agent, (settings, _) in zip(game.agents, chosen, strict=True):
@@ -76,9 +68,9 @@ def make_series(
     varied_for = _varied_for(taken, game.agents)
     first_default = default_tau(rules)
     planned = []
-    for tau in given.get(TAU, [first_default]) if first_default else [None]:
-        spec = (RunSpec.of_game(game) | values | {TAU: tau}).with_varied_for(varied_for)
-        series = Series(spec, game, rules, given[LENGTH], seeds)
+    for tau in given.get(paths.TAU, [first_default]) if first_default else [None]:
+        spec = (RunSpec.of_game(game) | values | {paths.TAU: tau}).with_varied_for(varied_for)
+        series = Series(spec, game, rules, given[paths.LENGTH], seeds)
         planned.append(PlannedSeries(series, entry, contests, varied_for))
     return planned
 
@@ -101,11 +93,11 @@ def _check_run_settings(
 ) -> None:
     """Refuse a stopping rule, or values of M or tau, that the rules or command cannot take."""
     plugins = [rule.learner.name for rule in rules if rule.learner.source]
-    if STABLE in taken and plugins:
-        raise taken[STABLE][-1].place.error(
+    if paths.STABLE in taken and plugins:
+        raise taken[paths.STABLE][-1].place.error(
             f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
         )
-    for path in (LENGTH, TAU):
+    for path in (paths.LENGTH, paths.TAU):
         if command == "train" and path in taken and len(taken[path][-1].value) > 1:
             raise taken[path][-1].place.error(
                 f"train takes one value; use {command_words('sweep')} for several"

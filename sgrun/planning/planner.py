@@ -25,12 +25,7 @@ log = logging.getLogger("sgrun")
 def make_plan(study: Study, command: str, library: LearnerLibrary) -> Plan:
     """Plan a study that is bound for no folder."""
     check_grid_size(study, command, library)
-    return plan_of(plan_series(study, command, library))
-
-
-def plan_of(planned: Iterable[PlannedSeries]) -> Plan:
-    """Gather series into a plan."""
-    return Plan(tuple(each.series for each in planned))
+    return Plan(tuple(each.series for each in plan_series(study, command, library)))
 
 
 def check_grid_size(study: Study, command: str, library: LearnerLibrary) -> None:

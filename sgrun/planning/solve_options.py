@@ -16,8 +16,8 @@ from sgrun.game.model import Game
 from sgrun.planning.entry_series import chosen_lengths
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study, study_of
+from sgrun.planning.runs.plan import SolveRequest, nash_request
 from sgrun.planning.runs.run_spec import is_game_key
-from sgrun.planning.runs.solve_request import SolveRequest, nash_request
 from sgrun.planning.settings.layers import Layer
 from sgrun.planning.settings.schema import parse_temperature
 from sgrun.planning.settings.varied_values import read_varied_values

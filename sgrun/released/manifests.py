@@ -221,6 +221,7 @@ def _from_format_5(manifest: Json) -> None:
             settings = series.pop("coordinates")
             settings["varied_for"] = settings.pop("followers", None)
             spec = {key: value for key, value in settings.items() if value or key == "restart"}
+            spec["stationary"] = series.pop("stationary", False)
             if spec.get("agents"):
                 spec["command"] = request["command"].split()[1]
                 _find_sources(list(spec["agents"].values()), policies)

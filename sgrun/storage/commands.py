@@ -10,10 +10,9 @@ from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning.entry_series import PlannedSeries
 from sgrun.planning.inputs.study import Study
-from sgrun.planning.runs.paths import COMMAND
-from sgrun.planning.runs.plan import Series
+from sgrun.planning.runs.paths import COMMAND, STATIONARY
+from sgrun.planning.runs.plan import Series, SolveRequest
 from sgrun.planning.runs.run_spec import RunSpec
-from sgrun.planning.runs.solve_request import SolveRequest
 from sgrun.runtime.release import library_versions, release
 from sgrun.storage.folder import RECOVERED
 from sgrun.storage.labels import label_series, share_varied_agents, warn_of_shared_runs
@@ -48,7 +47,6 @@ def _learned_series(series: Series) -> StoredSeries:
         spec=series.spec,
         decided={M: series.decisions(M) for M in series.lengths},
         taus=[None if np.isnan(tau) else tau for tau in series.taus],
-        stationary=series.stationary,
         logit=has_one_tau and all(rule.learner.logit and not rule.sight for rule in series.rules),
         cells={cell.M: cell.id for cell in series.cells()},
         seeds=[(series.seeds.start, series.seeds.stop)],
@@ -93,8 +91,7 @@ def solution_series(solution: SolveRequest) -> StoredSeries:
     return StoredSeries(
         label=solution.concept.name,
         taus=[solution.tau] * len(game.agents),
-        spec=RunSpec.of_game(game),
-        stationary=not solution.concept.episodic,
+        spec=RunSpec.of_game(game) | {STATIONARY: not solution.concept.episodic},
         cells={M: solution.id(M) for M in solution.lengths},
         seeds=[],
         game=fingerprint_of(game),

@@ -19,7 +19,7 @@ from sgrun._errors import InputError, listing
 from sgrun._wording import option
 from sgrun.formats.text.files import SCRATCH_PREFIX, check_utf8_path, flush_folder, is_litter
 from sgrun.game.internal import fingerprint_of
-from sgrun.planning.runs.paths import UNCORRECTED, SettingPath
+from sgrun.planning.runs.paths import STATIONARY, UNCORRECTED, SettingPath
 from sgrun.planning.runs.run_spec import RunSpec
 from sgrun.released.ids import split_run_id
 from sgrun.released.manifests import upgrade_manifest
@@ -170,8 +170,7 @@ def _recover_series(errors: pd.DataFrame) -> list[StoredSeries]:
         blank = StoredSeries(
             label=label,
             taus=[None if pd.isna(tau) else tau for tau in taus],
-            spec=RunSpec(budget),
-            stationary=label in CONCEPTS and not CONCEPTS[label].episodic,
+            spec=RunSpec(budget) | {STATIONARY: label in CONCEPTS and not CONCEPTS[label].episodic},
             cells={},
             seeds=[],
         )

@@ -18,7 +18,7 @@ from sgrun.game.model import Game
 from sgrun.game.sight import Sights, sight_of
 from sgrun.planning.runs.column_values import ColumnValue
 from sgrun.planning.runs.decisions import differing_decisions
-from sgrun.planning.runs.paths import DISCOUNT, LENGTH, nested_value
+from sgrun.planning.runs.paths import DISCOUNT, LENGTH, STATIONARY, nested_value
 from sgrun.planning.runs.run_spec import RunSpec, is_game_key
 from sgrun.solvers.concepts import CONCEPTS
 
@@ -62,9 +62,8 @@ class StoredSeries(BaseModel):
     seeds: list[tuple[int, int]]  # the half-open ranges that were asked for
     game: str = ""  # its fingerprint
     setup: str = ""  # its key; of a solution, any leader but the first agent
-    # These three follow from the learners, whose code may be a plugin's, which reading never runs.
+    # These two follow from the learners, whose code may be a plugin's, which reading never runs.
     taus: list[float | None]  # per agent
-    stationary: bool = False
     logit: bool = False  # whether the logit solution is what it should approach
     formerly: str | None = None  # a wrong label, which its files may still hold
     number: int = 0  # from 1, if it is in a list of all the game's equilibria
@@ -77,6 +76,11 @@ class StoredSeries(BaseModel):
     def learned(self) -> bool:
         """Tell whether these are runs of learners, and not solutions."""
         return self.spec.budget is not None
+
+    @property
+    def stationary(self) -> bool:
+        """Tell whether it has no episodes."""
+        return bool(self.spec.get(STATIONARY))
 
     @property
     def ignores_seeds(self) -> bool:

@@ -29,16 +29,8 @@ from sgrun.learners.catalogue import DEFAULT
 from sgrun.planning.agent_rules import names_classic_policy, source_of, source_path
 from sgrun.planning.entry_series import DEFAULTS, PlannedSeries
 from sgrun.planning.inputs.study import LIST_KEYS, Axis, Study
-from sgrun.planning.runs.paths import (
-    INIT,
-    LENGTH,
-    NAME,
-    POLICY,
-    SEED_COUNT,
-    TAU,
-    SettingPath,
-    unflattened,
-)
+from sgrun.planning.runs import paths
+from sgrun.planning.runs.paths import SettingPath, unflattened
 from sgrun.planning.runs.plan import Series
 from sgrun.planning.runs.processes import Budget
 from sgrun.planning.runs.run_spec import is_game_key
@@ -55,6 +47,8 @@ from sgrun.storage.warm_starts import write_start
 
 # Text that says the same without quotes.
 _PLAIN_SCALAR = re.compile(r"true|false|0|-?[1-9]\d{0,14}|-?(0|[1-9]\d{0,5})\.\d{0,8}[1-9]")
+
+_USERS_FILE = "FILE-WITH-{}.py"  # stands in a command for a plugin that only the user can supply
 
 _Values = dict[SettingPath, Any]  # one level of a sweep file
 # The name of the copy that an agent's policy or warm start has, by its assignment and the agent.
@@ -128,7 +122,7 @@ def _family_recipe(store: Store, study: Study) -> Recipe:
     elif family.text:
         plugins = [_copy_text(store, "plugin", family.text(), ".py")]
     elif not family.is_bundled:
-        plugins = [_plugin_placeholder(name)]
+        plugins = [_USERS_FILE.format(name)]
     # Any other parameter has its default in the copy, and may be computed from a varied one.
     set_by_user = set(family.named_parameters)
     for layer in study.spec.layers:
@@ -150,7 +144,7 @@ def _counted(planned: PlannedSeries) -> Contests:
     series = planned.series
     taken = taken_by(planned.contests, series.game.agents, series.given_rules)
     if series.spec.tau is None:
-        taken.pop(TAU, None)
+        taken.pop(paths.TAU, None)
     return {path: rivals for path, rivals in taken.items() if not is_game_key(".".join(path))}
 
 
@@ -176,10 +170,10 @@ def _learning_settings(
             level = entry if won.assignment.in_entry or won.beat_varied or is_taken else top
             level[path] = value
         for series, _, contests, _ in of_entry:
-            if any(("agents", agent, *NAME) not in contests for agent in series.game.agents):
-                entry = {NAME: DEFAULT} | entry
+            if any(("agents", agent, *paths.NAME) not in contests for agent in series.game.agents):
+                entry = {paths.NAME: DEFAULT} | entry
             top = _usual_settings(series, contests) | top
-        entries.append(entry[NAME] if entry.keys() == {NAME} else _as_tree(entry))
+        entries.append(entry[paths.NAME] if entry.keys() == {paths.NAME} else _as_tree(entry))
 
     entries = [entry for entry in entries if entry or len(entries) > 1]
     if len(entries) == 1:
@@ -207,7 +201,9 @@ def _unvaried_winners(of_entry: Sequence[PlannedSeries]) -> Iterator[_Winner]:
         agent = path[1] if path[0] == "agents" else None
         winners = dict.fromkeys(rivals[-1] for rivals in sorted(contests, key=len))
         for winner in winners:
-            is_tau_of_series = agent is not None and winner.path == TAU and winner.agent is None
+            is_tau_of_series = (
+                agent is not None and winner.path == paths.TAU and winner.agent is None
+            )
             if _is_on_axis(winner) or is_tau_of_series:
                 continue
             won = [rivals for rivals in contests if rivals[-1] is winner]
@@ -235,9 +231,9 @@ def _path_in_file(assignment: Assignment, agent: str | None) -> SettingPath:
 def _usual_settings(series: Series, contests: Contests) -> _Values:
     """Return the defaults that a reader expects to see, where the user gave nothing."""
     process = series.spec.process
-    usual: _Values = {} if series.stationary else {LENGTH: DEFAULTS[LENGTH][0]}
+    usual: _Values = {} if series.stationary else {paths.LENGTH: DEFAULTS[paths.LENGTH][0]}
     usual[process.budget_path] = process.default_budget
-    usual[SEED_COUNT] = DEFAULTS[SEED_COUNT]
+    usual[paths.SEED_COUNT] = DEFAULTS[paths.SEED_COUNT]
     return {path: value for path, value in usual.items() if path not in contests}
 
 
@@ -252,10 +248,14 @@ def _as_written(store: Store, won: _Winner, copies: _Copies) -> Any:
         file = (
             _copy_policy_file(store, assignment) if is_whole else copies[assignment][str(won.agent)]
         )
-        return file if assignment.path == POLICY else {"policy": file}
-    if isinstance(value, tuple) and len(value) == 1 and assignment.path in (LENGTH, TAU):
+        return file if assignment.path == paths.POLICY else {"policy": file}
+    if (
+        isinstance(value, tuple)
+        and len(value) == 1
+        and assignment.path in (paths.LENGTH, paths.TAU)
+    ):
         return value[0]
-    return as_ranges(value) if assignment.path == LENGTH else value
+    return as_ranges(value) if assignment.path == paths.LENGTH else value
 
 
 def _as_tree(values: _Values) -> dict[str, Any]:
@@ -335,7 +335,9 @@ def _copy_sources(store: Store, planned: Sequence[PlannedSeries]) -> _Copies:
             else:
                 continue
             writers.setdefault(name, write)
-            assignment = contests["agents", agent, *(POLICY if rule.is_fixed else INIT)][-1]
+            assignment = contests[
+                "agents", agent, *(paths.POLICY if rule.is_fixed else paths.INIT)
+            ][-1]
             copies.setdefault(assignment, {})[agent] = name
     for name, writer in writers.items():
         store.keep_copy(name, writer)
@@ -379,10 +381,5 @@ def _copy_learner_plugins(store: Store, planned: Sequence[PlannedSeries]) -> lis
             files.append(_copy_text(store, "plugin", source, ".py"))
         else:
             _copy_text(store, "plugin", source, ".txt")  # a record, which cannot be run
-            files.append(_plugin_placeholder(learner.name))
+            files.append(_USERS_FILE.format(learner.name))
     return files
-
-
-def _plugin_placeholder(name: str | None) -> str:
-    """Return what a command says in the place of a file that only the user can supply."""
-    return f"FILE-WITH-{name}.py"

@@ -1,5 +1,6 @@
 """`compare`: ranking the settings of some experiments, and the entrants of a tournament."""
 
+import contextlib
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -86,16 +87,12 @@ def any_ranking(settings: Sequence[ComparedCell], measure: str) -> Comparison | 
 def write_tournament_game(settings: Sequence[ComparedCell], path: Path) -> None:
     """Write the game in which each agent chooses its entrant. Only another such is replaced."""
     game = game_of_entrants(tournament_of(settings))
-    if path.exists() and not _has_states(path, game.states):
+    may_replace = not path.exists()
+    with contextlib.suppress(InputError):
+        may_replace = may_replace or read_game_copy(path).states == game.states
+    if not may_replace:
         raise InputError(f"{path} exists, and is no tournament's game; choose another name")
     convert(game, path, overwrite=True)
-
-
-def _has_states(path: Path, states: Sequence[str]) -> bool:
-    try:
-        return tuple(read_game_copy(path).states) == tuple(states)
-    except InputError:
-        return False
 
 
 def _with_caveat(comparison: Comparison, settings: Sequence[ComparedCell]) -> Comparison:

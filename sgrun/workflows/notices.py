@@ -8,7 +8,7 @@ from sgrun._wording import option, setting
 from sgrun.game.internal import arrays_of
 from sgrun.planning.guarantees import Guarantee, warn_of_time_average
 from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
-from sgrun.planning.runs.decisions import NamedRuns, confounds
+from sgrun.planning.runs.decisions import confounds
 from sgrun.planning.runs.likeness import non_default_settings, unshown_settings
 from sgrun.planning.runs.paths import AUTO_STEP
 from sgrun.planning.runs.plan import Plan, Series
@@ -75,8 +75,7 @@ def _warn_of_confounds(plan: Plan, keys: list[str]) -> None:
     for series in plan.series:
         point = point_words(series.spec.point(keys))
         name = ", ".join(filter(None, [series.spec.name, point]))
-        for cell in series.cells():
-            named.append(NamedRuns(name, None if series.stationary else cell.M, cell.spec))
+        named += [(name, cell.spec) for cell in series.cells()]
     for warning in confounds(named):
         log.warning(warning)
 

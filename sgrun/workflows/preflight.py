@@ -15,7 +15,7 @@ from sgrun.planning.entry_series import PlannedSeries
 from sgrun.planning.guarantees import Guarantee, guarantee_of
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study, study_of
-from sgrun.planning.planner import check_grid_size, plan_of, plan_series
+from sgrun.planning.planner import check_grid_size, plan_series
 from sgrun.planning.runs.plan import Plan
 from sgrun.planning.user_code.plugins import available_learners, try_plugins
 from sgrun.workflows.destination import Destination
@@ -45,7 +45,7 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
     # The folder comes before the plan, since a run's id rests on the game as the folder holds it.
     destination = find_destination()
     planned = plan_series(study, command, library, destination.as_stored)
-    plan = plan_of(planned)
+    plan = Plan(tuple(each.series for each in planned))
 
     costs.check_limits(plan)
     block_bytes = costs.block_memory(plan)

@@ -19,8 +19,7 @@ from sgrun.execution.solving import Failure, Solution, solutions
 from sgrun.game.internal import fingerprint_of
 from sgrun.game.model import Game
 from sgrun.planning import costs
-from sgrun.planning.runs.plan import Plan, Series
-from sgrun.planning.runs.solve_request import SolveRequest, nash_request
+from sgrun.planning.runs.plan import Plan, Series, SolveRequest, nash_request
 from sgrun.runtime.progress import activity
 from sgrun.storage.commands import solution_series
 from sgrun.storage.manifest import References

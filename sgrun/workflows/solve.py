@@ -5,7 +5,7 @@ import functools
 import itertools
 import logging
 
-from sgrun._errors import RunError, counted
+from sgrun._errors import InputError, RunError, counted
 from sgrun._wording import option
 from sgrun.execution.interrupts import deferred_interrupt
 from sgrun.execution.solving import Failure, Solution, least_length, solutions
@@ -15,8 +15,8 @@ from sgrun.planning.guarantees import warn_of_time_average
 from sgrun.planning.inputs.spec import StudySpec
 from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.column_values import point_words
+from sgrun.planning.runs.plan import SolveRequest
 from sgrun.planning.runs.run_spec import RunSpec
-from sgrun.planning.runs.solve_request import SolveRequest
 from sgrun.planning.solve_options import (
     SolveOptions,
     make_solve_requests,
@@ -54,7 +54,10 @@ def solve_study(
     # Bad options or too large a study are refused before any game but the first is built.
     of_first_game = make_solve_requests(study.first_point.game, study.spec.layers, solve_options)
     if solve_options.target_epsilon is None:
-        costs.check_solutions(study.size * sum(len(request.lengths) for request in of_first_game))
+        count = study.size * sum(len(request.lengths) for request in of_first_game)
+        if count > costs.MOST_RUNS:
+            limit = f"the limit is {costs.MOST_RUNS:,}"
+            raise InputError(f"this asks for {count:,} solutions, and {limit}; use fewer values")
     destination = Destination(study, "solve", options.out)
     as_stored = map(destination.as_stored, study.games.values())
     games = list({fingerprint_of(game): game for game in as_stored}.values())

@@ -104,6 +104,7 @@ def test_against_dense_matrices(monkeypatch, seed, kind, iterate):
     assert_allclose(found.own[0], expected["average_reward"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_against_a_long_simulation():
     game = sgrun.load_game(CASES / "evaluate" / "ragged" / "game.yaml")
     results = sgrun.train(game, learner="fixed", stages=1e6, seeds=16, record={"per_decade": 0})

@@ -88,6 +88,7 @@ def test_a_lost_scheduler_stops_the_command_and_keeps_what_was_done(cluster):
     assert "To do: 252 of" not in cli(*LONG, "--out", "o", "--dry-run").stdout
 
 
+@pytest.mark.slow
 def test_a_worker_with_any_other_code_is_refused(cluster):
     package = shutil.copytree(ROOT / "sgrun", cluster.folder / "sgrun")
     with (package / "execution" / "logbook.py").open("a") as file:

@@ -98,6 +98,7 @@ def test_an_optimistic_start_does_not_keep_nash_q_from_arriving():
     assert_allclose(results.errors["utility"], 0.01 * 0.99**3)
 
 
+@pytest.mark.slow
 def test_sarsa_learns_the_values_of_its_own_play():
     """It explores with chance 0.1, so it quits with chance 0.05 in each later state."""
     results = train("chain.yaml", plugin=SARSA, learner="sarsa", stages=2e5)
@@ -129,6 +130,7 @@ class Witness(sgrun.Learner):
         self.expected[0] = successor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "M", "restart", "jumps"),
     [
@@ -145,6 +147,7 @@ def test_a_plugin_is_told_of_every_jump_and_is_left_alone_in_the_end(game, M, re
     assert first_agent.groupby("state", sort=False)["v"].first().tolist()[:3] == [jumps, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_plugin_may_have_its_own_use_for_the_names_begin_and_end(caplog):
     class Older(sgrun.Learner):
         name = "older"

@@ -14,7 +14,7 @@ from sgrun.game.internal import arrays_of
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.test_learners import ragged_zero_sum
-from tests.support import PLUGIN, ROOT, SAMPLED
+from tests.support import PLUGIN, ROOT, SAMPLED, is_compiled_anyway, slow_except
 
 SEEDS = (7, 1, 2)
 
@@ -25,6 +25,7 @@ def started(name, stages=300):
     return plain.block(ragged_zero_sum(), rules, 3, stages, True, SEEDS)
 
 
+@pytest.mark.slow
 def test_regions_hold_what_their_names_say():
     block = started("wolf-phc")
     block.advance(300)
@@ -41,7 +42,7 @@ def test_regions_hold_what_their_names_say():
     assert_allclose(block.read(1, "strategy")[:, 0], block.report().prob[:, 0, -counts.sum() :])
 
 
-@pytest.mark.parametrize("name", SAMPLED)
+@pytest.mark.parametrize("name", slow_except(SAMPLED, is_compiled_anyway))
 def test_the_names_cover_all_that_a_learner_keeps(name):
     played = started(name)
     played.advance(100)

@@ -21,6 +21,7 @@ def rules(name, **settings):
     return [Rule(LEARNERS[name], LEARNERS[name].defaults | settings)] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["independent-q", "episodic-q-plus"])
 def test_a_constant_step_and_decaying_exploration_against_plain_python(name):
     game, both = sgrun.load_game(SMALL), rules(name, step=CONSTANT, explore=DECAYING)

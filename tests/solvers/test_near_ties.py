@@ -88,6 +88,7 @@ def test_near_tied_games_with_several_states_and_stages(name, counts):
         assert_solves(sgrun.Game.from_arrays(rewards, np.eye(3)[successors], 0.9), name, 3)
 
 
+@pytest.mark.slow
 def test_a_game_on_which_highs_pivots_without_end():
     assert_solves(matrix_game(*near_tied(4, (2, 15, 15), (0, 1), 1e-12) + 5), "correlated", 1)
 

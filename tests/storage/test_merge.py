@@ -155,7 +155,7 @@ def test_solutions_and_warm_starts_come_along():
     assert repeat_commands("all") == 0
 
 
-@pytest.mark.parametrize("name", slow_except(STORED, lambda name: name == "format-5"))
+@pytest.mark.parametrize("name", slow_except(STORED, lambda name: name == "format-6"))
 def test_a_released_format_is_merged_as_it_is_read(name):
     shutil.copytree(CASES / name, "old")
     before = contents("old")

@@ -139,6 +139,20 @@ def test_exact_dynamics_in_format_4_open_repeat_and_extend():
 
 
 @pytest.mark.slow
+def test_decisions_and_policies_in_format_6_open_repeat_and_extend():
+    copy("format-6")
+    assert_read_as_stored(sgrun.load_results("old"))
+    assert cli_json(*AGAIN)["computed"] == 0
+
+    words = ("sweep", "old/settings-1.yaml", "--stages", 90, "--iterations", 9, "--out")
+    assert cli_json(*words, "old")["stages_played"] == 2 * (2 * 30 + 4)
+    cli(*words, "new")
+    old, new = (read_table(out, "policies").query("stages in (9, 90)") for out in ("old", "new"))
+    assert set(old["auto.restart"].dropna()) == {"true", "false"}
+    np.testing.assert_allclose(old[["prob", "q", "v"]], new[["prob", "q", "v"]], atol=1e-13)
+
+
+@pytest.mark.slow
 def test_views_noise_and_starts_in_format_5_open_repeat_and_extend():
     copy("format-5")
     assert_read_as_stored(sgrun.load_results("old"))

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import sgrun
 from tests.support import PATROL, cli, random_game, read_table
@@ -17,6 +18,7 @@ def test_a_sweep_stores_what_solve_gives():
     assert not Path("solved/curves.parquet").exists()
 
 
+@pytest.mark.slow
 def test_a_costly_reference_is_left_out_until_it_is_asked_for(caplog):
     game = random_game(0, states=600, counts=(5, 5), successors=2)
     short = {"M": 8, "episodes": 10, "seeds": 1}

@@ -189,7 +189,9 @@ def state_grid_figure(
                 continue
             is_in_panel = (rows["state"] == states[position]) & (rows["agent"] == agent)
             entries = paint(axes, rows[is_in_panel])
-            title = _panel_title(agent, places[position])
+            title = f"{shorten(agent, 20)} {places[position]}"
+            if len(title) > _LONGEST_TITLE:  # which is broken after the place's first word
+                title = f"{shorten(agent, 20)} " + places[position].replace(" ", "\n", 1)
             if labels_above.get(agent) == list(entries):
                 axes.set_title(title)
             else:
@@ -202,10 +204,3 @@ def state_grid_figure(
         lowest.set_xlabel(x_label)
         lowest.tick_params(labelbottom=True)
     return figure
-
-
-def _panel_title(agent: str, place: str) -> str:
-    """Write the agent and its place, and break a long title after the place's first word."""
-    if len(f"{shorten(agent, 20)} {place}") > _LONGEST_TITLE:
-        place = place.replace(" ", "\n", 1)
-    return f"{shorten(agent, 20)} {place}"

@@ -30,7 +30,10 @@ def maker_from_yaml(top: Place, default_name: str) -> GameMaker:
     """Check a document's keys, and return what makes its game for any values of the parameters."""
     file = GameFile.read(top.root, top)
     for name in file.parameters:
-        _check_parameter_name(name, top / "parameters" / name)
+        if not NAME.fullmatch(name) or name in _RESERVED_NAMES:
+            cure = "rename it" if name in _RESERVED_NAMES else "use letters, digits and _"
+            place = top / "parameters" / name
+            raise place.error(f"a parameter cannot be called '{name}'; {cure}")
     names = list(file.parameters)
     if file.memory is not None:
         names.append("memory")
@@ -60,13 +63,6 @@ def read_discount(
             f"{len(items)} discounts for {counted(len(agents), 'agent')}; give one, or one each"
         )
     return [place.parse(parse, item) for item in items]
-
-
-def _check_parameter_name(name: str, place: Place) -> None:
-    if not NAME.fullmatch(name):
-        raise place.error(f"a parameter cannot be called '{name}'; use letters, digits and _")
-    if name in _RESERVED_NAMES:
-        raise place.error(f"a parameter cannot be called '{name}'; rename it")
 
 
 def _make_game(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sgrun._errors import listing
 from sgrun._wording import setting
 from sgrun.planning.runs.column_values import ColumnValue, as_text
+from sgrun.planning.runs.paths import LENGTH, STATIONARY
 from sgrun.planning.runs.run_spec import RunSpec
 
 _MOST_NAMED = 3  # values in a warning, and settings for each
@@ -31,14 +32,6 @@ _DECISIONS = {
 }
 
 
-class NamedRuns(NamedTuple):
-    """Holds the runs of one setting at one M, under the name that the user knows them by."""
-
-    name: str
-    M: int | None  # None if they are stationary, and so are compared with runs at every M
-    spec: RunSpec
-
-
 def differing_decisions(
     several: Iterable[tuple[RunSpec, RunSpec]],
 ) -> dict[str, list[ColumnValue]]:
@@ -56,8 +49,9 @@ def differing_decisions(
     }
 
 
-def confounds(several: Sequence[NamedRuns]) -> list[str]:
-    """Write a warning for each decision that differs between settings at one M."""
+def confounds(named_specs: Iterable[tuple[str, RunSpec]]) -> list[str]:
+    """Write a warning for each decision that differs between named settings at one M."""
+    several = list(named_specs)
     warnings = []
     for key, decision in _DECISIONS.items():
         M, names = _first_disagreement(key, decision, several)
@@ -76,18 +70,21 @@ def confounds(several: Sequence[NamedRuns]) -> list[str]:
 
 
 def _first_disagreement(
-    key: str, decision: _Decision, several: Sequence[NamedRuns]
+    key: str, decision: _Decision, several: Sequence[tuple[str, RunSpec]]
 ) -> tuple[int | None, dict[ColumnValue, list[str]]]:
-    """Return the first M at which comparable runs differ, and their settings' names by value."""
-    groups: dict[tuple[str, int | None], list[NamedRuns]] = defaultdict(list)
-    for runs in several:
-        if runs.spec.value(key) is not None:
-            groups[decision.scope(runs.spec), runs.M].append(runs)
+    """Return the first M at which comparable runs differ, and their settings' names by value.
+
+    Stationary runs have no M, and are compared with those at every M.
+    """
+    groups: dict[tuple[str, int | None], list[tuple[str, ColumnValue]]] = defaultdict(list)
+    for name, spec in several:
+        if spec.value(key) is not None:
+            M = None if spec[STATIONARY] else spec[LENGTH]
+            groups[decision.scope(spec), M].append((name, spec.value(key)))
     for (scope, M), group in groups.items():
-        stationary = groups.get((scope, None), []) if M else []
         names: dict[ColumnValue, list[str]] = defaultdict(list)
-        for runs in [*group, *stationary]:
-            names[runs.spec.value(key)].append(f"'{runs.name}'")
+        for name, value in [*group, *groups.get((scope, None), [])]:
+            names[value].append(f"'{name}'")
         if len(names) > 1:
             return M, names
     return None, {}

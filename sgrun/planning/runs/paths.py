@@ -18,6 +18,7 @@ STABLE = ("stop", "stable")
 MOVE = ("stop", "move")
 DISCOUNT = ("discount",)
 COMMAND = ("command",)  # "train" or "sweep", which differ in what they record
+STATIONARY = ("stationary",)  # whether every agent ignores the substage, so that M is 1
 UNCORRECTED = ("uncorrected",)  # of stored runs that took the game's end for an ordinary state
 
 # Of an agent

@@ -4,14 +4,16 @@
     series    the runs that differ only in M and the seed
     cell      a series at one M
     run       a cell with one seed
+    request   exact solutions, for `solve` or as a reference beside learned runs
 
-Each joins a `RunSpec` to the game and the rules that it names. Cells are made when they are asked
-for, so even a plan that is too large to run is cheap to hold. A cell is pickled, with its series,
-to a cluster's workers.
+A series joins a `RunSpec` to the game and the rules that it names. Cells are made when they are
+asked for, so even a plan that is too large to run is cheap to hold. A cell is pickled, with its
+series, to a cluster's workers.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +23,13 @@ from sgrun.game.arrays import Floats
 from sgrun.game.internal import fingerprint_of, has_end
 from sgrun.game.model import Game
 from sgrun.planning.runs.decisions import differing_decisions
-from sgrun.planning.runs.paths import COMMAND, LENGTH, RESTART, STABLE
+from sgrun.planning.runs.paths import COMMAND, LENGTH, RESTART, STABLE, STATIONARY
 from sgrun.planning.runs.processes import Budget, RunCost
 from sgrun.planning.runs.recording import Recording, recorded_substages, recording_of
 from sgrun.planning.runs.run_spec import RunSpec
 from sgrun.released import ids
 from sgrun.runtime.lazy import lazy
+from sgrun.solvers.concepts import EXACT, LOGIT, Concept
 
 # A run with a stopping rule tends to last this many times the quiet spell that stops it.
 _QUIET_SPELLS_PER_RUN = 20
@@ -71,7 +74,7 @@ class Series:
     @property
     def stationary(self) -> bool:
         """Say whether every agent ignores the substage."""
-        return all(rule.stationary for rule in self.given_rules)
+        return bool(self.spec[STATIONARY])
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -210,3 +213,23 @@ class Plan:
         for series in self.series:
             series_by_game.setdefault(series.game, []).append(series)
         return {game: Plan(tuple(series)) for game, series in series_by_game.items()}
+
+
+class SolveRequest(NamedTuple):
+    """Asks for one kind of solution of one game, at several M. One pass serves them all."""
+
+    game: Game
+    concept: Concept
+    tau: float
+    lengths: Sequence[int]  # the values of M, ascending
+
+    def id(self, M: int) -> str:
+        """Return the id under which the solution at this M is stored."""
+        tau = self.tau if self.concept.episodic else None
+        return ids.solution_id(fingerprint_of(self.game), self.concept.name_in_ids, tau, M)
+
+
+def nash_request(game: Game, tau: float, lengths: Sequence[int]) -> SolveRequest:
+    """Ask for the logit equilibria at this temperature, or for exact Nash equilibria at 0."""
+    concept = LOGIT if tau > 0 else EXACT
+    return SolveRequest(game, concept, tau, lengths)

@@ -20,16 +20,8 @@ from sgrun.engine.settings import NOISE, SEES
 from sgrun.game.graph import can_end_from_everywhere, connectivity_of
 from sgrun.game.internal import arrays_of, has_end
 from sgrun.game.model import Game
-from sgrun.planning.runs.paths import (
-    AUTO_RESTART,
-    AUTO_STEP,
-    BUDGET,
-    ITERATIONS,
-    MOVE,
-    RESTART,
-    STABLE,
-    SettingPath,
-)
+from sgrun.planning.runs import paths
+from sgrun.planning.runs.paths import SettingPath
 from sgrun.planning.runs.recording import episode_grid, iteration_grid
 
 Values = Mapping[SettingPath, Any]  # a run's spec
@@ -106,30 +98,30 @@ class _Sampled:
     round = "episode"
     time_label = "stages played"
     reward_measure = "played_reward"
-    budget_path: SettingPath = BUDGET
+    budget_path: SettingPath = paths.BUDGET
     budget_units: tuple[str, ...] = ("episodes", "stages")
     default_budget = Budget(20_000, "episodes")
     seat_settings: tuple[str, ...] = (SEES, NOISE)
     trial_time = 0
 
     def __init__(self) -> None:
-        self.defaults: dict[SettingPath, Any] = {RESTART: "auto", STABLE: None}
+        self.defaults: dict[SettingPath, Any] = {paths.RESTART: "auto", paths.STABLE: None}
 
     def is_random(self, rules: Sequence[Rule]) -> bool:
         return True
 
     def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
         """Restart just where some (state, substage) would not recur without that."""
-        if spec[RESTART] != "auto":
+        if spec[paths.RESTART] != "auto":
             return {}
         recurs = connectivity_of(game).recurs(M)
-        return {AUTO_RESTART: not recurs and not plays_games_through(game, rules)}
+        return {paths.AUTO_RESTART: not recurs and not plays_games_through(game, rules)}
 
     def conditions(self, spec: Values, given: Conditions) -> Conditions:
         return given._replace(
-            restart=spec.get(AUTO_RESTART, spec[RESTART]),
-            stable=spec[STABLE],
-            exploring_starts=has_end(given.game) and spec[RESTART] is not False,
+            restart=spec.get(paths.AUTO_RESTART, spec[paths.RESTART]),
+            stable=spec[paths.STABLE],
+            exploring_starts=has_end(given.game) and spec[paths.RESTART] is not False,
         )
 
     def start(self, conditions: Conditions, seeds: Sequence[int]) -> LearningProcess:
@@ -160,29 +152,29 @@ class _Exact:
     round = "iteration"
     time_label = "iterations"
     reward_measure = "average_reward"
-    budget_path: SettingPath = ITERATIONS
+    budget_path: SettingPath = paths.ITERATIONS
     budget_units: tuple[str, ...] = ("iterations",)
     default_budget = Budget(1000, "iterations")
     seat_settings: tuple[str, ...] = (SEES,)
     trial_time = 5
 
     def __init__(self) -> None:
-        self.defaults: dict[SettingPath, Any] = {MOVE: None}
+        self.defaults: dict[SettingPath, Any] = {paths.MOVE: None}
 
     def is_random(self, rules: Sequence[Rule]) -> bool:
         return any(map(starts_by_seed, rules))
 
     def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
         steps = default_steps(game, rules, M)
-        return {AUTO_STEP: [steps.get(agent) for agent in range(len(rules))]} if steps else {}
+        return {paths.AUTO_STEP: [steps.get(agent) for agent in range(len(rules))]} if steps else {}
 
     def conditions(self, spec: Values, given: Conditions) -> Conditions:
         rules = list(given.rules)
-        for agent, scale in enumerate(spec.get(AUTO_STEP, ())):
+        for agent, scale in enumerate(spec.get(paths.AUTO_STEP, ())):
             if scale is not None:
                 step = rules[agent].settings["step"] | {"scale": scale}
                 rules[agent] = rules[agent].with_settings(step=step)
-        return given._replace(rules=rules, least_move=spec[MOVE])
+        return given._replace(rules=rules, least_move=spec[paths.MOVE])
 
     def start(self, conditions: Conditions, seeds: Sequence[int]) -> LearningProcess:
         return ExactBlock(conditions, seeds)

@@ -34,6 +34,7 @@ def test_a_label_names_who_played():
     ]
 
 
+@pytest.mark.slow
 def test_a_tournament_is_one_map_with_no_notice_of_labels(caplog):
     caplog.set_level("INFO")
     learners = ["episodic-q", "independent-q"]
