@@ -67,8 +67,9 @@ def make_series(
 
     varied_for = _varied_for(taken, game.agents)
     first_default = default_tau(rules)
+    taus = given.get(paths.TAU, [first_default]) if first_default else [None]
     planned = []
-    for tau in given.get(paths.TAU, [first_default]) if first_default else [None]:
+    for tau in taus:
         spec = (RunSpec.of_game(game) | values | {paths.TAU: tau}).with_varied_for(varied_for)
         series = Series(spec, game, rules, given[paths.LENGTH], seeds)
         planned.append(PlannedSeries(series, entry, contests, varied_for))

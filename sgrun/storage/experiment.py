@@ -87,7 +87,8 @@ class Experiment:
         for number, series in enumerate(by_identity.values()):
             for M, cell in series.cells.items():
                 finished = contents.inventory.locate("errors", cell)
-                for seed in sorted(seeds[cell]) if series.learned else [None]:
+                seeds_of_cell = sorted(seeds[cell]) if series.learned else [None]
+                for seed in seeds_of_cell:
                     rows.append((run_id(cell, seed), cell, seed, M, seed in finished, number))
         runs = pd.DataFrame(rows, columns=list(_RUN_COLUMNS), dtype=object).astype(_RUN_COLUMNS)
         return cls(contents, list(by_identity.values()), runs)

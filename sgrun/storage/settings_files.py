@@ -11,6 +11,7 @@ and a varied value. A setting that won is put into its entry, and one that lost 
 import contextlib
 import functools
 import json
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -45,6 +46,12 @@ from sgrun.storage.rebuilding import policy_copy_name
 from sgrun.storage.store import Store
 from sgrun.storage.warm_starts import write_start
 
+log = logging.getLogger("sgrun")
+
+_CANNOT_REPEAT = (
+    "only some varied values override this, which the folder's settings file cannot say. To repeat "
+    "these runs, keep this command."
+)
 # Text that says the same without quotes.
 _PLAIN_SCALAR = re.compile(r"true|false|0|-?[1-9]\d{0,14}|-?(0|[1-9]\d{0,5})\.\d{0,8}[1-9]")
 
@@ -160,14 +167,19 @@ def _learning_settings(
     for of_entry in by_entry.values():
         entry: _Values = {}
         for won in _unvaried_winners(of_entry):
+            given = won.assignment
             value = _as_written(store, won, copies)
+            is_one_of_several = len(by_entry) > 1
             if won.lost_to is not None:
-                top[_path_in_file(won.lost_to, won.lost_to.agent)] = value
+                top[_path_in_file(given, won.lost_to.agent)] = value
+                if given.agent != won.lost_to.agent or (given.in_entry and is_one_of_several):
+                    log.warning(f"{given.place}: {_CANNOT_REPEAT}")
                 continue
-            is_own = won.assignment.agent is not None or won.needs_own_level
-            path = _path_in_file(won.assignment, won.agent if is_own else None)
+            is_own = given.agent is not None or won.needs_own_level
+            path = _path_in_file(given, won.agent if is_own else None)
             is_taken = top.get(path, value) != value  # by an `init` for another kind of learner
-            level = entry if won.assignment.in_entry or won.beat_varied or is_taken else top
+            could_reach_others = is_taken or (is_own and is_one_of_several)
+            level = entry if given.in_entry or won.beat_varied or could_reach_others else top
             level[path] = value
         for series, _, contests, _ in of_entry:
             if any(("agents", agent, *paths.NAME) not in contests for agent in series.game.agents):
@@ -201,9 +213,7 @@ def _unvaried_winners(of_entry: Sequence[PlannedSeries]) -> Iterator[_Winner]:
         agent = path[1] if path[0] == "agents" else None
         winners = dict.fromkeys(rivals[-1] for rivals in sorted(contests, key=len))
         for winner in winners:
-            is_tau_of_series = (
-                agent is not None and winner.path == paths.TAU and winner.agent is None
-            )
+            is_tau_of_series = path[2:] == paths.TAU and winner.agent is None
             if _is_on_axis(winner) or is_tau_of_series:
                 continue
             won = [rivals for rivals in contests if rivals[-1] is winner]
@@ -244,16 +254,13 @@ def _as_written(store: Store, won: _Winner, copies: _Copies) -> Any:
     if isinstance(value, StoredRuns):
         return {FROM: copies[assignment][str(won.agent)]}
     if isinstance(value, PolicyFile):
-        is_whole = _is_one_table(assignment)
-        file = (
-            _copy_policy_file(store, assignment) if is_whole else copies[assignment][str(won.agent)]
-        )
+        if _is_one_table(assignment):
+            file = _copy_policy_file(store, assignment)
+        else:
+            file = copies[assignment][str(won.agent)]
         return file if assignment.path == paths.POLICY else {"policy": file}
-    if (
-        isinstance(value, tuple)
-        and len(value) == 1
-        and assignment.path in (paths.LENGTH, paths.TAU)
-    ):
+    takes_list = assignment.path in (paths.LENGTH, paths.TAU) and assignment.agent is None
+    if takes_list and len(value) == 1:
         return value[0]
     return as_ranges(value) if assignment.path == paths.LENGTH else value
 

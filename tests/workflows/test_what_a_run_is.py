@@ -159,3 +159,17 @@ def test_a_view_is_kept_in_a_game_that_lists_things_in_another_order():
     read_table("w", "policies").to_parquet("blind.parquet")
     without_view = cli_json("eval", "weather.yaml", "blind.parquet")["agents"]["row"]
     assert without_view["epsilon_step"] != pytest.approx(stored[0])
+
+
+def test_the_settings_file_keeps_an_agent_s_setting_from_the_entry_that_overrode_it(monkeypatch):
+    write("s.yaml", "game: prisoners-dilemma\nagents: {row: {step: 0.5}}\nstages: 40\nseeds: 1")
+    learners = [{"name": "independent-q", "step": 0.1}, "independent-q"]
+    sgrun.sweep("s.yaml", learners=learners, out="o")
+    monkeypatch.chdir("o")
+    assert cli_json("sweep", "settings-1.yaml", "--out", ".")["computed"] == 0
+
+
+def test_a_command_that_no_settings_file_can_repeat_says_so():
+    write("s.yaml", "game: prisoners-dilemma\nagents: {row: {step: {scale: 0.5}}}\nstages: 40")
+    vary = ("--vary", "step=0.1,{power: 0.7}")
+    assert "keep this command" in said("sweep", "s.yaml", *DILEMMA[1:], *vary)

@@ -22,7 +22,7 @@ from sgrun.analysis.outcomes import (
     usual_play,
 )
 from sgrun.analysis.summary import view_caveat
-from sgrun.evaluation.game_measures import PER_GAME
+from sgrun.evaluation.game_measures import PER_GAME, measure_named
 from sgrun.evaluation.measures import EQUILIBRIUM_GAP, JOINT_COLUMNS, NASH_GAP
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -241,7 +241,7 @@ def _outcome_words(runs: pd.DataFrame, measures: pd.DataFrame | None) -> str:
         details.append("no listed equilibrium" if equilibria[0] == NONE else str(equilibria[0]))
     if measures is not None:
         for name, mean in measures.loc[runs["run"]].mean().items():
-            details.append(f"{measure_label(name)} {mean:.3g}")
+            details.append(f"{measure_label(measure_named(name))} {mean:.3g}")
         gaps = runs[NASH_GAP.name].where(runs[NASH_GAP.name] > canvas.NEGLIGIBLE_ERROR, 0)
         ends = dict.fromkeys(f"{gap:.2g}" for gap in (gaps.min(), gaps.max()))
         details.append(f"Nash gap {' to '.join(ends)}")

@@ -59,10 +59,11 @@ def contests_of(entry: LearnerEntry, layers: Sequence[Layer], agents: Sequence[s
     for assignment in sorted(assignments, key=_rank):
         for path in _paths_of(assignment, agents):
             contests.setdefault(path, []).append(assignment)
-
+    if TAU not in contests:
+        return contests
     # A later shared tau counts in place of an equal own one. Stored run ids rest on it.
-    for agent in agents if TAU in contests else ():
-        shared = contests[TAU][-1]
+    shared = contests[TAU][-1]
+    for agent in agents:
         rivals = contests["agents", agent, *TAU]
         is_equal = shared.value == (rivals[-1].value,)  # a shared tau is a list of temperatures
         if is_equal and assignments.index(shared) > assignments.index(rivals[-1]):
