@@ -51,17 +51,17 @@ def narrowed(experiment: Experiment, choice: Choice) -> Experiment:
     """Return the experiment with only the chosen runs, or refuse a choice that it cannot meet."""
     labels = [series.label for series in experiment.series]
     require_known(experiment, "learner", choice.learners, labels)
-    require_known(experiment, "key", choice.at, [*experiment.manifest.keys, "tau"])
+    require_known(experiment, "key", choice.at, [*experiment.contents.columns.key_types, "tau"])
 
     if choice.learners:
-        is_chosen = experiment.for_each_run(lambda series: series.label).isin(choice.learners)
+        is_chosen = experiment.for_each_run(lambda series, M: series.label).isin(choice.learners)
         experiment = experiment.only(experiment.runs[is_chosen])
     for key, typed in choice.at.items():
         experiment = _at_value(experiment, key, _stored_value(experiment, key, typed))
 
     runs = experiment.runs
     if choice.lengths and len(runs):
-        is_stationary = experiment.for_each_run(lambda series: series.stationary).astype(bool)
+        is_stationary = experiment.for_each_run(lambda series, M: series.stationary).astype(bool)
         runs = runs[is_stationary | runs["M"].isin(choice.lengths)]
         if runs.empty:
             lengths = numbers.as_ranges(set(experiment.runs["M"]))
@@ -93,7 +93,7 @@ def narrowed_all(experiments: Sequence[Experiment], choice: Choice) -> list[Expe
 
 def without_lists(experiment: Experiment, choice: Choice) -> Experiment:
     """Leave out any list of all equilibria, unless it is all there is or learners were chosen."""
-    is_listed = experiment.for_each_run(lambda series: series.number).astype(bool)
+    is_listed = experiment.for_each_run(lambda series, M: series.number).astype(bool)
     if choice.learners or is_listed.all() or not is_listed.any():
         return experiment
     return experiment.only(experiment.runs[~is_listed])
@@ -101,16 +101,16 @@ def without_lists(experiment: Experiment, choice: Choice) -> Experiment:
 
 def _at_value(experiment: Experiment, key: str, value: ColumnValue) -> Experiment:
     """Keep the runs with this value, and after them the baselines and those that lack the key."""
-    places = experiment.for_each_run(lambda series: series.position(key))
+    places = experiment.for_each_run(lambda series, M: series.position(key, M))
     if not (places == value).any():  # so it is a value that a baseline kept for itself
-        places = experiment.for_each_run(lambda series: series.value(key))
+        places = experiment.for_each_run(lambda series, M: series.value(key, M))
     runs = experiment.runs
     return experiment.only(pd.concat([runs[places == value], runs[places.isna()]]))
 
 
 def _stored_value(experiment: Experiment, key: str, typed: object) -> ColumnValue:
     """Return the one value of the key, among the experiment's, that the user can have meant."""
-    values = dict.fromkeys(series.value(key) for series in experiment.series)
+    values = dict.fromkeys(experiment.for_each_run(lambda series, M: series.value(key, M)))
     stored: list[ColumnValue] = [value for value in values if value is not None]
     meant = _values_meant(stored, key, typed)
     if len(meant) == 1:

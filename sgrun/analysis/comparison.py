@@ -4,6 +4,7 @@ What the user calls a setting is here a cell: a series at one M. A seed has the 
 in every cell, so they are compared seed by seed.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from sgrun.evaluation.measures import NASH_GAP, Measure, Scope, Unit
 from sgrun.planning.runs.decisions import confounds, differing_decisions
 from sgrun.planning.runs.run_spec import RunSpec, names_a_learner
 from sgrun.storage.experiment import Experiment
-from sgrun.storage.game_comparison import GameComparison
+from sgrun.storage.game_comparison import GameComparison, GameRecord
 from sgrun.storage.manifest import StoredSeries
 
 _NO_SEED = -1  # of a solution
@@ -144,20 +145,20 @@ def checked_measure(settings: Sequence[ComparedCell], name: str, agent: str | No
 def check_same_measures(held: Iterable[tuple[Experiment, str]], only: str | None = None) -> None:
     """Refuse folders that define a measure of one game differently, or only this measure.
 
-    Each experiment comes with the fingerprint of a game whose runs are to be put together.
+    Each experiment comes with a game's fingerprint. Another discount makes no other game here.
     """
-    holders: dict[str, list[Experiment]] = defaultdict(list)
+    records: dict[Experiment, list[GameRecord]] = defaultdict(list)
     for experiment, game in dict.fromkeys(held):
-        for other in holders[game]:
-            comparison = GameComparison(other.record_of(game), experiment.record_of(game))
+        records[experiment].append(experiment.record_of(game))
+    for first, second in itertools.combinations(records, 2):
+        for ours, theirs in itertools.product(records[first], records[second]):
+            comparison = GameComparison(ours, theirs)
             names = [name for name in comparison.differing_measures() if only in (None, name)]
-            if names:
+            if names and comparison.is_alike_but_for_discount:
                 raise InputError(
-                    f"{other.path} and {experiment.path} do not define {listing(names)} alike; "
-                    "take them one at a time, or run the older one's command again with the "
-                    "present game"
+                    f"{first.path} and {second.path} do not define {listing(names)} alike; take "
+                    "them one at a time, or run the older one's command again with the present game"
                 )
-        holders[game].append(experiment)
 
 
 def compare_settings(

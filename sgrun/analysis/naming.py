@@ -188,6 +188,10 @@ def _details(experiment: Experiment, labels: list[str], apart_from: Sequence[str
     temperatures = _differing_temperatures(experiment, apart_from)
     with_several_budgets = _labels_with_several_budgets(experiment, labels)
     other_keys = [key for key in experiment.manifest.keys if key not in apart_from]
+    differing_keys = set(experiment.keys)
+    for key in experiment.manifest.game_keys:  # which tell games apart even if some lack them
+        if len({series.value(key) for series in experiment.series}) > 1:
+            differing_keys.add(key)
     details = []
     for series, label, temperature in zip(experiment.series, labels, temperatures, strict=True):
         words = []
@@ -196,7 +200,7 @@ def _details(experiment: Experiment, labels: list[str], apart_from: Sequence[str
         if label in with_several_budgets:
             words.append(Word("budget", str(series.spec.budget)))
         telling_keys = [
-            key for key in other_keys if key in experiment.keys or series.spec.is_baseline(key)
+            key for key in other_keys if key in differing_keys or series.spec.is_baseline(key)
         ]
         words.extend(_key_words(experiment, series, telling_keys))
         details.append(tuple(words))

@@ -163,12 +163,10 @@ def study_table(experiment: Experiment) -> pd.DataFrame:
     places = zip(table["series"], table["M"], strict=True)
     cells = [StoredCell(experiment.series[number], M) for number, M in places]
     table.index = [series.cells[M] for series, M in cells]
-    for key in keys:
-        table[key] = [series.value(key) for series, _ in cells]
-    decided_keys = [key for key in decided_values(experiment.series) if key not in keys]
-    for key in decided_keys:
-        table[key] = [cell.spec.value(key) for cell in cells]
-    columns = [*keys, *decided_keys, "learner", "M", "runs"]
+    shown_keys = [*keys, *decided_values(experiment.series)]
+    for key in shown_keys:
+        table[key] = [series.value(key, M) for series, M in cells]
+    columns = [*shown_keys, "learner", "M", "runs"]
     table = table[[*columns, *(measure.name for measure in measures)]]
     if all(pd.api.types.is_numeric_dtype(table[key]) for key in keys):
         return table.sort_values(keys, kind="stable")

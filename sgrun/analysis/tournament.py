@@ -21,9 +21,9 @@ from sgrun.evaluation.measures import MEASURES, Measure
 from sgrun.formats.text.names import as_spelled_in
 from sgrun.game.internal import discount_words
 from sgrun.game.model import Game
+from sgrun.planning.runs.decisions import confounds
 from sgrun.planning.runs.paths import NAME, POLICY, TAU, SettingPath, flattened
 from sgrun.planning.runs.processes import PROCESSES
-from sgrun.planning.runs.run_spec import Source
 
 _DIGITS = 12  # of a mean utility, so that rounding breaks no tie
 
@@ -101,10 +101,7 @@ def _check_conditions(settings: Sequence[ComparedCell]) -> None:
 def _entrant_settings(
     settings: Sequence[ComparedCell], agent: str, names: list[str]
 ) -> dict[str, dict[SettingPath, object]]:
-    """Return the settings of each of an agent's entrants, or refuse a name that stands for two.
-
-    A policy counts by its file, of which each agent has its own part.
-    """
+    """Return the settings of each of an agent's entrants, or refuse a name that stands for two."""
     by_name: dict[str, dict[SettingPath, object]] = {}
     for name, setting in zip(names, settings, strict=True):
         spec = setting.series.spec
@@ -114,8 +111,6 @@ def _entrant_settings(
                 f"{agent}'s entrant {name} has other settings in some of its meetings; run them "
                 "all with the same"
             )
-    for own in by_name.values():
-        own |= {path: value.name for path, value in own.items() if isinstance(value, Source)}
     return by_name
 
 
@@ -169,7 +164,9 @@ def ranking(tournament: Tournament, measure: Measure) -> Comparison:
     whose = "each entrant's mean over its meetings"
     conditions = settings_words([setting.series for setting in tournament.meetings.values()])
     shared = "; ".join([f"{tournament.game.name}, {discount_words(tournament.game)}", *conditions])
-    return Comparison(table, names.tolist(), shared, measure, whose)
+    meetings = tournament.meetings.items()
+    warnings = confounds((" against ".join(meeting), cell.spec) for meeting, cell in meetings)
+    return Comparison(table, names.tolist(), shared, measure, whose, confounds=warnings)
 
 
 def _score(tournament: Tournament, entrant: str, agents: list[str], measure: Measure) -> Sample:

@@ -117,7 +117,7 @@ def _check_run_settings(
 
 
 def _varied_for(taken: Contests, agents: Sequence[str]) -> dict[str, list[str]]:
-    """Find, for each varied column, the agents that take all of its value, and then a part."""
+    """List for each varied column the agents that take its value. Any with only a part are last."""
     # By column and agent: whether each part of the varied value is the one that counts.
     parts_won: dict[str, dict[str, list[bool]]] = {}
     for agent in agents:

@@ -104,10 +104,11 @@ class Experiment:
         renumbered = runs.assign(series=lengths.index.get_indexer(runs["series"]))
         return Experiment(self.contents, kept, renumbered)
 
-    def for_each_run(self, of_series: Callable[[StoredSeries], object]) -> pd.Series:
-        """Return as a column beside `runs` what a function gives for each one's series."""
-        by_series = pd.Series([of_series(series) for series in self.series], dtype=object)
-        return by_series.take(self.runs["series"]).set_axis(self.runs.index)
+    def for_each_run(self, of_cell: Callable[[StoredSeries, int], object]) -> pd.Series:
+        """Return as a column beside `runs` what a function gives for each one's series and M."""
+        places = list(zip(self.runs["series"], self.runs["M"], strict=True))
+        values = {(number, M): of_cell(self.series[number], M) for number, M in set(places)}
+        return pd.Series([values[place] for place in places], self.runs.index, dtype=object)
 
     def with_series(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Add the column `series` to a table's rows. Those of a shared run come once for each."""

@@ -55,6 +55,11 @@ class GameRecord:
         """Return the game itself."""
         return self.load()
 
+    @lazy
+    def undiscounted(self) -> str:
+        """Return the digest of its play without the discount."""
+        return play_digest(with_discount(self.game, 0))
+
 
 class KeyDifference(NamedTuple):
     """Holds the two values of a parameter, or of the discount."""
@@ -78,10 +83,7 @@ class GameComparison(NamedTuple):
     @property
     def is_alike_but_for_discount(self) -> bool:
         """Tell whether they have the same play, under whatever discounts."""
-        if self.is_played_alike:
-            return True
-        first, second = (play_digest(with_discount(record.game, 0)) for record in self)
-        return first == second
+        return self.is_played_alike or self.first.undiscounted == self.second.undiscounted
 
     def differing_keys(self) -> list[KeyDifference]:
         """List the parameters with different values, and then the discount."""

@@ -120,18 +120,19 @@ class StoredSeries(BaseModel):
         """Return the temperature that its agents share, or else the first that one of them has."""
         return self.spec.tau or next((tau for tau in self.taus if tau is not None), None)
 
-    def value(self, key: str) -> ColumnValue:
-        """Return its value of a varied key, `tau` or `learner`."""
+    def value(self, key: str, M: int = 0) -> ColumnValue:
+        """Return its value of a varied key, `tau` or `learner`; or of a decision, at this M."""
         if key == "learner":
             return self.label
-        return self.tau if key == "tau" else self.spec.value(key)
+        spec = self.decided.get(M, self.spec) if key.startswith("auto.") else self.spec
+        return self.tau if key == "tau" else spec.value(key)
 
-    def position(self, key: str) -> ColumnValue:
+    def position(self, key: str, M: int = 0) -> ColumnValue:
         """Return where it lies along a key: its value, or None if it is a baseline there."""
         has_own_taus = bool(self.spec.agents) and self.spec.tau is None
         if self.spec.is_baseline(key) or (key == "tau" and has_own_taus):
             return None
-        return self.value(key)
+        return self.value(key, M)
 
 
 class StoredCell(NamedTuple):

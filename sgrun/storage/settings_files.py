@@ -4,8 +4,8 @@ It has what the user gave and what counted, at the level where it was given, wit
 budget and the seeds. The folder also keeps copies of the policies, warm starts, plugins and games
 that it names.
 
-A command's files and flags become one file, so only its levels can still decide between a setting
-and a varied value. A setting that won is put into its entry, and one that lost at the top level.
+A flag beats a file, but within one file the more specific place wins. So a setting that beat a
+varied value is written in its entry of `learners`, and one that lost is written at the top level.
 """
 
 import contextlib

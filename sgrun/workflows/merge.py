@@ -14,6 +14,7 @@ from sgrun._wording import option
 from sgrun.game.internal import own_measures, views_of
 from sgrun.planning.runs.column_values import ColumnValue, as_text
 from sgrun.planning.runs.run_spec import is_game_key
+from sgrun.planning.settings.schema import SweepFile
 from sgrun.storage.contents import Contents
 from sgrun.storage.experiment import Experiment, open_experiment
 from sgrun.storage.folder import find_experiments, inspect_destination
@@ -95,7 +96,8 @@ def _keys_of(folders: Sequence[Contents], new_keys: Sequence[str]) -> list[str]:
     """List the keys that any of the folders has a column for, and then the user's."""
     all_series = [series for contents in folders for series in contents.manifest.series]
     for key in new_keys:
-        if all(series.spec.value(key) is None for series in all_series):
+        is_setting = key.partition(".")[0] in SweepFile.model_fields
+        if not is_setting or all(series.spec.value(key) is None for series in all_series):
             raise InputError(
                 f"{option('vary', key)}: no run has such a setting; give a key alone, as in "
                 f"{option('vary', 'discount')}"
@@ -133,9 +135,10 @@ def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGam
         same_parameters = by_parameters.setdefault(held.point(parameter_keys), held)
         if same_columns.folder != held.folder:
             raise _another_game(same_columns, held)
-        is_elsewhere = same_parameters.folder != held.folder
-        if is_elsewhere and not same_parameters.against(held).is_alike_but_for_discount:
-            raise _another_game(same_parameters, held)
+        if same_parameters.folder != held.folder:  # they will share a file
+            if not same_parameters.against(held).is_alike_but_for_discount:
+                raise _another_game(same_parameters, held)
+            _check_definitions(same_parameters, held)
     _warn_of_edited_family(folders)
     return list(games.values())
 
@@ -143,22 +146,28 @@ def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGam
 def _fuller_copy(first: _HeldGame, second: _HeldGame, keys: list[str]) -> _HeldGame:
     """Return the copy of one game that has all the measures and views, or refuse if they clash."""
     both = f"{first.folder} and {second.folder}"
-    comparison = first.against(second)
-    for key, ours, theirs in comparison.differing_keys():
+    for key, ours, theirs in first.against(second).differing_keys():
         if key in keys:
             raise InputError(
                 f"{both} have {key} = {as_text(ours)} and {as_text(theirs)}, which are "
                 "played alike, so their runs have the same ids; vary both in one command"
             )
+    _check_definitions(first, second)
+    return first if second.extras <= first.extras else second
+
+
+def _check_definitions(first: _HeldGame, second: _HeldGame) -> None:
+    """Refuse games whose measures and views one file could not hold."""
+    comparison = first.against(second)
     clashes = [*comparison.differing_measures(), *comparison.differing_views()]
     if not (first.extras <= second.extras or second.extras <= first.extras):
         clashes += sorted(name for _, name in first.extras ^ second.extras)
     if clashes:
         raise InputError(
-            f"{both} do not define {listing(clashes)} alike; keep them apart or, if no run has "
-            "used a view that differs, run the older one's command again with the present game"
+            f"{first.folder} and {second.folder} do not define {listing(clashes)} alike; keep them "
+            "apart or, if no run has used a view that differs, run the older one's command again "
+            "with the present game"
         )
-    return first if second.extras <= first.extras else second
 
 
 def _keys_that_differ(contents: Contents) -> set[str]:

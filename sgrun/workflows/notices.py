@@ -57,24 +57,26 @@ def _lineup_words(series: Series, keys: list[str]) -> str:
     changed_keys = dict.fromkeys(path[0] for changed in changes for path in changed)
     clauses = []
     for agent, own in series.spec.agents.items():
-        words = [] if any(map(names_a_learner, keys)) else [own["name"]]
+        words = [] if any(map(names_a_learner, keys)) and len(own) > 1 else [own["name"]]
         for key in changed_keys:
             value = series.spec.of_agent(agent, [key])
             if value is not None and key in unshown.agents[agent].keys() | {"tau"}:
-                words.append(f"{key}={as_text(as_column_value(value))}")
+                text = as_text(as_column_value(value))
+                words.append(f"{key}={'default' if text == 'none' else text}")
         clauses.append(f"{agent}: {', '.join(words) or 'defaults'}")
     return "; ".join(clauses)
 
 
 def _warn_of_confounds(plan: Plan, keys: list[str]) -> None:
-    if len(plan.series) == 1 or not plan.decided_keys:
+    if not plan.decided_keys:
         return
     if len({series.spec.tau for series in plan.series} - {None}) > 1:
         keys = [*keys, "tau"]
+    keys_say_who = any(map(names_a_learner, keys))
     named = []
     for series in plan.series:
         point = point_words(series.spec.point(keys))
-        name = ", ".join(filter(None, [series.spec.name, point]))
+        name = point if keys_say_who else ", ".join(filter(None, [series.spec.name, point]))
         named += [(name, cell.spec) for cell in series.cells()]
     for warning in confounds(named):
         log.warning(warning)

@@ -1,5 +1,6 @@
 """Reading a command's policies and warm starts, and choosing the runs for `init: {from: DIR}`."""
 
+import contextlib
 import functools
 import logging
 import os
@@ -48,34 +49,38 @@ class SourceReader:
             _check_exists(path)
             return read_profile(path, game, run, agent)
         except InputError as fault:
-            raise InputError(f"{fault}{self._hint(path.name)}") from None
+            raise InputError(f"{fault}{self._hint(path, path.name)}") from None
 
     def _start_or_its_copy(self, path: Path, wanted: StoredRuns, seeds: range) -> NamedStart:
-        """Read stored runs. If they have moved or are no longer the only ones, take their copy."""
+        """Read stored runs. If their folder has gained others since, go on from their copy."""
         try:
             return _read(path, wanted, seeds)
         except InputError as fault:
             origin = _origin(path, wanted)
+            cells = load_manifest(path).index_cells() if is_experiment(path) else {}
+            copies = []
             kept = kept_starts(self._destination()) if self._destination else ()
-            copies = [one for one in kept if one.start.origin == origin and one.has_seeds(seeds)]
+            for copy in kept:
+                is_of_path = split_run_id(copy.start.source).cell in cells
+                if is_of_path and copy.start.origin == origin and copy.has_seeds(seeds):
+                    copies.append(copy)
             if len({copy.start.source for copy in copies}) != 1:
-                raise InputError(f"{fault}{self._hint(origin) if copies else ''}") from None
-        log.warning(
-            f"{path} has moved or changed, so these runs start from the folder's copy of it, as "
-            "they did before.",
-            extra=STANDING,
-        )
+                raise InputError(f"{fault}{self._hint(path, origin)}") from None
+        log.warning(f"{path} has changed, so runs start from the folder's copy.", extra=STANDING)
         return copies[0]._replace(start=copies[0].start.for_seeds(seeds))
 
-    def _hint(self, name: str) -> str:
-        """Name the folder's latest command that had a source of this name, or return ""."""
+    def _hint(self, path: Path, name: str) -> str:
+        """Name the folder's latest command that has a copy of a source of this name, if any has."""
         if self._destination is None or not is_experiment(self._destination()):
             return ""
         folder = self._destination()
         for request in reversed(load_manifest(folder).requests):
             values = (value for series in request.series for value in series.spec.values())
             if any(isinstance(value, Source) and value.name == name for value in values):
-                return f". Inside {folder}, `{request.command} --out .` goes on from its copy"
+                with contextlib.suppress(OSError):  # a varied folder of policies is only named
+                    settings = (folder / request.command.split()[-1]).read_bytes()
+                    if os.fsencode(path.absolute()) not in settings:
+                        return f". Inside {folder}, `{request.command} --out .` repeats its runs"
         return ""
 
 

@@ -1,6 +1,7 @@
 """Ids, labels, columns, names and settings files stay as the release of format 5 had them.
 
-The record has one correction: in a column of one agent, a policy has that agent's own digest.
+The record has two corrections. In a column of one agent, a policy has that agent's own digest. And
+a setting's name has any parameter that its game has and another lacks.
 """
 
 import json

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -118,29 +119,64 @@ def test_two_definitions_of_a_measure_are_never_put_together():
     assert sgrun.compare("a", "b", measure="welfare")["seeds"].tolist() == [4]
 
 
-@pytest.mark.parametrize("change", ["moved", "extended"])
-def test_a_warm_start_goes_on_from_the_folder_s_copy(change):
+def test_a_measure_keeps_one_definition_at_every_discount():
+    cli("train", "dilemma.yaml", *BRIEF, "--out", "a")
+    cli("train", "dilemma-in-percent.yaml", *BRIEF, "--discount", 0.5, "--out", "b")
+    for words in (("compare", "--measure", "coop"), ("merge", "--vary", "discount", "--out", "c")):
+        assert "a and b do not define coop alike" in said(*words, "a", "b", status=2)
+
+
+def test_a_warm_start_goes_on_from_the_folder_s_copy(monkeypatch):
     cli("train", PATROL, *BRIEF, "--out", "src")
     words = ("train", PATROL, *BRIEF, "--set", "init.from=src", "--out")
     cli(*words, "o")
     cli(*words, "whole", "--stages", 60)
-    if change == "moved":
-        Path("src").rename("elsewhere")
-    else:
-        cli("train", PATROL, *BRIEF, "--stages", 50, "--out", "src")
+    cli("train", PATROL, *BRIEF, "--stages", 50, "--out", "src")
     assert "start from the folder's copy" in said(*words, "o")
     assert cli_json(*words, "o", "--stages", 60)["stages_played"] == 2 * 20
     extended = read_table("o", "policies").query("stages == 60").reset_index(drop=True)
     pd.testing.assert_frame_equal(extended, read_table("whole", "policies"), check_exact=True)
-    assert "src" in said(*words, "new", status=2)
-    assert "src" in said(*words, "o", "--seeds", 3, status=2)
+    assert "holds runs of 2 settings" in said(*words, "new", status=2)
+
+    Path("src").rename("elsewhere")
+    assert "Inside o, `sgrun train settings-2.yaml --out .`" in said(*words, "o", status=2)
+    cli("sweep", PATROL, *BRIEF, "--vary", "step=0.1,0.2", "--out", "src")  # a mere namesake
+    assert "holds runs of 2 settings" in said(*words, "o", status=2)
+    monkeypatch.chdir("o")
+    assert cli_json("train", "settings-2.yaml", "--out", ".")["computed"] == 0
+
+
+def test_two_policies_of_one_name_are_not_one_entrant():
+    Path("other").mkdir()
+    write("other/mostly.csv", "agent,state,action,prob\ncol,play,C,0.1\ncol,play,D,0.9\n")
+    vary = "agents.col=always-D,{name: fixed, policy: other/mostly.csv}"
+    cli("sweep", "tournament.yaml", "--vary", vary, "--out", "o")
+    cli("compare", "o")
+    assert set(pd.read_csv("o/figures/ranking.csv")["agent"]) == {"row", "col"}
+
+
+def test_a_restart_that_differs_with_the_length_is_a_confound_too():
+    alternating = np.tile([[[[0, 1]]], [[[1, 0]]]], (1, 2, 2, 1))
+    game = sgrun.Game.from_arrays(np.ones((2, 2, 2, 2)), alternating, discount=0.5)
+    results = sgrun.sweep(game, M="1..4", episodes=5, seeds=2, reference=False, out="o")
+    heading = " ".join(results.figures(measure="epsilon")["epsilon_vs_M"].get_suptitle().split())
+    assert "false for 'episodic-q' at M = 1,3; true for 'episodic-q' at M = 2,4" in heading
+    assert "confounded" in said("compare", "o")
+    assert sorted(sgrun.compare("o", at={"auto.restart": True})["M"]) == [2, 4]
+
+
+def test_a_game_that_lacks_a_parameter_is_named_apart_from_one_that_has_it():
+    words = ("sweep", *DILEMMA, "--stages", 40, "--out", "o")
+    cli(*words)
+    cli(*words, "--vary", "game.opening=empty")
+    assert sorted(sgrun.compare("o")["setting"]) == ["game.opening = empty", "independent-q"]
 
 
 def test_a_policy_that_has_moved_is_found_by_the_settings_file(monkeypatch):
     cli("sweep", "tournament.yaml", "--out", "o")
     Path("mostly.csv").unlink()
     message = said("sweep", "tournament.yaml", "--out", "o", status=2)
-    assert "Inside o, `sgrun sweep settings-1.yaml --out .` goes on from its copy" in message
+    assert "Inside o, `sgrun sweep settings-1.yaml --out .` repeats its runs" in message
     monkeypatch.chdir("o")
     assert cli_json("sweep", "settings-1.yaml", "--out", ".")["computed"] == 0
 

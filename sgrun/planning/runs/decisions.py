@@ -4,87 +4,76 @@ Such a decision gets a column. Between settings it confounds their comparison, s
 A matched budget needs neither, since it has the column `stages`, and is made to be equal.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from sgrun._errors import listing
 from sgrun._wording import setting
+from sgrun.formats.text.numbers import as_ranges
 from sgrun.planning.runs.column_values import ColumnValue, as_text
-from sgrun.planning.runs.paths import LENGTH, STATIONARY
+from sgrun.planning.runs.paths import LENGTH
 from sgrun.planning.runs.run_spec import RunSpec
 
 _MOST_NAMED = 3  # values in a warning, and settings for each
 
 
-class _Decision(NamedTuple):
-    is_by_learner: bool  # whether only its values for the same learners can be compared
-    cure: tuple[str, object]  # a setting that leaves nothing to decide
+# By each decision's key, a setting that leaves nothing to decide.
+_CURES = {"auto.restart": ("restart", False), "auto.step": ("step", "…")}
 
-    def scope(self, spec: RunSpec) -> str:
-        """Return what runs must have in common for their values to be compared."""
-        return spec.lineup if self.is_by_learner else ""
-
-
-_DECISIONS = {
-    "auto.restart": _Decision(is_by_learner=False, cure=("restart", False)),
-    "auto.step": _Decision(is_by_learner=True, cure=("step", "…")),
-}
+_Lengths = dict[ColumnValue, dict[str, set[int]]]  # values of M, by value and a setting's name
 
 
 def differing_decisions(
     several: Iterable[tuple[RunSpec, RunSpec]],
 ) -> dict[str, list[ColumnValue]]:
     """Return by key the values of each decision that differs, given specs and their decisions."""
-    by_scope: dict[str, dict[str, set[ColumnValue]]] = {key: defaultdict(set) for key in _DECISIONS}
-    for spec, decided in several:
-        for key, decision in _DECISIONS.items():
-            value = decided.value(key)
-            if value is not None:
-                by_scope[key][decision.scope(spec)].add(value)
+    by_key: dict[str, dict[str, set[ColumnValue]]] = {key: defaultdict(set) for key in _CURES}
+    for (spec, decided), key in itertools.product(several, _CURES):
+        if decided.value(key) is not None:
+            by_key[key][_scope(key, spec)].add(decided.value(key))
     return {
         key: [value for values in scopes.values() for value in values]
-        for key, scopes in by_scope.items()
+        for key, scopes in by_key.items()
         if any(len(values) > 1 for values in scopes.values())
     }
 
 
+def _scope(key: str, spec: RunSpec) -> str:
+    """Return what runs must share for a decision to be compared. Each rule has its own steps."""
+    return spec.lineup if key == "auto.step" else ""
+
+
 def confounds(named_specs: Iterable[tuple[str, RunSpec]]) -> list[str]:
-    """Write a warning for each decision that differs between named settings at one M."""
-    several = list(named_specs)
-    warnings = []
-    for key, decision in _DECISIONS.items():
-        M, names = _first_disagreement(key, decision, several)
-        if names:
-            choices = [
-                f"{as_text(value)} for {listing(dict.fromkeys(names[value]), _MOST_NAMED)}"
-                for value in list(names)[:_MOST_NAMED]
-            ]
-            others = "; and so on" if len(names) > _MOST_NAMED else ""
-            where = f" at M = {M}" if M else ""
-            warnings.append(
-                f"This comparison is confounded, since sgrun chose {key}{where}: "
-                f"{'; '.join(choices)}{others}. {setting(*decision.cure)} treats them alike."
-            )
-    return warnings
+    """Write a warning for each decision that differs between these named settings.
 
-
-def _first_disagreement(
-    key: str, decision: _Decision, several: Sequence[tuple[str, RunSpec]]
-) -> tuple[int | None, dict[ColumnValue, list[str]]]:
-    """Return the first M at which comparable runs differ, and their settings' names by value.
-
-    Stationary runs have no M, and are compared with those at every M.
+    A step grows with the horizon by design, so steps are compared only at one M.
     """
-    groups: dict[tuple[str, int | None], list[tuple[str, ColumnValue]]] = defaultdict(list)
-    for name, spec in several:
+    groups: dict[tuple[str, str, int], _Lengths] = defaultdict(lambda: defaultdict(dict))
+    for (name, spec), key in itertools.product(named_specs, _CURES):
         if spec.value(key) is not None:
-            M = None if spec[STATIONARY] else spec[LENGTH]
-            groups[decision.scope(spec), M].append((name, spec.value(key)))
-    for (scope, M), group in groups.items():
-        names: dict[ColumnValue, list[str]] = defaultdict(list)
-        for name, value in [*group, *groups.get((scope, None), [])]:
-            names[value].append(f"'{name}'")
-        if len(names) > 1:
-            return M, names
-    return None, {}
+            scope = _scope(key, spec)
+            group = groups[key, scope, spec[LENGTH] if scope else 0]
+            group[spec.value(key)].setdefault(name, set()).add(spec[LENGTH])
+
+    warnings: dict[str, str] = {}  # by key, of the first group in which it differs
+    for (key, _, _), group in groups.items():
+        if len(group) > 1 and key not in warnings:
+            warnings[key] = (
+                f"This comparison is confounded, since sgrun chose {key}: {_choices(group)}. "
+                f"{setting(*_CURES[key])} treats them alike."
+            )
+    return list(warnings.values())
+
+
+def _choices(group: _Lengths) -> str:
+    """Say which settings have each value, and at which M if a setting has several values."""
+    value_counts = Counter(name for names in group.values() for name in names)
+    choices = []
+    for value, lengths_by_name in itertools.islice(group.items(), _MOST_NAMED):
+        names = []
+        for name, lengths in lengths_by_name.items():
+            where = f" at M = {as_ranges(lengths)}" if value_counts[name] > 1 else ""
+            names.append(f"'{name}'{where}")
+        choices.append(f"{as_text(value)} for {listing(names, _MOST_NAMED)}")
+    return "; ".join(choices) + ("; and so on" if len(group) > _MOST_NAMED else "")

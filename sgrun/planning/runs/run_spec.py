@@ -206,7 +206,7 @@ class RunSpec(Mapping[SettingPath, Any]):
         return self.under("varied_for") or {}
 
     def with_varied_for(self, agents_by_key: Mapping[str, list[str]]) -> "RunSpec":
-        """Note for which agents some keys were varied, where that says more than the settings."""
+        """Note for which agents each key was varied, unless all that have it share one value."""
         informative: dict[SettingPath, Any] = {}
         for key, agents in agents_by_key.items():
             is_for_all_learners = _is_of_agents(key) and not key.startswith("agents")
