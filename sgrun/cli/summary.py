@@ -178,16 +178,12 @@ def _show_series(name: str, rows: pd.DataFrame, own_measures: list[str]) -> None
 
     terminal.say(f"\n{heading}")
     terminal.say_table(header, rows[header].to_numpy(), left=["agent"])
-    _show_share_at_equilibrium(rows.iloc[-1], names_length=rows["M"].nunique() > 1)
-
-
-def _show_share_at_equilibrium(row: pd.Series, names_length: bool) -> None:
-    """Say so if only some seeds are at an equilibrium, which a median would hide."""
-    share = row[AT_EQUILIBRIUM.name]
-    if 0 < share < 1:
-        where = f"At M = {row['M']}, " if names_length else ""
+    last = rows.iloc[-1]
+    share = last[AT_EQUILIBRIUM.name]
+    if 0 < share < 1:  # which a median would hide
+        where = f"At M = {last['M']}, " if rows["M"].nunique() > 1 else ""
         terminal.say(
-            f"{where}{share * row['runs']:,.0f} of {row['runs']:,} seeds reached an equilibrium "
+            f"{where}{share * last['runs']:,.0f} of {last['runs']:,} seeds reached an equilibrium "
             f"(a Nash gap of at most {EQUILIBRIUM_GAP:g})."
         )
 

@@ -171,7 +171,11 @@ class Updater:
         updated |= self._label_and_keys(rows["run"])
         stale_measures = stale.intersection(self._columns.measures(table))
         if stale_measures:
-            updated |= self._measure_columns(part, table, rows, stale_measures)
+            fresh = self._fresh_measures(part, table, rows)
+            measured = {name: fresh[name].to_numpy(float) for name in stale_measures}
+            folder = self._contents.inventory.folder
+            measured |= format_1.correct_measures(part.files[table].columns, rows, fresh, folder)
+            updated |= {name: pa.array(one, from_pandas=True) for name, one in measured.items()}
         if table != "errors":
             return assemble_table(updated, len(rows), schema)
         errors = assemble_table(updated, len(rows), whole_schema)
@@ -199,16 +203,6 @@ class Updater:
             by_run = [values_of_cell[cell][name] for cell in cell_of_each_run]
             columns[name] = pa.array(by_run, schema.field(name).type).take(encoded.indices)
         return columns
-
-    def _measure_columns(
-        self, part: Part, table: str, rows: pa.Table, names: set[str]
-    ) -> dict[str, Any]:
-        """Make the columns of these measures anew, for rows of `errors` or `curves`."""
-        fresh = self._fresh_measures(part, table, rows)
-        columns = {name: fresh[name].to_numpy(float) for name in names}
-        folder = self._contents.inventory.folder
-        columns |= format_1.correct_measures(part.files[table].columns, rows, fresh, folder)
-        return {name: pa.array(values, from_pandas=True) for name, values in columns.items()}
 
     def _fresh_measures(self, part: Part, table: str, rows: pa.Table) -> pd.DataFrame:
         """Return the measures of each row's run and agent, as they are computed today.

@@ -162,7 +162,10 @@ def _copy_game(folder: Path, manifest: Manifest, game: Game, keep_copy: KeepCopy
             game = _with_views_of(load_stored_game(folder, manifest, fingerprint), game)
     if not rewrite and file not in manifest.copies:
         # With no checksum to go by, only reading the file can tell whether it is harmed.
-        rewrite = not _can_be_loaded(folder, manifest, fingerprint)
+        try:
+            load_stored_game(folder, manifest, fingerprint)
+        except InputError:
+            rewrite = True
     if file == manifest.game_file:
         # This file repeats the first command, so it keeps the discount of that.
         first_game = manifest.games[manifest.fingerprint]
@@ -185,11 +188,3 @@ def _with_views_of(earlier: Game, game: Game) -> Game:
     base, remembering = repetition
     earlier_base, _ = earlier_repetition
     return changed_game(game, repeats=(_with_views_of(earlier_base, base), remembering))
-
-
-def _can_be_loaded(folder: Path, manifest: Manifest, fingerprint: str) -> bool:
-    try:
-        load_stored_game(folder, manifest, fingerprint)
-    except InputError:
-        return False
-    return True

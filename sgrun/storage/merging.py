@@ -227,20 +227,14 @@ def _take_part(store: Store, source: Contents, part: Part, wanted: dict[str, set
         rows = read_parquet(part_path(source.folder, table, part.number))
         if table == STATE:
             return rows
-        return _relabelled(
-            store, rows.filter(~pc.field("run").isin(pa.array(drafts[table].without, pa.string())))
-        )
+        rows = rows.filter(~pc.field("run").isin(pa.array(drafts[table].without, pa.string())))
+        runs = rows["run"].combine_chunks().dictionary_encode()
+        cells = [split_run_id(run).cell for run in runs.dictionary.to_pylist()]
+        labels = pa.array([store.contents.cells[cell].series.label for cell in cells], pa.string())
+        position = rows.schema.get_field_index("learner")
+        return rows.set_column(position, "learner", labels.take(runs.indices))
 
     return store.adopt_part(part.receipt, drafts, rows_of)
-
-
-def _relabelled(store: Store, rows: pa.Table) -> pa.Table:
-    runs = rows["run"].combine_chunks().dictionary_encode()
-    cells = [split_run_id(run).cell for run in runs.dictionary.to_pylist()]
-    labels = pa.array([store.contents.cells[cell].series.label for cell in cells], pa.string())
-    return rows.set_column(
-        rows.schema.get_field_index("learner"), "learner", labels.take(runs.indices)
-    )
 
 
 def _take_unfinished_states(store: Store, source: Contents) -> None:

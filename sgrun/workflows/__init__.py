@@ -7,5 +7,6 @@ cross          `cross.py`
 play           `play.py`, or `deviation.py` for a forced deviation
 
 `destination.py` chooses the folder, with `admission.py` and `twins.py`. `stored_runs.py` takes
-single runs out of one. `diagnostics.py` warns of results that should not be taken at face value.
+single runs out of one, and `sources.py` reads policies and warm starts. `notices.py` says what to
+expect of a plan, and `diagnostics.py` warns of results that should not be taken at face value.
 """

@@ -69,8 +69,13 @@ def evaluate_policy(
 ) -> Evaluation:
     """Measure the profile in a table or an experiment. `run` picks one run out of several."""
     joint_concept = _joint_concept(concept)
-    source = policy if isinstance(policy, pd.DataFrame) else _locate_policy(policy)
-    stored = find_stored_run(source, game, run) if isinstance(source, Path) else None
+    source = policy if isinstance(policy, pd.DataFrame) else locate(policy) or Path(policy)
+    stored = None
+    if isinstance(source, Path):
+        if not os.path.exists(source):
+            raise InputError(f"{source}: no such file here or in experiments/; check the path")
+        log.info(f"Using the policy in {source}.")
+        stored = find_stored_run(source, game, run)
     profile, context = _read_play(game, stored or source, run, joint_concept)
     caveat = view_caveat([stored.experiment.series_of(stored.run)]) if stored else ""
     if caveat:
@@ -104,14 +109,6 @@ def _joint_concept(concept: str | None) -> str | None:
     if name not in known:
         raise InputError(f"{option('concept')}: {unknown('concept', name, known)}")
     return None if name == NASH else name
-
-
-def _locate_policy(policy: str | os.PathLike[str]) -> Path:
-    path = locate(policy) or Path(policy)
-    if not os.path.exists(path):
-        raise InputError(f"{path}: no such file here or in experiments/; check the path")
-    log.info(f"Using the policy in {path}.")
-    return path
 
 
 def _read_play(

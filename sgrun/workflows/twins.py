@@ -65,18 +65,14 @@ class TwinNumbers:
     def _claim_number(self, play: str, values: _KeyValues, is_likely: Callable[[str], bool]) -> int:
         """Take the number of a stored game that differs only by unknown values, or a new one."""
         unclaimed = self._unclaimed[play]
-        candidates = [
-            fingerprint
-            for fingerprint, twin in unclaimed.items()
-            if _agree_where_known(twin.values, values)
-        ]
+        candidates = []
+        for fingerprint, twin in unclaimed.items():
+            pairs = zip(twin.values, values, strict=True)
+            if all(ours is None or theirs is None or ours == theirs for ours, theirs in pairs):
+                candidates.append(fingerprint)
         if candidates:
             likeliest = next(filter(is_likely, candidates), candidates[0])
             return unclaimed.pop(likeliest).number
         number = self._next_number[play]
         self._next_number[play] += 1
         return number
-
-
-def _agree_where_known(first: _KeyValues, second: _KeyValues) -> bool:
-    return all(a is None or b is None or a == b for a, b in zip(first, second, strict=True))

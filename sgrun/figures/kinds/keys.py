@@ -41,7 +41,7 @@ class _Look(NamedTuple):
 
 
 def against_key(data: PlotData, measure: Measure, key: str) -> PaperFigure:
-    """Draw a line for each group. One that does not follow the key is level."""
+    """Draw a line for each group. One that is a baseline for the key is level."""
     placed = placing.place_runs(data, [key])
     places = placing.ordered_places(placed.rows[placing.X])
     groups, omission = placing.chosen_groups(placed.rows, _MOST_GROUPS)

@@ -47,7 +47,10 @@ def policy_map_figure(data: PlotData, line: Line) -> PaperFigure | None:
     strategy = data.experiment.strategy(alike[0])[substage]
     chances = [_reply_chances(game, strategy, agent, states) for agent in range(2)]
     replies = [of_agent.argmax(axis=2) for of_agent in chances]
-    on_path = _path_shares(data, cell, alike[0], game)[states] >= _ON_PATH
+    where = {"run": alike[:1], "agent": game.agents[:1]}
+    occupancy = data.experiment.read("occupancy", [cell], where, ["state", "share"])
+    shares = occupancy.groupby("state")["share"].sum().reindex(game.states).fillna(0)
+    on_path = shares.to_numpy()[states] >= _ON_PATH
 
     notes = [data.cell_heading(line, M), _reading_note(chances, substage if M > 1 else None)]
     if line.learned:
@@ -78,14 +81,6 @@ def _reply_chances(game: Game, strategy: Floats, agent: int, states: Ints) -> Fl
     slots = arrays.slot_start[agent, states][..., None] + np.arange(arrays.counts[agent, 0])
     chances: Floats = strategy[slots]
     return chances
-
-
-def _path_shares(data: PlotData, cell: str, run: str, game: Game) -> Floats:
-    """Return the share of a run's long-run play that is in each state, as [S]."""
-    where = {"run": [run], "agent": [game.agents[0]]}
-    rows = data.experiment.read("occupancy", [cell], where, ["state", "share"])
-    shares: Floats = rows.groupby("state")["share"].sum().reindex(game.states).fillna(0).to_numpy()
-    return shares
 
 
 def _reading_note(chances: list[Floats], substage: int | None) -> str:

@@ -152,9 +152,7 @@ def _with_key_texts(
 def _shown_table(name: str, table: pd.DataFrame) -> _Table:
     """Write out a table's cells, without the columns that are empty."""
     table = table.dropna(axis="columns", how="all")
-    rows = [[_cell_text(value) for value in row] for row in plain_rows(table)]
+    rows = []
+    for row in plain_rows(table):
+        rows.append([f"{value:.4g}" if isinstance(value, float) else str(value) for value in row])
     return _Table(name, list(table.columns), rows, starts_open=len(rows) <= _SHORT_TABLE)
-
-
-def _cell_text(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -16,7 +16,7 @@ from sgrun.analysis.shares import with_certainty
 from sgrun.figures.pieces.plot_data import PlotData, episode_lengths, thinned
 from sgrun.figures.pieces.shortening import shorten
 
-# The columns that placing adds. A place is empty where a run does not follow the key. The dot
+# The columns that placing adds. A place is empty where a run has no value of the key. The dot
 # keeps them from overwriting a measure of the game, whose name cannot have one.
 X = ".x"
 Y = ".y"
