@@ -195,7 +195,7 @@ class Updater:
             cell_of_each_run.append(cell)
             if cell not in values_of_cell:
                 stored = self._contents.cells[cell]
-                key_values = self._columns.key_values(stored.spec)
+                key_values = self._columns.key_values(stored)
                 values_of_cell[cell] = {"learner": stored.series.label, **key_values}
         schema = self._columns.empty_table("errors").schema
         columns = {}

@@ -146,6 +146,10 @@ class StoredCell(NamedTuple):
         """Return all that describes its runs, but for the seed."""
         return self.series.spec_at(self.M)
 
+    def value(self, key: str) -> ColumnValue:
+        """Return its value of a key, without making its whole spec."""
+        return self.series.value(key, self.M)
+
 
 class Request(BaseModel):
     """Records one command that the folder was given, and the series that it asked for."""

@@ -115,9 +115,8 @@ class Columns:
         """
         meanings = {}
         in_file = [cell.series for cell in cells]
-        specs = [cell.spec for cell in cells] if self.key_types else []
         for key, column_type in self.key_types.items():
-            values = [spec.value(key) for spec in specs]
+            values = [cell.value(key) for cell in cells]
             meanings[key] = digest(str(column_type), values)
         if any(series.formerly for series in in_file):
             meanings["learner"] = digest([series.label for series in in_file])
@@ -134,8 +133,8 @@ class Columns:
                 meanings[name] = digest([revisions.get(name) for revisions in by_game])
         return meanings
 
-    def key_values(self, spec: RunSpec) -> dict[str, ColumnValue]:
-        """Return a spec's value of every key, as the key's column holds it."""
+    def key_values(self, spec: RunSpec | StoredCell) -> dict[str, ColumnValue]:
+        """Return a spec's or a cell's value of every key, as the key's column holds it."""
         values = {}
         for key, column_type in self.key_types.items():
             value = spec.value(key)
@@ -315,7 +314,7 @@ class Tabulator:
             "M": runs.M,
             "stages": runs.stages,
         }
-        constants |= self._columns.key_values(series.spec_at(runs.M))
+        constants |= self._columns.key_values(StoredCell(series, runs.M))
         schema = self._columns.schema(table)
         arrays = []
         for field in schema:
