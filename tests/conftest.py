@@ -6,6 +6,8 @@ import pytest
 
 from sgrun.engine.block import WIDTHS
 
+QUICK_SEEDS = 3
+
 
 @pytest.fixture(autouse=True)
 def _empty_folder_and_plain_logging(tmp_path, monkeypatch):
@@ -22,6 +24,14 @@ def _one_width_unless_slow(request, monkeypatch):
     if not request.node.get_closest_marker("slow"):
         for package in ("engine", "dynamics"):
             monkeypatch.setattr(f"sgrun.{package}.block.width_for", lambda runs: WIDTHS[-1])
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is repeated with many seeds, only the first few are quick."""
+    for item in items:
+        if hasattr(item, "callspec") and item.callspec.params.get("seed", 0) >= QUICK_SEEDS:
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_configure(config):

@@ -58,6 +58,7 @@ def test_one_sweep_holds_both_kinds_and_each_takes_its_own_settings():
     assert set(read_table("again", "errors")["run"]) < set(read_table("o", "errors")["run"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary",
     [

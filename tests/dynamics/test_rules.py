@@ -110,6 +110,7 @@ def test_episodic_expected_q_rests_at_the_logit_solution(discount):
     assert (learned.errors["epsilon"] <= learned.errors["limit_bound"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e-6, 1, 1e6])
 @pytest.mark.parametrize(
     ("name", "discount"),

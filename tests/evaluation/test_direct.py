@@ -85,6 +85,7 @@ def test_a_crossing_far_too_rare_for_floats(monkeypatch, S, most):
     assert_allclose([found.utilities, found.best_responses], 0.75, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_long_ring_is_finished_by_decimals_alone(monkeypatch):
     """Iteration needs some S² episodes, and elimination a dense matrix beyond its limit."""
     S = method_choice.MOST_DENSE_STATES + 1
@@ -98,6 +99,7 @@ def test_a_long_ring_is_finished_by_decimals_alone(monkeypatch):
     assert_allclose(Assessment(game, Profiles(profiles)).utilities, rewards.mean(), atol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_deterministic_game_at_a_small_temperature_needs_no_decimals(monkeypatch):
     monkeypatch.delattr(method_choice, "_take_turns")
     game = "random-zero-sum(states=300,successors=1)"
@@ -105,6 +107,7 @@ def test_a_deterministic_game_at_a_small_temperature_needs_no_decimals(monkeypat
     assert_allclose(errors.groupby("run")["utility"].sum(), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["streaming", "iteration", "decimals"])
 def test_ctrl_c_ends_an_evaluation_and_its_thread(monkeypatch, method):
     """Each would take hours."""

@@ -43,6 +43,7 @@ def test_known_answers(case):
             assert found["agents"][agent][key] == pytest.approx(value, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_discounted_best_responses_match_quantecon(seed):
     from quantecon.markov import DiscreteDP

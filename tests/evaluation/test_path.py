@@ -114,6 +114,7 @@ def test_against_a_long_simulation():
         assert abs(rows["played_reward"].mean() - rows["average_reward"].mean()) < 4 * error
 
 
+@pytest.mark.slow
 def test_a_game_that_ends_against_its_own_play():
     results = sgrun.train(tangled(0, "ending", 0.9), M=3, episodes=300, seeds=1)
     played = sgrun.play(results, stages=20_000)
@@ -134,6 +135,7 @@ def test_the_path_starts_where_the_run_stopped():
     assert set(read_table("afresh", "errors")["average_reward"]) == {0.5}
 
 
+@pytest.mark.slow
 def test_played_reward_is_of_the_stages_since_the_last_checkpoint():
     line = np.eye(9, k=1) + np.diag([0] * 8 + [1])
     game = sgrun.Game.from_arrays([np.arange(9)[:, None]], line[:, None], 0.5, start=np.eye(9)[0])

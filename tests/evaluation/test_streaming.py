@@ -75,6 +75,7 @@ def test_a_profile_has_the_same_bits_in_any_batch(states, discount):
             np.testing.assert_array_equal(alone[0], getattr(together, name)[b], err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(len(GAMES)))
 def test_profiles_side_by_side_in_one_vector_have_the_bits_of_each_alone(monkeypatch, number):
     """Eleven do not fill the last vector, and their iterations end at different times."""

@@ -79,6 +79,7 @@ def test_the_error_panels_share_a_scale_and_show_the_gap():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("game", "panels"), [("matching-pennies", 1), ("rock-paper-scissors", 2)])
 def test_the_path_of_the_strategies(game, panels):
     results = sgrun.train(game, M=1, episodes=300, seeds=1, record={"every": 20})
@@ -99,6 +100,7 @@ def test_panels_show_the_states_on_the_path():
     ]
 
 
+@pytest.mark.slow
 def test_estimates_are_drawn_where_they_converged_and_the_rest_is_said():
     figure = sgrun.sweep(PATROL, M=[2, 50], episodes=5000, seeds=3).figures()["v_vs_stage"]
     words = figure.get_suptitle().replace("\n", " ")

@@ -53,6 +53,7 @@ def test_q_learning_takes_the_edge_and_sarsa_a_safer_way():
     assert sarsa.errors["played_reward"].min() > q_learning["played_reward"].max()
 
 
+@pytest.mark.slow
 def test_its_parameters_can_be_varied_and_the_folder_repeats_that():
     vary = ("--vary", "game.is_slippery=true,false")
     cli(

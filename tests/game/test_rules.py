@@ -29,6 +29,7 @@ def counter(size=3, cost=0.5):
 """
 
 
+@pytest.mark.slow
 def test_soccer_as_rules_has_the_bundled_values():
     def step(state, moves):
         steps = [soccer._MOVES[move] for move in moves]

@@ -73,6 +73,7 @@ def test_the_default_sweep_follows_the_logit_solutions_of_patrol():
     assert gaps.abs().max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["identical-interest", "switching-controller"])
 def test_learning_converges_in_the_other_classes(kind):
     rewards, kernel = random_arrays(np.random.default_rng(3))

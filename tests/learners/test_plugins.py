@@ -29,6 +29,7 @@ class Copycat(sgrun.Learner):
 """
 
 
+@pytest.mark.slow
 def test_the_worked_example_learns_and_its_folder_repeats_it(monkeypatch):
     cli("train", PATROL, "--plugin", PLUGIN, *WORDS, "--out", "o")
     curve = read_table("o", "curves").query("agent == 'guard'")["epsilon"]

@@ -49,6 +49,7 @@ def test_the_default_sweep_is_the_one_that_init_writes():
         assert Path(name).read_text() == (ROOT / "experiments" / name).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -85,6 +85,7 @@ def test_racing_writers_and_damage_never_give_the_wrong_code():
     assert both()[-1] == "2"
 
 
+@pytest.mark.slow
 def test_without_a_writable_folder_it_says_so_and_works():
     write("rivals.py", RIVALS)
     write("file", "")

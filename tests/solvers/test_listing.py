@@ -143,6 +143,7 @@ def test_what_cannot_be_listed_is_refused(words, complaint):
     assert complaint in cli("solve", *words, "--all", status=2).output
 
 
+@pytest.mark.slow
 def test_outcomes_name_the_equilibrium_that_each_seed_reached():
     game = matrix_game([[2, 0], [0, 1]], [[1, 0], [0, 2]])
     equilibria = sgrun.solve(game, M=1, all=True, out="o").policies
@@ -158,6 +159,7 @@ def test_outcomes_name_the_equilibrium_that_each_seed_reached():
     assert len(set(expected)) == 3
 
 
+@pytest.mark.slow
 def test_an_empty_list_is_remembered():
     cli("solve", "matching-pennies", "--stationary", "--all", "--out", "o")
     assert "list of equilibria is empty" in " ".join(cli("plot", "o", status=2).stderr.split())

@@ -71,6 +71,7 @@ def test_payoffs_disturbed_in_the_ninth_decimal(name):
     assert_solves(results.game, name, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("levels", [(0, 1), (-1, 0, 1), (5, 6, 7), (0, 1e6, 2e6)], ids=str)
 def test_near_tied_matrix_games(name, levels):

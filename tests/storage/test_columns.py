@@ -146,6 +146,7 @@ def test_close_values_are_separate_lines_with_the_digits_that_tell_them_apart():
     assert list(distinct_texts([0.1 + 0.2, 1 / 3]).values()) == ["0.3", "0.3333"]
 
 
+@pytest.mark.slow
 def test_a_studys_report_and_outcomes_name_the_study_and_its_keys():
     write("temptation.yaml", f"game: {DILEMMA}\nvary: {{game.T: [4, 4.99996]}}\n")
     sgrun.plot(sgrun.sweep("temptation.yaml", **QUICK))
@@ -180,6 +181,7 @@ def test_an_agent_that_keeps_a_part_of_a_varied_schedule_leaves_one_label():
     assert rows_of(other, "learner", "step") == [["episodic-q (defaults)", 0.1]]
 
 
+@pytest.mark.slow
 def test_at_puts_the_chosen_run_before_a_baseline_and_heads_each_with_its_own_value():
     results = sgrun.sweep(CASES / "faults" / "baseline.yaml", **QUICK)
     run = results.errors.query("step == 0.3")["run"].iloc[0]

@@ -65,6 +65,7 @@ def test_a_part_without_its_receipt_is_named_and_played_again(two_parts, harm):
     assert_same_tables("o", "whole", ordered=False)
 
 
+@pytest.mark.slow
 def test_bulky_folders_can_be_deleted(two_parts):
     shutil.rmtree("o/state")
     assert cli_json(*SMALL)["computed"] == 0
@@ -84,6 +85,7 @@ def test_train_after_sweep_gives_what_a_fresh_train_gives():
     assert set(sgrun.load_results("o").trajectories["substage"]) == set(range(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["experiment.json", "game.yaml", "settings-1.yaml", "reference.parquet", "limits.parquet"],
@@ -164,6 +166,7 @@ def test_a_plugin_copy_is_restored_and_repeats_the_runs():
     assert next(Path("o").glob("plugin-*")).read_text() == PLUGIN.read_text()
 
 
+@pytest.mark.slow
 def test_a_folder_name_that_is_not_utf8_and_a_full_output():
     name = os.fsdecode(b"caf\xe9")
     assert "not UTF-8" in cli(*SMALL, "--out", name, status=2).stderr

@@ -88,6 +88,7 @@ def test_the_merged_folder_repeats_and_extends_without_its_sources():
     assert_same_tables("all", "whole", ordered=False, only="stages == 60 * M")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "key", "values"),
     [
@@ -130,6 +131,7 @@ def test_one_label_never_stands_for_two_learners(vary):
     assert len(errors) == 2 * 2 * 2 * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [("sweep", "train"), ("train", "sweep")])
 def test_a_run_keeps_its_wider_record_and_both_its_states(order):
     words = (PATROL, "--M", 3, "--seeds", 2, "--episodes")

@@ -280,6 +280,7 @@ def test_the_migration_can_be_cut_off_at_any_rename(monkeypatch):
     assert last > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["experiment.json", "state", "settings-1.yaml"])
 def test_it_is_not_played_again_when_a_file_is_lost(lost):
     copy()

@@ -19,7 +19,7 @@ import sgrun
 from sgrun.analysis.naming import group_names, series_texts
 from sgrun.cli.app import app
 from sgrun.storage.experiment import open_experiment
-from tests.support import cli, read_table, slow_except, write
+from tests.support import cli, read_table, write
 
 GAME = """
 parameters: {c: 1, low: 0}
@@ -233,7 +233,7 @@ def check_the_repetition(monkeypatch, number):
     assert set(signatures(again).values()) == asked
 
 
-@pytest.mark.parametrize("seed", slow_except(range(12), lambda seed: seed < 2))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_mix_of_settings_gives_the_runs_that_were_asked_for(monkeypatch, made_alone, seed):
     rng = random.Random(seed)
     expected = set()

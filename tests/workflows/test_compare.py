@@ -26,6 +26,7 @@ def study(**settings):
     return sgrun.sweep(PATROL, vary={"step.power": [0.6, 0.61, 1]}, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seeds", "draw", "mean", "least"),
     [
@@ -149,6 +150,7 @@ def play_by_hand(row, column, discount):
     return utilities
 
 
+@pytest.mark.slow
 def test_a_tournament_of_classic_strategies_is_ranked_and_becomes_a_game():
     entrants = ",".join(CLASSICS)
     cli(

@@ -42,6 +42,7 @@ def test_pairing_finds_a_difference_that_separate_seeds_would_not():
     assert compared_shares([best, other_seeds])["tied"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared_luck", [0, 0.9])
 @pytest.mark.parametrize("chances", [(0.5, 0.5), (0.95, 0.8), (0.6, 0.2)])
 def test_the_interval_of_a_difference_covers_the_true_one(chances, shared_luck):
@@ -57,6 +58,7 @@ def test_the_interval_of_a_difference_covers_the_true_one(chances, shared_luck):
     assert np.mean(covered) >= 0.93
 
 
+@pytest.mark.slow
 def test_a_figure_has_the_table_s_intervals():
     vary = {"agents.row": ["grim", "independent-q"]}
     settings = {"agents": {"col": "grim"}, "stages": 200, "seeds": 4, "reference": False}
