@@ -45,7 +45,7 @@ class StageSolver:
         self._arrays = arrays
         self._states = game.states
         self._kernel = kernel_of(arrays)
-        self._tau = tau
+        self._tau = float(tau)  # an integer would compile the solvers again
         self._units = np.array(
             [max(reward_scale.reward_unit(rewards), tau) or 1.0 for rewards in arrays.rewards]
         )

@@ -77,6 +77,14 @@ def test_logit_solutions_are_within_the_limit_bound(seed):
     assert_allclose(profile.prob[0, :, : 3 * counts[0]], smoothed, atol=1e-8)
 
 
+def test_an_integer_temperature_compiles_nothing_more():
+    game = random_game(0, 0.9, "general", counts=(2, 2))
+    backward_induction(game, 2, 3.0)
+    forms = substage.solve_all.signatures
+    backward_induction(game, 2, 3)
+    assert substage.solve_all.signatures == forms
+
+
 @pytest.mark.parametrize("tau", [0.0, 0.05])
 def test_a_skew_symmetric_game_has_no_delta(tau):
     rewards, kernel = random_arrays(np.random.default_rng(0), 4, (3, 3))
@@ -124,6 +132,7 @@ def test_the_limit_is_called_unique_only_where_it_is():
     assert backward_induction(matrix_game(a, a), 3, 0.1).unique_substages == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("payoffs", "counts"), [("zero-sum", (3, 4)), ("general", (3, 4)), ("general", (2, 2, 2))]
 )
