@@ -173,6 +173,7 @@ def ragged():
     return sgrun.Game.from_arrays(rewards, [rng.dirichlet([1] * 3, shape) for shape in shapes], 0.8)
 
 
+@pytest.mark.slow
 def test_the_example_rule_solves_a_zero_sum_game_and_needs_its_optimism():
     options = {"learner": "optimistic-hedge", "plugin": HEDGE, "seeds": 1, "iterations": 3000}
     assert sgrun.train("patrol", **options).errors["epsilon"].max() < 1e-6

@@ -85,6 +85,7 @@ def test_the_figure_says_what_the_other_states_are_held_at():
     assert "in alert. For the field, the other states are held where seed 0 ended" in heading
 
 
+@pytest.mark.slow
 def test_a_user_s_rule_gets_paths_and_no_field():
     plugin = ROOT / "experiments" / "optimistic_hedge.py"
     results = sgrun.train(PATROL, learner="optimistic-hedge", plugin=plugin, iterations=20, seeds=1)

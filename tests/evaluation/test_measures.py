@@ -103,6 +103,7 @@ def test_rare_moves_match_exact_fractions(seed):
             assert_allclose(ours[agent], exact, atol=1e-11, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_the_decimal_method_agrees_where_floats_suffice(seed):
     game, profile = tangled(seed, (1, 0.9), 6, 1, 3)

@@ -57,6 +57,7 @@ def coordination():
     return sgrun.train(game, learner="independent-q", stages=5000, seeds=12)
 
 
+@pytest.mark.slow
 def test_seeds_are_grouped_by_outcome_and_the_strategy_is_one_that_a_run_has():
     results = coordination()
     first = results.policies.query("agent == 'p0' and action == 'a0'").set_index("run")["prob"]

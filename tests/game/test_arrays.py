@@ -28,6 +28,7 @@ def test_to_arrays_gives_the_game_back(source):
         np.testing.assert_allclose(one, other, atol=1e-15)
 
 
+@pytest.mark.slow
 def test_minus_infinity_against_quantecon():
     markov = pytest.importorskip("quantecon.markov")
     R = np.array([[5, 10], [-1, -np.inf]])

@@ -47,12 +47,14 @@ def test_compiled_equals_plain_which_does_nothing_in_the_end(name):
                 assert_allclose(ours[lane], theirs, atol=1e-9, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("init", ["optimistic", "mean-reward", 7])
 def test_one_prize_is_learned_as_what_it_is(init):
     results = train("one-prize.yaml", learner="independent-q", stages=100, init=init)
     assert by_state(results, "v") == {"here": 100, "end": 0}
 
 
+@pytest.mark.slow
 def test_without_restarts_an_ended_game_begins_again_from_its_start():
     results = train("corridor.yaml", learner="independent-q", stages=1e5, restart=False)
     assert by_state(results, "v") == pytest.approx({"a": -1.9, "b": -1, "end": 0})
@@ -61,12 +63,14 @@ def test_without_restarts_an_ended_game_begins_again_from_its_start():
     assert visits["a"] == pytest.approx(visits["b"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_by_default_it_begins_again_anywhere_and_is_played_through():
     """Half the games begin in a, and all of them pass b."""
     visits = by_state(train("corridor.yaml", learner="independent-q", stages=1e5), "visits")
     assert visits["b"] / visits["a"] == pytest.approx(2, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_stationary_learner_is_moved_in_mid_game_if_a_state_could_trap_it():
     text = (FAULTS / "corridor.yaml").read_text() + "  pit: {rewards: 0, next: pit}\n"
     results = train(write("pit.yaml", text), learner="independent-q", stages=9e4)

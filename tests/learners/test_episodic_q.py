@@ -64,6 +64,7 @@ def test_steps_beyond_the_table_have_the_same_bits(monkeypatch):
     assert (plain.compiled(game, rules, 2, 5000, False, range(8)).q == tabulated.q).all()
 
 
+@pytest.mark.slow
 def test_the_default_sweep_follows_the_logit_solutions_of_patrol():
     out = cli_json("sweep", PATROL, "--M", "1,2,10,20,50")["out"]
     learned = read_table(out, "errors").groupby(["M", "agent"])["epsilon"].median()

@@ -57,6 +57,7 @@ def test_a_plugin_may_watch_the_others_and_limit_its_games():
         sgrun.train(PATROL, plugin="cat.py", agents=agents, discount=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

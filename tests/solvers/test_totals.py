@@ -75,6 +75,7 @@ def test_games_with_loops_are_solved_to_the_last_fraction(payoffs, seed):
         assert_allclose(own, oracles.total_by_fractions(nodes), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_one_agent_may_need_rare_actions_where_the_other_must_have_none():
     rng = np.random.default_rng(72)
     game = looping_game(rng, rng.integers(1, 12), tuple(rng.integers(1, 4, 2)), "zero-sum")

@@ -164,6 +164,7 @@ def test_a_results_folder_is_not_taken_for_a_game():
     )
 
 
+@pytest.mark.slow
 def test_learners_with_other_default_schedules_share_a_constant_step():
     mixed = {"agents": {"col": "independent-q"}, **QUICK}
     sgrun.sweep(DILEMMA, vary={"step": [0.1, 0.3]}, **mixed)

@@ -158,6 +158,7 @@ def test_eval_ignores_litter_and_reports_damage():
     assert "is damaged" in cli("eval", PATROL, "o", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_plugin_copy_is_restored_and_repeats_the_runs():
     words = (*ANY_M, "--M", 2, "--plugin", PLUGIN, "--learner", "boltzmann-q", "--seeds", 1)
     cli(*words)

@@ -66,6 +66,7 @@ def test_jobs_that_overlap_give_each_run_once_and_stay_untouched():
     assert_same_references("all", "whole")
 
 
+@pytest.mark.slow
 def test_a_second_merge_adds_only_what_is_new():
     jobs_by_seed(0, 2)
     cli("merge", "jobs", "--out", "jobs/all")
@@ -225,6 +226,7 @@ def test_a_view_is_known_again_where_memory_is_written_out(files):
     assert "do not define sky alike" in cli("merge", 2, "--out", "all", status=2).output
 
 
+@pytest.mark.slow
 def test_an_unfinished_job_is_named_and_its_command_finishes_it():
     jobs_by_seed(0, 2)
     shutil.rmtree("jobs/2/errors.parquet")
@@ -236,6 +238,7 @@ def test_an_unfinished_job_is_named_and_its_command_finishes_it():
     assert_same_tables("all", "whole", ordered=False)
 
 
+@pytest.mark.slow
 def test_a_merge_that_fails_midway_is_finished_by_the_next(monkeypatch):
     jobs_by_seed(0, 2, 4)
     adopt_part = Store.adopt_part

@@ -233,6 +233,7 @@ def check_the_repetition(monkeypatch, number):
     assert set(signatures(again).values()) == asked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_mix_of_settings_gives_the_runs_that_were_asked_for(monkeypatch, made_alone, seed):
     rng = random.Random(seed)

@@ -101,6 +101,7 @@ def test_a_policy_file_is_one_entrant_whomever_it_meets():
     assert read_table("o", "errors")["agents.row.policy"].nunique() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "agents"), [("sees=nothing", {"all"}), ("agents.row.sees=nothing", {"row", "col"})]
 )
@@ -181,6 +182,7 @@ def test_a_policy_that_has_moved_is_found_by_the_settings_file(monkeypatch):
     assert cli_json("sweep", "settings-1.yaml", "--out", ".")["computed"] == 0
 
 
+@pytest.mark.slow
 def test_a_view_is_kept_in_a_game_that_lists_things_in_another_order():
     agents = ("--set", "agents.row.sees=sky", "--set", "agents.col=always-sail")
     cli("train", "weather.yaml", *BRIEF, "--seeds", 1, *agents, "--out", "w")
