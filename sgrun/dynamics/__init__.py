@@ -1,6 +1,6 @@
 """Exact dynamics: strategies that move on their true action values, with no sampling.
 
-rules.py              the five updates
+mover.py              what the loop asks of a rule; the rules themselves are in `learners/exact`
 rows.py               what they are written in: one agent's actions in one state and substage
 loop.py               an iteration: every agent moves, and the values are found again
 values.py             action values and weights of the M-stage game

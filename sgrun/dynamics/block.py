@@ -5,24 +5,21 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from sgrun.dynamics.loop import Movers, Stopping, add_joint_chances, iterate, step_of
-from sgrun.dynamics.rules import EXPECTED_Q, FIXED, first_kept
+from sgrun.dynamics.loop import Lineup, Stopping, iterate
+from sgrun.dynamics.mover import ExactSeat, Steered, Still
 from sgrun.dynamics.starts import first_estimates, first_profiles
-from sgrun.dynamics.steps import default_step
+from sgrun.dynamics.steps import default_steps
 from sgrun.dynamics.totals import endless_play
 from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model
-from sgrun.engine.agent import Rule
 from sgrun.engine.block import width_for
 from sgrun.engine.memory import scratch
 from sgrun.engine.process import JOINT_COUNTS, STOPPED_AT, Conditions
-from sgrun.engine.seat import Seat
+from sgrun.engine.schedules import value_after
 from sgrun.engine.settings import Course
 from sgrun.evaluation.values import slots_of
 from sgrun.game.arrays import Bools, Floats, Ints, offsets
 from sgrun.game.internal import arrays_of, play_digest
-from sgrun.game.model import Game
 from sgrun.game.profile import Profiles, Record
-from sgrun.game.reward_scale import reward_unit
 from sgrun.runtime.generators import without_global_draws
 
 _NO_STEP = {"scale": 0}  # of a fixed agent
@@ -48,11 +45,10 @@ class OwnRule(Protocol):
         """Go on from the same rule under other settings."""
 
 
-class Mover(NamedTuple):
-    """What an exact learner's `create` returns."""
+class OwnMover(NamedTuple):
+    """What the `create` of a user's rule returns in place of a `Mover`."""
 
-    kind: int  # from `rules.py`
-    start_own_rule: Callable[[Floats, int], OwnRule] | None = None  # from a strategy and a seed
+    start: Callable[[Floats, int], OwnRule]  # from a strategy and a seed
 
 
 class ExactBlock:
@@ -70,11 +66,16 @@ class ExactBlock:
         self._sights = [rule.sight for rule in conditions.rules]
         self._model = make_model(game, conditions.rules, conditions.M)
         self._work = allocate(self._model, width)
-        self._agents = [
-            _mover_of(game, conditions.rules, i, conditions.M, conditions.birth_of(i))
-            for i in range(len(game.agents))
-        ]
-        self._movers = _compiled_movers(conditions, self._agents)
+        self._lineup = _lineup_of(conditions)
+        spare_lanes = [seeds[0]] * (width - len(seeds))
+        self._agents: list[Any] = []
+        for agent, rule in enumerate(conditions.rules):
+            seat = ExactSeat(conditions, agent, [*seeds, *spare_lanes])
+            is_exact = rule.learner.exact
+            self._agents.append(rule.learner.create(seat, rule.settings) if is_exact else Still())
+        self._movers = tuple(
+            Steered() if isinstance(one, OwnMover) else one for one in self._agents
+        )
         self._stopping = Stopping(
             is_on=conditions.least_move is not None,
             least_moves=scratch(1, width, float),
@@ -95,21 +96,22 @@ class ExactBlock:
     def begin_at(self, profiles: Floats, estimates: Mapping[int, Floats] | None = None) -> None:
         """Start the runs afresh from these profiles [runs, M, K].
 
-        `estimates` has, by agent, any q from which `expected-q` is to go on.
+        `estimates` has, by agent, any q from which a rule that keeps one is to go on.
         """
-        kept = np.empty_like(profiles)
+        profiles = profiles.copy()
+        kept = profiles.copy()
         self._own_rules: dict[int, list[OwnRule]] = {}  # by agent, and then run
         for agent, mover in enumerate(self._agents):
             slots = slots_of(self._arrays, agent)
             strategies = profiles[..., slots]
             if estimates and agent in estimates:
                 kept[..., slots] = estimates[agent]
-            else:
-                kept[..., slots] = first_kept(mover.kind, strategies, self._movers.taus[agent])
-            if mover.start_own_rule:
+            elif hasattr(mover, "begin"):
+                profiles[..., slots], kept[..., slots] = mover.begin(strategies)
+            if isinstance(mover, OwnMover):
                 sight = self._sights[agent]
                 seen = sight.by_observation(strategies) if sight else strategies
-                self._own_rules[agent] = self._started(agent, mover.start_own_rule, seen)
+                self._own_rules[agent] = self._started(agent, mover.start, seen)
 
         work = self._work
         spare_lanes = range(self._runs, len(work.lanes))
@@ -122,10 +124,15 @@ class ExactBlock:
         self._iterate(-1, 0)
 
     def _iterate(self, time: int, until: int) -> None:
-        """Run the compiled loop, which counts play unless Python has moved some agent already."""
-        sums = None if self._own_rules else self._joint_sums
         self.time = iterate(
-            self._model, self._work, self._movers, self._stopping, sums, time, until
+            self._model,
+            self._work,
+            self._movers,
+            self._lineup,
+            self._stopping,
+            self._joint_sums,
+            time,
+            until,
         )
 
     def _started(
@@ -178,28 +185,30 @@ class ExactBlock:
     def _iterate_until(self, time: int) -> None:
         """Go on until this time or a stop; or by one iteration, if Python moves some agent."""
         if self._own_rules:
-            if self._joint_sums is not None:
-                add_joint_chances(self._model, self._work, self._joint_sums)
             self._move_own_rules()
             time = self.time + 1
         self._iterate(self.time, time)
 
     def _move_own_rules(self) -> None:
-        """Set those agents' next strategies. The others still move on the values from before."""
-        movers = self._movers
-        ages = self.time - movers.births
-        decays = (movers.offsets / (movers.offsets + ages)) ** movers.powers
+        """Leave those agents' next strategies in `kept`, for the loop to take with the others'."""
+        steps = self._lineup.steps
+        ages = self.time - self._lineup.births
+        # Stored runs rest on NumPy's power here, whose last bit may not be the compiler's.
+        counts = np.array([step.offset for step in steps])
+        decays = (counts / (counts + ages)) ** np.array([step.power for step in steps])
         for agent in self._own_rules:
             age = int(ages[agent])
-            self._move_own_rule(agent, age, float(step_of(movers, agent, age, decays[agent])))
+            level = value_after(steps[agent]._replace(power=0.0, floor=0.0), age)
+            self._move_own_rule(agent, age, max(float(level * decays[agent]), steps[agent].floor))
 
     def _move_own_rule(self, agent: int, age: int, step: float) -> None:
         work = self._work
         S = len(self._arrays.start)
         slots = slots_of(self._arrays, agent)
-        strategies = self._by_run(work.prob)[..., slots]
+        prob = self._by_run(work.prob)[..., slots]
+        strategies = self._by_run(work.kept)[..., slots]
+        strategies[:] = prob  # which a stopped run keeps
         weights = self._by_run(work.seen_weights if self._model.has_views else work.weights)
-        prob = strategies
         q = self._by_run(work.q)[..., slots]
         weights = weights[..., agent * S : (agent + 1) * S]
 
@@ -241,14 +250,14 @@ class ExactBlock:
         return {name: cells.T[: self._runs] for name, cells in arrays.items() if len(cells) > 0}
 
     def report(self) -> Profiles:
-        """Return the profiles with their true q and v, or with its own for `expected-q`."""
+        """Return the profiles with their true q and v, or with a rule's own if it keeps a q."""
         prob = self._by_run(self._work.prob).copy()
         q = self._by_run(self._work.q).copy()
-        for agent, mover in enumerate(self._agents):
+        for agent, rule in enumerate(self._conditions.rules):
             slots = slots_of(self._arrays, agent)
-            if mover.kind == EXPECTED_Q:
+            if rule.learner.forgets_by_step:
                 q[..., slots] = self._by_run(self._work.kept)[..., slots]
-            elif mover.kind == FIXED:
+            elif not rule.learner.exact:
                 q[..., slots] = np.nan
         first_slots = offsets(self._arrays.counts.ravel())[:-1]
         return Profiles(prob, q, v=np.add.reduceat(prob * q, first_slots, axis=2))
@@ -323,41 +332,16 @@ class ExactBlock:
         self._check_play_ends()
 
 
-def default_steps(game: Game, rules: Sequence[Rule], M: int) -> dict[int, float]:
-    """Return by agent the scale of each step that the user left open."""
-    steps = {}
-    for agent, rule in enumerate(rules):
-        if rule.learner.exact and rule.settings["step"].get("scale", 0) is None:
-            kind = _mover_of(game, rules, agent, M).kind
-            tau = rule.settings.get("tau", np.nan)
-            observations = len(rule.sight.names if rule.sight else game.states)
-            steps[agent] = default_step(game, agent, M, rule.stationary, kind, tau, observations)
-    return steps
-
-
-def _mover_of(game: Game, rules: Sequence[Rule], agent: int, M: int, birth: int = 0) -> Mover:
-    rule = rules[agent]
-    if not rule.learner.exact:
-        return Mover(FIXED)
-    seat = Seat(game, agent, M, stages=0, seeds=[0], sight=rule.sight, birth=birth)
-    mover: Mover = rule.learner.create(seat, rule.settings)
-    return mover
-
-
-def _compiled_movers(conditions: Conditions, agents: list[Mover]) -> Movers:
-    """Gather each agent's rule and numbers into arrays."""
+def _lineup_of(conditions: Conditions) -> Lineup:
+    """Gather each agent's step, with any that the user left open, and what it moves on."""
     game, rules, M, *_ = conditions
-    defaults = default_steps(game, rules, M)
     steps = [Course.of(rule.settings.get("step", _NO_STEP)) for rule in rules]
-    return Movers(
-        kinds=np.array([mover.kind for mover in agents]),
-        scales=np.array([defaults.get(i, step.scale) for i, step in enumerate(steps)]),
-        offsets=np.array([step.offset for step in steps]),
-        powers=np.array([step.power for step in steps]),
-        lasts=np.array([step.last for step in steps]),
-        stages=np.array([step.stages for step in steps]),
-        floors=np.array([step.floor for step in steps]),
+    for agent, scale in default_steps(game, rules, M).items():
+        steps[agent] = steps[agent]._replace(scale=scale)
+    has_views = any(rule.sight for rule in rules)
+    return Lineup(
+        steps=tuple(steps),
         births=np.array([conditions.birth_of(i) for i in range(len(rules))]),
-        taus=np.array([rule.settings.get("tau", np.nan) for rule in rules], float),
-        reward_units=np.array([reward_unit(rewards) for rewards in arrays_of(game).rewards]),
+        needs_values=np.array([rule.learner.exact for rule in rules]),
+        needs_weights=np.array([rule.learner.uses_weights or has_views for rule in rules]),
     )

@@ -5,31 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.dynamics import infinite_horizon, rules, values
+from sgrun.dynamics import infinite_horizon, values
+from sgrun.dynamics.mover import Mover
 from sgrun.dynamics.observations import pool_values
 from sgrun.dynamics.rows import Row, size_of
-from sgrun.dynamics.rules import FIXED, POLICY_GRADIENT, USERS_OWN, Move
 from sgrun.dynamics.workspace import Model, Workspace
-from sgrun.engine.schedules import level_at
-from sgrun.game.arrays import Floats, Ints
+from sgrun.engine.schedules import value_after
+from sgrun.engine.settings import Course
+from sgrun.game.arrays import Bools, Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, as_bits, broadcast, from_tuple, sqrt, where
+from sgrun.runtime.methods import for_each, method
 
 
-class Movers(NamedTuple):
-    """How the agents move. Each array is [N], and the steps are those of a `Course`."""
+def _look_at_nothing(mover: Mover, model: Model, work: Workspace, agent: int) -> None:
+    pass
 
-    kinds: Ints
-    scales: Floats
-    offsets: Floats
-    powers: Floats
-    lasts: Floats
-    stages: Ints
-    floors: Floats
-    births: Ints
-    taus: Floats
-    reward_units: Floats
+
+_look = method("look", otherwise=_look_at_nothing)
+_move = method("move")
+
+
+class Lineup(NamedTuple):
+    """What the loop knows of each agent, whatever its rule."""
+
+    steps: tuple[Course, ...]
+    births: Ints  # [N] the iteration at which it started
+    needs_values: Bools  # [N]
+    needs_weights: Bools  # [N]
 
 
 class Stopping(NamedTuple):
@@ -45,7 +49,8 @@ class Stopping(NamedTuple):
 def iterate(
     model: Model,
     work: Workspace,
-    movers: Movers,
+    movers: tuple[Mover, ...],
+    lineup: Lineup,
     stopping: Stopping,
     joint_sums: Floats | None,
     time: int,
@@ -61,11 +66,12 @@ def iterate(
     for t in range(time, until):
         if t >= 0:
             if joint_sums is not None:
-                add_joint_chances(model, work, joint_sums)
-            _move_agents(model, work, movers, t, like)
-        _evaluate(model, work, movers, like)
+                _add_joint_chances(model, work, joint_sums, like)
+            _each_looks(movers, (model, work))
+            _each_moves(movers, (model, work, lineup, t, like))
+        _evaluate(model, work, lineup, like)
         if model.has_views:
-            for agent in range(len(movers.kinds)):
+            for agent in range(len(movers)):
                 pool_values(model, work, agent, like)
         if stopping.is_on and t >= 0:
             move = _distance_moved(work, like)
@@ -79,57 +85,47 @@ def iterate(
     return until
 
 
-@functools.partial(compiled, allocates=False)
-def add_joint_chances(model: Model, work: Workspace, joint_sums: Floats) -> None:
+@inlined
+def _add_joint_chances(model: Model, work: Workspace, joint_sums: Floats, like: Lanes) -> None:
     """Add the chance of each joint action under the present profile to the sums [M·J, width]."""
-    like = from_tuple(work.lanes)
     J = len(work.chances)
     for m in range(model.M):
         for joint in range(J):
             values.add_to(joint_sums, m * J + joint, values.chance_of(model, work, m, joint, like))
 
 
-@functools.partial(compiled, allocates=False)
-def step_of(movers: Movers, agent: int, t: int, decay: float) -> float:
-    """Return an agent's step after t iterations, given (offset / (offset + t))**power."""
-    level = level_at(movers.scales[agent], movers.lasts[agent], movers.stages[agent], t)
-    step: float = max(level * decay, movers.floors[agent])
-    return step
+@for_each
+def _each_looks(mover: Mover, agent: int, model: Model, work: Workspace) -> None:
+    _look(mover, (model, work, agent))
 
 
-@inlined
-def _move_agents(model: Model, work: Workspace, movers: Movers, t: int, like: Lanes) -> None:
+@for_each
+def _each_moves(
+    mover: Mover, agent: int, model: Model, work: Workspace, lineup: Lineup, t: int, like: Lanes
+) -> None:
     slot_start = model.arrays.slot_start
-    N, S = model.arrays.counts.shape
     weights = work.seen_weights if model.has_views else work.weights
-    for agent in range(N):
-        age = t - movers.births[agent]
-        decay = 1.0
-        if movers.powers[agent] != 0:
-            offset = movers.offsets[agent]
-            decay = (offset / (offset + age)) ** movers.powers[agent]
-        step = step_of(movers, agent, age, decay)
-        move = Move(movers.kinds[agent], step, movers.taus[agent], movers.reward_units[agent])
-        for m in range(model.M):
-            first_slot = values.first_slot_of(model, m)
-            for s in range(S):
-                weight = load(weights, values.first_state_of(model, m, agent) + s, like)
-                first = first_slot + slot_start[agent, s]
-                stop = first_slot + slot_start[agent, s + 1]
-                rules.apply(move, Row(work.prob, work.kept, work.q, first, stop, weight))
+    age = t - lineup.births[agent]
+    step = value_after(lineup.steps[agent], age)
+    for m in range(model.M):
+        first_slot = values.first_slot_of(model, m)
+        for s in range(len(model.arrays.start)):
+            weight = load(weights, values.first_state_of(model, m, agent) + s, like)
+            first = first_slot + slot_start[agent, s]
+            stop = first_slot + slot_start[agent, s + 1]
+            _move(mover, (Row(work.prob, work.kept, work.q, first, stop, weight, age), step))
 
 
 @inlined
-def _evaluate(model: Model, work: Workspace, movers: Movers, like: Lanes) -> None:
+def _evaluate(model: Model, work: Workspace, lineup: Lineup, like: Lanes) -> None:
     """Set Q and v for every agent that moves, and d for those whose rules may use it."""
     if model.is_stationary:
         infinite_horizon.build_chain(model, work, like)
     factorised_discount = -1.0
-    for agent in range(len(movers.kinds)):
-        kind = movers.kinds[agent]
-        if kind == FIXED:
+    for agent in range(len(lineup.births)):
+        if not lineup.needs_values[agent]:
             continue
-        needs_weights = kind in (POLICY_GRADIENT, USERS_OWN) or model.has_views
+        needs_weights = lineup.needs_weights[agent]
         if not model.is_stationary:
             values.episodic_values(model, work, agent, like)
             if needs_weights:

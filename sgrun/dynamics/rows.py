@@ -10,6 +10,8 @@ from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, as_bits, broadcast, where
 
+_TIE = 1e-12  # of an action value or an ordinary reward; a smaller difference is rounding
+
 
 class Row(NamedTuple):
     """Says where a row lies. Its actions are the cells from `first` to before `stop`."""
@@ -19,7 +21,8 @@ class Row(NamedTuple):
     q: Floats  # the true action values Q
     first: int
     stop: int
-    weight: Lanes  # d, if the rule needs it
+    weight: Lanes  # d, if the rule's spec `uses_weights`
+    age: int  # the iterations that the agent has made before this one
 
 
 @inlined
@@ -53,6 +56,31 @@ def highest_of(row: Row, array: Floats) -> Lanes:
     for a in actions(row):
         highest = larger(highest, get(row, array, a))
     return highest
+
+
+@inlined
+def best_actions(row: Row, array: Floats, reward_unit: float) -> tuple[Lanes, Lanes]:
+    """Return the least entry that is the row's largest but for rounding, and how many are."""
+    highest = highest_of(row, array)
+    good_enough = highest - _TIE * (size_of(highest) + reward_unit)
+    count = broadcast(0.0, highest)
+    for a in actions(row):
+        count = where(get(row, array, a) >= good_enough, count + 1.0, count)
+    return good_enough, count
+
+
+@inlined
+def move_estimates(row: Row, step: float) -> None:
+    """Move the q that the rule keeps towards the true values: q += η (Q − q)."""
+    for a in actions(row):
+        q = get(row, row.kept, a)
+        store(row.kept, a, q + step * (get(row, row.q, a) - q))
+
+
+def logits_of(prob: Floats) -> Floats:
+    """Return log π. An action that is never played has -∞, and so stays unplayed."""
+    with np.errstate(divide="ignore"):
+        return np.log(prob)
 
 
 @inlined

@@ -8,9 +8,10 @@ from sgrun.dynamics.population import shared_slots
 from sgrun.engine.agent import Rule
 from sgrun.engine.draws import uniforms
 from sgrun.engine.process import Conditions
+from sgrun.engine.seat import Seat
 from sgrun.engine.settings import DRAWN_WORDS
 from sgrun.evaluation.values import slots_of
-from sgrun.game.arrays import Floats, offsets
+from sgrun.game.arrays import Floats
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import normalised
@@ -88,8 +89,8 @@ def _stored_and_first(
 ) -> tuple[Floats, Floats]:
     """Return a warm start's strategies, and those at which the agent begins.
 
-    A rule that takes the stored q begins at softmax(q / τ). Where that is the stored strategy, as
-    in the rule's own runs, the stored bits are kept.
+    A rule that takes the stored q begins at that q's strategy. Where that is the stored one, as in
+    the rule's own runs, the stored bits are kept.
     """
     assert rule.warm_start is not None
     arrays = arrays_of(game)
@@ -97,11 +98,16 @@ def _stored_and_first(
     q = _stored_q(game, agent, rule, seeds)
     if q is None:
         return stored, stored
-    counts = arrays.counts[agent]
-    highest = np.maximum.reduceat(q, offsets(counts)[:-1], axis=-1).repeat(counts, axis=-1)
-    smoothed = normalised(np.exp((q - highest) / rule.settings["tau"]), counts)
-    agrees = np.isclose(smoothed, stored, rtol=_SAME_RATIO, atol=_UNDERFLOW)
-    return stored, np.where(agrees.all(axis=(1, 2), keepdims=True), stored, smoothed)
+    implied = _strategy_of(q, game, agent, rule)
+    agrees = np.isclose(implied, stored, rtol=_SAME_RATIO, atol=_UNDERFLOW)
+    return stored, np.where(agrees.all(axis=(1, 2), keepdims=True), stored, implied)
+
+
+def _strategy_of(q: Floats, game: Game, agent: int, rule: Rule) -> Floats:
+    """Return the strategy that a rule which keeps a q begins with, given that q."""
+    mover = rule.learner.create(Seat(game, agent, M=1, stages=0, seeds=[0]), rule.settings)
+    strategy: Floats = mover.strategy_of(q, arrays_of(game).counts[agent])
+    return strategy
 
 
 def _stored_q(game: Game, agent: int, rule: Rule, seeds: Sequence[int]) -> Floats | None:

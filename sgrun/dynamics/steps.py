@@ -5,30 +5,29 @@ read from the stage games r + γ E v, where v is the value over the rest of the 
 play, or of cautious play. So it grows with the rewards, and with the horizon as far as actions bear
 on the future.
 
-Only the bound on the optimistic step is proved, and only for a matrix game. The other numbers here
-were chosen by trial on the gallery and on random games. Runs' results rest on all of them.
+Each rule makes its step from those `Scales`. Only the bound on the optimistic step is proved, and
+only for a matrix game. The other numbers were chosen by trial on the gallery and on random games.
+Runs' results rest on all of them.
 """
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sgrun.dynamics.rules import EXPECTED_Q, OPTIMISTIC_GRADIENT, POLICY_GRADIENT
+from sgrun.engine.agent import Rule, Settings
 from sgrun.game.arrays import Arrays, Floats, horizons, kernel_of, offsets
-from sgrun.game.classes import GENERAL, payoff_class
 from sgrun.game.graph import surely_ends
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots, slot_owners
 from sgrun.game.reward_scale import OUTLYING, reward_unit
 
-_OPTIMISTIC = 0.5  # times 1 / the stake; in a matrix game the rule is stable up to 1 / √3
-_PLAIN = 0.25  # the same for the other gradients, whose paths are then close to continuous
-_LONGEST_Q_STEP = 0.1
-_TOTAL_UNDER_VIEW = 0.05  # times any of those
+GRADIENT_STEP = 0.25  # times 1 / the stake, at which a gradient's path is close to continuous
+LONGEST_Q_STEP = 0.1
+_TOTAL_UNDER_VIEW = 0.05  # times any rule's step
 _HORIZONS = 3  # of 1 / (1 - γ) stages, which hold 95% of the infinite game's v
 _UNEVEN_STAGES = 6  # at the end of an episode, whose stakes may be higher than any before
 _MOST_STAGES = 10_000
@@ -42,16 +41,36 @@ class _Stakes(NamedTuple):
     gap: float  # the most that its choice can matter
     sensitivity: float  # the most that the differences change as the others' strategy moves by 1
 
-    @property
-    def size(self) -> float:
-        """The two as one number, which is 1 if nothing is at stake."""
-        return max(self.sensitivity, self.gap / 2) or 1.0
+
+class Scales(NamedTuple):
+    """What a rule's default step may depend on."""
+
+    game: Game
+    stationary: bool
+    horizon: float  # the stages that count
+    weighty_rows: float  # about so many rows share the weight d
+    sensitivity: float  # as in `_Stakes`
+    stake: float  # that and the gap as one number, which is 1 if nothing is at stake
 
 
-def default_step(
-    game: Game, agent: int, M: int, stationary: bool, kind: int, tau: float, observations: int
-) -> float:
+def gradient_step(scales: Scales, settings: Settings) -> float:
+    """Return the default step of a rule that has no other."""
+    return GRADIENT_STEP / scales.stake
+
+
+def default_steps(game: Game, rules: Sequence[Rule], M: int) -> dict[int, float]:
+    """Return by agent the scale of each step that the user left open."""
+    return {
+        agent: default_step(game, agent, rule, M)
+        for agent, rule in enumerate(rules)
+        if rule.learner.exact and rule.settings["step"].get("scale", 0) is None
+    }
+
+
+def default_step(game: Game, agent: int, rule: Rule, M: int) -> float:
     """Return the step, to two digits, so that no library's last bit can change it."""
+    stationary = rule.stationary
+    observations = len(rule.sight.names if rule.sight else game.states)
     discount = float(arrays_of(game).discounts[agent])
     S = len(game.states)
     if stationary:
@@ -62,21 +81,16 @@ def default_step(
         stages_ahead = M - 1
     stakes = _stakes(game, agent, stages_ahead, stationary)
 
-    if kind == EXPECTED_Q:
-        # Play circles a mixed rest point at about this rate, and half of what is stable is fastest.
-        turning = stakes.sensitivity / (2 * tau)
-        step = min(1 / (1 + turning**2), _LONGEST_Q_STEP)
-    elif kind == OPTIMISTIC_GRADIENT:
-        step = _OPTIMISTIC / stakes.size
-        if stationary and S > 1 and payoff_class(arrays_of(game)) == GENERAL:
-            # Here v is not at its peak in an equilibrium, so it swings with the strategies.
-            # Without this, play in `nosde` cycles.
-            step /= math.sqrt(horizon)
-    elif kind == POLICY_GRADIENT:
-        weighty_rows = min(horizon, observations * M)  # about so many share the weight d
-        step = _PLAIN * weighty_rows / stakes.size
-    else:
-        step = _PLAIN / stakes.size
+    scales = Scales(
+        game,
+        stationary,
+        horizon,
+        weighty_rows=min(horizon, observations * M),
+        sensitivity=stakes.sensitivity,
+        stake=max(stakes.sensitivity, stakes.gap / 2) or 1.0,
+    )
+    assert rule.learner.default_step is not None
+    step = rule.learner.default_step(scales, rule.settings)
     if stationary and discount == 1 and observations < S:
         # Under a view, an action that is seldom played may be the only way out of a state. Its
         # worth then grows without bound, which no stage game shows.

@@ -24,7 +24,6 @@ from typing import Any, NamedTuple, Protocol
 
 from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
-from sgrun.engine.seat import Seat
 from sgrun.engine.settings import NOISE, SEAT_SETTINGS, SEES, Policy, SettingKind, WarmStart
 from sgrun.game.profile import Profiles
 from sgrun.game.sight import Sight
@@ -65,7 +64,7 @@ class LearnerSpec:
     """A learning rule, as the rest of sgrun knows it."""
 
     name: str
-    create: Callable[[Seat, Settings], Any]  # gives an Agent, or a Mover if it is exact
+    create: Callable[[Any, Settings], Any]  # from a Seat, gives an Agent; or a Mover if it is exact
     settings: Mapping[str, SettingKind]  # all that it has
     layout: Layout | None = None  # of its memory; a plugin lays out its own
     revision: int = 1  # of its arithmetic; raise it when a change alters any run's bits
@@ -75,6 +74,8 @@ class LearnerSpec:
     logit: bool = False  # whether it aims at the logit solution of the M-stage game
     exact: bool = False  # whether it moves on true values in `dynamics`, and plays nothing
     longest_step: float | None = None  # that it can take, if it does not cap one itself
+    default_step: Callable[[Any, Settings], float] | None = None  # from the game's `Scales`
+    uses_weights: bool = False  # whether it is exact, and needs the weights d of the states
     first_move: int = 1  # the steps that its first iteration takes
     forgets_by_step: bool = False  # whether its step is the share of its q that an iteration renews
     draws: bool = False  # whether it is exact, and yet draws random numbers as it moves

@@ -1,6 +1,7 @@
 """Schedules as the stage loop reads them. `Course`, in `settings.py`, has their formula."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -78,6 +79,17 @@ def level_at(first: float, last: float, stages: int, stage: int) -> float:
     if stages == 0:
         return first
     return first + (last - first) * (stage / stages) if stage < stages else last
+
+
+@functools.partial(compiled, allocates=False)
+def value_after(course: Course, t: int) -> float:
+    """Return the value of a schedule that counts iterations, after t of them."""
+    value = level_at(course.scale, course.last, course.stages, t)
+    if course.power != 0:
+        value *= (course.offset / (course.offset + t)) ** course.power
+    if course.rate > 0:
+        value *= math.exp(-course.rate * t)
+    return max(value, course.floor)
 
 
 @inlined

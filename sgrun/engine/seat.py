@@ -14,6 +14,7 @@ from sgrun.game.internal import arrays_of, ending_chances, has_end
 from sgrun.game.joint import mediator_arrays
 from sgrun.game.model import Game
 from sgrun.game.profile import uniform_profile
+from sgrun.game.reward_scale import reward_unit
 from sgrun.game.sight import Sight
 
 
@@ -91,6 +92,11 @@ class Seat:
     def reward_range(self) -> float:
         """The agent's largest reward less its smallest."""
         return float(np.ptp(self._rewards))
+
+    @property
+    def reward_unit(self) -> float:
+        """The size of the agent's ordinary rewards, by which rounding is judged."""
+        return reward_unit(self._rewards)
 
     @property
     def mean_rewards(self) -> Floats:

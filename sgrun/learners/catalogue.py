@@ -13,7 +13,6 @@ from sgrun.learners import (
     episodic_fp,
     episodic_q,
     episodic_q_plus,
-    exact,
     fixed,
     independent_q,
     minimax_q,
@@ -21,6 +20,13 @@ from sgrun.learners import (
     softmax_q,
     two_timescale_fp,
     wolf_phc,
+)
+from sgrun.learners.exact import (
+    best_response,
+    expected_q,
+    natural_gradient,
+    optimistic_gradient,
+    policy_gradient,
 )
 
 _BUILT_IN = (
@@ -38,7 +44,11 @@ _BUILT_IN = (
     minimax_q.LEARNER,
     nash_q.LEARNER,
     fixed.LEARNER,
-    *exact.LEARNERS,
+    *expected_q.LEARNERS,
+    *natural_gradient.LEARNERS,
+    *policy_gradient.LEARNERS,
+    *optimistic_gradient.LEARNERS,
+    *best_response.LEARNERS,
 )
 LEARNERS: dict[str, LearnerSpec] = {
     learner.name: learner if learner is fixed.LEARNER else learner.with_seat_settings()

@@ -39,19 +39,10 @@ _FIRST_SETTINGS = {
     "fixed": {"policy"},
 }
 
-# Plugins may have had these names before sgrun did, and so may keep them.
-_LATER_RULES = (
-    "expected-q",
-    "natural-gradient",
-    "policy-gradient",
-    "optimistic-gradient",
-    "best-response",
-)
-YIELDING_NAMES = {
-    "softmax-q",
-    "counterfactual-q",
-    *_LATER_RULES,
-    *(f"episodic-{name}" for name in _LATER_RULES),
+# No release let a plugin have one of these names. One may have any later learner's, and then wins.
+RESERVED_NAMES = {
+    *_FIRST_SETTINGS,
+    *("anytime-q", "anytime-episodic-q", "wolf-phc", "two-timescale-fp", "nash-q"),
 }
 
 

@@ -179,7 +179,7 @@ print(code_folder(solve_all), code_folder(iterate), code_folder(play, [agents]))
 @pytest.mark.parametrize(
     ("edited", "compiled_again"),
     [
-        ("dynamics/rules.py", ["dynamics", "stage loop"]),
+        ("dynamics/rows.py", ["dynamics", "stage loop"]),
         ("learners/episodic_q.py", ["stage loop"]),
         ("solvers/stage/logit.py", ["solvers", "stage loop"]),
         ("game/arrays.py", ["solvers", "dynamics", "stage loop"]),

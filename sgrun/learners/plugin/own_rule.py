@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgrun._errors import RunError, raised_by_user
-from sgrun.dynamics.block import Mover
-from sgrun.dynamics.rules import USERS_OWN
+from sgrun.dynamics.block import OwnMover
 from sgrun.engine.agent import Settings
 from sgrun.engine.process import RESHAPED
 from sgrun.engine.seat import Seat
@@ -27,9 +26,9 @@ _SET_BY_SGRUN = ("iteration", "step")
 _STARTING = -1  # as an iteration
 
 
-def own_mover(kind: type[Dynamics], seat: Seat, settings: Settings) -> Mover:
+def own_mover(kind: type[Dynamics], seat: Seat, settings: Settings) -> OwnMover:
     """Return what starts the user's rule in each run."""
-    return Mover(USERS_OWN, functools.partial(_OwnRule, kind, seat, settings))
+    return OwnMover(functools.partial(_OwnRule, kind, seat, settings))
 
 
 class _Group(NamedTuple):

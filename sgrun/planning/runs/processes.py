@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sgrun.dynamics.block import ExactBlock, default_steps
+from sgrun.dynamics.block import ExactBlock
 from sgrun.dynamics.starts import starts_by_seed
+from sgrun.dynamics.steps import default_steps
 from sgrun.dynamics.workspace import cells_per_run, make_model, terms_per_iteration
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import WIDTHS, Block

@@ -13,6 +13,8 @@ import numpy as np
 
 from sgrun._command import STANDING
 from sgrun._errors import InputError, listing
+from sgrun.dynamics.mover import SCALED_STEP
+from sgrun.dynamics.steps import gradient_step
 from sgrun.dynamics.totals import EndlessPlay
 from sgrun.engine.agent import ALL_ACTIONS, DISCOUNTED, OWN_PLAY, LearnerSpec
 from sgrun.engine.process import Conditions, PhaseProcess
@@ -22,7 +24,6 @@ from sgrun.game.arrays import Floats
 from sgrun.game.classes import ZERO_SUM
 from sgrun.game.internal import has_end
 from sgrun.learners.catalogue import LEARNERS
-from sgrun.learners.exact import SCALED_STEP
 from sgrun.learners.plugin.compilation import has_begin_hook
 from sgrun.learners.plugin.declarations import (
     can_be_filled,
@@ -38,7 +39,7 @@ from sgrun.planning.user_code.plugin_errors import plugin_error
 from sgrun.planning.user_code.scripts import Script, scripts_in
 from sgrun.released.class_text import class_text
 from sgrun.released.fingerprint import class_fingerprint
-from sgrun.released.ids import YIELDING_NAMES, plugin_revision
+from sgrun.released.ids import RESERVED_NAMES, plugin_revision
 from sgrun.released.provenance import is_self_contained
 from sgrun.runtime.generators import refusing_compiled_draws
 from sgrun.runtime.introspection import signature_of
@@ -102,7 +103,7 @@ def _empty_plugin_error(origin: str) -> InputError:
 def _add_learner(learners: dict[str, LearnerSpec], spec: LearnerSpec, origin: str) -> None:
     """Add a user's learner. It may take the name of a bundled one that it may predate."""
     taken = learners.get(spec.name)
-    if taken is not None and (taken.source or spec.name not in YIELDING_NAMES):
+    if taken is not None and (taken.source or spec.name in RESERVED_NAMES):
         raise InputError(f"{origin}: the name '{spec.name}' is taken; choose another")
     learners[spec.name] = spec.with_seat_settings()
 
@@ -149,7 +150,13 @@ def _describe(
     )
     if issubclass(learner_class, Dynamics):
         _check_dynamics(learner_class)
-        return dataclasses.replace(spec, exact=True, draws=uses_generator(learner_class))
+        return dataclasses.replace(
+            spec,
+            exact=True,
+            default_step=gradient_step,
+            uses_weights=True,
+            draws=uses_generator(learner_class),
+        )
     _check_interface(learner_class)
     needs = tuple(learner_class.needs)
     return dataclasses.replace(spec, observes=learner_class.observes, needs=needs)
