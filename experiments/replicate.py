@@ -44,10 +44,10 @@ def learn(name: str, seeds: int, **settings: object) -> sgrun.Results:
     return sgrun.sweep(HERE / "pricing.yaml", seeds=seeds, out=RESULTS / name, **settings)
 
 
-def errors_of(name: str) -> pd.DataFrame:
-    """Run one of the sweep files in replications/, and return its errors."""
+def results_of(name: str) -> sgrun.Results:
+    """Run one of the sweep files in replications/."""
     file = HERE / "replications" / f"{name}.yaml"
-    return sgrun.sweep(file, seeds=OTHER_RUNS, out=RESULTS / name).errors
+    return sgrun.sweep(file, seeds=OTHER_RUNS, out=RESULTS / name)
 
 
 def by_run(errors: pd.DataFrame) -> pd.DataFrame:
@@ -169,7 +169,7 @@ def tipping_point() -> Fields:
 
 def noisy_dilemma() -> Fields:
     """Summarise the runs that come to cooperate, without and with noise."""
-    all_runs = by_run(errors_of("noisy-dilemma"))
+    all_runs = by_run(results_of("noisy-dilemma").errors)
     fields = {}
     for name, (_, runs) in zip(("clear", "noisy"), all_runs.groupby("game.error"), strict=True):
         cooperates = runs["average_reward"] > 1
@@ -186,7 +186,7 @@ def noisy_dilemma() -> Fields:
 
 def bertrand() -> Fields:
     """Compare the final prices of the two learners."""
-    errors = errors_of("bertrand")
+    errors = results_of("bertrand").errors
     blind = by_run(errors[errors["learner"] == "independent-q"])
     informed = by_run(errors[errors["learner"] == "counterfactual-q"])
     quartiles = blind["price"].quantile([0.25, 0.5, 0.75], interpolation="nearest")
@@ -204,7 +204,7 @@ def bertrand() -> Fields:
 
 def cournot() -> Fields:
     """Summarise the final outputs and profits."""
-    runs = by_run(errors_of("cournot"))
+    runs = by_run(results_of("cournot").errors)
     return {
         "cournot_runs": f"{len(runs):,}",
         "total_output": mean_and_error(runs["total_output"], ".2f"),
@@ -215,7 +215,7 @@ def cournot() -> Fields:
 
 def imperfect_monitoring() -> Fields:
     """Summarise the profit gain, and what deviations with and without the view would add."""
-    runs = by_run(errors_of("imperfect-monitoring"))
+    runs = by_run(results_of("imperfect-monitoring").errors)
     return {
         "monitoring_runs": f"{len(runs):,}",
         "monitoring_gain": mean_and_error(runs["profit_gain"]),
@@ -226,6 +226,37 @@ def imperfect_monitoring() -> Fields:
     }
 
 
+def lola() -> Fields:
+    """Summarise the utilities with and without the look-ahead, and the errors."""
+    fields = {}
+    for lookahead, errors in results_of("lola").errors.groupby("lookahead"):
+        name = "lola" if lookahead else "naive"
+        runs = by_run(errors)
+        gaps = errors.groupby("run")["epsilon_start"].max()
+        fields |= {
+            "lola_runs": f"{len(runs):,}",
+            f"{name}_utility": mean_and_error(runs["utility"]),
+            f"{name}_sd": f"{errors['utility'].std():.2f}",
+            f"{name}_error": f"{gaps.median():.2g}",
+        }
+    return fields
+
+
+def greedy_basins() -> Fields:
+    """Count the runs in which both agents end at each strategy, and find their errors."""
+    results = results_of("greedy-basins")
+    chances = results.policies.query("action == 'C'")
+    cooperates = chances.pivot(index="run", columns=["state", "agent"], values="prob") > 0.5
+    states = cooperates.columns.get_level_values("state")
+    gaps = results.errors.groupby("run")["epsilon"].max()
+    fields = {"basin_runs": f"{len(cooperates):,}"}
+    for name, after in {"pavlov": ["C/C", "D/D"], "grim": ["C/C"], "defect": []}.items():
+        is_reached = (cooperates == states.isin(after)).all(axis=1)
+        fields[f"{name}_share"] = mean_and_error(is_reached)
+        fields[f"{name}_error"] = f"{gaps[is_reached].max():.2g}"
+    return fields
+
+
 def main() -> None:
     """Run every experiment, and fill in the page."""
     results = learn("baseline", seeds=BASELINE_RUNS)
@@ -234,7 +265,8 @@ def main() -> None:
     fields |= cross_play(results.path)
     fields |= heat_map()
     fields |= three_firms()
-    for experiment in (tipping_point, noisy_dilemma, bertrand, cournot, imperfect_monitoring):
+    others = (tipping_point, noisy_dilemma, bertrand, cournot, imperfect_monitoring)
+    for experiment in (*others, lola, greedy_basins):
         fields |= experiment()
 
     template = Template((HERE / "replications" / "page.md").read_text(encoding="utf-8"))

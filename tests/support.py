@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import sgrun
 from sgrun.cli.app import app
+from sgrun.engine.settings import Count
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.play import Context
 from sgrun.game.internal import arrays_of
@@ -28,6 +29,13 @@ ANY_M = ("sweep", PATROL, "--episodes", 50, "--seeds", 8, "--out", "o")
 SMALL = (*ANY_M, "--M", "2,3")
 PLUGIN = ROOT / "experiments" / "boltzmann.py"
 SAMPLED = {name: learner for name, learner in LEARNERS.items() if not learner.exact}
+QUICK_RULES = (
+    "expected-q",
+    "natural-gradient",
+    "policy-gradient",
+    "optimistic-gradient",
+    "best-response",
+)
 TABLES = ("errors", "curves", "policies", "trajectories", "occupancy")
 
 
@@ -38,7 +46,16 @@ def slow_except(values, is_quick):
 
 def is_compiled_anyway(name):
     """Tell whether a learner is among the few that the quick tests use."""
-    return name in ("episodic-q", "independent-q", "fixed") or name in LEARNERS.keys() - SAMPLED
+    return (
+        name in ("episodic-q", "independent-q", "fixed")
+        or name.removeprefix("episodic-") in QUICK_RULES
+    )
+
+
+def brisk_settings(learner):
+    """Return a learner's defaults, with batches and phases so short that a test has many."""
+    counts = [key for key, kind in learner.settings.items() if isinstance(kind, Count)]
+    return learner.defaults | dict.fromkeys(counts, 37)
 
 
 def cli(*words, status=0):

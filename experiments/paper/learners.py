@@ -1,5 +1,7 @@
 """The learners beside each other, on games that played no part in their tuning."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +23,18 @@ LEARNERS_BY_OBSERVATION = {
         "episodic-q-plus",
         "anytime-q",
         "anytime-episodic-q",
+        "roaming-q",
         "dec-q",
+        "actor-critic",
+        "episodic-actor-critic",
+        "batch-gradient",
+        "phased-q",
         "independent-q",
         "wolf-phc",
     ],
     "also the other's action": ["episodic-fp", "two-timescale-fp", "minimax-q"],
     "also the other's reward": ["nash-q"],
+    "also what it might have got": ["regret-matching"],
 }
 COMPARED_LEARNERS = [name for group in LEARNERS_BY_OBSERVATION.values() for name in group]
 COMPARED_GAMES = {
@@ -162,13 +170,80 @@ def anytime_episodic(path: Path) -> None:
 
 
 @claim
+def roaming(path: Path) -> None:
+    """Draw the Nash gap of roaming-q on soccer, and compare it with anytime-q on other games."""
+    axes = new_panel(["soccer; the larger of the agents' errors.", SEEDS_NOTE])
+    legend = {}
+    lineups = {
+        "anytime-q": ("anytime-q", "anytime-q"),
+        "roaming-q": ("roaming-q", "roaming-q"),
+        "one of each": ("roaming-q", "anytime-q"),
+        "minimax-q": ("minimax-q", "minimax-q"),
+    }
+    for index, (label, (first, second)) in enumerate(lineups.items()):
+        record = {"per_decade": 2, "states": "none"}
+        agents = {"A": first, "B": second}
+        results = sgrun.train("soccer", agents=agents, stages=1e7, seed=1000, record=record)
+        curve = middle_and_band(max_over_agents(results.curves, "stage"), "stage", "epsilon")
+        legend[label] = draw_curve(axes, curve.loc[1e4:], index)
+        final = max_over_agents(results.errors)[["epsilon", "epsilon_start"]].median()
+        print(f"soccer, {label}: {final.round(4).to_dict()}")
+    save_error_panel(axes, legend, path, xlabel="stages played", ylabel="Nash gap")
+
+    for title, make_game in ROAMING_FAMILIES.items():
+        rows = []
+        for seed in range(GAMES_PER_CLASS):
+            both = {"learners": ["anytime-q", "roaming-q"], "stages": 1e6, "seeds": 48}
+            results = sgrun.sweep(make_game(seed), **both, **FINAL_ERRORS_ONLY)
+            rows.append(median_by_learner(results.errors, "epsilon"))
+        gaps = pd.DataFrame(rows)
+        ratios = gaps["roaming-q"] / gaps["anytime-q"]
+        print(
+            f"{title}: {gaps['roaming-q'].median():.2g}, which is {geometric_mean(ratios):.2g} "
+            f"({ratios.min():.2g} to {ratios.max():.2g}) times anytime-q's"
+        )
+
+
+def random_game(game_class: str, seed: int, discount: float = 0.9, **sizes: int) -> sgrun.Game:
+    """Return one of the gallery's random games."""
+    parameters = ",".join(f"{name}={value}" for name, value in {"seed": seed, **sizes}.items())
+    return sgrun.load_game(f"random-{game_class}({parameters})", discount=discount)
+
+
+def ending_game(seed: int) -> sgrun.Game:
+    """Return a zero-sum game of total rewards, which each stage ends with a chance of 0.1."""
+    arrays = random_game("zero-sum", seed).to_arrays()
+    return sgrun.Game.from_arrays(arrays["rewards"], 0.9 * arrays["kernel"], "total", can_end=True)
+
+
+def penalised_game(seed: int) -> sgrun.Game:
+    """Return a game that is zero-sum, except that each agent's fourth action costs it 10,000."""
+    arrays = random_game("zero-sum", seed, actions=4).to_arrays()
+    penalties = np.zeros_like(arrays["rewards"])
+    penalties[0, :, 3, :] = penalties[1, :, :, 3] = 1e4
+    return sgrun.Game.from_arrays(arrays["rewards"] - penalties, arrays["kernel"], 0.9)
+
+
+ROAMING_FAMILIES: dict[str, Callable[[int], sgrun.Game]] = {
+    "zero-sum": partial(random_game, "zero-sum"),
+    "zero-sum, 200 states": partial(random_game, "zero-sum", states=200, successors=1),
+    "zero-sum, time average": partial(random_game, "zero-sum", discount=1),
+    "zero-sum, ending": ending_game,
+    "switching": partial(random_game, "switching"),
+    "identical": partial(random_game, "identical"),
+    "identical, 200 states": partial(random_game, "identical", states=200, successors=1),
+    "penalised": penalised_game,
+}
+
+
+@claim
 def compare(path: Path) -> None:
     """Draw every learner's final Nash gap, in a panel for each game."""
     seeds_note = canvas.seeds_note(counts=[8])
     figure, grid = canvas.new_figure(
         rows=1,
         columns=len(COMPARED_GAMES),
-        height=2.2,
+        height=3.2,
         notes=[f"Default settings; γ = 0.9; M = 10; 1,000,000 stages. {seeds_note}"],
         sharex=False,
         wide=0.42,

@@ -10,7 +10,7 @@ from sgrun.dynamics.mover import ExactSeat, Steered, Still
 from sgrun.dynamics.starts import first_estimates, first_profiles
 from sgrun.dynamics.steps import default_steps
 from sgrun.dynamics.totals import endless_play
-from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model
+from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model, valued_agents
 from sgrun.engine.block import width_for
 from sgrun.engine.memory import scratch
 from sgrun.engine.process import JOINT_COUNTS, STOPPED_AT, Conditions
@@ -70,7 +70,7 @@ class ExactBlock:
         spare_lanes = [seeds[0]] * (width - len(seeds))
         self._agents: list[Any] = []
         for agent, rule in enumerate(conditions.rules):
-            seat = ExactSeat(conditions, agent, [*seeds, *spare_lanes])
+            seat = ExactSeat(conditions, agent, [*seeds, *spare_lanes], self._lineup.steps[agent])
             is_exact = rule.learner.exact
             self._agents.append(rule.learner.create(seat, rule.settings) if is_exact else Still())
         self._movers = tuple(
@@ -107,7 +107,9 @@ class ExactBlock:
             if estimates and agent in estimates:
                 kept[..., slots] = estimates[agent]
             elif hasattr(mover, "begin"):
-                profiles[..., slots], kept[..., slots] = mover.begin(strategies)
+                profiles[..., slots], kept[..., slots] = mover.begin(
+                    strategies, self._arrays.counts[agent]
+                )
             if isinstance(mover, OwnMover):
                 sight = self._sights[agent]
                 seen = sight.by_observation(strategies) if sight else strategies
@@ -175,8 +177,9 @@ class ExactBlock:
         is_finite = np.isfinite(self._work.q[:, : self._runs])
         return np.asarray(~is_finite.all(axis=0))
 
-    def moved_once(self, profiles: Floats) -> Floats:
-        """Return where one iteration takes these profiles, or NaN for one that has no totals."""
+    def moved_once(self, profiles: Floats, steps: Sequence[float]) -> Floats:
+        """Return where a step of each agent takes these profiles, or NaN if one has no totals."""
+        self._lineup = self._lineup._replace(steps=tuple(map(Course, steps)))
         self.begin_at(profiles)
         lacks_values = self._lacks_values()
         self._iterate_until(1)
@@ -342,6 +345,6 @@ def _lineup_of(conditions: Conditions) -> Lineup:
     return Lineup(
         steps=tuple(steps),
         births=np.array([conditions.birth_of(i) for i in range(len(rules))]),
-        needs_values=np.array([rule.learner.exact for rule in rules]),
+        needs_values=valued_agents(rules),
         needs_weights=np.array([rule.learner.uses_weights or has_views for rule in rules]),
     )

@@ -11,9 +11,9 @@ end. Nothing bounds how long iterating would take, so those equations are always
 
 import numpy as np
 
-from sgrun.dynamics.rows import larger, size_of
 from sgrun.dynamics.values import add_to, back_up, fill_chances, first_state_of
 from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.engine.arithmetic import larger, size_of
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
@@ -36,8 +36,11 @@ def build_chain(model: Model, work: Workspace, like: Lanes) -> None:
 
 
 @inlined
-def infinite_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
-    """Set the agent's Q and v. A dense chain must have been factorised at its discount."""
+def infinite_values(model: Model, work: Workspace, agent: int, actor: int, like: Lanes) -> None:
+    """Set the agent's v, and its Q of the actor's actions.
+
+    A dense chain must have been factorised at the agent's discount.
+    """
     arrays = model.arrays
     for s in range(len(arrays.start)):
         reward = broadcast(0.0, like)
@@ -48,16 +51,23 @@ def infinite_values(model: Model, work: Workspace, agent: int, like: Lanes) -> N
         _substitute_values(model, work, agent, like)
     else:
         _iterate_values(model, work, agent, like)
-    back_up(model, work, agent, 0, 0, like)
+    back_up(model, work, agent, actor, 0, 0, like)
 
 
 @inlined
-def infinite_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
-    """Set the agent's d. A dense chain must have been factorised at its discount."""
+def infinite_weights(model: Model, work: Workspace, agent: int, like: Lanes) -> Lanes:
+    """Set the agent's d, and return the discounted number of stages, of which d is the shares.
+
+    A dense chain must have been factorised at the agent's discount.
+    """
     if model.chain.is_dense:
         _substitute_weights(model, work, agent, like)
     else:
         _iterate_weights(model, work, agent, like)
+    if model.arrays.is_total[agent]:
+        first = first_state_of(model, 0, agent)
+        return _turn_visits_into_shares(work.weights[first : first + len(model.arrays.start)], like)
+    return broadcast(1 / (1 - model.arrays.discounts[agent]), like)
 
 
 @inlined
@@ -129,8 +139,7 @@ def _substitute_weights(model: Model, work: Workspace, agent: int, like: Lanes) 
     """Solve d LU = (1 - γ) start: forwards through U, and then backwards through L."""
     S = len(model.arrays.start)
     first = first_state_of(model, 0, agent)
-    is_total = model.arrays.is_total[agent]
-    scale = 1.0 if is_total else 1 - model.arrays.discounts[agent]
+    scale = 1.0 if model.arrays.is_total[agent] else 1 - model.arrays.discounts[agent]
     for s in range(S):
         rest = broadcast(scale * model.arrays.start[s], like)
         for k in range(s):
@@ -141,13 +150,11 @@ def _substitute_weights(model: Model, work: Workspace, agent: int, like: Lanes) 
         for k in range(s + 1, S):
             rest = rest - load(work.weights, first + k, like) * load(work.matrix, k * S + s, like)
         store(work.weights, first + s, rest)
-    if is_total:
-        _turn_visits_into_shares(work.weights[first : first + S], like)
 
 
 @inlined
-def _turn_visits_into_shares(weights: Floats, like: Lanes) -> None:
-    """Scale the expected visits to the states before the end to sum to 1, and drop the end's."""
+def _turn_visits_into_shares(weights: Floats, like: Lanes) -> Lanes:
+    """Divide the expected visits before the end by their sum, return that, and drop the end's."""
     end = len(weights) - 1
     stages = broadcast(0.0, like)
     for s in range(end):
@@ -155,6 +162,7 @@ def _turn_visits_into_shares(weights: Floats, like: Lanes) -> None:
     for s in range(end):
         store(weights, s, load(weights, s, like) / stages)
     store(weights, end, broadcast(0.0, like))
+    return stages
 
 
 # Iteration.

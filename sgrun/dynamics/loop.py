@@ -8,8 +8,9 @@ import numpy as np
 from sgrun.dynamics import infinite_horizon, values
 from sgrun.dynamics.mover import Mover
 from sgrun.dynamics.observations import pool_values
-from sgrun.dynamics.rows import Row, size_of
+from sgrun.dynamics.rows import Row
 from sgrun.dynamics.workspace import Model, Workspace
+from sgrun.engine.arithmetic import size_of
 from sgrun.engine.schedules import value_after
 from sgrun.engine.settings import Course
 from sgrun.game.arrays import Bools, Floats, Ints
@@ -118,7 +119,7 @@ def _each_moves(
 
 @inlined
 def _evaluate(model: Model, work: Workspace, lineup: Lineup, like: Lanes) -> None:
-    """Set Q and v for every agent that moves, and d for those whose rules may use it."""
+    """Set Q and v, and d, for each agent of which they are needed."""
     if model.is_stationary:
         infinite_horizon.build_chain(model, work, like)
     factorised_discount = -1.0
@@ -127,7 +128,7 @@ def _evaluate(model: Model, work: Workspace, lineup: Lineup, like: Lanes) -> Non
             continue
         needs_weights = lineup.needs_weights[agent]
         if not model.is_stationary:
-            values.episodic_values(model, work, agent, like)
+            values.episodic_values(model, work, agent, agent, like)
             if needs_weights:
                 values.episodic_weights(model, work, agent, like)
             continue
@@ -135,7 +136,7 @@ def _evaluate(model: Model, work: Workspace, lineup: Lineup, like: Lanes) -> Non
         if model.chain.is_dense and discount != factorised_discount:
             infinite_horizon.factorise(model, work, discount, like)
             factorised_discount = discount
-        infinite_horizon.infinite_values(model, work, agent, like)
+        infinite_horizon.infinite_values(model, work, agent, agent, like)
         if needs_weights:
             infinite_horizon.infinite_weights(model, work, agent, like)
 

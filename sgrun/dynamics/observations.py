@@ -8,7 +8,7 @@ start with the same strategy and then get the same numbers, so the rules need kn
 
 from sgrun.dynamics.values import first_slot_of, first_state_of
 from sgrun.dynamics.workspace import Model, Workspace
-from sgrun.game.arrays import Ints
+from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
 from sgrun.runtime.lanes import Lanes, broadcast, where
@@ -22,6 +22,23 @@ def pool_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
         for group in range(groups.agent_start[agent], groups.agent_start[agent + 1]):
             states = groups.states[groups.state_start[group] : groups.state_start[group + 1]]
             _pool_group(model, work, agent, m, states, like)
+
+
+@inlined
+def pool_sums(model: Model, array: Floats, agent: int, like: Lanes) -> None:
+    """Give each of the agent's slots the sum over those that look alike, as a gradient needs."""
+    groups = model.groups
+    slot_start = model.arrays.slot_start
+    for m in range(model.M):
+        first_slot = first_slot_of(model, m)
+        for group in range(groups.agent_start[agent], groups.agent_start[agent + 1]):
+            states = groups.states[groups.state_start[group] : groups.state_start[group + 1]]
+            for a in range(model.arrays.counts[agent, states[0]]):
+                total = broadcast(0.0, like)
+                for s in states:
+                    total += load(array, first_slot + slot_start[agent, s] + a, like)
+                for s in states:
+                    store(array, first_slot + slot_start[agent, s] + a, total)
 
 
 @inlined

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgrun.engine.arithmetic import larger, project_cells, size_of
 from sgrun.engine.exponential import exp
 from sgrun.game.arrays import Floats
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import inlined
-from sgrun.runtime.lanes import Lanes, as_bits, broadcast, where
+from sgrun.runtime.lanes import Lanes, broadcast, where
 
-_TIE = 1e-12  # of an action value or an ordinary reward; a smaller difference is rounding
+TIE = 1e-12  # of an action value or an ordinary reward; a smaller difference is rounding
 
 
 class Row(NamedTuple):
@@ -38,18 +39,6 @@ def get(row: Row, array: Floats, action: int) -> Lanes:
 
 
 @inlined
-def larger(a: Lanes, b: Lanes) -> Lanes:
-    """Return the larger of two numbers, in each lane. A NaN in `a` is passed on."""
-    return where(b > a, b, a)
-
-
-@inlined
-def size_of(x: Lanes) -> Lanes:
-    """Return |x|."""
-    return larger(x, 0.0 - x)
-
-
-@inlined
 def highest_of(row: Row, array: Floats) -> Lanes:
     """Return the row's largest entry in an array."""
     highest = broadcast(-np.inf, row.weight)
@@ -62,7 +51,7 @@ def highest_of(row: Row, array: Floats) -> Lanes:
 def best_actions(row: Row, array: Floats, reward_unit: float) -> tuple[Lanes, Lanes]:
     """Return the least entry that is the row's largest but for rounding, and how many are."""
     highest = highest_of(row, array)
-    good_enough = highest - _TIE * (size_of(highest) + reward_unit)
+    good_enough = highest - TIE * (size_of(highest) + reward_unit)
     count = broadcast(0.0, highest)
     for a in actions(row):
         count = where(get(row, array, a) >= good_enough, count + 1.0, count)
@@ -106,22 +95,5 @@ def play_softmax(row: Row, array: Floats, tau: float) -> None:
 
 @inlined
 def project(row: Row, array: Floats) -> None:
-    """Replace the row x by the nearest point of the simplex, which is max(x - θ, 0) for some θ.
-
-    This is Michelot's method. θ only rises, and each rise but the last drops an action.
-    """
-    lower_to_zero(row, array)
-    level = broadcast(-1.0, row.weight)
-    for _ in actions(row):
-        total = broadcast(0.0, level)
-        count = broadcast(0.0, level)
-        for a in actions(row):
-            x = get(row, array, a)
-            total += where(x > level, x, 0.0)
-            count = where(x > level, count + 1.0, count)
-        balancing_level = (total - 1.0) / count
-        if as_bits(balancing_level > level) == 0:
-            break
-        level = larger(level, balancing_level)
-    for a in actions(row):
-        store(array, a, larger(get(row, array, a) - level, 0.0))
+    """Replace the row by the nearest point of the simplex."""
+    project_cells(array, row.first, row.stop, row.weight)

@@ -1,20 +1,23 @@
 """Where the runs of exact dynamics start. States that look alike to an agent start alike."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from sgrun.dynamics.population import shared_slots
 from sgrun.engine.agent import Rule
 from sgrun.engine.draws import uniforms
 from sgrun.engine.process import Conditions
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import DRAWN_WORDS
+from sgrun.engine.settings import DRAWN_WORDS, ESTIMATE_WORDS, NORMAL, UNIFORM
+from sgrun.engine.starts import initial_values
 from sgrun.evaluation.values import slots_of
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
-from sgrun.game.profile import normalised
+from sgrun.game.profile import normalised, softmax
 
 # Probabilities within this ratio, or both below the other number, are the same. Runs' ids rest on
 # these. A greedy strategy's 0 differs from a tiny chance, so one source's seeds get one verdict.
@@ -30,7 +33,10 @@ def starts_by_seed(rule: Rule) -> bool:
 
 
 def _draws_start(rule: Rule) -> bool:
-    return rule.settings.get("init") in DRAWN_WORDS
+    init = rule.settings.get("init")
+    return init in DRAWN_WORDS or (
+        isinstance(init, dict) and not init.keys().isdisjoint((NORMAL, UNIFORM))
+    )
 
 
 def first_profiles(conditions: Conditions, seeds: Sequence[int]) -> Floats:
@@ -39,11 +45,7 @@ def first_profiles(conditions: Conditions, seeds: Sequence[int]) -> Floats:
     counts = arrays.counts.ravel()
     M = conditions.M
     profiles = normalised(np.ones((len(seeds), M, counts.sum())), counts)
-    if any(map(_draws_start, conditions.rules)):
-        # Exponential numbers, scaled to sum to 1, are uniform on the simplex.
-        draws = [uniforms(seed, profiles[0].size).reshape(M, -1) for seed in seeds]
-        drawn = np.array([normalised(-np.log1p(-of_seed), counts) for of_seed in draws])
-
+    estimates = first_estimates(conditions, seeds)
     for agent, rule in enumerate(conditions.rules):
         slots = slots_of(arrays, agent)
         if rule.given_policy is not None:
@@ -51,22 +53,44 @@ def first_profiles(conditions: Conditions, seeds: Sequence[int]) -> Floats:
         elif rule.warm_start is not None:
             _, strategies = _stored_and_first(conditions.game, agent, rule, seeds)
             profiles[..., slots] = _repeated(strategies, M)
-        elif _draws_start(rule) and rule.sight is not None:
-            # A mean of several draws would not be uniform on the simplex.
-            profiles[..., slots] = rule.sight.by_state(rule.sight.by_observation(drawn[..., slots]))
+        elif agent in estimates:
+            profiles[..., slots] = _strategy_of(estimates[agent], conditions.game, agent, rule)
         elif _draws_start(rule):
-            profiles[..., slots] = drawn[..., slots]
+            drawn = _drawn_profiles(rule.settings["init"], counts, M, seeds)[..., slots]
+            if rule.sight is not None:  # a mean of several draws would have another distribution
+                drawn = rule.sight.by_state(rule.sight.by_observation(drawn))
+            profiles[..., slots] = drawn
     return profiles.take(shared_slots(conditions.game, conditions.rules), axis=-1)
 
 
+def _drawn_profiles(init: Any, counts: Ints, M: int, seeds: Sequence[int]) -> Floats:
+    """Draw each seed's profile: from normal logits if `init` says so, and otherwise uniformly."""
+    draws = [uniforms(seed, M * int(counts.sum())).reshape(M, -1) for seed in seeds]
+    if isinstance(init, dict):
+        return softmax(init[NORMAL] * special.ndtri(np.array(draws)), counts, 1.0)
+    # Exponential numbers, scaled to sum to 1, are uniform on the simplex.
+    return np.array([normalised(-np.log1p(-of_seed), counts) for of_seed in draws])
+
+
 def first_estimates(conditions: Conditions, seeds: Sequence[int]) -> dict[int, Floats]:
-    """Return by agent the q [runs, M, own slots] of each one that goes on from a stored q."""
+    """Return by agent the q [runs, M, own slots] of each one whose `init` gives a q."""
+    game, rules, M, *_ = conditions
     estimates = {}
-    for agent, rule in enumerate(conditions.rules):
-        q = _stored_q(conditions.game, agent, rule, seeds)
+    for agent, rule in enumerate(rules):
+        q = _stored_q(game, agent, rule, seeds)
+        if _names_estimates(rule.settings.get("init")):
+            seat = Seat(game, agent, M, stages=0, seeds=seeds, sight=rule.sight)
+            q = initial_values(rule.settings["init"], seat, rule.stationary)
+            q = rule.sight.by_state(q) if rule.sight else q
         if q is not None:
-            estimates[agent] = _repeated(q, conditions.M)
+            estimates[agent] = _repeated(q, M)
     return estimates
+
+
+def _names_estimates(init: Any) -> bool:
+    if isinstance(init, dict):
+        return UNIFORM in init
+    return isinstance(init, int | float) or init in ESTIMATE_WORDS
 
 
 def takes_stored_q(game: Game, agent: int, rule: Rule) -> bool:

@@ -27,13 +27,15 @@ def add_to(array: Floats, cell: int, amount: Lanes) -> None:
 
 
 @inlined
-def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like: Lanes) -> None:
-    """Set the agent's Q and v at a substage, from its v at the next."""
+def back_up(
+    model: Model, work: Workspace, agent: int, actor: int, m: int, next_m: int, like: Lanes
+) -> None:
+    """Set the agent's v at a substage from its v at the next, and its Q of the actor's actions."""
     arrays = model.arrays
     N, S = arrays.counts.shape
     first_slot = first_slot_of(model, m)
     ahead = first_state_of(model, next_m, agent)
-    for slot in range(arrays.slot_start[agent, 0], arrays.slot_start[agent, S]):
+    for slot in range(arrays.slot_start[actor, 0], arrays.slot_start[actor, S]):
         store(work.q, first_slot + slot, broadcast(0.0, like))
 
     for joint in range(arrays.joint_start[S]):
@@ -42,13 +44,13 @@ def back_up(model: Model, work: Workspace, agent: int, m: int, next_m: int, like
             future += arrays.probs[edge] * load(work.v, ahead + arrays.successors[edge], like)
         worth = arrays.rewards[agent, joint] + arrays.discounts[agent] * future
         for other in range(N):
-            if other != agent:
+            if other != actor:
                 worth = worth * load(work.prob, first_slot + model.slots[other, joint], like)
-        add_to(work.q, first_slot + model.slots[agent, joint], worth)
+        add_to(work.q, first_slot + model.slots[actor, joint], worth)
 
     for s in range(S):
         v = broadcast(0.0, like)
-        for slot in range(arrays.slot_start[agent, s], arrays.slot_start[agent, s + 1]):
+        for slot in range(arrays.slot_start[actor, s], arrays.slot_start[actor, s + 1]):
             v += load(work.prob, first_slot + slot, like) * load(work.q, first_slot + slot, like)
         store(work.v, first_state_of(model, m, agent) + s, v)
 
@@ -71,10 +73,10 @@ def fill_chances(model: Model, work: Workspace, m: int, like: Lanes) -> None:
 
 
 @inlined
-def episodic_values(model: Model, work: Workspace, agent: int, like: Lanes) -> None:
-    """Set the agent's Q and v of the M-stage game, in one backward pass."""
+def episodic_values(model: Model, work: Workspace, agent: int, actor: int, like: Lanes) -> None:
+    """Set the agent's v of the M-stage game and its Q of the actor's actions, in one pass."""
     for m in range(model.M - 1, -1, -1):
-        back_up(model, work, agent, m, m + 1, like)
+        back_up(model, work, agent, actor, m, m + 1, like)
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 
 from sgrun.engine.agent import Rule
 from sgrun.engine.memory import scratch
-from sgrun.game.arrays import Arrays, Floats, Ints, horizons, offsets
+from sgrun.game.arrays import Arrays, Bools, Floats, Ints, horizons, offsets
 from sgrun.game.internal import arrays_of
 from sgrun.game.model import Game
 from sgrun.game.profile import edge_states, joint_slots
@@ -85,8 +85,7 @@ def make_model(game: Game, rules: Sequence[Rule], M: int) -> Model:
     arrays = arrays_of(game)
     sights = [rule.sight for rule in rules]
     is_stationary = all(rule.stationary for rule in rules)
-    moves = [rule.learner.exact for rule in rules]
-    needs_end = is_stationary and bool(arrays.is_total[moves].any())
+    needs_end = is_stationary and bool(arrays.is_total[valued_agents(rules)].any())
     nothing = np.zeros(0, np.int64)
     chain = _chain_of(game) if is_stationary else Chain(nothing, nothing, nothing, False, nothing)
     return Model(
@@ -100,6 +99,12 @@ def make_model(game: Game, rules: Sequence[Rule], M: int) -> Model:
         has_views=any(sights),
         groups=_groups_of(game, sights) if any(sights) else Groups(nothing, nothing, nothing),
     )
+
+
+def valued_agents(rules: Sequence[Rule]) -> Bools:
+    """Tell for each agent whether some rule moves on its values."""
+    all_are = any(rule.learner.values_everyone for rule in rules)
+    return np.array([all_are or rule.learner.exact for rule in rules])
 
 
 def _groups_of(game: Game, sights: Sights) -> Groups:

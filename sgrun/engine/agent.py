@@ -24,7 +24,7 @@ from typing import Any, NamedTuple, Protocol
 
 from sgrun.engine.layout import Layout
 from sgrun.engine.memory import Memory
-from sgrun.engine.settings import NOISE, SEAT_SETTINGS, SEES, Policy, SettingKind, WarmStart
+from sgrun.engine.settings import NOISE, SEAT_SETTINGS, SEES, Course, Policy, SettingKind, WarmStart
 from sgrun.game.profile import Profiles
 from sgrun.game.sight import Sight
 from sgrun.runtime.lanes import Lanes
@@ -36,6 +36,7 @@ OWN_PLAY = "own"
 ALL_ACTIONS = "actions"
 ALL_REWARDS = "actions and rewards"
 ALL_OUTCOMES = "what each of its actions would have brought"
+ALL_VALUES = "every agent's exact values"
 
 # What a learner may need of the game. So may ZERO_SUM, from `game.classes`.
 DISCOUNTED = "discounted"
@@ -78,6 +79,7 @@ class LearnerSpec:
     uses_weights: bool = False  # whether it is exact, and needs the weights d of the states
     first_move: int = 1  # the steps that its first iteration takes
     forgets_by_step: bool = False  # whether its step is the share of its q that an iteration renews
+    jumps: bool = False  # whether it is exact, and yet a short step can move its strategy far
     draws: bool = False  # whether it is exact, and yet draws random numbers as it moves
     records: tuple[str, ...] = ()  # the names of its further arrays that go into the results
     source: str = ""  # a plugin's code
@@ -92,6 +94,11 @@ class LearnerSpec:
     def watches_actions(self) -> bool:
         """Whether it is told the others' actions, and so keeps a table over joint actions."""
         return self.observes in (ALL_ACTIONS, ALL_REWARDS)
+
+    @property
+    def values_everyone(self) -> bool:
+        """Whether it works out what play is worth to the other agents too."""
+        return self.observes in (ALL_REWARDS, ALL_VALUES)
 
     def with_seat_settings(self) -> "LearnerSpec":
         """Return the learner with `sees`, and with `noise` if it receives rewards."""
@@ -116,6 +123,12 @@ class Rule(NamedTuple):
     def shares_tau(self) -> bool:
         """Whether the agent has a temperature, and is yet to take it from its series."""
         return "tau" in self.settings and self.settings["tau"] is None
+
+    @property
+    def cools(self) -> bool:
+        """Whether its temperature is ever another than `tau`."""
+        cooling = Course.of(self.settings.get("cooling", {"scale": 1}))
+        return not (cooling.is_constant and cooling.first == 1)
 
     @property
     def is_fixed(self) -> bool:

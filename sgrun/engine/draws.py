@@ -19,7 +19,7 @@ _BITS_OF_ONE = 0x3FF0000000000000
 
 NOISE_STREAM = 1
 FIRST_Q_STREAM = 1000  # of the first agent, and the others' follow it
-FIRST_OWN_STREAM = 2000  # likewise, for what a user's learner draws
+FIRST_OWN_STREAM = 2000  # likewise, for what a learner draws itself
 
 # A bookmark is six integers, which say where a user's learner is in its own stream.
 SEED, AGENT, BIRTH, AGE, OCCASION, DRAWN = range(6)
@@ -67,13 +67,23 @@ def side_uniforms(seed: int, stream: int, count: int) -> Floats:
     return _first_draws(side_key(key_of(from_tuple((seed,))), stream), count)
 
 
+@inlined
+def own_key(key: Lanes, agent: int, stage: int, occasion: int) -> Lanes:
+    """Return where the draws start that an agent's learner makes itself, on one occasion."""
+    return side_key(side_key(key, FIRST_OWN_STREAM + agent), stage * _OCCASIONS + occasion)
+
+
+@compiled
+def starting_draws(seed: int, agent: int, birth: int, count: int) -> Floats:
+    """Return the first so many draws that an agent's learner makes as it starts."""
+    return _first_draws(own_key(key_of(from_tuple((seed,))), agent, birth, STARTING), count)
+
+
 @compiled
 def next_draw(bookmark: Ints) -> float:
     """Return the draw at a bookmark, and move that on."""
-    key = key_of(from_tuple((bookmark[SEED],)))
-    key = side_key(key, FIRST_OWN_STREAM + bookmark[AGENT])
-    stage = bookmark[BIRTH] + bookmark[AGE]
-    key = side_key(key, stage * _OCCASIONS + bookmark[OCCASION])
+    seed_key = key_of(from_tuple((bookmark[SEED],)))
+    key = own_key(seed_key, bookmark[AGENT], bookmark[BIRTH] + bookmark[AGE], bookmark[OCCASION])
     draw: float = highest(uniform(key, bookmark[DRAWN]))  # of the one lane
     bookmark[DRAWN] += 1
     return draw

@@ -64,6 +64,13 @@ def row_at(memory: Memory, start: Lanes, state: Lanes) -> Row:
 
 
 @inlined
+def row_of(memory: Memory, state: int, like: Lanes) -> Row:
+    """Return a stationary learner's row of one state, in which all lanes have the same actions."""
+    states = broadcast(state, like)
+    return row_at(memory, row_start(memory, states, 0), states)
+
+
+@inlined
 def visit(memory: Memory, state: Lanes, layer: int) -> Row:
     """Return the row in which the agent acts, and remember it for `visited`."""
     start = row_start(memory, state, layer)

@@ -52,6 +52,7 @@ class Seat:
         shown_states = all_states if sight is None else sight.first_states
         self.observations: Ints = all_states if sight is None else sight.of_state  # [the game's S]
         self.end = len(shown_states) - 1 if has_end(game) else NO_END
+        self.states_before_end = len(shown_states) - has_end(game)
         self.actions: Ints = arrays.counts[agent, shown_states]  # [S] the number of its own
         # [S] the number of joint actions of all the other agents
         self.others: Ints = np.diff(arrays.joint_start)[shown_states] // self.actions

@@ -17,6 +17,7 @@ MEAN_REWARD = "mean-reward"
 RANDOM = "random"
 SYMMETRIC = "symmetric"
 UNIFORM = "uniform"
+NORMAL = "normal"
 ESTIMATE_WORDS = (OPTIMISTIC, MEAN_REWARD)
 DRAWN_WORDS = (RANDOM, SYMMETRIC)
 STRATEGY_WORDS = (*DRAWN_WORDS, UNIFORM)
@@ -27,9 +28,16 @@ FROM = "from"
 class Number:
     """A number within bounds."""
 
-    default: float
+    default: float | None  # None to have the learner work it out
     least: float
     most: float
+
+
+@dataclass(frozen=True)
+class Count:
+    """A whole number of stages, from 1 up."""
+
+    default: int
 
 
 @dataclass(frozen=True)
@@ -60,10 +68,16 @@ class StoredStart:
 class FirstStrategy:
     """Where a strategy starts: a word, {"policy": a `Policy`} or {FROM: a `WarmStart`}.
 
-    A policy file with a start for each seed gives {"policy": a `WarmStart`}.
+    A policy file with a start for each seed gives {"policy": a `WarmStart`}. {NORMAL: σ} draws
+    each logit with that standard deviation.
     """
 
     default: str = RANDOM
+
+
+@dataclass(frozen=True)
+class AnyStart(FirstStrategy, Start):
+    """Where a rule starts whose strategy and estimates follow from each other: at either."""
 
 
 @dataclass(frozen=True)
@@ -209,6 +223,7 @@ class Options:
 
 SettingKind: TypeAlias = (
     Number
+    | Count
     | Temperature
     | Start
     | StoredStart

@@ -235,7 +235,7 @@ class Logbook:
             raise RunError("a learner's strategy is not finite; check its settings")
         for batch in self._batches(snapshot):
             context = Context(
-                taus=series.taus,
+                taus=np.where([rule.cools for rule in series.rules], np.nan, series.taus),
                 stationary=[i for i, rule in enumerate(series.rules) if rule.learner.stationary],
                 origins=snapshot.origins[batch],
                 received=snapshot.received[batch],

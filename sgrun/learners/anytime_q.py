@@ -33,7 +33,7 @@ from sgrun.engine.seat import Seat
 from sgrun.engine.starts import discounted_stages_left
 from sgrun.game.arrays import NO_END, Floats
 from sgrun.game.profile import Profiles
-from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
+from sgrun.learners.pieces.smoothing import HALVING, average_weights, raise_to_floor
 from sgrun.runtime.access import load, store
 from sgrun.runtime.lanes import Lanes, sqrt, to_float
 
@@ -42,7 +42,7 @@ AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best resp
 MEAN_REWARD = LAYOUT.add_run_wide("mean_reward")
 STEP = LAYOUT.add_note()
 
-_MEAN_STEP = 3  # after t stages, the mean reward moves by this / (t + this)
+MEAN_STEP = 3  # after t stages, the mean reward moves by this / (t + this)
 
 
 class Recipe(NamedTuple):
@@ -78,7 +78,7 @@ class AnytimeQ(NamedTuple):
         root_n = sqrt(visits + 1.0)
         total, value = softmax_weights(row, root_n * self.per_reward)
         set_value(row, value)
-        average_softmax(row, AVERAGE, total, recipe.weight / (visits + recipe.weight))
+        average_weights(row, AVERAGE, total, recipe.weight / (visits + recipe.weight))
 
         floor = at_most_one(recipe.explore / root_n) / to_float(row.actions)
         per_gap = root_n * (self.per_reward / HALVING)
@@ -98,7 +98,7 @@ class AnytimeQ(NamedTuple):
             surplus = reward - mean_reward
             if not self.episodic:  # or a wrong level of v would fade only as n^(γ - 1)
                 surplus += future - read(row, V, 0)
-            mean_reward += surplus * (_MEAN_STEP / (row.stage + _MEAN_STEP))
+            mean_reward += surplus * (MEAN_STEP / (row.stage + MEAN_STEP))
             store(self.mean_reward, 0, mean_reward)
 
         move(row, Q, action, noted(row, STEP), reward - mean_reward + future)
@@ -110,17 +110,26 @@ class AnytimeQ(NamedTuple):
         self.memory.run_wide(LAYOUT, MEAN_REWARD)[:] = self.mean_reward[0]
 
     def report(self) -> Profiles:
-        """Put the mean reward back into q and v, unless they are of a long-run time average."""
-        if self.episodic:
-            stages_left = discounted_stages_left(self.discount, self.memory.layers - 1)
-        elif self.discount < 1:
-            stages_left = np.array([1 / (1 - self.discount)])
-        else:
-            stages_left = np.array([0.0])
-        layers = len(stages_left)
-        level = np.outer(self.memory.run_wide(LAYOUT, MEAN_REWARD), stages_left)[..., None]
-        q, v, visits = self.memory.estimates(layers)
-        return Profiles(self.memory.strategy(AVERAGE, layers), q + level, v + level, visits)
+        return report_with_level(self.memory, LAYOUT, self.discount, self.episodic)
+
+
+def report_with_level(memory: Memory, layout: Layout, discount: float, episodic: bool) -> Profiles:
+    """Put the mean reward back into q and v, unless they are of a long-run time average."""
+    if episodic:
+        stages_left = discounted_stages_left(discount, memory.layers - 1)
+    elif discount < 1:
+        stages_left = np.array([1 / (1 - discount)])
+    else:
+        stages_left = np.array([0.0])
+    layers = len(stages_left)
+    level = np.outer(memory.run_wide(layout, MEAN_REWARD), stages_left)[..., None]
+    q, v, visits = memory.estimates(layers)
+    return Profiles(memory.strategy(AVERAGE, layers), q + level, v + level, visits)
+
+
+def centres_rewards(seat: Seat) -> bool:
+    """Tell whether rewards are to count relative to their mean."""
+    return seat.end == NO_END and seat.criterion.is_per_stage
 
 
 def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
@@ -135,7 +144,7 @@ def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:
         per_reward=1 / (RECIPE.heat * reward_range),
         discount=seat.discount,
         episodic=episodic,
-        centres=seat.end == NO_END and seat.criterion.is_per_stage,
+        centres=centres_rewards(seat),
     )
 
 

@@ -15,7 +15,7 @@ from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Cooling, Decay, Start, Temperature
 from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
-from sgrun.learners.pieces.smoothing import average_softmax, cooled
+from sgrun.learners.pieces.smoothing import average_weights, cooled
 from sgrun.runtime.lanes import Lanes
 
 LAYOUT = Layout(ESTIMATES)
@@ -41,7 +41,7 @@ class DecQ(NamedTuple):
         tau = cooled(self.tau, self.cooling, visits, row.stage)
         total, value = softmax_weights(row, 1 / tau)
         action, weight = pick(row, draw * total)
-        average_softmax(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
+        average_weights(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
         note(row, Q_STEP, at_most_one(value_at(self.step, visits, row.stage) * total / weight))
         note(row, V_STEP, at_most_one(value_at(self.value_step, visits, row.stage)))
         note(row, V_TARGET, value)

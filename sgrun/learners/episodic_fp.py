@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sgrun.engine.actions import pick, softmax_weights
 from sgrun.engine.agent import ALL_ACTIONS, LearnerSpec, Settings
 from sgrun.engine.memory import Memory
@@ -17,7 +19,7 @@ from sgrun.engine.rows import (
 )
 from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_at
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Decay, Start, Temperature
+from sgrun.engine.settings import Cooling, Decay, Start, Temperature
 from sgrun.engine.starts import initial_values
 from sgrun.game.profile import Profiles, softmax
 from sgrun.learners.pieces.beliefs import (
@@ -26,6 +28,7 @@ from sgrun.learners.pieces.beliefs import (
     believing_memory,
     learn_from_joint_action,
 )
+from sgrun.learners.pieces.smoothing import cooled, cooled_in_states
 from sgrun.runtime.lanes import Lanes
 
 
@@ -37,11 +40,12 @@ class EpisodicFP(NamedTuple):
     discount: float
     step: Schedule
     belief_step: Schedule
+    cooling: Schedule  # a factor on tau
 
     def act(self, state: Lanes, substage: int, draw: Lanes) -> Lanes:
         row = visit(self.memory, state, substage)
         visits = count_visit(row)
-        total, value = softmax_weights(row, 1 / self.tau)
+        total, value = softmax_weights(row, 1 / cooled(self.tau, self.cooling, visits, row.stage))
         set_value(row, value)
         note(row, BELIEF_STEP, at_most_one(value_at(self.belief_step, visits, row.stage)))
         action, _ = pick(row, draw * total)
@@ -59,7 +63,9 @@ class EpisodicFP(NamedTuple):
     def report(self) -> Profiles:
         M = self.memory.layers - 1
         q, v, visits = self.memory.estimates(M)
-        return Profiles(softmax(q, self.memory.actions.values, self.tau), q, v, visits)
+        actions = self.memory.actions.values
+        taus = np.repeat(cooled_in_states(self.tau, self.cooling, visits), actions, axis=2)
+        return Profiles(softmax(q, actions, taus), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> EpisodicFP:
@@ -71,6 +77,7 @@ def create(seat: Seat, settings: Settings) -> EpisodicFP:
         discount=seat.discount,
         step=make_schedule(settings["step"], seat),
         belief_step=make_schedule(settings["belief_step"], seat),
+        cooling=make_schedule(settings["cooling"], seat),
     )
 
 
@@ -82,6 +89,7 @@ LEARNER = LearnerSpec(
         "init": Start(),
         "step": Decay(0.3, 10, 1),
         "belief_step": Decay(1, 2, 1),
+        "cooling": Cooling(1, 1000, 0),
     },
     BELIEFS,
     observes=ALL_ACTIONS,

@@ -16,7 +16,7 @@ from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Chance, Decay, Start, Temperature
 from sgrun.engine.starts import initial_strategy, initial_values
 from sgrun.game.profile import Profiles
-from sgrun.learners.pieces.smoothing import HALVING, average_softmax, raise_to_floor
+from sgrun.learners.pieces.smoothing import HALVING, average_weights, raise_to_floor
 from sgrun.runtime.lanes import Lanes, to_float
 
 LAYOUT = Layout(ESTIMATES)
@@ -38,7 +38,7 @@ class EpisodicQPlus(NamedTuple):
         visits = count_visit(row)
         total, value = softmax_weights(row, 1 / self.tau)
         set_value(row, value)
-        average_softmax(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
+        average_weights(row, AVERAGE, total, 2.0 / (visits + 2.0))  # the n-th visit weighs n
         floor = chance_at(self.explore, visits, row.stage) / to_float(row.actions)
         floored_total = raise_to_floor(row, total, value, floor, 1 / HALVING / self.tau)
         action, weight = pick(row, draw * floored_total)

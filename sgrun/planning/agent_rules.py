@@ -168,8 +168,10 @@ def _check_exact_lineup(rules: Sequence[Rule]) -> None:
 
 def _check_exact_totals(game: Game, rules: Sequence[Rule]) -> None:
     """Refuse stationary exact dynamics on a total, if no run of them could be made."""
-    for rule, is_total in zip(rules, arrays_of(game).is_total, strict=True):
-        if not (is_total and rule.learner.exact and rule.stationary):
+    is_total = arrays_of(game).is_total
+    for agent, rule in enumerate(rules):
+        values_total = is_total.any() if rule.learner.values_everyone else is_total[agent]
+        if not (values_total and rule.learner.exact and rule.stationary):
             continue
         cure = f"give {option('discount')} a number, or use an episodic rule"
         if len(game.states) > MOST_STATES_OF_TOTALS:
@@ -376,7 +378,7 @@ def _check_warm_start(game: Game, agent: int, rule: Rule) -> None:
         if is_of_runs and learner.forgets_by_step and not takes_stored_q(game, agent, rule):
             log.info(
                 f"'{game.agents[agent]}' has no finite q in the runs of {start.origin}, so "
-                f"{learner.name} begins at the stored strategy, with q = τ log π.",
+                f"{learner.name} makes its first q from the stored strategy.",
                 extra=STANDING,
             )
         return
@@ -388,7 +390,8 @@ def _check_warm_start(game: Game, agent: int, rule: Rule) -> None:
                 f"'{game.agents[owner]}' has no finite q in the runs of {start.origin}, and "
                 f"{learner.name} needs one; give this agent another init"
             )
-    if Course.of(rule.settings["step"]).first >= 1:
+    step_moves_q = learner.longest_step is None  # since such a step is capped at 1
+    if step_moves_q and Course.of(rule.settings["step"]).first >= 1:
         log.warning(
             f"The step of {learner.name} begins again at 1, so a first update replaces a q of the "
             f"warm start. To keep more of it, give a smaller one, such as {setting('step', 0.05)}.",

@@ -107,8 +107,8 @@ def _tau_in(phase: ChosenPhase, first_contests: Contests, tau: float | None) -> 
 def _warn_if_off_stored_strategy(series: Series) -> None:
     for rule in series.rules_off_stored_strategy:
         log.warning(
-            f"{rule.learner.name} begins at softmax(q/τ) of the stored q, which is not the stored "
-            f"strategy. To begin at that strategy, give {setting('init.policy', 'DIR')} instead.",
+            f"{rule.learner.name} acts on the stored q, and so begins at another strategy than the "
+            f"stored one. To begin at that strategy, give {setting('init.policy', 'DIR')} instead.",
             extra=STANDING,
         )
 

@@ -1,4 +1,4 @@
-"""Compiling with Numba, in one of four ways: `compiled`, `internal`, `inlined` or `checked`."""
+"""Compiling with Numba, in one of the few ways that this file names."""
 
 import logging
 import threading
@@ -40,6 +40,11 @@ def internal(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a function into its callers. It may not allocate."""
     return cast(Function, numba.njit(**_INLINE, no_cpython_wrapper=True)(function))
+
+
+def outlined(function: Function) -> Function:
+    """Compile a function as `inlined` does, but only once for all its calls, since it is long."""
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
 
 
 def checked(function: Function) -> Function:

@@ -106,6 +106,8 @@ def _keys_of(folders: Sequence[Contents], new_keys: Sequence[str]) -> list[str]:
                 f"{option('vary', key)}: no run has such a setting; give a key alone, as in "
                 f"{option('vary', 'discount')}"
             )
+        if any(key in contents.columns.own_measures for contents in folders):
+            raise InputError(f"{option('vary', key)}: the game has a measure of that name")
     stored_keys = [key for contents in folders for key in contents.manifest.keys]
     return list(dict.fromkeys([*stored_keys, *(key for key in new_keys if key != "tau")]))
 

@@ -6,6 +6,8 @@ import logging
 from sgrun._command import STANDING
 from sgrun._errors import counted, listing
 from sgrun._wording import option, setting
+from sgrun.dynamics.steps import default_step
+from sgrun.engine.schedules import value_after
 from sgrun.engine.settings import SEES, Course
 from sgrun.evaluation.measures import COUNTS_CAVEAT, REGRET_CAVEAT, SO_FAR
 from sgrun.game.internal import arrays_of, own_measures, repetition_of, views_of
@@ -46,6 +48,7 @@ def announce(plan: Plan, guarantee: Guarantee, study: Study) -> None:
     _announce_unequal_agents(plan, study.keys)
     _announce_default_steps(plan)
     _warn_of_outdated_steps(plan)
+    _warn_if_cooling_outdates_step(plan)
     _warn_of_confounds(plan, study)
     _announce_reduced_recording(plan)
     _explain_regrets(plan)
@@ -183,6 +186,27 @@ def _warn_of_outdated_steps(plan: Plan) -> None:
                         "and too short a one is slow. The event's `set` can give `step`."
                     )
                     return
+
+
+def _warn_if_cooling_outdates_step(plan: Plan) -> None:
+    """Warn where a default step suits an agent's first temperature, and not its last."""
+    for series in plan.series:
+        M = series.lengths[-1]
+        for agent, step in enumerate(series.decisions(M).get(AUTO_STEP, [])):
+            rule = series.rules[agent]
+            if step is None or not rule.cools:
+                continue
+            last = value_after(Course.of(rule.settings["cooling"]), series.budget.amount)
+            suited = default_step(
+                series.game, agent, rule.with_settings(cooling={"scale": last}), M
+            )
+            if step > _NOTABLE_RATIO * suited:
+                log.warning(
+                    f"{series.spec.name} keeps its step of {step:g} as it cools, and at its last "
+                    f"temperature sgrun would choose {suited:g}. Play may then circle a mixed "
+                    f"equilibrium and never settle. {setting('step.power', '…')} makes it fall."
+                )
+                return
 
 
 def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:

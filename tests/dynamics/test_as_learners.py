@@ -127,7 +127,7 @@ def test_the_runs_can_be_crossed_played_and_evaluated():
         ("--discount 1", "or use episodic-natural-gradient"),
         (
             "--set init=0",
-            "starts from 'random', 'symmetric', 'uniform', {policy: FILE}",
+            "starts from 'random', 'symmetric', 'uniform', {normal: SD}",
         ),
         ("--set init.policy=lost.csv", "there is no file"),
         ("--set init.policy=long.csv", "has substages"),

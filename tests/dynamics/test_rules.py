@@ -13,14 +13,21 @@ from sgrun.game.internal import arrays_of
 from sgrun.game.profile import Profiles, slot_owners
 from sgrun.learners.catalogue import LEARNERS
 from tests.dynamics import twin
-from tests.support import CASES, PATROL, ROOT, measure, random_ending_game, random_game
+from tests.support import (
+    CASES,
+    PATROL,
+    ROOT,
+    is_compiled_anyway,
+    measure,
+    random_ending_game,
+    random_game,
+    slow_except,
+)
 
-RULES = [
-    "expected-q",
-    "natural-gradient",
-    "policy-gradient",
-    "optimistic-gradient",
-    "best-response",
+RULES = [  # that move each row by itself; one that values everyone has tests of its own
+    name
+    for name, learner in LEARNERS.items()
+    if learner.exact and learner.stationary and not learner.values_everyone
 ]
 RAGGED = CASES / "tables" / "general_sum_ragged.csv"
 STEP = {"scale": 0.4, "offset": 3, "power": 0.5}
@@ -39,6 +46,7 @@ def start(game, names, M=None, seeds=range(3), step=STEP, **conditions):
 
 def assert_like_the_twin(game, names, M, iterations=12):
     block = start(game, names, M)
+    block.begin_at(block.report().prob)  # so that all that a rule keeps follows from that
     first = block.report().prob[1]
     block.advance(iterations)
     expected = twin.run(
@@ -49,7 +57,7 @@ def assert_like_the_twin(game, names, M, iterations=12):
 
 
 @pytest.mark.parametrize("M", [None, 3])
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", slow_except(RULES, is_compiled_anyway))
 def test_a_rule_is_like_its_twin(name, M):
     assert_like_the_twin(sgrun.load_game(RAGGED, discount=(0.9, 0.6)), [name] * 2, M)
 
@@ -58,7 +66,7 @@ def test_a_rule_is_like_its_twin(name, M):
     ("M", "discount"),
     [(None, (0.9, 0.5, 0.9)), (None, ("total", 0.5, "total")), (2, (1, 0.5, "total")), (1, 0)],
 )
-@pytest.mark.parametrize("first", range(5))
+@pytest.mark.parametrize("first", slow_except(range(len(RULES)), lambda first: first == 0))
 def test_three_agents_may_follow_different_rules_in_a_game_that_ends(first, M, discount):
     game = random_ending_game(first, discount, states=3, counts=(2, 4, 3), successors=2)
     assert_like_the_twin(game, [*RULES, "fixed", RULES[0]][first : first + 3], M)

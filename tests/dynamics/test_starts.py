@@ -7,7 +7,7 @@ from scipy import special
 
 import sgrun
 from tests.dynamics.test_rules import RULES
-from tests.support import CASES, PATROL, cli, write
+from tests.support import CASES, PATROL, cli, is_compiled_anyway, slow_except, write
 
 PICK = CASES / "faults" / "pick.yaml"
 QUICK = {"iterations": 1, "seeds": 3, "reference": False}
@@ -21,15 +21,16 @@ def first(results, column="prob"):
     return results.trajectories.query("stage == 0")[column].to_numpy().reshape(-1, 2)
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("name", slow_except(RULES, is_compiled_anyway))
 def test_a_mixed_equilibrium_gives_its_q_to_expected_q_and_its_strategy_to_the_rest(name, caplog):
     policy = {"policy": write("mixed.csv", MIXED)}
     game = sgrun.load_game("stag-hunt", discount=0)
     sgrun.train(game, learner="natural-gradient", init=policy, out="mixed", **QUICK)
     results = sgrun.train(game, learner=name, init={"from": "mixed"}, **QUICK)
     assert_allclose(first(results, "q"), 3)
-    assert_allclose(first(results), [[0.5, 0.5] if name == "expected-q" else [0.75, 0.25]] * 2)
-    assert ("is not the stored strategy" in caplog.text) == (name == "expected-q")
+    keeps_q = name in ("expected-q", "expected-greedy-q")
+    assert_allclose(first(results), [[0.5, 0.5] if keeps_q else [0.75, 0.25]] * 2)
+    assert ("another strategy than the stored one" in caplog.text) == keeps_q
 
 
 @pytest.mark.slow

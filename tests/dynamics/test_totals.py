@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sgrun
+from sgrun.learners.catalogue import LEARNERS
 from tests.dynamics.test_rules import RULES, assert_like_the_twin, start
 from tests.support import CASES, cli, random_ending_game, read_table, write
 
@@ -27,8 +28,8 @@ def test_a_blind_agent_learns_to_mix_evenly():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", RULES)
-def test_every_rule_does_so_at_its_default_step(name):
+@pytest.mark.parametrize("name", [name for name in RULES if not LEARNERS[name].jumps])
+def test_every_rule_that_can_mix_does_so_at_its_default_step(name):
     write("start.csv", ALWAYS_RED.replace("1\n", "0.9\n") + "me,one,blue,0.1\nme,two,blue,0.1\n")
     results = sgrun.train(DOORS, learner=name, sees="nothing", init={"policy": "start.csv"})
     assert_allclose(results.errors["utility"], -4, atol=1e-4)

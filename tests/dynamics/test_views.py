@@ -48,6 +48,7 @@ def pooled_run(game, name, profile, iterations, stationary):
 
 
 @pytest.mark.parametrize(("M", "can_end"), [(None, False), (None, True), (2, False)])
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RULES)
 def test_a_rule_moves_on_the_values_of_its_observations(name, M, can_end):
     game = viewed_game(can_end)
@@ -56,6 +57,7 @@ def test_a_rule_moves_on_the_values_of_its_observations(name, M, can_end):
     views = ["v", "state", "v"]
     rules = [Rule(learner, settings, sight_of(game, i, view)) for i, view in enumerate(views)]
     block = ExactBlock(Conditions(game, rules, M or 1, budget=0), range(3))
+    block.begin_at(block.report().prob)
     first = block.report().prob[1]
     block.advance(3)
     resumed = ExactBlock(Conditions(game, rules, M or 1, budget=0), range(3))

@@ -69,6 +69,11 @@ def moved(name, pi, kept, Q, d, eta, tau):
     if name == "best-response":
         is_best = Q.max() - 1e-10 < Q
         return pi + eta * (is_best / is_best.sum() - pi), None
+    if name == "expected-greedy-q":
+        q = pi if kept is None else kept
+        q = q + eta * (Q - q)
+        is_best = q.max() - 1e-10 < q
+        return 0.99 * is_best / is_best.sum() + 0.01 / len(q), q
     assert name == "fixed"
     return pi, None
 

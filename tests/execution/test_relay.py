@@ -11,7 +11,15 @@ from sgrun.engine.relay import Relay
 from sgrun.execution import threads
 from sgrun.planning import costs
 from sgrun.planning.user_code.plugins import available_learners
-from tests.support import PATROL, PLUGIN, SAMPLED, assert_same_tables, cli, read_table
+from tests.support import (
+    PATROL,
+    PLUGIN,
+    SAMPLED,
+    assert_same_tables,
+    brisk_settings,
+    cli,
+    read_table,
+)
 
 SEEDS = list(range(3, 40))  # two blocks, and a part of a third
 
@@ -35,7 +43,7 @@ def assert_plays_as_blocks_do(conditions, times):
 @pytest.mark.parametrize("name", [*SAMPLED, "boltzmann-q"])
 def test_every_learner_has_the_bits_of_its_own_block(name):
     learner = available_learners([PLUGIN])[name]
-    rules = [Rule(learner, learner.defaults)] * 2
+    rules = [Rule(learner, brisk_settings(learner))] * 2
     conditions = Conditions(sgrun.load_game(PATROL), rules, M=3, budget=900)
     assert_plays_as_blocks_do(conditions, times=(7, 100, 900))
 
@@ -43,7 +51,7 @@ def test_every_learner_has_the_bits_of_its_own_block(name):
 @pytest.mark.slow
 def test_a_run_that_has_stopped_stays_as_it_was():
     learner = SAMPLED["independent-q"]
-    rules = [Rule(learner, learner.defaults)] * 2
+    rules = [Rule(learner, brisk_settings(learner))] * 2
     conditions = Conditions(sgrun.load_game(PATROL), rules, M=1, budget=400, stable=20)
     relay = assert_plays_as_blocks_do(conditions, times=range(50, 401, 50))
     assert len(set(relay.stopped_at)) > 16

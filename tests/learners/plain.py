@@ -23,6 +23,14 @@ def uniform(seed, counter):
     return (splitmix(key + (counter + 1) * GOLDEN & MASK) >> 12) / 2**52
 
 
+def own_uniform(seed, agent, stage, occasion, counter):
+    """A draw of an agent's own stream."""
+    key = splitmix(seed + GOLDEN & MASK)
+    for stream in 2000 + agent, 4 * stage + occasion:
+        key = splitmix(splitmix(key) + stream * GOLDEN & MASK)
+    return (splitmix(key + (counter + 1) * GOLDEN & MASK) >> 12) / 2**52
+
+
 def softmax(q, tau):
     weights = np.array([math.exp((value - max(q)) / tau) for value in q])
     return weights / weights.sum()
@@ -92,6 +100,11 @@ def mover(game):
     return move
 
 
+def end_stage(agents, played):
+    for agent in agents:
+        getattr(agent, "after", lambda played: None)(played)
+
+
 def play(game, agents, M, stages, restart, seed, exploring_starts=False, events=()):
     """The agents' prob, q, v and visits after so many stages.
 
@@ -99,6 +112,8 @@ def play(game, agents, M, stages, restart, seed, exploring_starts=False, events=
     """
     arrays, move, N, S = arrays_of(game), mover(game), len(agents), len(game.states)
     s = move(arrays.joint_start[S], uniform(seed, 0))
+    for agent in agents:
+        getattr(agent, "start", lambda seed: None)(seed)
     for k in range(stages):
         if k in events:
             game = events[k](agents)
@@ -110,6 +125,7 @@ def play(game, agents, M, stages, restart, seed, exploring_starts=False, events=
         elif m == 0 and has_ended:
             s = move(arrays.joint_start[S], fresh)
         elif has_ended:
+            end_stage(agents, k + 1)
             continue
         for agent in agents:
             agent.stage = k
@@ -120,6 +136,7 @@ def play(game, agents, M, stages, restart, seed, exploring_starts=False, events=
             others = tuple(actions[:i] + actions[i + 1 :])
             agent.stage, agent.next_agents_reward = k + 1, arrays.rewards[(i + 1) % N, joint]
             agent.learn(s, m, actions[i], arrays.rewards[i, joint], successor, others)
+        end_stage(agents, k + 1)
         s = successor
     reports = [[agent.report(s, m) for agent in agents for s in range(S)] for m in range(M)]
     return [np.array([np.hstack([r[part] for r in row]) for row in reports]) for part in range(4)]

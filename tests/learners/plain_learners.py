@@ -10,7 +10,8 @@ import numpy as np
 from sgrun.game.internal import arrays_of, end_of, has_end
 from sgrun.learners.anytime_q import RECIPE
 from sgrun.solvers.backward import backward_induction
-from tests.learners.plain import EpisodicQ, alpha, sample, softmax
+from tests.dynamics.twin import projected
+from tests.learners.plain import EpisodicQ, alpha, own_uniform, sample, softmax
 from tests.support import matrix_game, outcomes
 
 
@@ -48,6 +49,17 @@ class EpisodicFP(EpisodicQ):
         self.belief = {key: np.full(shape, 1 / math.prod(shape)) for key, shape in shapes.items()}
         self.Q = {k: np.full((len(self.q[k]), *shape), self.v[k]) for k, shape in shapes.items()}
         self.tried = defaultdict(int)
+
+    def strategy(self, s, m):
+        cooling = alpha(self.settings["cooling"], self.visits[s, m], self.stage)
+        return softmax(self.q[s, m], self.settings["tau"] * cooling)
+
+    def act(self, s, m, draw):
+        self.v[s, m] = self.strategy(s, m) @ self.q[s, m]
+        return sample(self.strategy(s, m), draw)
+
+    def report(self, s, m):
+        return self.strategy(s, m), *super().report(s, m)[1:]
 
     def learn(self, s, m, a, reward, successor, others):
         step = min(1, alpha(self.settings["belief_step"], self.visits[s, m]))
@@ -218,6 +230,148 @@ class AnytimeEpisodicQ(AnytimeQ):
     episodic = True
 
 
+class RoamingQ(AnytimeQ):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.learned, self.spread, self.n = 0, 0, {}
+
+    def act(self, s, m, draw):
+        self.visits[s, 0] += 1
+        q, before, seen = self.q[s, 0], self.n.get(s, 0), max(len(self.n), 1)
+        self.roams = before > 2 * self.learned / seen + 10 and self.learned > 0.4 * self.stage
+        if self.roams:
+            return int(draw * len(q))
+        self.learned += 1
+        self.n[s] = n = before + 1
+        tau = 6 * max(self.spread, 1e-100) / n**0.5
+        pi = softmax(q, tau)
+        self.v[s, 0] = q.max() + pi @ (q - q.max())
+        self.strategy[s, 0] += 2 / (n + 1) * (pi - self.strategy[s, 0])
+        gap = np.clip((self.v[s, 0] - q) / (3 * tau), 0, 10)
+        self.mu = average(np.maximum(pi, min(1, 15 / n**0.5) / len(q) / (1 + gap)))
+        return sample(self.mu, draw)
+
+    def learn(self, s, m, a, reward, successor, others):
+        if self.roams:
+            return
+        future, slowly = self.gamma * self.v[successor, 0], 3 / (self.learned + 2)
+        self.mean += self.centres * slowly * (reward + future - self.v[s, 0] - self.mean)
+        error = reward - self.mean + future - self.q[s, 0][a]
+        self.spread += slowly * (abs(error) - self.spread)
+        self.q[s, 0][a] += min(1, 2.5 / ((self.n[s] + 1.5) * self.mu[a])) * error
+
+
+class EpisodicActorCritic(EpisodicQ):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.pi, self.tried = {key: average(0 * q) for key, q in self.q.items()}, defaultdict(int)
+
+    def act(self, s, m, draw):
+        chance, pi = alpha(self.settings["explore"], self.visits[s, m], self.stage), self.pi[s, m]
+        return sample(chance / len(pi) + (1 - chance) * pi, draw)
+
+    def learn(self, s, m, a, reward, successor, others):
+        q, pi, ahead = self.q[s, m], self.pi[s, m], (successor, m + 1)
+        target = reward + (self.gamma * self.pi[ahead] @ self.q[ahead] if m + 1 < self.M else 0)
+        q[a] += min(1, alpha(self.settings["step"], self.tried[s, m, a])) * (target - q[a])
+        step = min(1, alpha(self.settings["actor_step"], self.visits[s, m]))
+        pi += step * (softmax(q, self.settings["tau"]) - pi)
+        self.tried[s, m, a] += 1
+        self.visits[s, m] += 1
+
+    def report(self, s, m):
+        return self.pi[s, m], self.q[s, m], self.pi[s, m] @ self.q[s, m], self.visits[s, m]
+
+
+class Critic(IndependentQ):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.pi = [average(0 * q) for q in self.q]
+
+    def strategy(self, s):
+        return self.pi[s]
+
+    def error(self, s, a, reward, successor):
+        return reward + self.gamma * self.pi[successor] @ self.q[successor] - self.q[s][a]
+
+    def report(self, s, m):
+        return self.pi[s], self.q[s], self.pi[s] @ self.q[s], self.visits[s]
+
+
+class ActorCritic(Critic):
+    def learn(self, s, m, a, reward, successor, others):
+        self.q[s][a] += self.step((s, a)) * self.error(s, a, reward, successor)
+        step = min(1, alpha(self.settings["actor_step"], self.visits[s] - 1))
+        self.pi[s] += step * (softmax(self.q[s], self.settings["tau"]) - self.pi[s])
+
+
+class BatchGradient(Critic):
+    def learn(self, s, m, a, reward, successor, others):
+        self.tried[s, a] += 1
+        self.q[s][a] += self.error(s, a, reward, successor) / self.tried[s, a]
+
+    def after(self, played):
+        batches, rest = divmod(played, self.settings["batch"])
+        if rest == 0:
+            step, stages = alpha(self.settings["step"], batches - 1), sum(self.tried.values())
+            for s, q in enumerate(self.q):
+                d = sum(self.tried[s, a] for a in range(len(q))) / max(stages, 1)
+                self.pi[s] = projected(self.pi[s] + step * d * q)
+            self.tried.clear()
+
+
+class PhasedQ(IndependentQ):
+    def __init__(self, game, agent, M, settings):
+        super().__init__(game, agent, M, settings)
+        self.agent, self.states = agent, range(len(self.q))
+
+    def start(self, seed):
+        self.seed, self.baseline = seed, {}
+        for n, s in enumerate(self.states):
+            self.baseline[s] = int(own_uniform(seed, self.agent, 0, 0, n) * len(self.q[s]))
+
+    def strategy(self, s):
+        return np.eye(len(self.q[s]))[self.baseline[s]]
+
+    def after(self, played):
+        if played % self.settings["phase"]:
+            return
+        self.tried.clear()
+        draws = (own_uniform(self.seed, self.agent, played - 1, 2, n) for n in itertools.count())
+        shortfall = max(self.q[s].max() - self.q[s][a] for s, a in self.baseline.items())
+        if next(draws) >= self.settings["inertia"] and shortfall > self.settings["tolerance"]:
+            for s in self.states:
+                self.baseline[s] = sample(average(self.q[s] == self.q[s].max()), next(draws))
+
+
+class RegretMatching(Stationary):
+    def __init__(self, game, agent, M, settings):
+        super().__init__(game, agent, M, {"init": 0})
+        self.game, self.agent, self.regret = game, agent, [0 * q for q in self.q]
+
+    def strategy(self, s):
+        return average(self.sums[s])
+
+    def act(self, s, m, draw):
+        pi = average(np.maximum(self.regret[s], 0))
+        self.sums[s] += pi
+        self.visits[s] += 1
+        return sample(pi, draw)
+
+    def learn(self, s, m, a, reward, successor, others):
+        i = self.agent
+        u = np.array(
+            [
+                rewards[i] + self.gamma * sum(p * self.v[t] for t, p in moves.items())
+                for joint, rewards, moves in outcomes(self.game, s)
+                if joint[:i] + joint[i + 1 :] == others
+            ]
+        )
+        self.regret[s] += u - u[a]
+        self.q[s] += (u - self.q[s]) / self.visits[s]
+        self.v[s] += (u[a] - self.v[s]) / self.visits[s]
+
+
 class TwoTimescaleFP(MinimaxQ):
     def __init__(self, game, agent, M, settings):
         super().__init__(game, agent, M, settings)
@@ -363,6 +517,12 @@ PLAIN = {
     "minimax-q": MinimaxQ,
     "anytime-q": AnytimeQ,
     "anytime-episodic-q": AnytimeEpisodicQ,
+    "roaming-q": RoamingQ,
+    "actor-critic": ActorCritic,
+    "episodic-actor-critic": EpisodicActorCritic,
+    "batch-gradient": BatchGradient,
+    "phased-q": PhasedQ,
+    "regret-matching": RegretMatching,
     "two-timescale-fp": TwoTimescaleFP,
     "wolf-phc": WolfPHC,
     "nash-q": NashQ,

@@ -11,7 +11,16 @@ from sgrun.engine.agent import Rule
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
-from tests.support import CASES, PLUGIN, ROOT, assert_same_tables, cli, random_ending_game, write
+from tests.support import (
+    CASES,
+    PLUGIN,
+    ROOT,
+    assert_same_tables,
+    brisk_settings,
+    cli,
+    random_ending_game,
+    write,
+)
 
 FAULTS = CASES / "faults"
 SARSA = ROOT / "experiments" / "sarsa.py"
@@ -36,12 +45,12 @@ def by_state(results, column):
 def test_compiled_equals_plain_which_does_nothing_in_the_end(name):
     game = random_ending_game(0, 0.8, "zero-sum")
     learner = available_learners([PLUGIN])[name]
-    rules = [Rule(learner, learner.defaults)] * 2
+    rules = [Rule(learner, brisk_settings(learner))] * 2
     seeds = (7, 1, 2)
     for M, restart, exploring in [(3, True, True), (3, False, False), (1, False, True)]:
         found = plain.compiled(game, rules, M, 600, restart, seeds, exploring)
         for lane, seed in enumerate(seeds[:2]):
-            agents = [PLAIN[name](game, i, M, learner.defaults) for i in range(2)]
+            agents = [PLAIN[name](game, i, M, brisk_settings(learner)) for i in range(2)]
             expected = plain.play(game, agents, M, 600, restart, seed, exploring)
             for ours, theirs in zip(found, expected, strict=True):
                 assert_allclose(ours[lane], theirs, atol=1e-9, rtol=0)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import sgrun
 from sgrun.engine.agent import Rule
+from sgrun.engine.settings import Count, Number, Start, Temperature
 from sgrun.game.internal import arrays_of, changed_game, with_discount
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
@@ -15,6 +16,7 @@ from tests.support import (
     PATROL,
     PLUGIN,
     SAMPLED,
+    brisk_settings,
     cli,
     is_compiled_anyway,
     random_game,
@@ -45,7 +47,7 @@ def ragged_zero_sum():
 def test_compiled_equals_plain(names):
     game = ragged_zero_sum() if len(names) == 2 else random_game(0, (1, 1, 0.5), counts=(2, 3, 2))
     learners = available_learners([PLUGIN])
-    rules = [Rule(learners[name], learners[name].defaults) for name in names]
+    rules = [Rule(learners[name], brisk_settings(learners[name])) for name in names]
     seeds = (7, 1, 2)
     found = plain.compiled(game, rules, 3, 800, True, seeds)
     for lane, seed in enumerate(seeds[:2]):
@@ -148,19 +150,17 @@ def test_a_constant_in_the_rewards_does_not_matter_to_plus():
 )
 @pytest.mark.slow
 def test_each_setting_changes_the_result(learner):
-    changes = {"tau": 0.5, "init": -3, "lose_factor": 9, "noise": 0.5}
+    def changed(kind):
+        if isinstance(kind, Number):
+            return kind.default + min(0.5, kind.most - kind.default)
+        return {Temperature: 0.5, Start: -3, Count: 11}.get(type(kind), {"scale": 0.7})
+
+    kinds = {key: kind for key, kind in SAMPLED[learner].settings.items() if key != "sees"}
+    first = {key: 37 for key, kind in kinds.items() if isinstance(kind, Count)}
+    changes = [{}, *({key: changed(kind)} for key, kind in kinds.items())]
     results = [
-        sgrun.train(
-            PATROL, learner={"name": learner, **change}, stages=3000, seeds=8, reference=False
-        )
-        for change in [
-            {},
-            *(
-                {key: changes.get(key, {"scale": 0.7})}
-                for key in SAMPLED[learner].defaults
-                if key != "sees"
-            ),
-        ]
+        sgrun.train(PATROL, learner=learner, stages=3000, seeds=8, reference=False, **first | one)
+        for one in changes
     ]
     assert len({result.policies["q"].sum() for result in results}) == len(results)
 

@@ -14,14 +14,14 @@ from sgrun.game.internal import arrays_of
 from sgrun.planning.user_code.plugins import available_learners
 from tests.learners import plain
 from tests.learners.test_learners import ragged_zero_sum
-from tests.support import PLUGIN, ROOT, SAMPLED, is_compiled_anyway, slow_except
+from tests.support import PLUGIN, ROOT, SAMPLED, brisk_settings, is_compiled_anyway, slow_except
 
 SEEDS = (7, 1, 2)
 
 
 def started(name, stages=300):
     learner = available_learners([PLUGIN])[name]
-    rules = [Rule(learner, learner.defaults)] * 2
+    rules = [Rule(learner, brisk_settings(learner))] * 2
     return plain.block(ragged_zero_sum(), rules, 3, stages, True, SEEDS)
 
 

@@ -12,7 +12,7 @@ from sgrun.engine.agent import Rule
 from sgrun.engine.block import Block
 from sgrun.engine.process import Conditions
 from sgrun.learners.catalogue import objection
-from tests.support import CASES, SAMPLED, matrix_game
+from tests.support import CASES, SAMPLED, brisk_settings, matrix_game
 
 pytestmark = pytest.mark.slow  # they compile every learner at the widest width
 
@@ -64,13 +64,15 @@ def assert_order_does_not_matter(rule, payoffs, stages=STAGES):
 )
 def test_the_order_of_the_actions_does_not_matter(name, game):
     learner = SAMPLED[name]
-    assert_order_does_not_matter(Rule(learner, learner.defaults), PAYOFFS[game])
+    assert_order_does_not_matter(Rule(learner, brisk_settings(learner)), PAYOFFS[game])
 
 
 @pytest.mark.parametrize("name", PIVOTING)
 def test_nor_does_it_for_pivoting_where_the_equilibrium_is_unique(name):
     learner = SAMPLED[name]
-    assert_order_does_not_matter(Rule(learner, learner.defaults), PAYOFFS["hide and seek"], [3000])
+    assert_order_does_not_matter(
+        Rule(learner, brisk_settings(learner)), PAYOFFS["hide and seek"], [3000]
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,7 @@ def test_nor_does_it_for_pivoting_where_the_equilibrium_is_unique(name):
 )
 def test_nor_does_it_when_actions_start_at_unequal_values(name):
     learner = SAMPLED[name]
-    rule = Rule(learner, learner.defaults | {"init": "mean-reward"})
+    rule = Rule(learner, brisk_settings(learner) | {"init": "mean-reward"})
     unequal = COPIES + np.array([[0], [0.25], [0], [0.25]])
     assert_order_does_not_matter(rule, np.array([unequal, -unequal]))
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import sgrun
-from sgrun.engine.agent import Rule
+from sgrun.engine.agent import ALL_OUTCOMES, Rule
 from sgrun.engine.draws import NOISE_STREAM, side_uniforms
 from sgrun.game.internal import arrays_of
 from sgrun.game.sight import sight_of
@@ -17,7 +17,7 @@ from sgrun.planning.user_code.plugins import available_learners
 from tests.dynamics import twin
 from tests.learners import plain
 from tests.learners.plain_learners import PLAIN
-from tests.support import PLUGIN, SAMPLED, cli, random_arrays, random_game, write
+from tests.support import PLUGIN, SAMPLED, brisk_settings, cli, random_arrays, random_game, write
 
 SEEN = [["a", "b", "a", "b"], ["x", "x", "x", "y"]]
 QUICK = {"seeds": 8, "stages": 600, "M": 3, "reference": False}
@@ -37,6 +37,10 @@ class Blinkered:
     def __init__(self, learner, seen):
         first = [seen.index(observation) for observation in seen]
         vars(self).update(learner=learner, first=[*first, len(seen)])
+        learner.states = sorted(set(first))
+
+    def __getattr__(self, name):
+        return getattr(self.learner, name)
 
     def __setattr__(self, name, value):
         setattr(self.learner, name, value)
@@ -57,13 +61,13 @@ class Blinkered:
     [
         pytest.param(name, marks=() if name == "episodic-q" else pytest.mark.slow)
         for name in PLAIN
-        if name not in ("fixed", "counterfactual-q")
+        if name != "fixed" and (name not in SAMPLED or SAMPLED[name].observes != ALL_OUTCOMES)
     ],
 )
 def test_a_learner_with_a_view_is_one_that_is_told_observations(name):
     game = viewed_game()
     learner = available_learners([PLUGIN])[name]
-    settings = dict(learner.defaults)
+    settings = brisk_settings(learner)
     if "tau" in settings:
         settings["tau"] = 0.3  # at 0.1, dec-q magnifies one last bit to 1e-5 in this game
     rules = [Rule(learner, settings, sight_of(game, i, "v")) for i in range(2)]
@@ -96,7 +100,7 @@ def test_a_lone_learner_reaches_the_optimal_q(learner):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["softmax-q", "dec-q"])
+@pytest.mark.parametrize("name", [name for name in SAMPLED if "cooling" in SAMPLED[name].settings])
 def test_cooling_at_a_rate_is_like_its_twin(name):
     game = viewed_game()
     cooling = {"scale": 2.0, "offset": 50.0, "power": 0.2, "rate": 0.004}

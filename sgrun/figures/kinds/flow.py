@@ -203,6 +203,10 @@ def _flow_of(
         series = rebuild(data.experiment.contents.folder, line.series, place.game)
     except CannotRebuild as reason:
         raise _NoField(reason) from None
+    if any(rule.learner.jumps for rule in series.rules):
+        raise _NoField("the strategies jump as the estimates pass each other")
+    if any(rule.cools for rule in series.rules):
+        raise _NoField("it changes with the temperature")
     if not _has_choice(place.game, place.state):
         raise _NoField("actions make no difference here")
     if place.M * len(arrays_of(place.game).probs) > _MOST_TRANSITIONS:

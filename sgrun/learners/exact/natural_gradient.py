@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from sgrun.dynamics.mover import both_forms
 from sgrun.dynamics.rows import Row, actions, get, logits_of, lower_to_zero, play_softmax
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
 from sgrun.runtime.access import store
 
 
 class NaturalGradient(NamedTuple):
     """An agent whose logits grow by its action values."""
 
-    def begin(self, prob: Floats) -> tuple[Floats, Floats]:
+    def begin(self, prob: Floats, counts: Ints) -> tuple[Floats, Floats]:
         return prob, logits_of(prob)
 
     def move(self, row: Row, step: float) -> None:

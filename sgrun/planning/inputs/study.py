@@ -225,6 +225,7 @@ def study_of(spec: StudySpec, heeds_key: Callable[[str], bool] = lambda key: Tru
             # Other values for a key that is varied already leave its baselines as they were.
             source = axes[key].source if key in axes else layer.vary_source
             axis = _read_axis(key, layer, source)
+            _refuse_measure_among({key}, spec.game, axis.place)
             if layer.source is SettingsSource.COMMAND:
                 _refuse_set_and_varied(axis, spec.layers)
             _warn_of_spelled_out_learners(axis, layer)
@@ -267,6 +268,11 @@ def _read_axis(key: str, layer: Layer, source: SettingsSource) -> Axis:
     return Axis(key, values, place, source, layers, is_pooled=layer.pools(key))
 
 
+def _refuse_measure_among(columns: set[str], game: Game, place: Place) -> None:
+    for name in own_measures(game).keys() & columns:
+        raise place.error(f"the game has a measure '{name}', which this column needs; rename it")
+
+
 def can_be_pooled(key: str) -> bool:
     """Tell whether a key's values can be draws from a family, as those that name a line cannot."""
     never = (*LIST_KEYS, "variant", "episodes", "stages", "iterations")
@@ -282,8 +288,7 @@ def _variants_axis(spec: StudySpec, layers: Sequence[Layer]) -> dict[str, Axis]:
     source = with_variants[-1].source
     variants = with_variants[-1].variants
     place = with_variants[-1].place / "variants"
-    for name in own_measures(spec.game).keys() & {"variant", *_keys_set_by(variants.values())}:
-        raise place.error(f"the game has a measure '{name}', which this column needs; rename it")
+    _refuse_measure_among({"variant", *_keys_set_by(variants.values())}, spec.game, place)
     for variant, layer in itertools.product(variants.values(), layers):
         if layer.source > source:
             _refuse_overridden_variant(variant, layer)

@@ -26,7 +26,9 @@ from sgrun.planning.runs.column_values import as_column_value, as_text
 _LARGEST_BUDGET = 10**15
 INIT_WORDS: dict[type, str] = {
     kinds.Start: "'optimistic', 'mean-reward', a number, {uniform: [LOW, HIGH]} or {from: DIR}",
-    kinds.FirstStrategy: "'random', 'symmetric', 'uniform', {policy: FILE} or {from: DIR}",
+    kinds.FirstStrategy: (
+        "'random', 'symmetric', 'uniform', {normal: SD}, {policy: FILE} or {from: DIR}"
+    ),
 }
 _SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
@@ -61,6 +63,11 @@ def _parse_init(value: object) -> object:
         if len(bounds) != 2 or bounds[0] > bounds[1]:
             raise ValueError("write the range as {uniform: [LOW, HIGH]}, with the lower end first")
         return {kinds.UNIFORM: bounds}
+    if isinstance(value, dict) and value.keys() == {kinds.NORMAL}:
+        deviation = _parse_estimate(value[kinds.NORMAL])
+        if deviation <= 0:
+            raise ValueError("a standard deviation must be above 0; 'uniform' has equal logits")
+        return {kinds.NORMAL: deviation}
     if isinstance(value, dict) and kinds.FROM in value:
         return StoredRuns.model_validate(value)
     if isinstance(value, dict) and value and value.keys() <= StoredRuns.model_fields.keys():
@@ -87,7 +94,8 @@ def kinds_of_init(value: object) -> tuple[type, ...]:
     """Return the kinds of setting that can take a value of `init`."""
     if isinstance(value, StoredRuns):
         return (kinds.Start, kinds.StoredStart, kinds.FirstStrategy)
-    is_strategy = isinstance(value, PolicyFile) or value in kinds.STRATEGY_WORDS
+    draws_logits = isinstance(value, dict) and kinds.NORMAL in value
+    is_strategy = draws_logits or isinstance(value, PolicyFile) or value in kinds.STRATEGY_WORDS
     return (kinds.FirstStrategy,) if is_strategy else (kinds.Start,)
 
 
@@ -307,6 +315,8 @@ def _field_type(setting: kinds.SettingKind) -> Any:
     type_of_kind = {
         kinds.Start: init,
         kinds.FirstStrategy: init,
+        kinds.AnyStart: init,
+        kinds.Count: Duration,
         kinds.Decay: Step,
         kinds.Chance: Explore,
         kinds.Cooling: Cooling,
