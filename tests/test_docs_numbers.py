@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-import yaml
 
 import sgrun
+from sgrun.learners.catalogue import LEARNERS
 from sgrun.storage.manifest import Manifest
 from tests.support import ROOT, SAMPLED, cli_json
 
@@ -86,32 +86,17 @@ def test_the_format_version():
     assert f"This is format version {version}." in page("results.md")
 
 
-@pytest.mark.parametrize("name", SAMPLED)
-def test_a_learner_s_defaults(name):
-    defaults = SAMPLED[name].defaults
-    numbers = {
-        key: value
-        for key, value in defaults.items()
-        if key not in ("init", "policy", "sees", "noise")
-    }
-    rows = table_rows("learners.md", "| Learner | Defaults |")
-    cell = next((cell for names, cell in rows if f"`{name}`" in names), "")
-    quoted = yaml.safe_load("\n".join(re.findall(r"`(.+?)`", cell))) or {}
-    assert quoted.keys() == numbers.keys()
-    for key, value in quoted.items():
-        default = numbers[key]
-        if not isinstance(default, dict):
-            assert default == value
-        elif isinstance(value, dict):
-            assert {"rate": 0} | default == {"rate": 0} | value
-        else:  # one number for a schedule
-            assert default == {"scale": value, "offset": 1, "power": 0, "rate": 0}
+def test_every_learner_has_a_row():
+    that_play = " ".join(row[1] for row in table_rows("learners.md", "| Your question |"))
+    assert set(re.findall("`(.+?)`", that_play)) == SAMPLED.keys()
+    rules = {row[0].strip("`") for row in table_rows("dynamics.md", "| Rule | Update |")}
+    assert rules == {name.removeprefix("episodic-") for name in LEARNERS.keys() - SAMPLED}
 
 
 @pytest.mark.slow
 def test_the_errors_of_wolf_phc():
     heading = "| `rock-paper-scissors` | `matching-pennies` | `patrol` | `soccer` |"
-    (quoted,) = table_rows("learners.md", heading)
+    (quoted,) = table_rows("updates.md", heading)
     for game, figure in zip(re.findall(r"`(.+?)`", heading), quoted, strict=True):
         settings = {"learner": "wolf-phc", "discount": 0.9, "stages": 1e6, "reference": False}
         errors = sgrun.train(game, **settings).errors

@@ -193,7 +193,7 @@ def roaming(path: Path) -> None:
     for title, make_game in ROAMING_FAMILIES.items():
         rows = []
         for seed in range(GAMES_PER_CLASS):
-            both = {"learners": ["anytime-q", "roaming-q"], "stages": 1e6, "seeds": 48}
+            both = {"learners": ["anytime-q", "roaming-q"], "stages": 1e6, "seeds": 128}
             results = sgrun.sweep(make_game(seed), **both, **FINAL_ERRORS_ONLY)
             rows.append(median_by_learner(results.errors, "epsilon"))
         gaps = pd.DataFrame(rows)
@@ -213,15 +213,17 @@ def random_game(game_class: str, seed: int, discount: float = 0.9, **sizes: int)
 def ending_game(seed: int) -> sgrun.Game:
     """Return a zero-sum game of total rewards, which each stage ends with a chance of 0.1."""
     arrays = random_game("zero-sum", seed).to_arrays()
-    return sgrun.Game.from_arrays(arrays["rewards"], 0.9 * arrays["kernel"], "total", can_end=True)
+    return sgrun.Game.from_arrays(
+        arrays["rewards"], 0.9 * arrays["transitions"], "total", can_end=True
+    )
 
 
-def penalised_game(seed: int) -> sgrun.Game:
-    """Return a game that is zero-sum, except that each agent's fourth action costs it 10,000."""
+def penalised_game(seed: int, penalty: float) -> sgrun.Game:
+    """Return a game that is zero-sum, except that each agent's fourth action costs it a penalty."""
     arrays = random_game("zero-sum", seed, actions=4).to_arrays()
     penalties = np.zeros_like(arrays["rewards"])
-    penalties[0, :, 3, :] = penalties[1, :, :, 3] = 1e4
-    return sgrun.Game.from_arrays(arrays["rewards"] - penalties, arrays["kernel"], 0.9)
+    penalties[0, :, 3, :] = penalties[1, :, :, 3] = penalty
+    return sgrun.Game.from_arrays(arrays["rewards"] - penalties, arrays["transitions"], 0.9)
 
 
 ROAMING_FAMILIES: dict[str, Callable[[int], sgrun.Game]] = {
@@ -232,7 +234,8 @@ ROAMING_FAMILIES: dict[str, Callable[[int], sgrun.Game]] = {
     "switching": partial(random_game, "switching"),
     "identical": partial(random_game, "identical"),
     "identical, 200 states": partial(random_game, "identical", states=200, successors=1),
-    "penalised": penalised_game,
+    "a penalty of 1e4": partial(penalised_game, penalty=1e4),
+    "a penalty of 1e9": partial(penalised_game, penalty=1e9),
 }
 
 

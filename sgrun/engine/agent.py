@@ -81,6 +81,7 @@ class LearnerSpec:
     forgets_by_step: bool = False  # whether its step is the share of its q that an iteration renews
     jumps: bool = False  # whether it is exact, and yet a short step can move its strategy far
     draws: bool = False  # whether it is exact, and yet draws random numbers as it moves
+    caveat_in_mixed_play: str = ""  # for when another agent learns otherwise, or sees other things
     records: tuple[str, ...] = ()  # the names of its further arrays that go into the results
     source: str = ""  # a plugin's code
     from_file: bool = False  # whether that is a file's text, which can be run again

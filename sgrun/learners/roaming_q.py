@@ -6,6 +6,7 @@ and learns nothing. Agents who see the same states roam at the same stages, so t
 biases nobody's q.
 
 The temperature is in units of σ, the mean size of the errors of q, and not of the rewards' range.
+The mean reward ρ moves by those errors too, so a huge penalty disturbs neither once it is known.
 """
 
 from typing import NamedTuple
@@ -46,7 +47,7 @@ _MEAN_REWARD, _SPREAD, _LEARNED, _SEEN = range(4)  # the run-wide cells in order
 LEARNS = LAYOUT.add_note()  # 1 if the agent learns in this stage, and otherwise 0
 
 # Here τ = heat · σ / √n. Tuned on `soccer`, `patrol` and the random games of seeds 100 to 105.
-RECIPE = Recipe(heat=6.0, explore=15.0, step=2.5, weight=2.0)
+RECIPE = Recipe(heat=6.0, step=2.5, weight=2.0)
 _SHARES = 2.0  # a state is left once it has had this many times N / K lessons,
 _GRACE = 10.0  # and this many more
 _LEAST_LEARNING = 0.4  # of all stages; or states that never recur would stop it for good
@@ -95,17 +96,14 @@ class RoamingQ(NamedTuple):
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
         row = visited(self.memory, action)
-        future = self.discount * value_of(self.memory, successor, 0)
         learned = larger(load(self.totals, _LEARNED, action), 1.0)
         mean_step = noted(row, LEARNS) * MEAN_STEP / (learned + (MEAN_STEP - 1))
-
         mean_reward = load(self.totals, _MEAN_REWARD, action)
-        if self.centres:
-            mean_reward += mean_step * (reward - mean_reward + future - read(row, V, 0))
-            store(self.totals, _MEAN_REWARD, mean_reward)
-
-        target = reward - mean_reward + future
+        target = reward - mean_reward + self.discount * value_of(self.memory, successor, 0)
         error = target - read(row, Q, action)
+
+        if self.centres:
+            store(self.totals, _MEAN_REWARD, mean_reward + mean_step * error)
         spread = load(self.totals, _SPREAD, action)
         store(self.totals, _SPREAD, spread + mean_step * (size_of(error) - spread))
         move(row, Q, action, noted(row, STEP), target)
@@ -136,4 +134,15 @@ def create(seat: Seat, settings: Settings) -> RoamingQ:
     )
 
 
-LEARNER = LearnerSpec("roaming-q", create, {}, LAYOUT, stationary=True)
+LEARNER = LearnerSpec(
+    "roaming-q",
+    create,
+    {},
+    LAYOUT,
+    stationary=True,
+    caveat_in_mixed_play=(
+        "roaming-q plays uniformly in states that it knows well, and counts on the others to stop "
+        "learning at the same stages. Here they may not, and then learn from that play. For mixed "
+        "play, use anytime-q."
+    ),
+)

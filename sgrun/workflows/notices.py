@@ -46,6 +46,7 @@ def announce(plan: Plan, guarantee: Guarantee, study: Study) -> None:
     _announce_unused_views(plan)
     _warn_of_renewed_schedules(plan)
     _announce_unequal_agents(plan, study.keys)
+    _warn_of_mixed_play(plan)
     _announce_default_steps(plan)
     _warn_of_outdated_steps(plan)
     _warn_if_cooling_outdates_step(plan)
@@ -94,6 +95,20 @@ def _warn_of_renewed_schedules(plan: Plan) -> None:
                 f"constant value to go on with, as in {setting(key, 0.01)}, or use `events`.",
                 extra=STANDING,
             )
+
+
+def _warn_of_mixed_play(plan: Plan) -> None:
+    """Give the caveat of a learner that expects the others to start, see and learn as it does."""
+    for series in plan.series:
+        for phase, newcomers in [(series, ()), *series.changes]:
+            learning = {i: rule for i, rule in enumerate(phase.rules) if not rule.is_fixed}
+            kinds = {
+                (rule.learner.name, rule.sight and rule.sight.digest, agent in newcomers)
+                for agent, rule in learning.items()
+            }
+            for rule in learning.values():
+                if len(kinds) > 1 and rule.learner.caveat_in_mixed_play:
+                    log.warning(rule.learner.caveat_in_mixed_play, extra=STANDING)
 
 
 def _announce_unequal_agents(plan: Plan, keys: list[str]) -> None:

@@ -248,15 +248,15 @@ class RoamingQ(AnytimeQ):
         self.v[s, 0] = q.max() + pi @ (q - q.max())
         self.strategy[s, 0] += 2 / (n + 1) * (pi - self.strategy[s, 0])
         gap = np.clip((self.v[s, 0] - q) / (3 * tau), 0, 10)
-        self.mu = average(np.maximum(pi, min(1, 15 / n**0.5) / len(q) / (1 + gap)))
+        self.mu = average(np.maximum(pi, min(1, 10 / n**0.5) / len(q) / (1 + gap)))
         return sample(self.mu, draw)
 
     def learn(self, s, m, a, reward, successor, others):
         if self.roams:
             return
         future, slowly = self.gamma * self.v[successor, 0], 3 / (self.learned + 2)
-        self.mean += self.centres * slowly * (reward + future - self.v[s, 0] - self.mean)
         error = reward - self.mean + future - self.q[s, 0][a]
+        self.mean += self.centres * slowly * error
         self.spread += slowly * (abs(error) - self.spread)
         self.q[s, 0][a] += min(1, 2.5 / ((self.n[s] + 1.5) * self.mu[a])) * error
 

@@ -117,6 +117,23 @@ def test_it_is_close_to_anytime_q_where_it_need_not_roam(discount):
     assert roaming < 1.4 * plain
 
 
+@pytest.mark.parametrize(
+    ("other", "is_warned"),
+    [("roaming-q", False), ("fixed", False), ("anytime-q", True), ({"sees": "nothing"}, True)],
+)
+def test_it_warns_where_the_other_may_not_roam_with_it(other, is_warned, caplog):
+    sgrun.train(PATROL, learner="roaming-q", agents={"guard": other}, stages=10)
+    assert ("For mixed play" in caplog.text) == is_warned
+
+
+def test_a_large_penalty_does_not_disturb_it():
+    arrays = sgrun.load_game("random-zero-sum(seed=1,actions=4)").to_arrays()
+    rewards = arrays["rewards"].copy()
+    rewards[0, :, 3, :] = rewards[1, :, :, 3] = -1e4
+    game = sgrun.Game.from_arrays(**arrays | {"rewards": rewards})
+    assert gap(game, "roaming-q", stages=1e6) < 0.004
+
+
 def test_its_strategy_does_not_depend_on_the_units_of_reward():
     plain, larger = (
         sgrun.train(rescaled(PATROL, factor), learner="roaming-q", stages=1e4).policies["prob"]
