@@ -63,7 +63,7 @@ def _setting_lines(learner: "LearnerSpec") -> list[str]:
         if isinstance(default, dict) and default.get("scale", 1) is None:
             plain.append(f"{key} (scaled to the game)")
         elif default is None:
-            plain.append(f"{key} (uniform)")
+            plain.append(f"{key} ({getattr(learner.settings[key], 'unset', '')})")
         else:
             text = as_text(as_column_value(default)).replace(", rate: 0}", "}")
             (mappings if text.startswith("{") else plain).append(f"{key}={text}")

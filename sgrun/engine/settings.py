@@ -31,6 +31,7 @@ class Number:
     default: float | None  # None to have the learner work it out
     least: float
     most: float
+    unset: str = ""  # what it then comes to, in words
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,7 @@ class Strategy:
     """A policy file. The learner gets a `Policy`."""
 
     default: None = None
+    unset: str = UNIFORM
 
 
 class Policy(NamedTuple):

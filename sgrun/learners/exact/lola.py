@@ -160,7 +160,7 @@ def default_step(scales: Scales, settings: Settings) -> float:
 LEARNERS = both_forms(
     "lola",
     create,
-    {"lookahead": Number(None, 0, 1e100)},
+    {"lookahead": Number(None, 0, 1e100, unset="the first step")},
     default_step=default_step,
     observes=ALL_VALUES,
 )
