@@ -1,4 +1,4 @@
-"""`phased-q` and `batch-gradient` as plugins, to copy and change. Both learn between phases."""
+"""`phased-q` and `batch-gradient` as plugins, to copy and change. Their settings are constants."""
 
 import numpy as np
 
@@ -10,12 +10,16 @@ class Phased(sgrun.Learner):
 
     stationary = True
     needs = ("discounted",)
+    records = ("pi",)
 
     def allocate(self) -> None:
         shape = (1, self.states, self.actions.max())
         self.q = np.full(shape, self.best_reward / (1 - self.discount))  # an optimistic start
         self.pi = np.zeros(shape)
         self.tried = np.zeros(shape)
+
+    def begin(self, state: int) -> None:
+        """Do nothing at a new game, since no stage is remembered."""
 
     def reported_strategy(self, state: int, substage: int, prob: np.ndarray) -> None:
         for a in range(len(prob)):

@@ -232,12 +232,14 @@ def lola() -> Fields:
     for lookahead, errors in results_of("lola").errors.groupby("lookahead"):
         name = "lola" if lookahead else "naive"
         runs = by_run(errors)
-        gaps = errors.groupby("run")["epsilon_start"].max()
+        gaps = errors.groupby("run")[["epsilon_start", "epsilon"]].max()
         fields |= {
             "lola_runs": f"{len(runs):,}",
             f"{name}_utility": mean_and_error(runs["utility"]),
             f"{name}_sd": f"{errors['utility'].std():.2f}",
-            f"{name}_error": f"{gaps.median():.2g}",
+            f"{name}_start": mean_and_error(gaps["epsilon_start"]),
+            f"{name}_near": mean_and_error(gaps["epsilon_start"] < 0.01, ".2f"),
+            f"{name}_error": mean_and_error(gaps["epsilon"], ".2f"),
         }
     return fields
 

@@ -177,7 +177,7 @@ def roaming(path: Path) -> None:
     lineups = {
         "anytime-q": ("anytime-q", "anytime-q"),
         "roaming-q": ("roaming-q", "roaming-q"),
-        "one of each": ("roaming-q", "anytime-q"),
+        "roaming-q against anytime-q": ("roaming-q", "anytime-q"),
         "minimax-q": ("minimax-q", "minimax-q"),
     }
     for index, (label, (first, second)) in enumerate(lineups.items()):
@@ -190,6 +190,9 @@ def roaming(path: Path) -> None:
         print(f"soccer, {label}: {final.round(4).to_dict()}")
     save_error_panel(axes, legend, path, xlabel="stages played", ylabel="Nash gap")
 
+    noisy = {"learners": ["anytime-q", "roaming-q"], "stages": 1e6, "noise": 0.5}
+    errors = sgrun.sweep("soccer", out="noisy", **noisy, **FINAL_ERRORS_ONLY).errors
+    print(f"soccer with noise: {median_by_learner(errors, 'epsilon').round(3).to_dict()}")
     for title, make_game in ROAMING_FAMILIES.items():
         rows = []
         for seed in range(GAMES_PER_CLASS):

@@ -12,6 +12,7 @@ from sgrun.analysis.events_and_matches import MATCHES_WORDS, event_words, has_ma
 from sgrun.analysis.intervals import CONFIDENCE, means_of
 from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.analysis.pooling import summarised, unit_means
+from sgrun.engine.agent import cools
 from sgrun.evaluation.measures import (
     COUNTS_CAVEAT,
     JOINT,
@@ -267,8 +268,14 @@ def settings_words(several: list[StoredSeries]) -> list[str]:
     """Say the temperature and the budget if these series agree on them, and events or matches."""
     words = []
     temperatures = {temperature_text(series.taus) for series in several} - {""}
+    members = [one for series in several for one in series.members]
+    specs = [one.spec for one in members] + [phase.spec for one in members for phase in one.phases]
+    is_cooled = any(cools(own) for spec in specs for own in spec.agents.values())
     if len(temperatures) == 1:
-        words.append(str(Word("tau", temperatures.pop())))
+        before = " before any cooling" if is_cooled else ""
+        words.append(f"{Word('tau', temperatures.pop())}{before}")
+    elif is_cooled:
+        words.append("τ is before any cooling")
 
     # A stationary learner's budget is in stages, so it counts only if no other is in episodes.
     episodic = [series for series in several if not series.stationary]

@@ -60,10 +60,10 @@ def _setting_lines(learner: "LearnerSpec") -> list[str]:
     for key, default in learner.defaults.items():
         if key in SEAT_SETTINGS or (key, default) == ("init", None):
             continue
-        if isinstance(default, dict) and default.get("scale", 1) is None:
+        if (key, default) == ("policy", None):
+            plain.append("policy (uniform)")
+        elif default is None or (isinstance(default, dict) and default.get("scale", 1) is None):
             plain.append(f"{key} (scaled to the game)")
-        elif default is None:
-            plain.append(f"{key} ({getattr(learner.settings[key], 'unset', '')})")
         else:
             text = as_text(as_column_value(default)).replace(", rate: 0}", "}")
             (mappings if text.startswith("{") else plain).append(f"{key}={text}")

@@ -8,7 +8,7 @@ import numpy as np
 from sgrun.dynamics.loop import Lineup, Stopping, iterate
 from sgrun.dynamics.mover import ExactSeat, Steered, Still
 from sgrun.dynamics.starts import first_estimates, first_profiles
-from sgrun.dynamics.steps import default_steps
+from sgrun.dynamics.steps import SIZES, default_step
 from sgrun.dynamics.totals import endless_play
 from sgrun.dynamics.workspace import CARRIED_OVER, allocate, make_model, valued_agents
 from sgrun.engine.block import width_for
@@ -57,6 +57,7 @@ class ExactBlock:
     first_stride: ClassVar[int] = 1
 
     def __init__(self, conditions: Conditions, seeds: Sequence[int]) -> None:
+        conditions = _with_default_sizes(conditions)
         game = conditions.game
         width = width_for(len(seeds))
         self._conditions = conditions
@@ -70,7 +71,7 @@ class ExactBlock:
         spare_lanes = [seeds[0]] * (width - len(seeds))
         self._agents: list[Any] = []
         for agent, rule in enumerate(conditions.rules):
-            seat = ExactSeat(conditions, agent, [*seeds, *spare_lanes], self._lineup.steps[agent])
+            seat = ExactSeat(conditions, agent, [*seeds, *spare_lanes])
             is_exact = rule.learner.exact
             self._agents.append(rule.learner.create(seat, rule.settings) if is_exact else Still())
         self._movers = tuple(
@@ -107,9 +108,8 @@ class ExactBlock:
             if estimates and agent in estimates:
                 kept[..., slots] = estimates[agent]
             elif hasattr(mover, "begin"):
-                profiles[..., slots], kept[..., slots] = mover.begin(
-                    strategies, self._arrays.counts[agent]
-                )
+                counts = self._arrays.counts[agent]
+                profiles[..., slots], kept[..., slots] = mover.begin(strategies, counts)
             if isinstance(mover, OwnMover):
                 sight = self._sights[agent]
                 seen = sight.by_observation(strategies) if sight else strategies
@@ -197,8 +197,8 @@ class ExactBlock:
         steps = self._lineup.steps
         ages = self.time - self._lineup.births
         # Stored runs rest on NumPy's power here, whose last bit may not be the compiler's.
-        counts = np.array([step.offset for step in steps])
-        decays = (counts / (counts + ages)) ** np.array([step.power for step in steps])
+        firsts = np.array([step.offset for step in steps])
+        decays = (firsts / (firsts + ages)) ** np.array([step.power for step in steps])
         for agent in self._own_rules:
             age = int(ages[agent])
             level = value_after(steps[agent]._replace(power=0.0, floor=0.0), age)
@@ -258,7 +258,7 @@ class ExactBlock:
         q = self._by_run(self._work.q).copy()
         for agent, rule in enumerate(self._conditions.rules):
             slots = slots_of(self._arrays, agent)
-            if rule.learner.forgets_by_step:
+            if rule.learner.keeps_q:
                 q[..., slots] = self._by_run(self._work.kept)[..., slots]
             elif not rule.learner.exact:
                 q[..., slots] = np.nan
@@ -335,15 +335,23 @@ class ExactBlock:
         self._check_play_ends()
 
 
+def _with_default_sizes(conditions: Conditions) -> Conditions:
+    """Fill in any step or other size that is still open, as it is in the trial of a plugin."""
+    game, _, M, *_ = conditions
+    rules = []
+    for agent, rule in enumerate(conditions.rules):
+        for key in filter(rule.leaves_open, SIZES):
+            rule = rule.with_size(key, default_step(game, agent, rule, M))
+        rules.append(rule)
+    return conditions._replace(rules=rules)
+
+
 def _lineup_of(conditions: Conditions) -> Lineup:
-    """Gather each agent's step, with any that the user left open, and what it moves on."""
-    game, rules, M, *_ = conditions
-    steps = [Course.of(rule.settings.get("step", _NO_STEP)) for rule in rules]
-    for agent, scale in default_steps(game, rules, M).items():
-        steps[agent] = steps[agent]._replace(scale=scale)
+    """Gather each agent's step, and what it moves on."""
+    rules = conditions.rules
     has_views = any(rule.sight for rule in rules)
     return Lineup(
-        steps=tuple(steps),
+        steps=tuple(Course.of(rule.settings.get("step", _NO_STEP)) for rule in rules),
         births=np.array([conditions.birth_of(i) for i in range(len(rules))]),
         needs_values=valued_agents(rules),
         needs_weights=np.array([rule.learner.uses_weights or has_views for rule in rules]),

@@ -7,8 +7,10 @@ carries from one iteration to the next is in the workspace: its strategy, and th
 These methods are optional:
 
 begin(prob, counts)        gives its first strategy and first `kept`. By default both are `prob`.
-strategy_of(q, counts)     gives its strategy, if `kept` is a q. Its spec then `forgets_by_step`.
+strategy_of(q, counts)     gives its strategy, if `kept` is a q. Its spec then `keeps_q`.
 look(model, work, agent)   is compiled, and sees the whole profile before any agent moves.
+
+A rule that keeps a q is also created outside any block, from a plain `Seat`, for its `strategy_of`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +22,7 @@ from sgrun.dynamics.workspace import Model, make_model
 from sgrun.engine.agent import LearnerSpec, Settings
 from sgrun.engine.process import Conditions
 from sgrun.engine.seat import Seat
-from sgrun.engine.settings import Course, Decay, FirstStrategy, SettingKind
+from sgrun.engine.settings import Decay, FirstStrategy, SettingKind
 from sgrun.runtime.access import store
 
 SCALED_STEP = Decay(scale=None, offset=1, power=0)
@@ -51,14 +53,11 @@ class Steered(NamedTuple):
 class ExactSeat(Seat):
     """An agent's seat in a block of exact runs, from which the whole game is in sight."""
 
-    def __init__(
-        self, conditions: Conditions, agent: int, seeds: Sequence[int], step: Course
-    ) -> None:
+    def __init__(self, conditions: Conditions, agent: int, seeds: Sequence[int]) -> None:
         game, rules, M, *_ = conditions
         birth = conditions.birth_of(agent)
         super().__init__(game, agent, M, 0, seeds, rules[agent].sight, birth)
         self._rules = rules
-        self.step = step  # with any scale that the user left open
 
     @property
     def model(self) -> Model:

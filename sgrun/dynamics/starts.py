@@ -95,7 +95,7 @@ def _names_estimates(init: Any) -> bool:
 
 def takes_stored_q(game: Game, agent: int, rule: Rule) -> bool:
     """Tell whether the agent's rule keeps a q, and has a warm start with one."""
-    if rule.warm_start is None or not rule.learner.forgets_by_step:
+    if rule.warm_start is None or not rule.learner.keeps_q:
         return False
     return bool(np.isfinite(rule.warm_start.q[..., slots_of(arrays_of(game), agent)]).all())
 

@@ -12,7 +12,7 @@ Runs' results rest on all of them.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from sgrun.game.model import Game
 from sgrun.game.profile import joint_slots, slot_owners
 from sgrun.game.reward_scale import OUTLYING, reward_unit
 
+SIZES = ("step", "lookahead")  # the settings that take the default step, if they are left open
 GRADIENT_STEP = 0.25  # times 1 / the stake, at which a gradient's path is close to continuous
 LONGEST_Q_STEP = 0.1
 _TOTAL_UNDER_VIEW = 0.05  # times any rule's step
@@ -56,15 +57,6 @@ class Scales(NamedTuple):
 def gradient_step(scales: Scales, settings: Settings) -> float:
     """Return the default step of a rule that has no other."""
     return GRADIENT_STEP / scales.stake
-
-
-def default_steps(game: Game, rules: Sequence[Rule], M: int) -> dict[int, float]:
-    """Return by agent the scale of each step that the user left open."""
-    return {
-        agent: default_step(game, agent, rule, M)
-        for agent, rule in enumerate(rules)
-        if rule.learner.exact and rule.settings["step"].get("scale", 0) is None
-    }
 
 
 def default_step(game: Game, agent: int, rule: Rule, M: int) -> float:

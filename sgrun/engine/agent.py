@@ -78,9 +78,10 @@ class LearnerSpec:
     default_step: Callable[[Any, Settings], float] | None = None  # from the game's `Scales`
     uses_weights: bool = False  # whether it is exact, and needs the weights d of the states
     first_move: int = 1  # the steps that its first iteration takes
-    forgets_by_step: bool = False  # whether its step is the share of its q that an iteration renews
+    keeps_q: bool = False  # whether it is exact, and its step is the share of a q that it renews
     jumps: bool = False  # whether it is exact, and yet a short step can move its strategy far
     draws: bool = False  # whether it is exact, and yet draws random numbers as it moves
+    period: str = ""  # the setting that says for how many stages it holds its strategy, if any does
     caveat_in_mixed_play: str = ""  # for when another agent learns otherwise, or sees other things
     records: tuple[str, ...] = ()  # the names of its further arrays that go into the results
     source: str = ""  # a plugin's code
@@ -109,6 +110,12 @@ class LearnerSpec:
         )
 
 
+def cools(settings: Settings) -> bool:
+    """Tell whether an agent's temperature is ever another than its `tau`."""
+    cooling = Course.of(settings.get("cooling", {"scale": 1}))
+    return not (cooling.is_constant and cooling.first == 1)
+
+
 class Rule(NamedTuple):
     """How one agent learns: a learner, and a value for each setting that the learner has."""
 
@@ -120,16 +127,28 @@ class Rule(NamedTuple):
         """Return the same rule with other values of these settings."""
         return self._replace(settings={**self.settings, **changes})
 
+    def leaves_open(self, key: str) -> bool:
+        """Tell whether the rule has this number or schedule, whose size is yet to be decided."""
+        value = self.settings.get(key, 0)
+        return (value.get("scale", 0) if isinstance(value, dict) else value) is None
+
+    def with_size(self, key: str, size: float) -> "Rule":
+        """Return the rule with a size for a setting that it left open."""
+        value = self.settings[key]
+        return self.with_settings(**{key: size if value is None else value | {"scale": size}})
+
     @property
     def shares_tau(self) -> bool:
         """Whether the agent has a temperature, and is yet to take it from its series."""
         return "tau" in self.settings and self.settings["tau"] is None
 
     @property
-    def cools(self) -> bool:
-        """Whether its temperature is ever another than `tau`."""
-        cooling = Course.of(self.settings.get("cooling", {"scale": 1}))
-        return not (cooling.is_constant and cooling.first == 1)
+    def aims_at_logit(self) -> bool:
+        """Whether nothing in its settings keeps the agent from the logit solution at its `tau`."""
+        explores_for_ever = (
+            "explore" in self.settings and Course.of(self.settings["explore"]).limit > 0
+        )
+        return self.learner.logit and not (self.sight or cools(self.settings) or explores_for_ever)
 
     @property
     def is_fixed(self) -> bool:

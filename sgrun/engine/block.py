@@ -260,7 +260,7 @@ class Block:
         memory = self._agents[agent].memory
         layout = self._layout_with(agent, name)
         if name in layout.run_wide:
-            return memory.run_wide(layout, name)[: self._runs].copy()
+            return memory.run_wide(layout)[layout.run_wide.index(name), : self._runs].copy()
         return memory.read(layout.regions[name], memory.layers)[: self._runs]
 
     def fill(self, agent: int, name: str, values: Floats | float) -> None:
@@ -268,7 +268,7 @@ class Block:
         memory = self._agents[agent].memory
         layout = self._layout_with(agent, name)
         if name in layout.run_wide:
-            memory.run_wide(layout, name)[: self._runs] = values
+            memory.run_wide(layout)[layout.run_wide.index(name), : self._runs] = values
         else:
             memory.table[: self._runs, :, memory.cells_of(layout.regions[name])] = values
         self.refresh()

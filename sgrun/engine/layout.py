@@ -82,10 +82,10 @@ class Layout:
         self.note_count += 1
         return Note(self.note_count - 1)
 
-    def add_run_wide(self, name: str) -> str:
-        """Add a cell that belongs to no state. Such cells lie after all the rows."""
+    def add_run_wide(self, name: str) -> int:
+        """Add a cell that belongs to no state, and return its number. It lies after the rows."""
         self.run_wide.append(name)
-        return name
+        return len(self.run_wide) - 1
 
 
 ESTIMATES = Layout()

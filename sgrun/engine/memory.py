@@ -97,10 +97,9 @@ class Memory(NamedTuple):
         if prob is not None:
             self.fill(region, prob)
 
-    def run_wide(self, layout: Layout, name: str) -> Floats:
-        """Return a view [width] of a cell that belongs to no state."""
-        from_the_end = layout.run_wide.index(name) - len(layout.run_wide)
-        return self.table[:, 0, from_the_end]
+    def run_wide(self, layout: Layout) -> Floats:
+        """Return a view [cells, width] of the cells that belong to no state."""
+        return self.table[:, 0, -len(layout.run_wide) :].T
 
 
 def allocate(seat: Seat, layout: Layout, layers: int) -> Memory:

@@ -28,10 +28,9 @@ FROM = "from"
 class Number:
     """A number within bounds."""
 
-    default: float | None  # None to have the learner work it out
+    default: float | None  # None, in an exact rule, for the size of its default step
     least: float
     most: float
-    unset: str = ""  # what it then comes to, in words
 
 
 @dataclass(frozen=True)
@@ -130,6 +129,12 @@ class Course(NamedTuple):
         return max(self.scale, self.floor)
 
     @property
+    def limit(self) -> float:
+        """The value that it comes to, or tends to."""
+        level = self.last if self.stages else self.scale
+        return max(0.0 if self.power or self.rate else level, self.floor)
+
+    @property
     def is_constant(self) -> bool:
         """Whether it never changes."""
         return not (self.power or self.rate or self.stages)
@@ -164,7 +169,6 @@ class Strategy:
     """A policy file. The learner gets a `Policy`."""
 
     default: None = None
-    unset: str = UNIFORM
 
 
 class Policy(NamedTuple):

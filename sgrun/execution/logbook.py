@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgrun._errors import RunError
+from sgrun.engine.agent import cools
 from sgrun.engine.process import LearningProcess
 from sgrun.evaluation.assessment import Assessment
 from sgrun.evaluation.game_measures import measures_of
@@ -235,7 +236,7 @@ class Logbook:
             raise RunError("a learner's strategy is not finite; check its settings")
         for batch in self._batches(snapshot):
             context = Context(
-                taus=np.where([rule.cools for rule in series.rules], np.nan, series.taus),
+                taus=np.where([cools(rule.settings) for rule in series.rules], np.nan, series.taus),
                 stationary=[i for i, rule in enumerate(series.rules) if rule.learner.stationary],
                 origins=snapshot.origins[batch],
                 received=snapshot.received[batch],

@@ -1,9 +1,7 @@
 """Q-learning from own payoffs whose error keeps falling. Measured, not proved.
 
 The temperature and the exploration fall with a state's visits, in units of the agent's own range
-of rewards. Rewards count relative to their running mean, so no level has to be learned slowly,
-and time averages need nothing more. With an end or a total they count as they are, since the level
-is then fixed: the end is worth 0.
+of rewards. Rewards count relative to their running mean, as `pieces/centring.py` says.
 
 The episodic form has a table for each substage, and aims at the exact episodic equilibrium.
 """
@@ -11,11 +9,9 @@ The episodic form has a table for each substage, and aims at the exact episodic 
 import functools
 from typing import NamedTuple
 
-import numpy as np
-
 from sgrun.engine.actions import pick, softmax_weights
 from sgrun.engine.agent import LearnerSpec, Settings
-from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q, V
+from sgrun.engine.layout import Layout, Q, V
 from sgrun.engine.memory import Memory, allocate, scratch
 from sgrun.engine.rows import (
     count_visit,
@@ -30,19 +26,22 @@ from sgrun.engine.rows import (
 )
 from sgrun.engine.schedules import at_most_one
 from sgrun.engine.seat import Seat
-from sgrun.engine.starts import discounted_stages_left
-from sgrun.game.arrays import NO_END, Floats
+from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
+from sgrun.learners.pieces.centring import (
+    AVERAGE,
+    CENTRED,
+    MEAN_REWARD,
+    MEAN_STEP,
+    centres_rewards,
+    report_with_level,
+)
 from sgrun.learners.pieces.smoothing import HALVING, average_weights, raise_to_floor
 from sgrun.runtime.access import load, store
 from sgrun.runtime.lanes import Lanes, sqrt, to_float
 
-LAYOUT = Layout(ESTIMATES)
-AVERAGE = LAYOUT.add_region("average", EACH_ACTION)  # of the smoothed best responses
-MEAN_REWARD = LAYOUT.add_run_wide("mean_reward")
+LAYOUT = Layout(CENTRED)
 STEP = LAYOUT.add_note()
-
-MEAN_STEP = 3  # after t stages, the mean reward moves by this / (t + this)
 
 
 class Recipe(NamedTuple):
@@ -93,43 +92,24 @@ class AnytimeQ(NamedTuple):
         next_layer = substage + 1 if self.episodic else 0
         future = self.discount * value_of(self.memory, successor, next_layer)
 
-        mean_reward = load(self.mean_reward, 0, action)
+        mean_reward = load(self.mean_reward, MEAN_REWARD, action)
         if self.centres:
             surplus = reward - mean_reward
             if not self.episodic:  # or a wrong level of v would fade only as n^(γ - 1)
                 surplus += future - read(row, V, 0)
             mean_reward += surplus * (MEAN_STEP / (row.stage + MEAN_STEP))
-            store(self.mean_reward, 0, mean_reward)
+            store(self.mean_reward, MEAN_REWARD, mean_reward)
 
         move(row, Q, action, noted(row, STEP), reward - mean_reward + future)
 
     def refresh(self) -> None:
-        self.mean_reward[0] = self.memory.run_wide(LAYOUT, MEAN_REWARD)
+        self.mean_reward[:] = self.memory.run_wide(LAYOUT)
 
     def flush(self) -> None:
-        self.memory.run_wide(LAYOUT, MEAN_REWARD)[:] = self.mean_reward[0]
+        self.memory.run_wide(LAYOUT)[:] = self.mean_reward
 
     def report(self) -> Profiles:
         return report_with_level(self.memory, LAYOUT, self.discount, self.episodic)
-
-
-def report_with_level(memory: Memory, layout: Layout, discount: float, episodic: bool) -> Profiles:
-    """Put the mean reward back into q and v, unless they are of a long-run time average."""
-    if episodic:
-        stages_left = discounted_stages_left(discount, memory.layers - 1)
-    elif discount < 1:
-        stages_left = np.array([1 / (1 - discount)])
-    else:
-        stages_left = np.array([0.0])
-    layers = len(stages_left)
-    level = np.outer(memory.run_wide(layout, MEAN_REWARD), stages_left)[..., None]
-    q, v, visits = memory.estimates(layers)
-    return Profiles(memory.strategy(AVERAGE, layers), q + level, v + level, visits)
-
-
-def centres_rewards(seat: Seat) -> bool:
-    """Tell whether rewards are to count relative to their mean."""
-    return seat.end == NO_END and seat.criterion.is_per_stage
 
 
 def create(seat: Seat, settings: Settings, episodic: bool = False) -> AnytimeQ:

@@ -6,7 +6,6 @@ or stays as it was if a is not tried in s. With d the frequencies of the states,
     π(s) ← Π(π(s) + η · d(s) · q(s))
 """
 
-import math
 from typing import NamedTuple
 
 from sgrun.engine.actions import pick_stored
@@ -116,5 +115,5 @@ LEARNER = LearnerSpec(
     CRITIC,
     needs=(DISCOUNTED,),
     stationary=True,
-    longest_step=math.inf,
+    period="batch",
 )

@@ -163,4 +163,5 @@ LEARNER = LearnerSpec(
     LAYOUT,
     needs=(DISCOUNTED,),
     stationary=True,
+    period="phase",
 )

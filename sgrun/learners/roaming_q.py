@@ -2,8 +2,7 @@
 
 N is the number of stages in which the agent has learned, and K that of the states it has seen.
 Where a state has had far more than its share N / K of those, the agent *roams*: it plays uniformly,
-and learns nothing. Agents who see the same states roam at the same stages, so that
-biases nobody's q.
+and learns nothing. Agents who see the same states roam at the same stages, so that biases no q.
 
 The temperature is in units of σ, the mean size of the errors of q, and not of the rewards' range.
 The mean reward ρ moves by those errors too, so a huge penalty disturbs neither once it is known.
@@ -32,18 +31,25 @@ from sgrun.engine.schedules import at_most_one
 from sgrun.engine.seat import Seat
 from sgrun.game.arrays import Floats
 from sgrun.game.profile import Profiles
-from sgrun.learners import anytime_q
-from sgrun.learners.anytime_q import AVERAGE, MEAN_STEP, STEP, Recipe
+from sgrun.learners.anytime_q import Recipe
+from sgrun.learners.pieces.centring import (
+    AVERAGE,
+    CENTRED,
+    MEAN_REWARD,
+    MEAN_STEP,
+    centres_rewards,
+    report_with_level,
+)
 from sgrun.learners.pieces.smoothing import HALVING, average_weights, raise_to_floor
 from sgrun.runtime.access import load, store
 from sgrun.runtime.lanes import Lanes, broadcast, sqrt, to_float, to_int, where
 
-LAYOUT = Layout(anytime_q.LAYOUT)
+LAYOUT = Layout(CENTRED)
 LESSONS = LAYOUT.add_region("lessons", ONE_CELL)  # n, the visits in which it has learned
-LAYOUT.add_run_wide("spread")
-LAYOUT.add_run_wide("learned")
-LAYOUT.add_run_wide("seen")
-_MEAN_REWARD, _SPREAD, _LEARNED, _SEEN = range(4)  # the run-wide cells in order: ρ, σ, N and K
+SPREAD = LAYOUT.add_run_wide("spread")  # σ
+LEARNED = LAYOUT.add_run_wide("learned")  # N
+SEEN = LAYOUT.add_run_wide("seen")  # K
+STEP = LAYOUT.add_note()
 LEARNS = LAYOUT.add_note()  # 1 if the agent learns in this stage, and otherwise 0
 
 # Here τ = heat · σ / √n. Tuned on `soccer`, `patrol` and the random games of seeds 100 to 105.
@@ -69,17 +75,17 @@ class RoamingQ(NamedTuple):
         row = visit(self.memory, state, 0)
         count_visit(row)
         lessons = read(row, LESSONS, 0)
-        learned = load(self.totals, _LEARNED, state)
-        seen = load(self.totals, _SEEN, state)
+        learned = load(self.totals, LEARNED, state)
+        seen = load(self.totals, SEEN, state)
         is_overvisited = lessons > _SHARES * learned / larger(seen, 1.0) + _GRACE
         roams = (is_overvisited & (learned > _LEAST_LEARNING * row.stage)) | (state == self.end)
         learns = where(roams, 0.0, broadcast(1.0, state))
         write(row, LESSONS, 0, lessons + learns)
-        store(self.totals, _LEARNED, learned + learns)
-        store(self.totals, _SEEN, where(lessons > 0.0, seen, seen + learns))
+        store(self.totals, LEARNED, learned + learns)
+        store(self.totals, SEEN, where(lessons > 0.0, seen, seen + learns))
 
         root_n = sqrt(lessons + 1.0)
-        spread = larger(load(self.totals, _SPREAD, state), _LEAST_SPREAD)
+        spread = larger(load(self.totals, SPREAD, state), _LEAST_SPREAD)
         sharpness = root_n / (recipe.heat * spread)
         total, value = softmax_weights(row, sharpness)
         set_value(row, where(roams, read(row, V, 0), value))
@@ -96,28 +102,26 @@ class RoamingQ(NamedTuple):
 
     def learn(self, substage: int, action: Lanes, reward: Lanes, successor: Lanes) -> None:
         row = visited(self.memory, action)
-        learned = larger(load(self.totals, _LEARNED, action), 1.0)
+        learned = larger(load(self.totals, LEARNED, action), 1.0)
         mean_step = noted(row, LEARNS) * MEAN_STEP / (learned + (MEAN_STEP - 1))
-        mean_reward = load(self.totals, _MEAN_REWARD, action)
+        mean_reward = load(self.totals, MEAN_REWARD, action)
         target = reward - mean_reward + self.discount * value_of(self.memory, successor, 0)
         error = target - read(row, Q, action)
 
         if self.centres:
-            store(self.totals, _MEAN_REWARD, mean_reward + mean_step * error)
-        spread = load(self.totals, _SPREAD, action)
-        store(self.totals, _SPREAD, spread + mean_step * (size_of(error) - spread))
+            store(self.totals, MEAN_REWARD, mean_reward + mean_step * error)
+        spread = load(self.totals, SPREAD, action)
+        store(self.totals, SPREAD, spread + mean_step * (size_of(error) - spread))
         move(row, Q, action, noted(row, STEP), target)
 
     def refresh(self) -> None:
-        for cell, name in enumerate(LAYOUT.run_wide):
-            self.totals[cell] = self.memory.run_wide(LAYOUT, name)
+        self.totals[:] = self.memory.run_wide(LAYOUT)
 
     def flush(self) -> None:
-        for cell, name in enumerate(LAYOUT.run_wide):
-            self.memory.run_wide(LAYOUT, name)[:] = self.totals[cell]
+        self.memory.run_wide(LAYOUT)[:] = self.totals
 
     def report(self) -> Profiles:
-        return anytime_q.report_with_level(self.memory, LAYOUT, self.discount, episodic=False)
+        return report_with_level(self.memory, LAYOUT, self.discount, episodic=False)
 
 
 def create(seat: Seat, settings: Settings) -> RoamingQ:
@@ -130,7 +134,7 @@ def create(seat: Seat, settings: Settings) -> RoamingQ:
         recipe=RECIPE,
         discount=seat.discount,
         end=seat.end,
-        centres=anytime_q.centres_rewards(seat),
+        centres=centres_rewards(seat),
     )
 
 

@@ -375,7 +375,7 @@ def _check_warm_start(game: Game, agent: int, rule: Rule) -> None:
         )
     if learner.exact or learner.source:  # which need no q
         is_of_runs = FROM in rule.settings["init"]
-        if is_of_runs and learner.forgets_by_step and not takes_stored_q(game, agent, rule):
+        if is_of_runs and learner.keeps_q and not takes_stored_q(game, agent, rule):
             log.info(
                 f"'{game.agents[agent]}' has no finite q in the runs of {start.origin}, so "
                 f"{learner.name} makes its first q from the stored strategy.",
@@ -390,8 +390,8 @@ def _check_warm_start(game: Game, agent: int, rule: Rule) -> None:
                 f"'{game.agents[owner]}' has no finite q in the runs of {start.origin}, and "
                 f"{learner.name} needs one; give this agent another init"
             )
-    step_moves_q = learner.longest_step is None  # since such a step is capped at 1
-    if step_moves_q and Course.of(rule.settings["step"]).first >= 1:
+    # A learner with a period learns its q afresh in each, however it starts.
+    if not learner.period and Course.of(rule.settings["step"]).first >= 1:
         log.warning(
             f"The step of {learner.name} begins again at 1, so a first update replaces a q of the "
             f"warm start. To keep more of it, give a smaller one, such as {setting('step', 0.05)}.",

@@ -106,9 +106,10 @@ def _tau_in(phase: ChosenPhase, first_contests: Contests, tau: float | None) -> 
 
 def _warn_if_off_stored_strategy(series: Series) -> None:
     for rule in series.rules_off_stored_strategy:
+        cure = f" To begin at that strategy, give {setting('init.policy', 'DIR')} instead."
         log.warning(
             f"{rule.learner.name} acts on the stored q, and so begins at another strategy than the "
-            f"stored one. To begin at that strategy, give {setting('init.policy', 'DIR')} instead.",
+            f"stored one.{'' if rule.learner.jumps else cure}",
             extra=STANDING,
         )
 
@@ -135,6 +136,17 @@ def _check_run_settings(
         raise taken[paths.STABLE][-1].place.error(
             f"sgrun cannot tell the greedy action of the plugin {plugins[0]}; remove it"
         )
+    for learner in (rule.learner for rule in rules):
+        if paths.STABLE in taken and learner.period:
+            raise taken[paths.STABLE][-1].place.error(
+                f"{learner.name} holds its strategy through a {learner.period} whatever is greedy, "
+                "so it would stop before it has settled; remove it"
+            )
+        if paths.MOVE in taken and learner.jumps:
+            raise taken[paths.MOVE][-1].place.error(
+                f"the strategy of {learner.name} stands still between its jumps, so it would stop "
+                "before it has settled; remove it"
+            )
     for path in (paths.LENGTH, paths.TAU):
         if command == "train" and path in taken and len(taken[path][-1].value) > 1:
             raise taken[path][-1].place.error(

@@ -76,9 +76,7 @@ def _learned_series(series: Series, keep_game: Callable[[Game, str], StoredGame]
     ]
     taus_by_agent = zip(*(phase.taus for phase in phases), strict=True)
     has_one_tau = len(set(series.taus)) == 1
-    aims_at_logit = all(
-        rule.learner.logit and not (rule.sight or rule.cools) for rule in series.rules
-    )
+    aims_at_logit = all(rule.aims_at_logit for rule in series.rules)
     return StoredSeries(
         label=series.spec.name,
         spec=series.spec,

@@ -149,7 +149,9 @@ class Labels:
                 if plain_settings.get("code") == settings.get("code"):
                     continue
                 bundled = LEARNERS.get(settings["name"])
-                if bundled is not None and bundled.revision > 1:
+                if "options" in plain_settings and "options" not in settings:
+                    words.add("bundled")  # whose name a plugin has had
+                elif bundled is not None and bundled.revision > 1:
                     words.add(f"revision {bundled.revision}")
                 else:
                     words.add("edited")

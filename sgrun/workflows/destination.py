@@ -32,9 +32,9 @@ class Destination:
         candidates = [out] if out else _default_folders(study, command)
         for folder in candidates:
             self.folder = folder
-            self._manifest = inspect_destination(folder)  # None for a new folder
+            self.manifest = inspect_destination(folder)  # None for a new folder
             try:
-                self._admission = admit_games(study, folder, self._manifest)
+                self._admission = admit_games(study, folder, self.manifest)
                 break
             except AnotherGame:
                 if out:
@@ -81,7 +81,7 @@ class Destination:
 
     def _recheck(self, manifest: Manifest | None) -> None:
         """Check again under the lock, since another command may have come first."""
-        if manifest == self._manifest:
+        if manifest == self.manifest:
             return
         planned_as = self._admission.as_stored
         self._admission = admit_games(self._study, self.folder, manifest)
@@ -94,7 +94,7 @@ class Destination:
     def _announce_changes(self) -> None:
         """Tell the user of columns that they did not ask for, and of measures that were edited."""
         admission = self._admission
-        stored_keys = self._manifest.keys if self._manifest else []
+        stored_keys = self.manifest.keys if self.manifest else []
         expected_keys = [*self._study.keys, *stored_keys]
         added_keys = [key for key in admission.keys if key not in expected_keys]
         if added_keys:

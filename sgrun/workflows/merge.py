@@ -106,10 +106,15 @@ def _keys_of(folders: Sequence[Contents], new_keys: Sequence[str]) -> list[str]:
                 f"{option('vary', key)}: no run has such a setting; give a key alone, as in "
                 f"{option('vary', 'discount')}"
             )
-        if any(key in contents.columns.own_measures for contents in folders):
-            raise InputError(f"{option('vary', key)}: the game has a measure of that name")
     stored_keys = [key for contents in folders for key in contents.manifest.keys]
-    return list(dict.fromkeys([*stored_keys, *(key for key in new_keys if key != "tau")]))
+    keys = list(dict.fromkeys([*stored_keys, *(key for key in new_keys if key != "tau")]))
+    for columns in (contents.columns for contents in folders):
+        for key in set(keys).intersection([*columns.own_measures, *columns.records]):
+            raise InputError(
+                f"'{key}' is both a varied setting and a measure or a record, which cannot share "
+                "a column; keep these folders apart, or leave that key out"
+            )
+    return keys
 
 
 def _shared_games(folders: Sequence[Contents], keys: list[str]) -> list[_HeldGame]:

@@ -7,6 +7,7 @@ from sgrun._command import STANDING
 from sgrun._errors import counted, listing
 from sgrun._wording import option, setting
 from sgrun.dynamics.steps import default_step
+from sgrun.engine.agent import cools
 from sgrun.engine.schedules import value_after
 from sgrun.engine.settings import SEES, Course
 from sgrun.evaluation.measures import COUNTS_CAVEAT, REGRET_CAVEAT, SO_FAR
@@ -16,7 +17,7 @@ from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
 from sgrun.planning.runs.decisions import confounds
 from sgrun.planning.runs.likeness import non_default_settings, unshown_settings
-from sgrun.planning.runs.paths import AUTO_STEP
+from sgrun.planning.runs.paths import AUTO_LOOKAHEAD, AUTO_STEP
 from sgrun.planning.runs.plan import Cell, Plan, Series
 from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
 from sgrun.planning.runs.run_spec import names_a_learner
@@ -47,7 +48,9 @@ def announce(plan: Plan, guarantee: Guarantee, study: Study) -> None:
     _warn_of_renewed_schedules(plan)
     _announce_unequal_agents(plan, study.keys)
     _warn_of_mixed_play(plan)
+    _warn_of_long_periods(plan)
     _announce_default_steps(plan)
+    _announce_default_lookahead(plan)
     _warn_of_outdated_steps(plan)
     _warn_if_cooling_outdates_step(plan)
     _warn_of_confounds(plan, study)
@@ -109,6 +112,20 @@ def _warn_of_mixed_play(plan: Plan) -> None:
             for rule in learning.values():
                 if len(kinds) > 1 and rule.learner.caveat_in_mixed_play:
                     log.warning(rule.learner.caveat_in_mixed_play, extra=STANDING)
+
+
+def _warn_of_long_periods(plan: Plan) -> None:
+    """Warn if a run ends before its learner may first change its strategy."""
+    for series in plan.series:
+        stages = series.budget.stages(series.lengths[0])
+        for rule in series.rules:
+            period = rule.learner.period
+            if period and rule.settings[period] > stages:
+                log.warning(
+                    f"A {period} of {rule.learner.name} has {rule.settings[period]:,} stages, and "
+                    f"a run only {stages:,}. So it will end at the strategy with which it began."
+                )
+                return
 
 
 def _announce_unequal_agents(plan: Plan, keys: list[str]) -> None:
@@ -185,6 +202,20 @@ def _announce_default_steps(plan: Plan) -> None:
         )
 
 
+def _announce_default_lookahead(plan: Plan) -> None:
+    """Say how far the first rule looks ahead for which the user did not say."""
+    for series in plan.series:
+        lookahead = series.decisions(series.lengths[-1]).value(".".join(AUTO_LOOKAHEAD))
+        if lookahead is not None:
+            where = " in the first setting" if len(plan.games) * len(series.lengths) > 1 else ""
+            log.info(
+                f"The look-ahead of {series.spec.name}{where}: {as_text(lookahead)}, which sgrun "
+                f"chose to suit the game. Another ({setting('lookahead', '…')}) may change where "
+                "runs end."
+            )
+            return
+
+
 def _warn_of_outdated_steps(plan: Plan) -> None:
     """Warn where an agent keeps a default step that no longer suits it after an event."""
     for series in (series for series in plan.series if series.changes):
@@ -209,17 +240,18 @@ def _warn_if_cooling_outdates_step(plan: Plan) -> None:
         M = series.lengths[-1]
         for agent, step in enumerate(series.decisions(M).get(AUTO_STEP, [])):
             rule = series.rules[agent]
-            if step is None or not rule.cools:
+            if step is None or not cools(rule.settings):
                 continue
-            last = value_after(Course.of(rule.settings["cooling"]), series.budget.amount)
-            suited = default_step(
-                series.game, agent, rule.with_settings(cooling={"scale": last}), M
-            )
-            if step > _NOTABLE_RATIO * suited:
+            iterations = series.budget.amount
+            cooling = value_after(Course.of(rule.settings["cooling"]), iterations)
+            coldest = rule.with_settings(cooling={"scale": cooling})
+            suited = default_step(series.game, agent, coldest, M)
+            last_step = value_after(Course.of(rule.settings["step"] | {"scale": step}), iterations)
+            if last_step > _NOTABLE_RATIO * suited:
                 log.warning(
-                    f"{series.spec.name} keeps its step of {step:g} as it cools, and at its last "
-                    f"temperature sgrun would choose {suited:g}. Play may then circle a mixed "
-                    f"equilibrium and never settle. {setting('step.power', '…')} makes it fall."
+                    f"{series.spec.name} ends with a step of {last_step:.2g} as it cools, and at "
+                    f"its last temperature sgrun would choose {suited:g}. Play may then circle a "
+                    f"mixed equilibrium. Cool more slowly, or give {setting('step.power', '…')}."
                 )
                 return
 
@@ -229,11 +261,12 @@ def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:
     for agent, step in steps.items():
         learner = series.rules[agent].learner
         needed = _FORGETTING / step
-        if learner.forgets_by_step and series.budget.amount < needed:
+        if learner.keeps_q and series.budget.amount < needed:
+            tau = series.taus[agent] * Course.of(series.rules[agent].settings["cooling"]).first
             log.warning(
-                f"At τ = {series.taus[agent]:g}, {learner.name} will end far from rest, since its "
-                f"step is only {step:g}. Raise {option('tau')}, or give {option('iterations')} "
-                f"more than {needed:,.0f}."
+                f"At τ = {tau:g}, {learner.name} will end far from rest, since its step is only "
+                f"{step:g}. Raise {option('tau')}, or give {option('iterations')} more than "
+                f"{needed:,.0f}."
             )
             return
 

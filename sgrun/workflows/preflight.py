@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from sgrun._errors import InputError
 from sgrun._wording import option, setting
 from sgrun.planning import costs
 from sgrun.planning.agent_rules import LearnerLibrary
@@ -18,6 +19,7 @@ from sgrun.planning.inputs.study import Study, study_of
 from sgrun.planning.planner import check_grid_size, plan_series
 from sgrun.planning.runs.plan import Plan
 from sgrun.planning.user_code.plugins import available_learners, try_plugins
+from sgrun.storage.manifest import Manifest
 from sgrun.workflows.destination import Destination
 from sgrun.workflows.notices import announce
 from sgrun.workflows.options import ExecutionOptions
@@ -47,6 +49,7 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
     planned = plan_series(study, command, library, destination.as_stored)
     plan = Plan(tuple(each.series for each in planned))
 
+    _check_record_names(plan, study, destination.manifest)
     costs.check_limits(plan)
     block_bytes = costs.block_memory(plan)
     jobs = costs.threads_that_fit(block_bytes, options.jobs)
@@ -63,6 +66,19 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
     plan_guarantee = guarantee_of(plan)
     announce(plan, plan_guarantee, study)
     return CheckedPlan(study, planned, plan, destination, plan_guarantee, jobs)
+
+
+def _check_record_names(plan: Plan, study: Study, manifest: Manifest | None) -> None:
+    """Refuse a plugin's record and a varied key that would share a column of the folder."""
+    keys = {*study.keys, *(manifest.keys if manifest else ())}
+    records = {name for series in plan.series for name in series.record_names}
+    for stored in manifest.series if manifest else ():
+        records.update(stored.record_names)
+    for name in keys & records:
+        raise InputError(
+            f"'{name}' is both a varied setting and a plugin's record, which cannot share a "
+            f"column; give those runs different folders, with {option('out', 'DIR')}"
+        )
 
 
 def learner_library(

@@ -40,6 +40,19 @@ def test_a_default_step_that_cooling_outdates_is_warned_of():
     words = ("train", "matching-pennies", "--learner", "expected-q", "--iterations", 500)
     assert "as it cools" in cli(*words, "--set", "cooling.rate=0.01", "--out", "a").stderr
     assert "as it cools" not in cli(*words, "--set", "cooling.rate=1e-5", "--out", "b").stderr
+    falling = ("--set", "cooling.power=0.5", "--set", "cooling.offset=1", "--set", "step.power=1")
+    assert "as it cools" not in cli(*words, *falling, "--out", "c").stderr
+
+
+def test_a_heading_does_not_pass_the_first_temperature_off_as_the_last():
+    words = ("train", PATROL, "--learner", "episodic-expected-q", "--iterations", 5)
+    assert "τ = 0.1 before any cooling" in cli(*words, "--set", "cooling.rate=0.01").stdout
+    assert "cooling" not in cli(*words, "--out", "plain").stdout
+
+
+def test_a_strategy_that_jumps_cannot_be_stopped_for_standing_still():
+    words = ("--learner", "expected-greedy-q", "--set", "stop.move=1e-5")
+    assert "before it has settled" in cli("train", "stag-hunt", *words, status=2).stderr
 
 
 def test_logits_are_drawn_with_their_standard_deviation():

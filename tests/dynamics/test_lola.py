@@ -16,7 +16,7 @@ from sgrun.game.profile import Profiles, softmax
 from sgrun.game.sight import sight_of
 from sgrun.learners.catalogue import LEARNERS
 from tests.dynamics.test_views import viewed_game
-from tests.support import ROOT, cli, random_ending_game, random_game
+from tests.support import ROOT, cli, random_ending_game, random_game, read_table
 
 pytestmark = pytest.mark.slow
 
@@ -149,6 +149,24 @@ def test_the_default_step_and_look_ahead_do_not_depend_on_the_units():
         for unit in (1, 1000)
     )
     assert_allclose(plain, larger, atol=1e-6)
+
+
+def test_the_default_look_ahead_ignores_the_step_and_is_kept_through_an_event(caplog):
+    def final(**settings):
+        events = [{"at": 2, "set": {"step": 0.05, "game.T": 50}}]
+        settings |= {"learner": "lola", "step": 0.1, "iterations": 5, "events": events}
+        return sgrun.train("prisoners-dilemma", **settings).policies["prob"]
+
+    with caplog.at_level("INFO", "sgrun"):
+        assert_array_equal(final(), final(lookahead=0.4))
+    assert "The look-ahead of lola: 0.4" in caplog.text
+
+
+def test_a_look_ahead_that_differs_between_settings_is_told():
+    words = ("--learner", "lola", "--set", "step=0.1", "--vary", "game.T=4,9", "--iterations", 5)
+    said = cli("sweep", "prisoners-dilemma", *words, "--out", "o").stderr
+    assert "sgrun chose auto.lookahead" in said
+    assert read_table("o", "errors").groupby("game.T")["auto.lookahead"].first().is_unique
 
 
 def test_the_published_rewards():

@@ -348,6 +348,11 @@ class RegretMatching(Stationary):
     def __init__(self, game, agent, M, settings):
         super().__init__(game, agent, M, {"init": 0})
         self.game, self.agent, self.regret = game, agent, [0 * q for q in self.q]
+        self.mean = 0
+
+    def report(self, s, m):
+        level = self.mean / (1 - self.gamma)
+        return self.strategy(s), self.q[s] + level, self.v[s] + level, self.visits[s]
 
     def strategy(self, s):
         return average(self.sums[s])
@@ -368,6 +373,9 @@ class RegretMatching(Stationary):
             ]
         )
         self.regret[s] += u - u[a]
+        if not has_end(self.game):
+            self.mean += 3 / (self.stage + 2) * (u[a] - self.mean - self.v[s])
+        u -= self.mean
         self.q[s] += (u - self.q[s]) / self.visits[s]
         self.v[s] += (u[a] - self.v[s]) / self.visits[s]
 

@@ -1,12 +1,15 @@
 """Actor-critics, learners with phases, regret matching and roaming, against what is known."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sgrun
 from tests.learners.test_limits import AT_THE_END, gap, rescaled
-from tests.support import PATROL, ROOT, cli, matrix_game, random_game, write
+from tests.support import PATROL, ROOT, SAMPLED, cli, matrix_game, random_game, write
 
 pytestmark = pytest.mark.slow
 
@@ -158,6 +161,50 @@ def test_a_measure_may_keep_the_name_of_a_newer_setting_until_that_is_varied():
     assert sgrun.train(game, learner="phased-q", phase=5, stages=20).errors["phase"].notna().all()
     with pytest.raises(sgrun.InputError, match="the game has a measure 'phase'"):
         sgrun.sweep(game, learners="phased-q", vary={"phase": [5, 6]}, stages=20)
+
+
+def test_so_may_a_record():
+    class Inert(sgrun.Learner):
+        name = "inert"
+        stationary = True
+        records = ("inertia",)
+
+        def start(self):
+            self.inertia = np.full((1, self.states), 7.0)
+
+        def strategy(self, state, substage, prob):
+            prob[0] = 1
+
+    assert set(sgrun.train(PATROL, learner=Inert, stages=9, out="o").policies["inertia"]) == {7}
+    with pytest.raises(sgrun.InputError, match="'inertia' is both a varied setting and"):
+        sgrun.sweep(PATROL, learners="phased-q", vary={"inertia": [0, 1]}, stages=9, out="o")
+
+
+@pytest.mark.parametrize(("learner", "key"), [("phased-q", "phase"), ("batch-gradient", "batch")])
+def test_a_held_strategy_is_not_taken_for_a_settled_one(learner, key):
+    words = ("train", PATROL, "--learner", learner, "--stages", 500)
+    assert "before it has settled" in cli(*words, "--set", "stop.stable=9", status=2).stderr
+    assert "with which it began" in cli(*words, "--set", f"{key}=501").stderr
+    assert "with which it began" not in cli(*words, "--set", f"{key}=500").stderr
+
+
+@pytest.mark.parametrize(("explore", "is_logit"), [({"rate": 0.1}, True), (0, True), (0.5, False)])
+def test_an_agent_that_explores_for_ever_does_not_aim_at_the_logit_solution(explore, is_logit):
+    sgrun.train(PATROL, learner="episodic-actor-critic", explore=explore, episodes=5, out="o")
+    assert (
+        json.loads(Path("o/experiment.json").read_text())["requests"][0]["series"][0].get(
+            "logit", False
+        )
+        == is_logit
+    )
+
+
+@pytest.mark.parametrize("learner", [name for name in SAMPLED if name != "fixed"])
+def test_a_constant_in_the_rewards_does_not_change_the_error(learner):
+    plain, raised = (
+        gap(rescaled(PATROL, 1, shift), learner, stages=1e5, seeds=96) for shift in (0, 4)
+    )
+    assert raised == pytest.approx(plain, rel=0.3)
 
 
 def test_a_phase_is_a_whole_number():

@@ -17,7 +17,7 @@ from sgrun.analysis.flow import Flow, Plane
 from sgrun.analysis.outcomes import find_outcomes
 from sgrun.dynamics.population import shared_slots
 from sgrun.dynamics.starts import first_profiles
-from sgrun.engine.settings import SYMMETRIC
+from sgrun.engine.settings import SYMMETRIC, Course
 from sgrun.figures.kinds.outcomes import unsettled_note
 from sgrun.figures.pieces import canvas
 from sgrun.figures.pieces.canvas import Entries
@@ -205,7 +205,8 @@ def _flow_of(
         raise _NoField(reason) from None
     if any(rule.learner.jumps for rule in series.rules):
         raise _NoField("the strategies jump as the estimates pass each other")
-    if any(rule.cools for rule in series.rules):
+    coolings = [rule.settings["cooling"] for rule in series.rules if "cooling" in rule.settings]
+    if not all(Course.of(cooling).is_constant for cooling in coolings):
         raise _NoField("it changes with the temperature")
     if not _has_choice(place.game, place.state):
         raise _NoField("actions make no difference here")

@@ -57,6 +57,6 @@ LEARNERS = both_forms(
     create,
     {"init": AnyStart(), "step": Decay(LONGEST_Q_STEP, 1, 0), "explore": Chance(0.01, 1, 0)},
     longest_step=2,  # beyond which q would grow without bound
-    forgets_by_step=True,
+    keeps_q=True,
     jumps=True,
 )

@@ -56,5 +56,5 @@ LEARNERS = both_forms(
     default_step=default_step,
     logit=True,
     longest_step=2,  # beyond which q would grow without bound
-    forgets_by_step=True,
+    keeps_q=True,
 )

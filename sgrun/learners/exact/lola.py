@@ -80,32 +80,32 @@ def _start_from(work: Workspace, trial: Workspace, like: Lanes) -> None:
 
 @outlined
 def _add_gradient(
-    model: Model, work: Workspace, payee: int, actor: int, factor: Lanes, slopes: Floats
+    model: Model, trial: Workspace, payee: int, actor: int, factor: Lanes, slopes: Floats
 ) -> None:
     """Add a multiple of the gradient of one agent's V in another's logits to that one's slopes.
 
     It is D(s) π(a) (Q(s, a) − v(s)), where D is the discounted number of visits.
     """
-    like = from_tuple(work.lanes)
+    like = from_tuple(trial.lanes)
     if model.is_stationary:
-        infinite_horizon.build_chain(model, work, like)
+        infinite_horizon.build_chain(model, trial, like)
         if model.chain.is_dense:
-            infinite_horizon.factorise(model, work, model.arrays.discounts[payee], like)
-        infinite_horizon.infinite_values(model, work, payee, actor, like)
-        horizon = infinite_horizon.infinite_weights(model, work, payee, like)
+            infinite_horizon.factorise(model, trial, model.arrays.discounts[payee], like)
+        infinite_horizon.infinite_values(model, trial, payee, actor, like)
+        horizon = infinite_horizon.infinite_weights(model, trial, payee, like)
     else:
-        values.episodic_values(model, work, payee, actor, like)
-        values.episodic_weights(model, work, payee, like)
+        values.episodic_values(model, trial, payee, actor, like)
+        values.episodic_weights(model, trial, payee, like)
         horizon = broadcast(model.horizons[payee], like)
 
-    gradient = work.kept
+    gradient = trial.kept  # which a trial has no other use for
     for m in range(model.M):
         for s in range(len(model.arrays.start)):
             state = first_state_of(model, m, payee) + s
-            visits = horizon * load(work.weights, state, like)
+            visits = horizon * load(trial.weights, state, like)
             for slot in _slots_in(model, m, actor, s, s + 1):
-                advantage = load(work.q, slot, like) - load(work.v, state, like)
-                store(gradient, slot, visits * load(work.prob, slot, like) * advantage)
+                advantage = load(trial.q, slot, like) - load(trial.v, state, like)
+                store(gradient, slot, visits * load(trial.prob, slot, like) * advantage)
     if model.has_views:
         pool_sums(model, gradient, actor, like)
     for m in range(model.M):
@@ -145,10 +145,11 @@ def _nudge(
 
 
 def create(seat: ExactSeat, settings: Settings) -> Lola:
-    """Return an agent that looks ahead as far as it is told to, or else by its first step."""
-    lookahead = seat.step.first if settings["lookahead"] is None else settings["lookahead"]
+    """Return an agent with room for its trials."""
     trial = allocate(seat.model, seat.width)
-    return Lola(float(lookahead), trial, slopes=scratch(len(trial.prob), seat.width, float))
+    return Lola(
+        float(settings["lookahead"]), trial, slopes=scratch(len(trial.prob), seat.width, float)
+    )
 
 
 def default_step(scales: Scales, settings: Settings) -> float:
@@ -160,7 +161,7 @@ def default_step(scales: Scales, settings: Settings) -> float:
 LEARNERS = both_forms(
     "lola",
     create,
-    {"lookahead": Number(None, 0, 1e100, unset="the first step")},
+    {"lookahead": Number(None, 0, 1e100)},
     default_step=default_step,
     observes=ALL_VALUES,
 )

@@ -22,6 +22,7 @@ from sgrun.planning.inputs.game_sources import (
     open_yaml_game,
 )
 from sgrun.planning.settings.layers import Layer, SettingsSource, sweep_file_layer
+from sgrun.planning.settings.schema import RESERVED_SETTINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,10 +55,7 @@ RESERVED_COLUMNS = {
     "epsilon_low",
     "epsilon_high",
     "stopped_at",
-    # A measure may have the name of any later setting, unless a study gives that a column.
-    *("M", "tau", "discount", "episodes", "stages", "iterations", "seeds", "restart", "record"),
-    *("stop", "agents", "learners", "vary", "options", "init", "policy", "sees", "noise", "step"),
-    *("explore", "cooling", "value_step", "win_step", "lose_factor", "belief_step"),
+    *RESERVED_SETTINGS,
 }
 
 

@@ -20,7 +20,11 @@ _MOST_NAMED = 3  # values in a warning, and settings for each
 
 
 # By each decision's key, a setting that leaves nothing to decide.
-_CURES = {"auto.restart": ("restart", False), "auto.step": ("step", "…")}
+_CURES = {
+    "auto.restart": ("restart", False),
+    "auto.step": ("step", "…"),
+    "auto.lookahead": ("lookahead", "…"),
+}
 
 _Lengths = dict[ColumnValue, dict[str, set[int]]]  # values of M, by value and a setting's name
 
@@ -42,7 +46,7 @@ def differing_decisions(
 
 def _scope(key: str, spec: RunSpec) -> str:
     """Return what runs must share for a decision to be compared. Each rule has its own steps."""
-    return spec.lineup if key == "auto.step" else ""
+    return "" if key == "auto.restart" else spec.lineup
 
 
 def confounds(named_specs: Iterable[tuple[str, RunSpec]], over: Iterable[str] = ()) -> list[str]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sgrun.dynamics.steps import SIZES
+
 SettingPath = tuple[str, ...]  # such as ("step", "scale")
 
 # Of a run
@@ -36,6 +38,8 @@ VIEW = ("sees",)
 # What sgrun decides
 AUTO_RESTART = ("auto", "restart")
 AUTO_STEP = ("auto", "step")  # by agent, with None for one whose step was given
+AUTO_LOOKAHEAD = ("auto", "lookahead")  # likewise
+AUTO_SIZES = tuple(("auto", key) for key in SIZES)
 AUTO_STAGES = ("auto", "stages")  # a stationary learner's budget, matched to the others'
 
 

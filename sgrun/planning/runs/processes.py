@@ -11,7 +11,7 @@ import numpy as np
 
 from sgrun.dynamics.block import ExactBlock
 from sgrun.dynamics.starts import starts_by_seed
-from sgrun.dynamics.steps import default_steps
+from sgrun.dynamics.steps import default_step
 from sgrun.dynamics.workspace import cells_per_run, make_model, terms_per_iteration
 from sgrun.engine.agent import Rule
 from sgrun.engine.block import WIDTHS, Block
@@ -168,15 +168,22 @@ class _Exact:
         return any(starts_by_seed(rule) or rule.learner.draws for rule in rules)
 
     def decide(self, spec: Values, game: Game, rules: Sequence[Rule], M: int) -> Values:
-        steps = default_steps(game, rules, M)
-        return {paths.AUTO_STEP: [steps.get(agent) for agent in range(len(rules))]} if steps else {}
+        decided: dict[SettingPath, Any] = {}
+        for path in paths.AUTO_SIZES:
+            sizes = [
+                default_step(game, agent, rule, M) if rule.leaves_open(path[1]) else None
+                for agent, rule in enumerate(rules)
+            ]
+            if any(size is not None for size in sizes):
+                decided[path] = sizes
+        return decided
 
     def conditions(self, spec: Values, given: Conditions) -> Conditions:
         rules = list(given.rules)
-        for agent, scale in enumerate(spec.get(paths.AUTO_STEP, ())):
-            if scale is not None:
-                step = rules[agent].settings["step"] | {"scale": scale}
-                rules[agent] = rules[agent].with_settings(step=step)
+        for path in paths.AUTO_SIZES:
+            for agent, size in enumerate(spec.get(path, ())):
+                if size is not None:
+                    rules[agent] = rules[agent].with_size(path[1], size)
         return given._replace(rules=rules, least_move=spec[paths.MOVE])
 
     def start(self, conditions: Conditions, seeds: Sequence[int]) -> PhaseProcess:
@@ -191,10 +198,13 @@ class _Exact:
     def cost(self, game: Game, rules: Sequence[Rule], M: int) -> RunCost:
         counts = arrays_of(game).counts
         model = make_model(game, rules, M)
+        # A rule that values everyone has a workspace of its own, and evaluates 3N - 2 times in it.
+        lookers = sum(rule.learner.values_everyone for rule in rules)
+        terms = terms_per_iteration(model) * (1 + lookers * (3 - 2 / len(rules)))
         return RunCost(
             remembered=M * (3 * int(counts.sum()) + 2 * counts.size),
-            scratch=cells_per_run(model),
-            stage_seconds=_SECONDS_PER_STAGE + _SECONDS_PER_TERM * terms_per_iteration(model),
+            scratch=(1 + lookers) * cells_per_run(model),
+            stage_seconds=_SECONDS_PER_STAGE + _SECONDS_PER_TERM * terms,
         )
 
 
@@ -213,12 +223,13 @@ def decisions_after_event(earlier: Values, fresh: Values, newcomers: Collection[
 
     Only a newcomer gets a step of its own. None stands for a step that the user has given.
     """
-    decided = {path: value for path, value in earlier.items() if path != paths.AUTO_STEP}
-    if paths.AUTO_STEP in fresh:
-        decided[paths.AUTO_STEP] = [
-            step if step is None or agent in newcomers else earlier[paths.AUTO_STEP][agent]
-            for agent, step in enumerate(fresh[paths.AUTO_STEP])
-        ]
+    decided = {path: value for path, value in earlier.items() if path not in paths.AUTO_SIZES}
+    for path in paths.AUTO_SIZES:
+        if path in fresh:
+            decided[path] = [
+                size if size is None or agent in newcomers else earlier[path][agent]
+                for agent, size in enumerate(fresh[path])
+            ]
     return decided
 
 

@@ -35,8 +35,8 @@ from sgrun.game.model import Game
 from sgrun.learners.catalogue import LEARNERS
 from sgrun.planning.runs.column_values import ColumnValue, as_column_value, is_constant_schedule
 from sgrun.planning.runs.paths import (
+    AUTO_SIZES,
     AUTO_STAGES,
-    AUTO_STEP,
     DISCOUNT,
     EVENTS,
     ITERATIONS,
@@ -283,7 +283,7 @@ class RunSpec(Mapping[SettingPath, Any]):
             setting = self.under(*path)
             if isinstance(setting, dict):
                 setting = {part: one for part, one in setting.items() if one is not None} or None
-        if setting and path in (DISCOUNT, AUTO_STEP):  # each is a list, by agent
+        if setting and path in (DISCOUNT, *AUTO_SIZES):  # each is a list, by agent
             common = _common_setting([one for one in setting if one is not None])
             setting = setting if common is None else common
         return None if setting is None else as_column_value(setting)

@@ -30,6 +30,13 @@ INIT_WORDS: dict[type, str] = {
         "'random', 'symmetric', 'uniform', {normal: SD}, {policy: FILE} or {from: DIR}"
     ),
 }
+# A measure or a record may have the name of any later setting, unless a study gives that a column.
+RESERVED_SETTINGS = {
+    *("M", "tau", "discount", "episodes", "stages", "iterations", "seed", "seeds", "restart"),
+    *("record", "stop", "agents", "learner", "learners", "vary", "options", "init", "policy"),
+    *("sees", "noise", "step", "explore", "cooling", "value_step", "win_step", "lose_factor"),
+    "belief_step",
+}
 _SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 

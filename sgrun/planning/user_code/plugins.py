@@ -33,7 +33,7 @@ from sgrun.learners.plugin.declarations import (
 )
 from sgrun.learners.plugin.interface import Dynamics, Learner, PluginClass
 from sgrun.planning.runs.plan import Plan, Series
-from sgrun.planning.settings.schema import Settings
+from sgrun.planning.settings.schema import RESERVED_SETTINGS
 from sgrun.planning.user_code.agent_makers import PortableAgentMaker, learners_in
 from sgrun.planning.user_code.plugin_errors import plugin_error
 from sgrun.planning.user_code.scripts import Script, scripts_in
@@ -52,7 +52,7 @@ _UPDATE_ARGUMENTS = ("self", "state", "substage", "action", "reward", "successor
 # A record becomes a column, and an attribute of a checkpoint.
 _TAKEN_NAMES = {
     *("run", "learner", "agent", "stage", "state", "substage", "action", "prob", "q", "v"),
-    *("visits", "variant", "series", "game", "true_q", *Settings.model_fields),
+    *("visits", "variant", "series", "game", "true_q", "events", *RESERVED_SETTINGS),
 }
 
 
