@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import sgrun
+from sgrun.analysis.summary import settings_words
+from sgrun.storage.experiment import open_experiment
 from tests.support import PATROL, ROOT, cli, matrix_game
 
 ONE_AGENT_CHOOSES = ([[1.0], [0.0], [-2.0]], np.zeros((3, 1)))
@@ -45,9 +47,12 @@ def test_a_default_step_that_cooling_outdates_is_warned_of():
 
 
 def test_a_heading_does_not_pass_the_first_temperature_off_as_the_last():
-    words = ("train", PATROL, "--learner", "episodic-expected-q", "--iterations", 5)
-    assert "τ = 0.1 before any cooling" in cli(*words, "--set", "cooling.rate=0.01").stdout
-    assert "cooling" not in cli(*words, "--out", "plain").stdout
+    def heading(cooling):
+        results = sgrun.train(PATROL, learner="expected-q", iterations=5, cooling=cooling)
+        return settings_words(open_experiment(results.path).series)[0]
+
+    assert heading({"rate": 0.01}) == "τ = 0.1 before any cooling"
+    assert heading(1) == "τ = 0.1"
 
 
 def test_a_strategy_that_jumps_cannot_be_stopped_for_standing_still():

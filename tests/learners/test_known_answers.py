@@ -1,6 +1,5 @@
 """Actor-critics, learners with phases, regret matching and roaming, against what is known."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sgrun
+from sgrun.storage.experiment import open_experiment
 from tests.learners.test_limits import AT_THE_END, gap, rescaled
 from tests.support import PATROL, ROOT, SAMPLED, cli, matrix_game, random_game, write
 
@@ -191,12 +191,7 @@ def test_a_held_strategy_is_not_taken_for_a_settled_one(learner, key):
 @pytest.mark.parametrize(("explore", "is_logit"), [({"rate": 0.1}, True), (0, True), (0.5, False)])
 def test_an_agent_that_explores_for_ever_does_not_aim_at_the_logit_solution(explore, is_logit):
     sgrun.train(PATROL, learner="episodic-actor-critic", explore=explore, episodes=5, out="o")
-    assert (
-        json.loads(Path("o/experiment.json").read_text())["requests"][0]["series"][0].get(
-            "logit", False
-        )
-        == is_logit
-    )
+    assert open_experiment(Path("o")).series[0].logit == is_logit
 
 
 @pytest.mark.parametrize("learner", [name for name in SAMPLED if name != "fixed"])
