@@ -14,7 +14,9 @@ class Phased(sgrun.Learner):
 
     def allocate(self) -> None:
         shape = (1, self.states, self.actions.max())
-        self.q = np.full(shape, self.best_reward / (1 - self.discount))  # an optimistic start
+        self.q = np.zeros(shape)
+        if self.discount < 1:
+            self.q += self.best_reward / (1 - self.discount)  # an optimistic start
         self.pi = np.zeros(shape)
         self.tried = np.zeros(shape)
 

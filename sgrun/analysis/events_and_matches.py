@@ -1,9 +1,10 @@
-"""Telling of events and matches, which no column of the results gives away."""
+"""Telling of events, matches and cooling, which no column of the results gives away."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sgrun._errors import listing, printable
+from sgrun.engine.agent import cools
 from sgrun.planning.runs.column_values import as_column_value, as_text, is_constant_schedule
 from sgrun.planning.runs.processes import Budget
 from sgrun.planning.runs.run_spec import RunSpec
@@ -15,16 +16,26 @@ MATCHES_NOTE = (
     "Runs in matches are measured in play that is not cut short; only their played_reward is of "
     "the matches."
 )
+COOLING_NOTE = "Where an agent cools, τ is its temperature before any cooling."
 
 
 def changes_note(several: Iterable[StoredSeries]) -> str:
-    """Return what must be said of final results, if they follow events or matches."""
+    """Return what must be said of final results, if they follow events, matches or cooling."""
     several = list(several)
     events = event_words(several)
     sentences = [f"Measured at the end, after the events: {events}."] if events else []
     if has_matches(several):
         sentences.append(MATCHES_NOTE)
+    if has_cooling(several):
+        sentences.append(COOLING_NOTE)
     return " ".join(sentences)
+
+
+def has_cooling(several: Iterable[StoredSeries]) -> bool:
+    """Tell whether any agent of these runs is ever at another temperature than its `tau`."""
+    members = [one for series in several for one in series.members]
+    specs = [one.spec for one in members] + [phase.spec for one in members for phase in one.phases]
+    return any(cools(own) for spec in specs for own in spec.agents.values())
 
 
 def has_matches(several: Iterable[StoredSeries]) -> bool:

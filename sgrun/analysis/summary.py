@@ -8,11 +8,10 @@ from pandas.api.typing import SeriesGroupBy
 
 from sgrun._errors import counted
 from sgrun.analysis.crossing import shared_margins
-from sgrun.analysis.events_and_matches import MATCHES_WORDS, event_words, has_matches
+from sgrun.analysis.events_and_matches import MATCHES_WORDS, event_words, has_cooling, has_matches
 from sgrun.analysis.intervals import CONFIDENCE, means_of
 from sgrun.analysis.naming import Word, series_texts, temperature_text
 from sgrun.analysis.pooling import summarised, unit_means
-from sgrun.engine.agent import cools
 from sgrun.evaluation.measures import (
     COUNTS_CAVEAT,
     JOINT,
@@ -268,9 +267,7 @@ def settings_words(several: list[StoredSeries]) -> list[str]:
     """Say the temperature and the budget if these series agree on them, and events or matches."""
     words = []
     temperatures = {temperature_text(series.taus) for series in several} - {""}
-    members = [one for series in several for one in series.members]
-    specs = [one.spec for one in members] + [phase.spec for one in members for phase in one.phases]
-    is_cooled = any(cools(own) for spec in specs for own in spec.agents.values())
+    is_cooled = has_cooling(several)
     if len(temperatures) == 1:
         before = " before any cooling" if is_cooled else ""
         words.append(f"{Word('tau', temperatures.pop())}{before}")

@@ -130,6 +130,8 @@ def _dull_columns(experiment: Experiment, table: pd.DataFrame) -> list[str]:
     columns = [name for name in ("welfare", AT_EQUILIBRIUM.name) if not table[name].any()]
     if table[NASH_GAP.name].isna().all():  # as where only some agents have a total
         columns.append(NASH_GAP.name)
+    # A decision that differs within every pool has no value to show.
+    columns += [name for name in table if name.startswith("auto.") and table[name].isna().all()]
     keys = experiment.keys
     if any(map(names_a_learner, keys)) and not table.duplicated([*keys, "M"]).any():
         columns.append("learner")

@@ -5,10 +5,9 @@ import logging
 
 from sgrun._command import STANDING
 from sgrun._errors import counted, listing
-from sgrun._wording import option, setting
-from sgrun.dynamics.steps import default_step
+from sgrun._wording import setting
+from sgrun.analysis.events_and_matches import COOLING_NOTE
 from sgrun.engine.agent import cools
-from sgrun.engine.schedules import value_after
 from sgrun.engine.settings import SEES, Course
 from sgrun.evaluation.measures import COUNTS_CAVEAT, REGRET_CAVEAT, SO_FAR
 from sgrun.game.internal import arrays_of, own_measures, repetition_of, views_of
@@ -17,17 +16,14 @@ from sgrun.planning.inputs.study import Study
 from sgrun.planning.runs.column_values import as_column_value, as_text, point_words
 from sgrun.planning.runs.decisions import confounds
 from sgrun.planning.runs.likeness import non_default_settings, unshown_settings
-from sgrun.planning.runs.paths import AUTO_LOOKAHEAD, AUTO_STEP
 from sgrun.planning.runs.plan import Cell, Plan, Series
 from sgrun.planning.runs.recording import least_checkpoint_gap, recorded_states
 from sgrun.planning.runs.run_spec import names_a_learner
+from sgrun.workflows.step_notices import announce_steps
 
 log = logging.getLogger("sgrun")
 
-_MOST_STEPS_TOLD = 8
 _MOST_LINEUPS_TOLD = 3
-_FORGETTING = 4  # step times iterations, after which 2% of the first q is left
-_NOTABLE_RATIO = 2  # between two steps
 _NOTABLE_GAP = 1000  # episodes between checkpoints, above which the user is told
 _RENEWED = {  # by the setting, with a place for its first value
     "explore": "Exploration begins again at {:.0%}",
@@ -49,10 +45,8 @@ def announce(plan: Plan, guarantee: Guarantee, study: Study) -> None:
     _announce_unequal_agents(plan, study.keys)
     _warn_of_mixed_play(plan)
     _warn_of_long_periods(plan)
-    _announce_default_steps(plan)
-    _announce_default_lookahead(plan)
-    _warn_of_outdated_steps(plan)
-    _warn_if_cooling_outdates_step(plan)
+    _explain_cooling(plan)
+    announce_steps(plan)
     _warn_of_confounds(plan, study)
     _announce_reduced_recording(plan)
     _explain_regrets(plan)
@@ -117,13 +111,19 @@ def _warn_of_mixed_play(plan: Plan) -> None:
 def _warn_of_long_periods(plan: Plan) -> None:
     """Warn if a run ends before its learner may first change its strategy."""
     for series in plan.series:
-        stages = series.budget.stages(series.lengths[0])
-        for rule in series.rules:
-            period = rule.learner.period
-            if period and rule.settings[period] > stages:
+        if not any(learner.period for learner in series.learners):
+            continue
+        cell = Cell(series, series.lengths[0])
+        phases = cell.phases
+        for agent, rule in enumerate(phases[-1].conditions.rules):
+            key = rule.learner.period
+            birth = phases[-1].conditions.birth_of(agent)
+            life = [phase for phase in phases if phase.conditions.birth_of(agent) == birth]
+            period = min(phase.conditions.rules[agent].settings.get(key, 0) for phase in life)
+            if period > cell.stages - birth:
                 log.warning(
-                    f"A {period} of {rule.learner.name} has {rule.settings[period]:,} stages, and "
-                    f"a run only {stages:,}. So it will end at the strategy with which it began."
+                    f"A {key} of {rule.learner.name} has {period:,} stages, and it plays only "
+                    f"{cell.stages - birth:,}. So it will end at the strategy with which it began."
                 )
                 return
 
@@ -175,100 +175,10 @@ def _warn_of_confounds(plan: Plan, study: Study) -> None:
         log.warning(warning)
 
 
-def _announce_default_steps(plan: Plan) -> None:
-    """Say what step exact dynamics take where the user gave none, and warn of too short a one."""
-    told: set[tuple[str, float | None]] = set()
-    for series in plan.series:
-        M = series.lengths[-1]
-        scales = series.decisions(M).get(AUTO_STEP, [])
-        steps = {agent: scale for agent, scale in enumerate(scales) if scale is not None}
-        _warn_if_q_hardly_moves(series, steps)
-        kind = (series.spec.name, series.spec.tau)
-        if not steps or kind in told or len(told) == _MOST_STEPS_TOLD:
-            continue
-        told.add(kind)
-        where = [] if series.stationary else [f"at M = {M}"]
-        if series.spec.tau:
-            where.append(f"at τ = {series.spec.tau:g}")
-        if len(plan.games) > 1:
-            where.append("in the first game")
-        subject = ", ".join([series.spec.name, *where])
-        words = listing(f"{step:g} for {series.game.agents[i]}" for i, step in steps.items())
-        if len(set(scales)) == 1:
-            words = f"{scales[0]:g}"
-        log.info(
-            f"The step of {subject}: {words}, which sgrun chose to suit the game. Another "
-            f"({setting('step', '…')}) changes the pace, and may change where runs end."
-        )
-
-
-def _announce_default_lookahead(plan: Plan) -> None:
-    """Say how far the first rule looks ahead for which the user did not say."""
-    for series in plan.series:
-        lookahead = series.decisions(series.lengths[-1]).value(".".join(AUTO_LOOKAHEAD))
-        if lookahead is not None:
-            where = " in the first setting" if len(plan.games) * len(series.lengths) > 1 else ""
-            log.info(
-                f"The look-ahead of {series.spec.name}{where}: {as_text(lookahead)}, which sgrun "
-                f"chose to suit the game. Another ({setting('lookahead', '…')}) may change where "
-                "runs end."
-            )
-            return
-
-
-def _warn_of_outdated_steps(plan: Plan) -> None:
-    """Warn where an agent keeps a default step that no longer suits it after an event."""
-    for series in (series for series in plan.series if series.changes):
-        cell = Cell(series, series.lengths[-1])
-        for later, phase in zip(series.phases, cell.phases, strict=True):
-            for agent, suited in enumerate(later.decisions(cell.M).get(AUTO_STEP, [])):
-                if suited is None:
-                    continue
-                kept = phase.conditions.rules[agent].settings["step"]["scale"]
-                if max(kept / suited, suited / kept) > _NOTABLE_RATIO:
-                    log.warning(
-                        f"{series.spec.name} keeps its step of {kept:g} through an event, after "
-                        f"which sgrun would choose {suited:g}. Too long a step may never settle, "
-                        "and too short a one is slow. The event's `set` can give `step`."
-                    )
-                    return
-
-
-def _warn_if_cooling_outdates_step(plan: Plan) -> None:
-    """Warn where a default step suits an agent's first temperature, and not its last."""
-    for series in plan.series:
-        M = series.lengths[-1]
-        for agent, step in enumerate(series.decisions(M).get(AUTO_STEP, [])):
-            rule = series.rules[agent]
-            if step is None or not cools(rule.settings):
-                continue
-            iterations = series.budget.amount
-            cooling = value_after(Course.of(rule.settings["cooling"]), iterations)
-            coldest = rule.with_settings(cooling={"scale": cooling})
-            suited = default_step(series.game, agent, coldest, M)
-            last_step = value_after(Course.of(rule.settings["step"] | {"scale": step}), iterations)
-            if last_step > _NOTABLE_RATIO * suited:
-                log.warning(
-                    f"{series.spec.name} ends with a step of {last_step:.2g} as it cools, and at "
-                    f"its last temperature sgrun would choose {suited:g}. Play may then circle a "
-                    f"mixed equilibrium. Cool more slowly, or give {setting('step.power', '…')}."
-                )
-                return
-
-
-def _warn_if_q_hardly_moves(series: Series, steps: dict[int, float]) -> None:
-    """Warn if `expected-q` cannot forget its start, as its default step falls with τ²."""
-    for agent, step in steps.items():
-        learner = series.rules[agent].learner
-        needed = _FORGETTING / step
-        if learner.keeps_q and series.budget.amount < needed:
-            tau = series.taus[agent] * Course.of(series.rules[agent].settings["cooling"]).first
-            log.warning(
-                f"At τ = {tau:g}, {learner.name} will end far from rest, since its step is only "
-                f"{step:g}. Raise {option('tau')}, or give {option('iterations')} more than "
-                f"{needed:,.0f}."
-            )
-            return
+def _explain_cooling(plan: Plan) -> None:
+    lineups = [rules for series in plan.series for rules in series.lineups]
+    if any(cools(rule.settings) for rules in lineups for rule in rules):
+        log.info(COOLING_NOTE, extra=STANDING)
 
 
 def _announce_reduced_recording(plan: Plan) -> None:

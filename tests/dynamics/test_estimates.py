@@ -47,12 +47,12 @@ def test_a_default_step_that_cooling_outdates_is_warned_of():
 
 
 def test_a_heading_does_not_pass_the_first_temperature_off_as_the_last():
-    def heading(cooling):
-        results = sgrun.train(PATROL, learner="expected-q", iterations=5, cooling=cooling)
+    def heading(cooling, out):
+        results = sgrun.train(PATROL, learner="expected-q", iterations=5, cooling=cooling, out=out)
         return settings_words(open_experiment(results.path).series)[0]
 
-    assert heading({"rate": 0.01}) == "τ = 0.1 before any cooling"
-    assert heading(1) == "τ = 0.1"
+    assert heading({"rate": 0.01}, "cooled") == "τ = 0.1 before any cooling"
+    assert heading(1, "plain") == "τ = 0.1"
 
 
 def test_a_strategy_that_jumps_cannot_be_stopped_for_standing_still():

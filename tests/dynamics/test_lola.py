@@ -160,6 +160,14 @@ def test_the_default_look_ahead_ignores_the_step_and_is_kept_through_an_event(ca
     with caplog.at_level("INFO", "sgrun"):
         assert_array_equal(final(), final(lookahead=0.4))
     assert "The look-ahead of lola: 0.4" in caplog.text
+    assert "keeps its look-ahead of 0.4 through an event" in caplog.text
+
+
+def test_a_newcomer_s_look_ahead_is_told(caplog):
+    events = [{"at": 2, "reset": "col", "set": {"agents.col": "lola"}}]
+    with caplog.at_level("INFO", "sgrun"):
+        sgrun.train("prisoners-dilemma", learner="natural-gradient", events=events, iterations=3)
+    assert "The look-ahead of natural-gradient vs lola: 0.4 for col" in caplog.text
 
 
 def test_a_look_ahead_that_differs_between_settings_is_told():

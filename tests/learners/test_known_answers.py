@@ -188,6 +188,15 @@ def test_a_held_strategy_is_not_taken_for_a_settled_one(learner, key):
     assert "with which it began" not in cli(*words, "--set", f"{key}=500").stderr
 
 
+@pytest.mark.parametrize(
+    ("phase", "change", "is_warned"),
+    [(900, {"set": {"phase": 9}}, False), (300, {"reset": "guard"}, True)],
+)
+def test_the_phases_that_count_are_those_of_an_agent_s_last_life(phase, change, is_warned, caplog):
+    sgrun.train(PATROL, learner="phased-q", phase=phase, stages=500, events=[{"at": 400, **change}])
+    assert ("with which it began" in caplog.text) == is_warned
+
+
 @pytest.mark.parametrize(("explore", "is_logit"), [({"rate": 0.1}, True), (0, True), (0.5, False)])
 def test_an_agent_that_explores_for_ever_does_not_aim_at_the_logit_solution(explore, is_logit):
     sgrun.train(PATROL, learner="episodic-actor-critic", explore=explore, episodes=5, out="o")

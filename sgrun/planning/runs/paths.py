@@ -38,8 +38,7 @@ VIEW = ("sees",)
 # What sgrun decides
 AUTO_RESTART = ("auto", "restart")
 AUTO_STEP = ("auto", "step")  # by agent, with None for one whose step was given
-AUTO_LOOKAHEAD = ("auto", "lookahead")  # likewise
-AUTO_SIZES = tuple(("auto", key) for key in SIZES)
+AUTO_SIZES = tuple(("auto", key) for key in SIZES)  # that one, and others like it
 AUTO_STAGES = ("auto", "stages")  # a stationary learner's budget, matched to the others'
 
 
