@@ -207,7 +207,7 @@ settings = {"init": "uniform", "iterations": 1, "parameters": {"memory": 0}, "ou
 print(sgrun.train("prisoners-dilemma", learner="natural-gradient", **settings).policies.prob[0])
 """
     assert float(finish(start(train, "before"))[0]) < 0.5
-    rules = Path("sgrun/dynamics/rules.py")
+    rules = Path("sgrun/learners/exact/natural_gradient.py")
     write(rules, rules.read_text().replace("+ step *", "- step *"))
     assert float(finish(start(train, "after"))[0]) > 0.5
 
