@@ -52,12 +52,11 @@ class Flow:
 
     def __init__(self, cell: Cell, plane: Plane) -> None:
         game = cell.game
-        rules = [_from_anywhere(rule) for rule in cell.conditions.rules]
+        rules = _with_short_steps(cell)
         arrays = arrays_of(game)
         M = cell.M
         self._plane = plane
-        self._rules = rules
-        self._short_steps = [_short_step(rule) for rule in rules]
+        self._rules = cell.conditions.rules
         self._slots = np.concatenate(
             [np.arange(*starts[plane.state : plane.state + 2]) for starts in arrays.slot_start]
         )
@@ -100,8 +99,7 @@ class Flow:
             profiles = np.tile(held, (width, 1, 1))
             by_lane = np.resize(some, (width, len(self._slots)))
             profiles[:, self._plane.substage, self._tied_slots] = by_lane[:, self._tied_to]
-            moved = self._block.moved_once(profiles, self._short_steps)
-            moves.append(moved[in_plane][: len(some)] - some)
+            moves.append(self._block.moved_once(profiles)[in_plane][: len(some)] - some)
         return np.concatenate(moves) / _SHORTENING
 
     def is_symmetric(self) -> bool:
@@ -205,14 +203,13 @@ def _decline(step: Mapping[str, float]) -> Course | None:
     return course if course.stages or course.floor else course._replace(scale=1.0)
 
 
-def _from_anywhere(rule: Rule) -> Rule:
-    """Return the rule with no start of its own."""
-    return rule.with_settings(init=UNIFORM) if rule.learner.exact else rule
-
-
-def _short_step(rule: Rule) -> float:
-    """Return a tiny share of the rule's step."""
-    if not rule.learner.exact:
-        return 0.0
-    course = Course.of(rule.settings["step"])
-    return (course.first or course.last) * _SHORTENING / rule.learner.first_move
+def _with_short_steps(cell: Cell) -> list[Rule]:
+    """Return the cell's rules with a tiny step, and with no start of their own."""
+    shortened = []
+    for rule in cell.conditions.rules:
+        if rule.learner.exact:
+            course = Course.of(rule.settings["step"])
+            scale = (course.first or course.last) * _SHORTENING / rule.learner.first_move
+            rule = rule.with_settings(init=UNIFORM, step={"scale": scale})
+        shortened.append(rule)
+    return shortened

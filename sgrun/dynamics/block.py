@@ -177,9 +177,8 @@ class ExactBlock:
         is_finite = np.isfinite(self._work.q[:, : self._runs])
         return np.asarray(~is_finite.all(axis=0))
 
-    def moved_once(self, profiles: Floats, steps: Sequence[float]) -> Floats:
-        """Return where a step of each agent takes these profiles, or NaN if one has no totals."""
-        self._lineup = self._lineup._replace(steps=tuple(map(Course, steps)))
+    def moved_once(self, profiles: Floats) -> Floats:
+        """Return where one iteration takes these profiles, or NaN for one that has no totals."""
         self.begin_at(profiles)
         lacks_values = self._lacks_values()
         self._iterate_until(1)

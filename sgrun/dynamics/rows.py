@@ -94,6 +94,15 @@ def play_softmax(row: Row, array: Floats, tau: float) -> None:
 
 
 @inlined
+def climb_logits(row: Row, direction: Floats, step: float) -> None:
+    """Move the logits that the rule keeps by a step in a direction, and play their softmax."""
+    for a in actions(row):
+        store(row.kept, a, get(row, row.kept, a) + step * get(row, direction, a))
+    lower_to_zero(row, row.kept)
+    play_softmax(row, row.kept, 1.0)
+
+
+@inlined
 def project(row: Row, array: Floats) -> None:
     """Replace the row by the nearest point of the simplex."""
     project_cells(array, row.first, row.stop, row.weight)

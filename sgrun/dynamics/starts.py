@@ -1,5 +1,6 @@
 """Where the runs of exact dynamics start. States that look alike to an agent start alike."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,29 +46,32 @@ def first_profiles(conditions: Conditions, seeds: Sequence[int]) -> Floats:
     counts = arrays.counts.ravel()
     M = conditions.M
     profiles = normalised(np.ones((len(seeds), M, counts.sum())), counts)
-    estimates = first_estimates(conditions, seeds)
+    drawn_with = functools.cache(functools.partial(_drawn_profiles, counts, M, seeds))
     for agent, rule in enumerate(conditions.rules):
         slots = slots_of(arrays, agent)
+        init = rule.settings.get("init")
         if rule.given_policy is not None:
             profiles[..., slots] = _repeated(_seen(rule.given_policy.prob[None], rule), M)
         elif rule.warm_start is not None:
             _, strategies = _stored_and_first(conditions.game, agent, rule, seeds)
             profiles[..., slots] = _repeated(strategies, M)
-        elif agent in estimates:
-            profiles[..., slots] = _strategy_of(estimates[agent], conditions.game, agent, rule)
+        elif _names_estimates(init):
+            q = _named_q(conditions, agent, seeds)
+            profiles[..., slots] = _strategy_of(q, conditions.game, agent, rule)
         elif _draws_start(rule):
-            drawn = _drawn_profiles(rule.settings["init"], counts, M, seeds)[..., slots]
+            deviation = init[NORMAL] if isinstance(init, dict) else None
+            drawn = drawn_with(deviation)[..., slots]
             if rule.sight is not None:  # a mean of several draws would have another distribution
                 drawn = rule.sight.by_state(rule.sight.by_observation(drawn))
             profiles[..., slots] = drawn
     return profiles.take(shared_slots(conditions.game, conditions.rules), axis=-1)
 
 
-def _drawn_profiles(init: Any, counts: Ints, M: int, seeds: Sequence[int]) -> Floats:
-    """Draw each seed's profile: from normal logits if `init` says so, and otherwise uniformly."""
+def _drawn_profiles(counts: Ints, M: int, seeds: Sequence[int], deviation: float | None) -> Floats:
+    """Draw each seed's profile: from normal logits with this deviation, or else uniformly."""
     draws = [uniforms(seed, M * int(counts.sum())).reshape(M, -1) for seed in seeds]
-    if isinstance(init, dict):
-        return softmax(init[NORMAL] * special.ndtri(np.array(draws)), counts, 1.0)
+    if deviation is not None:
+        return softmax(deviation * special.ndtri(np.array(draws)), counts, 1.0)
     # Exponential numbers, scaled to sum to 1, are uniform on the simplex.
     return np.array([normalised(-np.log1p(-of_seed), counts) for of_seed in draws])
 
@@ -78,13 +82,20 @@ def first_estimates(conditions: Conditions, seeds: Sequence[int]) -> dict[int, F
     estimates = {}
     for agent, rule in enumerate(rules):
         q = _stored_q(game, agent, rule, seeds)
-        if _names_estimates(rule.settings.get("init")):
-            seat = Seat(game, agent, M, stages=0, seeds=seeds, sight=rule.sight)
-            q = initial_values(rule.settings["init"], seat, rule.stationary)
-            q = rule.sight.by_state(q) if rule.sight else q
         if q is not None:
             estimates[agent] = _repeated(q, M)
+        elif _names_estimates(rule.settings.get("init")):
+            estimates[agent] = _named_q(conditions, agent, seeds)
     return estimates
+
+
+def _named_q(conditions: Conditions, agent: int, seeds: Sequence[int]) -> Floats:
+    """Return the q [runs, M, own slots] that an agent's `init` gives as a word, number or range."""
+    game, rules, M, *_ = conditions
+    rule = rules[agent]
+    seat = Seat(game, agent, M, stages=0, seeds=seeds, sight=rule.sight)
+    q = initial_values(rule.settings["init"], seat, rule.stationary)
+    return _repeated(rule.sight.by_state(q) if rule.sight else q, M)
 
 
 def _names_estimates(init: Any) -> bool:

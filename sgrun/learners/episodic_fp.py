@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sgrun.engine.actions import pick, softmax_weights
 from sgrun.engine.agent import ALL_ACTIONS, LearnerSpec, Settings
 from sgrun.engine.memory import Memory
@@ -21,14 +19,14 @@ from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_a
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Cooling, Decay, Start, Temperature
 from sgrun.engine.starts import initial_values
-from sgrun.game.profile import Profiles, softmax
+from sgrun.game.profile import Profiles
 from sgrun.learners.pieces.beliefs import (
     BELIEF_STEP,
     BELIEFS,
     believing_memory,
     learn_from_joint_action,
 )
-from sgrun.learners.pieces.smoothing import cooled, cooled_in_states
+from sgrun.learners.pieces.smoothing import cooled, cooled_softmax
 from sgrun.runtime.lanes import Lanes
 
 
@@ -64,8 +62,7 @@ class EpisodicFP(NamedTuple):
         M = self.memory.layers - 1
         q, v, visits = self.memory.estimates(M)
         actions = self.memory.actions.values
-        taus = np.repeat(cooled_in_states(self.tau, self.cooling, visits), actions, axis=2)
-        return Profiles(softmax(q, actions, taus), q, v, visits)
+        return Profiles(cooled_softmax(q, actions, self.tau, self.cooling, visits), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> EpisodicFP:

@@ -5,8 +5,6 @@ q(s, a) ← q(s, a) + α · (r + γ·max q(s', ·) − q(s, a))
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sgrun.engine.actions import pick, softmax_weights
 from sgrun.engine.agent import DISCOUNTED, LearnerSpec, Settings
 from sgrun.engine.layout import EACH_ACTION, ESTIMATES, Layout, Q
@@ -25,8 +23,8 @@ from sgrun.engine.schedules import Schedule, at_most_one, make_schedule, value_a
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Cooling, Decay, Start, Temperature
 from sgrun.engine.starts import initial_values
-from sgrun.game.profile import Profiles, softmax
-from sgrun.learners.pieces.smoothing import cooled, cooled_in_states
+from sgrun.game.profile import Profiles
+from sgrun.learners.pieces.smoothing import cooled, cooled_softmax
 from sgrun.runtime.lanes import Lanes
 
 LAYOUT = Layout(ESTIMATES)
@@ -61,8 +59,7 @@ class SoftmaxQ(NamedTuple):
         """Report the strategy that it would play next, at the temperature that it has reached."""
         actions = self.memory.actions.values
         q, v, visits = self.memory.estimates(layers=1)
-        taus = np.repeat(cooled_in_states(self.tau, self.cooling, visits), actions, axis=2)
-        return Profiles(softmax(q, actions, taus), q, v, visits)
+        return Profiles(cooled_softmax(q, actions, self.tau, self.cooling, visits), q, v, visits)
 
 
 def create(seat: Seat, settings: Settings) -> SoftmaxQ:

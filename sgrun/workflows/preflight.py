@@ -70,10 +70,11 @@ def plan_and_check(spec: StudySpec, command: str, options: ExecutionOptions) -> 
 
 def _check_record_names(plan: Plan, study: Study, manifest: Manifest | None) -> None:
     """Refuse a plugin's record and a varied key that would share a column of the folder."""
-    keys = {*study.keys, *(manifest.keys if manifest else ())}
+    keys = set(study.keys)
     records = {name for series in plan.series for name in series.record_names}
-    for stored in manifest.series if manifest else ():
-        records.update(stored.record_names)
+    if manifest is not None:
+        keys.update(manifest.keys)
+        records.update(name for series in manifest.series for name in series.record_names)
     for name in keys & records:
         raise InputError(
             f"'{name}' is both a varied setting and a plugin's record, which cannot share a "

@@ -10,8 +10,8 @@ from sgrun.dynamics.steps import LONGEST_Q_STEP, Scales
 from sgrun.engine.agent import Settings
 from sgrun.engine.seat import Seat
 from sgrun.engine.settings import Cooling, Course, Temperature
-from sgrun.game.arrays import Floats, Ints, offsets
-from sgrun.game.profile import normalised
+from sgrun.game.arrays import Floats, Ints
+from sgrun.game.profile import softmax
 from sgrun.learners.pieces.smoothing import COLDEST, cooled_after
 
 _LEAST_PROBABILITY = 1e-300  # in place of 0, whose logarithm is not finite
@@ -23,14 +23,15 @@ class ExpectedQ(NamedTuple):
     tau: float
     cooling: Course  # a factor on tau
 
+    @property
+    def first_tau(self) -> float:
+        return cooled_after(self.tau, self.cooling, 0)
+
     def begin(self, prob: Floats, counts: Ints) -> tuple[Floats, Floats]:
-        return prob, cooled_after(self.tau, self.cooling, 0) * np.log(
-            np.maximum(prob, _LEAST_PROBABILITY)
-        )
+        return prob, self.first_tau * np.log(np.maximum(prob, _LEAST_PROBABILITY))
 
     def strategy_of(self, q: Floats, counts: Ints) -> Floats:
-        highest = np.maximum.reduceat(q, offsets(counts)[:-1], axis=-1).repeat(counts, axis=-1)
-        return normalised(np.exp((q - highest) / cooled_after(self.tau, self.cooling, 0)), counts)
+        return softmax(q, counts, self.first_tau)
 
     def move(self, row: Row, step: float) -> None:
         move_estimates(row, step)

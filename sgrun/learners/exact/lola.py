@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sgrun.dynamics import infinite_horizon, values
 from sgrun.dynamics.mover import ExactSeat, both_forms
 from sgrun.dynamics.observations import pool_sums
-from sgrun.dynamics.rows import Row, actions, get, logits_of, lower_to_zero, play_softmax
+from sgrun.dynamics.rows import Row, climb_logits, logits_of
 from sgrun.dynamics.steps import Scales
 from sgrun.dynamics.values import add_to, first_slot_of, first_state_of
 from sgrun.dynamics.workspace import Model, Workspace, allocate
@@ -64,10 +64,7 @@ class Lola(NamedTuple):
                 _add_gradient(model, trial, other, agent, factor, self.slopes)
 
     def move(self, row: Row, step: float) -> None:
-        for a in actions(row):
-            store(row.kept, a, get(row, row.kept, a) + step * get(row, self.slopes, a))
-        lower_to_zero(row, row.kept)
-        play_softmax(row, row.kept, 1.0)
+        climb_logits(row, self.slopes, step)
 
 
 @inlined

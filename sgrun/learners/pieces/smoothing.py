@@ -8,7 +8,8 @@ from sgrun.engine.layout import Region
 from sgrun.engine.rows import Row, move_entry
 from sgrun.engine.schedules import Schedule, chance_at, value_after
 from sgrun.engine.settings import Course
-from sgrun.game.arrays import Floats
+from sgrun.game.arrays import Floats, Ints
+from sgrun.game.profile import softmax
 from sgrun.runtime.access import load, store
 from sgrun.runtime.compiling import compiled, inlined
 from sgrun.runtime.lanes import Lanes, broadcast, where
@@ -31,16 +32,18 @@ def cooled_after(tau: float, cooling: Course, iterations: int) -> float:
     return max(tau * value_after(cooling, iterations), COLDEST)
 
 
-def cooled_in_states(tau: float, cooling: Schedule, visits: Floats) -> Floats:
-    """Return `cooled` for the next stage in every state, given the visits [runs, layers, S]."""
+def cooled_softmax(
+    q: Floats, actions: Ints, tau: float, cooling: Schedule, visits: Floats
+) -> Floats:
+    """Return the next stage's strategy in every state, given the visits [runs, layers, S]."""
     stages = visits.sum(axis=(1, 2), keepdims=True)
     level: float | Floats = cooling.scale
     if cooling.stages:
         level = np.interp(stages, [0, cooling.stages], [cooling.scale, cooling.last])
     by_visits = level * (cooling.offset / (cooling.offset + visits)) ** cooling.power
     coldest = max(tau * cooling.floor, COLDEST)
-    temperatures: Floats = np.maximum(tau * by_visits * np.exp(-cooling.rate * stages), coldest)
-    return temperatures
+    temperatures = np.maximum(tau * by_visits * np.exp(-cooling.rate * stages), coldest)
+    return softmax(q, actions, np.repeat(temperatures, actions, axis=2))
 
 
 @inlined
