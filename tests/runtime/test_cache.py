@@ -208,7 +208,7 @@ print(sgrun.train("prisoners-dilemma", learner="natural-gradient", **settings).p
 """
     assert float(finish(start(train, "before"))[0]) < 0.5
     rules = Path("sgrun/learners/exact/natural_gradient.py")
-    write(rules, rules.read_text().replace("+ step *", "- step *"))
+    write(rules, rules.read_text().replace("row.q, step)", "row.q, -step)"))
     assert float(finish(start(train, "after"))[0]) > 0.5
 
 
